@@ -1,0 +1,48 @@
+"""The one error of the readers, and the wording of its advice."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+
+class ReadError(ValueError):
+    """A file cannot be read, or not without a guess. The message names the cause and the fix."""
+
+
+def option(name: str) -> str:
+    """An option in both spellings, since one message serves Python and the command line."""
+    return f"{name}= (--{name.replace('_', '-')})"
+
+
+def show(text: str) -> str:
+    """Quote text from a file, short and without raw control characters."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(names: Sequence[str], most: int = 24) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(show(name) for name in names[:most]) + more
+
+
+@contextmanager
+def foreign(kind: str) -> Iterator[None]:
+    """Guard a call to another library's parser, which may raise anything on damaged bytes."""
+    try:
+        yield
+    except ReadError:
+        raise
+    except Exception as error:
+        raise ReadError(f"damaged {kind}: {show(str(error) or type(error).__name__)}") from error
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the file's name in front of whatever goes wrong while reading it."""
+    try:
+        yield
+    except ReadError as error:
+        error.args = (f"{name}: {error}",)
+        raise
+    except OSError as error:
+        raise ReadError(f"{name}: {error.strerror or error}") from error
+    except MemoryError as error:
+        raise ReadError(f"{name}: too large for memory, or damaged") from error

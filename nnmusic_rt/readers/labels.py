@@ -1,0 +1,101 @@
+"""What the name or the unit of a column says about it."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
+_PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}
+_SECONDS = {
+    prefix + word: scale
+    for prefix, scale in _PREFIXES.items()
+    for word in ("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes")
+}
+_SECONDS |= {"millis": 1e-3, "micros": 1e-6, "nanos": 1e-9}
+_SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+_SECONDS |= dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0)
+_SECONDS |= {"\u0441": 1.0, "м\u0441": 1e-3, "秒": 1.0}
+
+_TIME = re.compile(
+    r"((elapsed|relative|rel|absolute|sample|unix|epoch|date|system) ?)?"
+    r"(t|times?|time ?(stamps?|base|axis|domain|vector|elapsed)|elapsed|tout|epoch|x value"
+    r"|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|aika|время|时间|時間)( ?\d+)?"
+)
+_INDEX = re.compile(
+    r"#|n|k|no|nr|id|idx|index|row|points?|seq|sequence|unnamed 0"
+    r"|samples?( ?(no|nr|number|num|index|id|count))?"
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|°[CF]?|[pnuµμmckMG]?(V|A|W|g|N|Pa|Hz|m|T|Ohm|Ω|rad)(/\w+\^?\d?)?"
+    r"|(?i:volts?|amps?|amperes?|watts?|deg|db\w?|counts?|value|sequence|a\.?u\.?)"
+)
+_PAIRS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
+
+
+def seconds_per(unit: str) -> float | None:
+    return _SECONDS.get(unicodedata.normalize("NFKC", unit).strip("()[]. ").lower())
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """'Time (ms)', 'time_ms', 'timeMs', 't/ms' and 'Time in ms' all give a stem and 'ms'."""
+    name = name.strip()[:200]
+    if found := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", name):
+        return found[1], found[2].strip()
+    for pattern in (r"(.+?)(?: in |[ _/,.-]+)([^\W_]+)", r"(.+[a-z])([A-Z][a-z]*)"):
+        if (found := re.fullmatch(pattern, name)) and seconds_per(found[2]):
+            return found[1], found[2]
+    return name, ""
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\s_.:-]+", " ", split_unit(name)[0]).strip().lower()
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(_words(name)))
+
+
+def is_index(name: str) -> bool:
+    return bool(_INDEX.fullmatch(_words(name)))
+
+
+def is_abscissa(name: str) -> bool:
+    """A name that may stand for time, an index or a channel: only the values can tell."""
+    return _words(name) in ("", "x", "x axis")
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text)) or seconds_per(text) is not None
+
+
+def channel_names(names: Sequence[str]) -> list[str]:
+    """Distinct, printable names. A bare number would be mistaken for a position."""
+    result: dict[str, None] = {}
+    for i, name in enumerate(names):
+        name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+        name = unicodedata.normalize("NFC", name)
+        stem = name = f"ch{name or i}" if not name or name.isdecimal() else name
+        copy = 1
+        while name in result:
+            copy += 1
+            name = f"{stem}_{copy}"
+        result[name] = None
+    return list(result)
+
+
+def complex_pairs(names: Sequence[str]) -> dict[int, int]:
+    """Map each I (or Re) column to the Q (or Im) column whose name is otherwise the same."""
+    keys = []
+    for name in names:
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+        name = re.sub(r"in[ _-]phase", "inphase", name).replace("imaginary", "imag")
+        keys.append(tuple(re.findall(r"[^\W\d_]+|\d+", name)))
+    where = {key: i for i, key in enumerate(keys)}
+    pairs: dict[int, int] = {}
+    for i, key in enumerate(keys):
+        for at, word in enumerate(key):
+            if word in _PAIRS:
+                partner = where.get((*key[:at], _PAIRS[word], *key[at + 1 :]))
+                if partner is not None and partner not in pairs.values():
+                    pairs[i] = partner
+    return pairs

@@ -1,0 +1,91 @@
+"""The numeric variables of a MATLAB file.
+
+SciPy reads version 4. Its compiled reader of versions 5 to 7 indexes a table with type codes
+straight from the file, so a damaged byte can crash the process; those are walked here.
+"""
+
+import io
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from .errors import ReadError, foreign
+
+_STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_STORED |= {12: "i8", 13: "u8"}
+_MATRIX, _COMPRESSED = 14, 15
+_STRUCT, _DOUBLE, _SINGLE, _UINT64 = 2, 6, 7, 15
+_COMPLEX, _LOGICAL = 0x800, 0x200
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at < len(data):
+        code, length = struct.unpack_from(order + "II", data, at)
+        if code >> 16:  # Up to four bytes are packed into the tag itself.
+            code, length, begin, at = code & 0xFFFF, code >> 16, at + 4, at + 8
+        else:
+            begin = at + 8
+            at = begin + length + (0 if code == _COMPRESSED else -length % 8)
+        if begin + length > min(len(data), at):
+            raise ReadError("the MATLAB file is cut short or damaged")
+        yield code, data[begin : begin + length]
+
+
+def _numbers(element: tuple[int, memoryview], order: str) -> np.ndarray:
+    return np.frombuffer(element[1], order + _STORED[element[0]])
+
+
+def _matrix(data: memoryview, order: str, name: str = "") -> dict[str, np.ndarray]:
+    """One variable; a single struct gives its fields, as 'name.field'."""
+    if not len(data):
+        return {}
+    parts = list(_elements(data, order))
+    flags = int(_numbers(parts[0], order)[0])
+    kind = flags & 0xFF
+    if flags & _LOGICAL or not (kind == _STRUCT or _DOUBLE <= kind <= _UINT64):
+        return {}
+    shape = tuple(int(n) for n in _numbers(parts[1], order))
+    name = name or bytes(parts[2][1]).decode("latin-1")
+    if not name:  # MATLAB's own workspace for objects and function handles.
+        return {}
+    if kind == _STRUCT:
+        found: dict[str, np.ndarray] = {}
+        if set(shape) == {1}:
+            width, keys = int(_numbers(parts[3], order)[0]), bytes(parts[4][1])
+            for i, (_, body) in enumerate(parts[5:]):
+                key = keys[i * width : (i + 1) * width].split(b"\0")[0].decode("latin-1")
+                found |= _matrix(body, order, f"{name}.{key}")
+        return found
+    if len(parts) != (5 if flags & _COMPLEX else 4):
+        raise ReadError("damaged MATLAB file: a variable does not have the parts it states")
+    values = _numbers(parts[3], order).astype("f" if kind == _SINGLE else "d")
+    if flags & _COMPLEX:
+        values = values.astype(values.dtype.char.upper())
+        values.imag = _numbers(parts[4], order).reshape(values.shape)
+    return {name: values.reshape(shape, order="F")}
+
+
+def arrays(file: IO[bytes]) -> dict[str, np.ndarray]:
+    data = file.read()
+    with foreign("MATLAB file"), warnings.catch_warnings(action="error"):
+        if 0 in data[:4]:
+            from scipy.io import loadmat  # Slow to import, and needed only here.
+
+            loaded = loadmat(io.BytesIO(data)).items()
+            return {k: v for k, v in loaded if isinstance(v, np.ndarray) and v.dtype.kind in "iufc"}
+        order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[124:128])
+        if order is None:
+            raise ReadError("not a MATLAB file of version 4 to 7; in MATLAB, use save -v7")
+        found: dict[str, np.ndarray] = {}
+        for code, body in _elements(memoryview(data)[128:], order):
+            if code == _COMPRESSED:
+                code, body = next(_elements(memoryview(zlib.decompress(body)), order))
+            if code != _MATRIX:
+                raise ReadError(f"damaged MATLAB file: an element of type {code} among variables")
+            found |= _matrix(body, order)
+        return found

@@ -1,0 +1,133 @@
+"""NumPy's files. Only arrays of numbers are decoded, so nothing is ever unpickled."""
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npformat
+
+from .errors import ReadError, foreign, option
+from .options import MAX_CHANNELS, Options
+from .raw import frames
+from .source import Signal
+from .stream import BLOCK, Stream
+from .table import Table, to_signal
+
+
+def floating(dtype: np.dtype) -> np.dtype:
+    """Single precision stays single; all else is read as double."""
+    single = dtype.char in "efF"
+    return np.dtype(("fd", "FD")[dtype.kind == "c"][not single])
+
+
+def convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    with np.errstate(all="ignore"):  # Signalling NaNs warn when they are widened.
+        return values.astype(dtype)
+
+
+def time_runs_across(shape: tuple[int, ...], options: Options) -> bool:
+    """Whether a 2-D array has a row per channel, where a column per channel is the rule."""
+    rows, columns = shape
+    if options.n_channels is not None and options.n_channels in shape:
+        return options.n_channels != columns
+    if rows == 1 or columns <= rows:
+        return rows == 1
+    if columns >= 8 * rows:
+        return True
+    raise ReadError(
+        f"either axis of a {rows} x {columns} array could be time; give {option('n_channels')}"
+    )
+
+
+def _header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype]:
+    magic = stream.exactly(8, "the .npy header")
+    if magic[:6] != b"\x93NUMPY" or magic[6] not in (1, 2, 3):
+        raise ReadError("damaged .npy header, or an unknown version")
+    field = stream.exactly(2 if magic[6] == 1 else 4, "the .npy header")
+    body = stream.exactly(min(int.from_bytes(field, "little"), BLOCK), "the .npy header")
+    parse = npformat.read_array_header_1_0 if magic[6] == 1 else npformat.read_array_header_2_0
+    with foreign(".npy header"), warnings.catch_warnings(action="ignore"):
+        shape, fortran, dtype = parse(io.BytesIO(field + body))
+    if min(shape, default=0) < 0:
+        raise ReadError(f"damaged .npy header: the shape is {shape}")
+    return shape, fortran, dtype
+
+
+def _fields(dtype: np.dtype) -> list[str]:
+    return [name for name in dtype.names or () if dtype[name].kind in "iufc"]
+
+
+def load(stream: Stream, options: Options) -> Signal:
+    shape, fortran, stored = _header(stream)
+    names = _fields(stored)
+    if stored.hasobject or not (names or stored.kind in "iufc"):
+        raise ReadError("the array does not hold plain numbers; objects are never unpickled")
+    length = math.prod(shape) * stored.itemsize
+    if length == 0:
+        raise ReadError("there are no samples")
+    if stream.size is not None and stream.size - stream.position != length:
+        there = stream.size - stream.position
+        raise ReadError(f"cut short or damaged: the header states {length} bytes, not {there}")
+    shape = tuple(n for n in shape if n != 1)
+    if not shape or len(shape) > (1 if names else 2):
+        raise ReadError(f"the array's shape is {shape}; save it as (samples, channels)")
+    across = len(shape) == 2 and time_runs_across(shape, options)
+    n, count = (*shape, 1)[:2][:: -1 if across else 1]
+    if count > MAX_CHANNELS:
+        raise ReadError(f"{count} channels are too many; check {option('n_channels')}")
+    planar = count > 1 and fortran != across
+    if planar and stream.live:
+        # The first sample is not whole until the last channel has begun.
+        stream = Stream(io.BytesIO(stream.exactly(length, "the samples")))
+    offset = stream.position
+    dtype = floating(np.result_type(*(stored[name] for name in names)) if names else stored)
+
+    def by_sample() -> Iterator[np.ndarray]:
+        stream.seek(offset)
+        for data in frames(stream, count * stored.itemsize, length):
+            block = np.frombuffer(data, stored)
+            block = np.stack([block[name] for name in names], axis=1) if names else block
+            yield convert(block.reshape(-1, len(names) or count), dtype)
+
+    def by_channel() -> Iterator[np.ndarray]:
+        step = max(BLOCK // (count * stored.itemsize), 64)
+        for first in range(0, n, step):
+            parts = []
+            for channel in range(count):
+                stream.seek(offset + (channel * n + first) * stored.itemsize)
+                data = stream.exactly(min(step, n - first) * stored.itemsize, "the samples")
+                parts.append(np.frombuffer(data, stored))
+            yield convert(np.stack(parts, axis=1), dtype)
+
+    rows = by_channel if planar else by_sample
+    table = Table("NumPy .npy", names or [""] * count, rows, stream.live, dtype, n_rows=n)
+    if across:
+        table.notes.append("each row is a channel")
+    return to_signal(table, options)
+
+
+def archive(file: IO[bytes]) -> dict[str, np.ndarray]:
+    """The numeric arrays of a .npz file."""
+    arrays: dict[str, np.ndarray] = {}
+    with foreign(".npz archive"), zipfile.ZipFile(file) as members:
+        if any(name.startswith("xl/") for name in members.namelist()):
+            raise ReadError("Excel workbooks are not read; save the sheet as CSV")
+        for member in members.infolist():
+            # Reading every member checks its name and its checksum.
+            data = members.read(member)
+            if not member.filename.endswith(".npy"):
+                continue
+            stream = Stream(io.BytesIO(data))
+            shape, fortran, stored = _header(stream)
+            if stored.hasobject or not (stored.kind in "iufc" or stored.names):
+                continue
+            array = np.frombuffer(data, stored, offset=stream.position)
+            array = array.reshape(shape, order="F" if fortran else "C")
+            name = member.filename.removesuffix(".npy")
+            parts = {f"{name}.{key}": array[key] for key in _fields(stored)}
+            arrays.update(parts if stored.names else {name: array})
+    return arrays

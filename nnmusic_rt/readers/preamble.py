@@ -1,0 +1,123 @@
+"""What the lines above a table say: the names, the units and the rate."""
+
+import math
+import re
+
+from . import labels
+from .cells import Spelling, comment
+from .errors import ReadError, option, show
+
+_KEY = re.compile(
+    r"(?<![^\W_])(?:(?P<rate>sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan[ _]rate|fs"
+    r"|(?<![\w ])rate|abtastrate)"
+    r"|sampl(?:e|ing)[ _]?(?:interval|period)|time[ _]?(?:step|increment|interval)|dwell[ _]time"
+    r"|delta[ _]?[xt]|x[ _]?inc(?:rement)?|tinc|dt|(?<![\w ])(?:increment|interval|step))"
+    r"(?:[ _]?[(\[]?(?P<unit>[^\W\d_]+(?:/s)?)[)\]]?)??"
+    r"(?P<gap>[\s:=,;\"|]+)(?:(?:CH\d|Analog):)?"
+    r"(?P<value>\+?(?:\d{1,3}(?:[ \xa0\u202f']\d{3})+|\d+)(?:[.,]\d+)*(?:e[-+]?\d+)?|\.\d+)"
+    r"(?![\d:/-])(?:[ \xa0]*|[,;\t\"]+)(?P<after>[^\W\d_]+(?:/s)?)?",
+    re.IGNORECASE,
+)
+_MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
+
+
+def _hertz(unit: str) -> float | None:
+    found = re.fullmatch(r"([kKMGgm]?)(?i:hz|sa?/s|sps|samples/s|samples)", unit)
+    return _MULTIPLES[found[1]] if found else None
+
+
+def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
+    if spelling.delimiter == "," and "," in found["gap"] and found["gap"][-1] != '"':
+        text = text.split(",")[0]
+    point, comma = (Spelling(";", mark, True).number(text) for mark in ".,")
+    if point is not None and comma is not None and point != comma:
+        # Beside decimal points 1.000 is plain; every other pairing could be a thousand.
+        if "." in text and spelling.decimal == ".":
+            return point.real
+        if "," in text and spelling.decimal == ",":
+            return comma.real
+        raise ReadError(f"the header's {show(found[0])} can be read two ways; give {option('fs')}")
+    value = point if comma is None else comma
+    return math.nan if value is None else value.real
+
+
+def rate(lines: list[str], spelling: Spelling) -> float | None:
+    """The sample rate that the header states, directly or as a step."""
+    rates = []
+    for line, below in zip(lines, [*lines[1:], ""], strict=False):
+        line = (comment(line) or line)[:2000]
+        # Rigol puts the step under its key.
+        for key, value in zip(spelling.split(line), spelling.split(below), strict=False):
+            if key.lower() == "increment" and spelling.kind(value) == "number":
+                line = f'Increment="{value}"'
+        for found in _KEY.finditer(line):
+            scale = _hertz if found["rate"] else labels.seconds_per
+            before, after = found["unit"] or "", found["after"] or ""
+            # A word that touches the number and is no unit of time makes it something else.
+            touches = not line[found.end("value") : found.end() - len(after)].strip()
+            if (before and not scale(before)) or (after and touches and not scale(after)):
+                continue
+            number = _value(found["value"], found, spelling) * (scale(after) or scale(before) or 1)
+            if 1e-200 < number < 1e200:
+                rates.append(float(f"{number if found['rate'] else 1 / number:.15g}"))
+    if rates and max(rates) > 1.001 * min(rates):
+        raise ReadError(
+            f"the header states both {min(rates):g} and {max(rates):g} Hz; give {option('fs')}"
+        )
+    return rates[0] if rates else None
+
+
+def _splits(line: str, spelling: Spelling, width: int) -> list[str]:
+    """The cells of a header line, whose names may hold the blanks that separate the data."""
+    text = comment(line)
+    # A lone # heads the index column.
+    if text is None or re.match(r"#[,;]", line):
+        text = line
+    cells = spelling.split(text)
+    if len(cells) == width or (spelling.delimiter != " " and text is line):
+        return cells
+    patterns = (r"\t", r"\s{2,}", r",", r"\s+(?![(\[])")
+    ways = ([cell.strip() for cell in re.split(pattern, text.strip())] for pattern in patterns)
+    return next((way for way in ways if len(way) == width and width > 1), cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    if len(cells) > 1 and cells[0] != "h" and labels.seconds_per(cells[0]):
+        return True
+    return bool(filled) and (cells[0] == "Sequence" or all(map(labels.is_unit, filled)))
+
+
+def titles(lines: list[str], spelling: Spelling, width: int) -> tuple[list[str], list[str]]:
+    """The row of names and the row of units above `width` columns; either may be empty."""
+
+    def fits(cells: list[str]) -> bool:
+        if len(cells) < width or (spelling.delimiter == " " and len(cells) > width):
+            return False
+        return sum(map(bool, cells[:width])) > (width - 1) // 2 + (width == 2 and bool(cells[0]))
+
+    lines = [line for line in lines if re.search(r"[^\s,;|=#*\"-]", line)]
+    lines = [line for line in lines if not re.match(r'"?sep=', line, re.IGNORECASE)]
+    plain = [line for line in lines if comment(line) is None]
+    for group in (plain, lines):
+        # Settings may stand between the names and the data.
+        group = [line for line in group[-12:] if not _is_setting(line, spelling)]
+        rows = [_splits(line, spelling, width) for line in group[-2:]]
+        if len(rows) == 2 and fits(rows[0]) and _is_units(rows[1][:width]):
+            return rows[0], rows[1]
+        # R writes no name over its row numbers.
+        if rows and len(rows[-1]) == width - 1 > 0 and group[-1].startswith('"') and width > 2:
+            return ["", *rows[-1]], []
+        if rows and (fits(rows[-1]) or (len(rows[-1]) >= width and labels.is_time(rows[-1][0]))):
+            return rows[-1], []
+    return [], []
+
+
+def _is_setting(line: str, spelling: Spelling) -> bool:
+    text = (comment(line) or line)[:2000].strip('" ')
+    cells = [cell for cell in spelling.split(text) if cell]
+    if _KEY.match(text) or re.match(r"[^,;\t]*\w ?[:=] *[-+]?\d", text):
+        return True
+    # Keysight and pandas name their columns 1, 2, ...
+    valued = len(cells) == 2 and spelling.kind(cells[1]) in ("number", "stamp")
+    return valued and not (cells[1].isdecimal() and len(cells[1]) == 1)
