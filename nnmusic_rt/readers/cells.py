@@ -14,10 +14,13 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'\u2019 \xa0\u202f]\d{3})+(,\d*)?"),
 }
 _STAMP = re.compile(
-    r"(?:(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|\d\d?[-/.](?:\d\d?|[A-Z][a-z]{2})[-/.]\d{2,4})[T _]+)?"
+    r"(?:(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
+    r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})[T _]+)?"
     r"(?:(\d\d?):)?(\d\d?):(\d\d)(?:[.,](\d{1,18}))?(?: ?([AP]M))?"
     r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
 )
+# The typographic minus, and the full-width signs of East Asian keyboards.
+_NARROW = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")
 DAY = 86_400 * 10**9
 
 
@@ -85,8 +88,8 @@ class Spelling:
             pass
         if cell.lower() in _MISSING:
             return math.nan
-        if "\u2212" in cell:
-            return self.number(cell.replace("\u2212", "-"))
+        if (narrow := cell.translate(_NARROW)) != cell:
+            return self.number(narrow)
         if found := _GROUPED[self.decimal].fullmatch(cell):
             if self.grouped or found[2] or found[1][0] not in ".,":
                 return float(re.sub(rf"[^-+\d{self.decimal}]", "", cell).replace(",", "."))

@@ -27,12 +27,20 @@ def detect(head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # Numbers are the same in every code page, so a wrong one can only garble names.
-        return LEGACY
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    # Numbers are the same in every code page, so a wrong one can only garble names.
+    return LEGACY if 2 * text.count("\ufffd") > beyond_ascii else "utf-8"
+
+
+def _join_quoted(lines: list[str]) -> list[str]:
+    """Mend cells with a line break in quotes; empty comments keep the line numbers right."""
+    for at, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
+            ends = range(at + 1, min(at + 6, len(lines)))
+            if end := next((i for i in ends if lines[i].count('"') % 2), 0):
+                lines[at : end + 1] = [" ".join(lines[at : end + 1])] + ["#"] * (end - at)
+    return lines
 
 
 def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterator[list[str]]:
@@ -45,6 +53,7 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
             text = decoder.decode(piece).replace("\ufeff", "")
         except UnicodeError as error:
             raise ReadError(f"the text is not {encoding}; change {option('encoding')}") from error
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # Colours, in a log copied from a terminal.
         if _CONTROL.search(text):
             raise ReadError(
                 f"binary data where {encoding} text was expected; give {option('sample_type')} "
@@ -62,6 +71,6 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
         if len(rest) > _LONGEST_LINE:
             raise ReadError("a line is over 4 MB long; save the table with one sample a line")
         if complete:
-            yield complete
+            yield _join_quoted(complete) if '"' in text else complete
     if final and (rest := rest + decoder.decode(b"", True)):
         yield [rest]

@@ -114,7 +114,7 @@ def _load(stream: Stream, suffix: str, options: Options) -> Signal:
         return npy.load(stream, options)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return variables.load("NumPy .npz", npy.archive(stream.whole()), options)
-    if suffix == ".mat" or (head.startswith(b"MATLAB") and b"MAT-file" in stream.peek(20)[:20]):
+    if suffix == ".mat" or matfile.begins(stream):
         return variables.load("MATLAB", matfile.arrays(stream.whole()), options)
     for signature, what in _UNSUPPORTED.items():
         if head.startswith(signature):

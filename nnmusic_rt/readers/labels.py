@@ -14,6 +14,7 @@ _SECONDS = {
 _SECONDS |= {"millis": 1e-3, "micros": 1e-6, "nanos": 1e-9}
 _SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
 _SECONDS |= dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0)
+_SECONDS |= dict.fromkeys(("day", "days"), 86400.0)
 _SECONDS |= {"\u0441": 1.0, "м\u0441": 1e-3, "秒": 1.0}
 
 _TIME = re.compile(
@@ -38,7 +39,7 @@ def seconds_per(unit: str) -> float | None:
 
 def split_unit(name: str) -> tuple[str, str]:
     """'Time (ms)', 'time_ms', 'timeMs', 't/ms' and 'Time in ms' all give a stem and 'ms'."""
-    name = name.strip()[:200]
+    name = unicodedata.normalize("NFKC", name[:200]).strip()
     if found := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", name):
         return found[1], found[2].strip()
     for pattern in (r"(.+?)(?: in |[ _/,.-]+)([^\W_]+)", r"(.+[a-z])([A-Z][a-z]*)"):

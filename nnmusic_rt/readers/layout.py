@@ -76,6 +76,10 @@ def _first_row(lines: list[str], spelling: Spelling, kinds: list[str]) -> int:
         good = sum(kind == kinds[c] for kind, c in zip(seen, valued, strict=True))
         bad = [cells[c] for k, c in zip(seen, valued, strict=True) if k not in ("", kinds[c])]
         full = len(cells) > valued[-1]
+        # A key where the data has no cell (LabVIEW), or dashes for "no unit" under the names.
+        keyed = valued[0] > 0 and not kinds[0] and spelling.kind(cells[0]) == "text"
+        if (keyed and not named) or (named and set(cells) <= {"", "-"}):
+            continue
         if good and not bad and full:
             below = spelling.split(lines[at + 1]) if at + 1 < len(lines) else []
             if named or not _numbered(cells, below):

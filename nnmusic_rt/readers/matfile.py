@@ -14,6 +14,7 @@ from typing import IO
 import numpy as np
 
 from .errors import ReadError, foreign
+from .stream import Stream
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _STORED |= {12: "i8", 13: "u8"}
@@ -68,6 +69,18 @@ def _matrix(data: memoryview, order: str, name: str = "") -> dict[str, np.ndarra
         values = values.astype(values.dtype.char.upper())
         values.imag = _numbers(parts[4], order).reshape(values.shape)
     return {name: values.reshape(shape, order="F")}
+
+
+def begins(stream: Stream) -> bool:
+    """Whether the stream starts as a MATLAB file does, for those that come without a name."""
+    head = stream.peek(6)
+    if head.startswith(b"MATLAB"):
+        return b"MAT-file" in stream.peek(20)[:20]
+    # Version 4 has no signature: a type code, two sizes, a complex flag and a name's length.
+    if head[1:4] != bytes(3) or len(head := stream.peek(20)) < 20:
+        return False
+    code, _, _, imaginary, name = struct.unpack_from("<5I", head)
+    return code <= 52 and imaginary <= 1 and 1 < name <= 64
 
 
 def arrays(file: IO[bytes]) -> dict[str, np.ndarray]:

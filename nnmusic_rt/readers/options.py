@@ -46,7 +46,7 @@ class Options:
         self._need("decimal", self.decimal in (None, ".", ","), "'.' or ','")
         if self.time_unit is not None:
             known = seconds_per(self.time_unit) is not None
-            self._need("time_unit", known, "one of h, min, s, ms, us, ns, ps")
+            self._need("time_unit", known, "one of day, h, min, s, ms, us, ns, ps")
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)

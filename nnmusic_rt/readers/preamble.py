@@ -44,6 +44,7 @@ def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
 def rate(lines: list[str], spelling: Spelling) -> float | None:
     """The sample rate that the header states, directly or as a step."""
     rates = []
+    lines = [line for line in lines if line.strip("# ")]
     for line, below in zip(lines, [*lines[1:], ""], strict=False):
         line = (comment(line) or line)[:2000]
         # Rigol puts the step under its key.
@@ -85,7 +86,9 @@ def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(cells) > 1 and cells[0] != "h" and labels.seconds_per(cells[0]):
         return True
-    return bool(filled) and (cells[0] == "Sequence" or all(map(labels.is_unit, filled)))
+    return bool(filled) and (
+        cells[0] == "Sequence" or 2 * sum(map(labels.is_unit, filled)) > len(filled)
+    )
 
 
 def titles(lines: list[str], spelling: Spelling, width: int) -> tuple[list[str], list[str]]:
@@ -116,6 +119,8 @@ def titles(lines: list[str], spelling: Spelling, width: int) -> tuple[list[str],
 def _is_setting(line: str, spelling: Spelling) -> bool:
     text = (comment(line) or line)[:2000].strip('" ')
     cells = [cell for cell in spelling.split(text) if cell]
+    if comment(line) and any(spelling.kind(cell) == "number" for cell in cells):
+        return True
     if _KEY.match(text) or re.match(r"[^,;\t]*\w ?[:=] *[-+]?\d", text):
         return True
     # Keysight and pandas name their columns 1, 2, ...

@@ -35,6 +35,8 @@ def _parse(data: bytes) -> tuple[dict[str, Any], list[dict[str, Any]]]:
 
 def _count(fields: dict[str, Any], key: str, default: int = 0) -> int:
     value = fields.get(f"core:{key}", default)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if type(value) is not int or not 0 <= value < 2**63:
         raise ReadError(f"damaged SigMF metadata: core:{key} is {show(str(value))}")
     return value

@@ -10,7 +10,7 @@ from . import labels
 from .errors import ReadError, listing, option, show
 from .options import Options, find, matches
 from .source import Blocks, Signal
-from .timeaxis import Clock, Uneven, find_step, spread
+from .timeaxis import Clock, Uneven, find_step, looks_like_axis, spread
 
 _HEAD_VALUES = 200_000
 LIVE_ROWS = 8
@@ -40,7 +40,7 @@ class Table:
     def unit(self, column: int) -> str:
         if column in self.stamped:
             return "s"
-        name = self.names[column]
+        name = "" if column in self.unnamed else self.names[column]
         # A lone s, h or ms is as likely the name of a signal.
         spelled = name if len(name) > 3 and labels.seconds_per(name) else ""
         return self.units.get(column) or labels.split_unit(name)[1] or spelled
@@ -50,23 +50,14 @@ class Table:
         return f"column {show(self.names[column]) if self.names[column] else place}"
 
 
-def _even(values: np.ndarray) -> bool:
-    try:
-        return len(values) >= 4 and np.ptp(values) < 2 * len(values) * find_step(values)
-    except Uneven:
-        steps = np.diff(values)
-        # Rounded stamps are still an axis; a rising signal does not keep so close to a line.
-        line = np.linspace(values[0], values[-1], len(values))
-        near = np.abs(values - line).max() < 0.02 * (values[-1] - values[0])
-        return bool(len(values) >= 16 and (steps >= 0).all() and near)
-
-
 @np.errstate(all="ignore")
 def _role(table: Table, column: int, head: np.ndarray, leads: bool) -> str:
     """'time', 'index' or ''. Only a column that `leads` the table can be an axis by its values."""
     name = "" if column in table.unnamed else table.names[column]
     if column in table.stamped:
         return "time"
+    if table.unit(column) == "Sequence":  # Rigol's word for its row numbers.
+        return "index"
     timed = labels.seconds_per(table.unit(column)) is not None
     if not (leads or labels.is_time(name) or labels.is_index(name)) or head[:, column].imag.any():
         return ""
@@ -77,7 +68,7 @@ def _role(table: Table, column: int, head: np.ndarray, leads: bool) -> str:
     if labels.is_time(name) and (timed or labels.split_unit(name)[0] != "T"):
         return "time"
     if labels.is_time(name):
-        return "time" if not table.unit(column) and rising and _even(values) else ""
+        return "time" if not table.unit(column) and rising and looks_like_axis(values) else ""
     if timed and leads and rising:
         return "time"
     whole = rising and bool((values == np.rint(values)).all())
@@ -86,7 +77,7 @@ def _role(table: Table, column: int, head: np.ndarray, leads: bool) -> str:
         return "index" if counts or (whole and (steps > 0).all()) else ""
     if leads and counts and (steps > 0).all() and len(values) >= (3 if not name else 4):
         return "index" if labels.is_abscissa(name) or len(values) >= LIVE_ROWS else ""
-    if leads and labels.is_abscissa(name) and rising and _even(values):
+    if leads and labels.is_abscissa(name) and rising and looks_like_axis(values):
         return "time"
     return ""
 
@@ -124,8 +115,9 @@ def _seconds(table: Table, axis: int, step: float, first: float, options: Option
         return seconds
     if options.fs or table.fs:
         return None
-    # Loggers count milliseconds or ticks in steps of 1 or more; fractions are seconds.
-    if unit or step > 0.999 or abs(first) > 1e11:
+    # Loggers count milliseconds or ticks in steps of 1 or more; fractions are seconds,
+    # except near 45000, where a spreadsheet counts days.
+    if unit or step > 0.999 or abs(first) > 1e11 or 30_000 < first < 60_000:
         what = f"the unknown unit {show(unit)}" if unit else f"steps of {step:.6g} and no unit"
         raise ReadError(
             f"the time in {table.title(axis)} has {what}; give {option('time_unit')} or "
@@ -273,7 +265,7 @@ def _assemble(
                 table.notes.append(f"empty columns left out: {listing(empty, 6)}")
             columns = [column for column in columns if survey.filled[column]]
             holes = survey.holes - survey.rows * int((~survey.filled).sum())
-            table.notes.extend([f"{holes} cells without a value"] if holes else [])
+            table.notes.extend([f"cells without a value: {holes}"] if holes else [])
     chosen = _channels(table, columns, options)
     real = [column for _, column, _ in chosen]
     if dtype is None:
@@ -291,6 +283,8 @@ def _assemble(
                 signal.fs /= step
         elif seconds := _seconds(table, axis, step, times(head)[0], options):
             _set_rate(signal, clock.rate(seconds), f"the time in {table.title(axis)}")
+        if clock.jitter > 0.1:
+            table.notes.append(f"the steps vary by up to {clock.jitter:.0%}")
         if clock.missing and not table.live:
             jumps = f"{clock.jumps} jump{'s' * (clock.jumps != 1)} in {table.title(axis)}"
             table.notes.append(f"{clock.missing} samples missing at {jumps}")

@@ -74,7 +74,7 @@ class _Parser:
                 continue
             cells = layout.spelling.split(line)
             if not any(cells):
-                counts = len(cells) >= layout.least > 1 or layout.blank_is_missing
+                counts = len(cells) >= max(layout.least, 2) or layout.blank_is_missing
                 self._empty += counts and not self.timed
                 continue
             try:
@@ -106,7 +106,7 @@ class _Parser:
             cell and column not in self._known for column, cell in enumerate(cells)
         ):
             raise ReadError(
-                f"line {number} has {len(cells)} cells, which do not line up with the other rows; "
+                f"line {number} does not have the same columns as the other rows; "
                 f"mend the line, or check {option('delimiter')}"
             )
         row = []

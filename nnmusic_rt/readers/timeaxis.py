@@ -71,6 +71,22 @@ def find_step(times: np.ndarray, stated: float | None = None) -> float:
     raise Uneven(f"the time steps are uneven, from {steps.min():.4g} to {steps.max():.4g}")
 
 
+def looks_like_axis(values: np.ndarray) -> bool:
+    """Whether a column that nothing else marks as time rises as evenly as only time does."""
+    short = len(values) < 32
+    try:
+        step = find_step(values)
+    except Uneven:
+        # Rounded stamps are still an axis; a rising signal does not keep so close to a line.
+        line = np.linspace(values[0], values[-1], len(values))
+        near = np.abs(values - line).max() < 0.02 * (values[-1] - values[0])
+        return bool(not short and near and (np.diff(values) >= 0).all())
+    counts = np.diff(values) / step
+    # A few samples of any slow signal are nearly even, so a short column must be exact.
+    exact = np.abs(counts - np.rint(counts)).max() < 1e-4
+    return bool(len(values) >= 4 and counts.mean() < 2 and (exact or not short))
+
+
 class Clock:
     """Follows the stamps block by block, in constant memory."""
 
@@ -104,6 +120,11 @@ class Clock:
         self._slots += float(counts[usable].sum())
         self._jitter = max(self._jitter, float(error[usable].max(initial=0)))
         return np.concatenate([[0], gaps]) if first else gaps
+
+    @property
+    def jitter(self) -> float:
+        """The largest error of a step, as a share of the step."""
+        return self._jitter / self._step
 
     def rate(self, seconds: float) -> float:
         """The roundest rate that the stamps allow, so that 1000 Hz is not 999.9999997."""
