@@ -1,0 +1,133 @@
+"""Levenberg-Marquardt on the poles, with the amplitudes projected out (Golub and Pereyra).
+
+The unknowns are real, log r and the angle of each mode, so that either can be held: the angle
+of a real pole, or a radius at the edge of `r_range`.
+"""
+
+import math
+
+import numpy as np
+
+from .gram import eliminate
+from .machine import LANES, Space, Table, abs2, inline, kernel, load, splat, store, total
+from .model import AXIS, PAIR, Model, ModeList, copy_modes, evaluate
+from .vectors import clear, set_scaled, spread, wrap
+
+_REACH = 1.0  # the longest step, in line widths
+# The fit goes on to this share of the rounding floor: the floor is generous, to keep rounding
+# errors from being taken for modes, and must not limit the accuracy.
+_BELOW_FLOOR = 1e-4
+
+
+class Fit(Space):
+    def __init__(self, model: Model, log_r: tuple[float, float], steps: int, tol: float) -> None:
+        unknowns = 2 * model.capacity
+        self.model = model
+        self.lowest, self.highest = log_r
+        self.max_steps = steps  # of one descent
+        self.tolerance = tol**2  # on the step that remains, in standard deviations
+        self.system = Table(np.float64, unknowns, unknowns)  # J^T J
+        self.gradient = Table(np.float64, unknowns)  # J^T residual
+        self.inverse = Table(np.float64, unknowns, unknowns)  # of the damped system
+        self.diagonal = Table(np.float64, unknowns)
+        self.step = Table(np.float64, unknowns)
+        self.before = ModeList(model.capacity)
+        self.converged = False
+        self.steps = 0  # of this frame, over all descents
+        self.budget = 0  # the cap on those
+
+
+@inline
+def _is_held(fit: Fit, i: int) -> bool:
+    k, modes = i >> 1, fit.model.modes
+    if i & 1:
+        return modes.kind[k] == AXIS
+    log_r, push = modes.s[k].real, fit.gradient[i]
+    return (log_r <= fit.lowest and push <= 0.0) or (log_r >= fit.highest and push >= 0.0)
+
+
+@kernel
+def linearise(fit: Fit) -> None:
+    """The real system, from the model's complex one. A pair moves as (d, conj(d))."""
+    model, system, modes = fit.model, fit.system, fit.model.modes
+    size = 2 * modes.count
+    store(fit.gradient, size, 0.0)
+    for k in range(modes.count):
+        p = model.column[k]
+        twice = 2.0 if modes.kind[k] == PAIR else 1.0  # the conjugate's row is the same again
+        fit.gradient[2 * k] = twice * model.slope[p].real
+        fit.gradient[2 * k + 1] = twice * model.slope[p].imag
+        store(system[2 * k], size, 0.0)
+        store(system[2 * k + 1], size, 0.0)
+        for j in range(modes.count):
+            direct = model.hessian[p, model.column[j]]
+            mirror = model.hessian[p, model.column[j] + 1] if modes.kind[j] == PAIR else 0j
+            radial, angular = twice * (direct + mirror), twice * (direct - mirror)
+            system[2 * k, 2 * j], system[2 * k + 1, 2 * j] = radial.real, radial.imag
+            system[2 * k, 2 * j + 1], system[2 * k + 1, 2 * j + 1] = -angular.imag, angular.real
+    for i in range(size):
+        if _is_held(fit, i):
+            clear(system[i], size)
+            for j in range(size):
+                system[j, i] = 0.0
+
+
+@kernel
+def solve(fit: Fit, damping: float) -> float:
+    """The step, and the fall in rss that it promises."""
+    size = 2 * fit.model.modes.count
+    for i in range(size):
+        set_scaled(fit.inverse[i], 1.0, fit.system[i], size)
+        fit.inverse[i, i] *= 1.0 + damping
+    eliminate(fit.inverse, size, size, size, fit.diagonal)
+    promise = splat(fit.step, 0.0)
+    for j in range(0, size, LANES):
+        step = splat(fit.step, 0.0)
+        for i in range(size):
+            step += load(fit.inverse[i], j) * fit.gradient[i]
+        store(fit.step, j, step)
+        promise += step * load(fit.gradient, j)
+    return total(promise)
+
+
+@kernel
+def _move(fit: Fit) -> None:
+    modes, length = fit.model.modes, fit.model.frame.length
+    for k in range(modes.count):
+        s, step = fit.before.s[k], complex(fit.step[2 * k], fit.step[2 * k + 1])
+        s += step * min(1.0, _REACH / (math.sqrt(abs2(step) + 1e-300) * spread(s.real, length)))
+        angle = s.imag if modes.kind[k] == AXIS else wrap(s.imag)
+        log_r = min(max(s.real, fit.lowest), fit.highest)
+        modes.s[k] = complex(log_r, abs(angle) if modes.kind[k] == PAIR else angle)
+
+
+@kernel
+def descend(fit: Fit, most: int) -> None:
+    """At most `most` steps from the poles in the model, which is left evaluated."""
+    model = fit.model
+    evaluate(model)
+    damping, moved = 0.0, True
+    rss = model.rss
+    fit.converged = False
+    for step in range(most + 1):
+        if moved:
+            linearise(fit)
+            copy_modes(model.modes, fit.before)
+        enough = fit.tolerance * max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
+        fit.converged = not solve(fit, damping) > enough
+        if fit.converged or step == most or fit.steps >= fit.budget:
+            break
+        fit.steps += 1
+        _move(fit)
+        evaluate(model)
+        moved = model.rss < rss
+        if moved:
+            rss = model.rss
+            damping = 0.1 * damping if damping > 1e-8 else 0.0
+        else:
+            damping = max(8.0 * damping, 1e-4)
+    if not moved:
+        copy_modes(fit.before, model.modes)
+        evaluate(model)
+    if damping > 0.0:  # error bars need the undamped inverse
+        solve(fit, 0.0)

@@ -1,0 +1,204 @@
+"""The list of modes, and variable projection: their best amplitudes and what is left over.
+
+A real frame is fitted as a complex one whose poles come in conjugate pairs, so a mode owns one
+or two columns of the atom matrix A. The offset is one more column, with a fixed pole.
+"""
+
+import math
+
+import numpy as np
+
+from .frame import FULL, SCATTERED, Frame
+from .gram import eliminate, full_moments, masked_moments
+from .machine import LANES, Space, Table, abs2, conj, inline, kernel, load, ramp, splat, store, total
+from .vectors import clear, energy, pole, whole, write_atom
+
+# Kinds of mode.
+SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real pole
+
+# |y|^2 - |projection|^2 has lost too many digits when it falls under this share of |y|^2.
+_CANCELLED = 1e-8
+
+
+class ModeList(Space):
+    def __init__(self, capacity: int) -> None:
+        self.count = 0
+        self.s = Table(np.complex128, capacity)  # log r + 2j pi f
+        self.kind = Table(np.int64, capacity)
+
+
+class Model(Space):
+    def __init__(self, frame: Frame, capacity: int, offset: float | None) -> None:
+        """`offset` is the angle of the fixed pole, or None for no such column."""
+        most = capacity * (2 if frame.real else 1) + (offset is not None)
+        self.frame, self.capacity = frame, capacity
+        self.has_offset, self.offset_angle = offset is not None, offset or 0.0
+        self.modes = ModeList(capacity)
+
+        self.columns = 0
+        self.column = Table(np.int64, capacity)  # each mode's first
+        self.poles = Table(np.complex128, most)
+        self.atoms = Table(np.complex128, most, frame.length)
+        self.normal = Table(np.complex128, 2 * most, 2 * whole(most))
+        self.diagonal = Table(np.float64, most)
+        self.products = Table(np.complex128, 2, most)  # A^H x and A^H T x, for one channel
+        self.outer = Table(np.complex128, most, most)  # sum of conj(c_k) c_l over channels
+
+        self.amplitude = Table(np.complex128, frame.channels, most)  # c
+        self.residual = Table(np.complex128, frame.channels, frame.length)  # on demand
+        self.channel_rss = Table(np.float64, frame.channels)
+        self.rss, self.dof = 0.0, 0  # residual sum of squares; its degrees of freedom
+        self.slope = Table(np.complex128, most)  # J^H residual, J = d(model) / d(s)
+        self.hessian = Table(np.complex128, most, most)  # J^H J, with Kaufman's J
+        self.gain = Table(np.float64, capacity)  # what rss would rise by without the mode
+        self.inflation = Table(np.float64, capacity)  # 1 for an atom orthogonal to the rest
+
+
+@kernel
+def copy_modes(source: ModeList, target: ModeList) -> None:
+    target.count = source.count
+    for k in range(source.count):
+        target.s[k], target.kind[k] = source.s[k], source.kind[k]
+
+
+@kernel
+def append(modes: ModeList, s: complex, kind: int) -> None:
+    if kind == AXIS:
+        s = complex(s.real, 0.0 if abs(s.imag) < 0.5 * math.pi else math.pi)
+    elif kind == PAIR:
+        s = complex(s.real, abs(s.imag))
+    modes.s[modes.count], modes.kind[modes.count] = s, kind
+    modes.count += 1
+
+
+@kernel
+def remove(modes: ModeList, k: int) -> None:
+    modes.count -= 1
+    for j in range(k, modes.count):
+        modes.s[j], modes.kind[j] = modes.s[j + 1], modes.kind[j + 1]
+
+
+@kernel
+def write_atoms(model: Model) -> None:
+    modes, length, p = model.modes, model.frame.length, 0
+    if model.has_offset:  # first, so that a mode that copies it is the column left out
+        model.poles[0] = pole(complex(0.0, model.offset_angle))
+        write_atom(model.atoms[0], complex(0.0, model.offset_angle), length)
+        p = 1
+    for k in range(modes.count):
+        model.column[k], model.poles[p] = p, pole(modes.s[k])
+        write_atom(model.atoms[p], modes.s[k], length)
+        p += 1
+        if modes.kind[k] == PAIR:
+            model.poles[p] = model.poles[p - 1].conjugate()
+            for t in range(0, length, LANES):
+                store(model.atoms[p], t, conj(load(model.atoms[p - 1], t)))
+            p += 1
+    store(model.poles, p, 0.0)
+    model.columns = p
+
+
+@kernel
+def write_residual(model: Model, n: int) -> None:
+    frame, amplitude = model.frame, model.amplitude[n]
+    for t in range(0, frame.length, LANES):
+        x = load(frame.samples[n], t)
+        for p in range(model.columns):
+            x -= load(model.atoms[p], t) * amplitude[p]
+        store(model.residual[n], t, x if frame.pattern == FULL else x * load(frame.mask[n], t))
+
+
+@inline
+def _project(model: Model, x: Table, amplitude: Table) -> float:
+    """Add x's least-squares amplitudes; leave A^H T (x - A c) in `products`; return |A c|^2."""
+    count, right = model.columns, whole(model.columns)
+    plain, timed = model.products[0], model.products[1]
+    for p in range(count):
+        sum0 = sum1 = splat(x, 0j)
+        time = ramp(x)
+        for t in range(0, model.frame.length, LANES):
+            term = conj(load(model.atoms[p], t)) * load(x, t)
+            sum0, sum1, time = sum0 + term, sum1 + term * time, time + LANES
+        plain[p], timed[p] = total(sum0), total(sum1)
+    explained = splat(x, 0j)
+    for j in range(0, count, LANES):
+        c, slope = splat(x, 0j), load(timed, j)
+        for p in range(count):
+            c += conj(load(model.normal[p], j)) * plain[p]
+            slope -= conj(load(model.normal[p], right + j)) * plain[p]
+        store(amplitude, j, load(amplitude, j) + c)
+        store(timed, j, slope)
+        explained += conj(load(plain, j)) * c
+    return total(explained).real
+
+
+@kernel
+def _fit_channel(model: Model, n: int, inflation: float) -> None:
+    frame, count, amplitude = model.frame, model.columns, model.amplitude[n]
+    clear(amplitude, count)
+    x, size = frame.samples[n], frame.energy[n]
+    for again in range(2):
+        rss = size - _project(model, x, amplitude)
+        if again or rss > _CANCELLED * inflation * size:
+            break
+        write_residual(model, n)  # one round of iterative refinement
+        x = model.residual[n]
+        size = energy(x, frame.length)
+    model.channel_rss[n] = max(rss, 0.0)
+    model.rss += max(rss, 0.0)
+    model.dof += max(frame.observed[n] - count, 0)
+    for j in range(0, count, LANES):
+        c = load(amplitude, j)
+        store(model.slope, j, load(model.slope, j) + conj(c) * load(model.products[1], j))
+        for p in range(count):
+            store(model.outer[p], j, load(model.outer[p], j) + c * amplitude[p].conjugate())
+
+
+@kernel
+def _add_group(model: Model) -> None:
+    """Add the channels just fitted, which share a normal matrix, to the Hessian and gains."""
+    count, right, normal, outer = model.columns, whole(model.columns), model.normal, model.outer
+    for p in range(count):
+        for j in range(0, count, LANES):
+            term = load(normal[count + p], right + j) * load(outer[p], j)
+            store(model.hessian[p], j, load(model.hessian[p], j) + term)
+    for k in range(model.modes.count):  # c^H (the mode's block of G0^-1)^-1 c
+        p = model.column[k]
+        own, size = normal[p, p].real, outer[p, p].real
+        if model.modes.kind[k] == PAIR and own * own > abs2(normal[p, p + 1]) * (1.0 + 1e-9):
+            cross = (normal[p, p + 1] * outer[p, p + 1]).real
+            model.gain[k] += 2.0 * (own * size - cross) / (own * own - abs2(normal[p, p + 1]))
+        elif own > 0.0:
+            model.gain[k] += size / own
+        model.inflation[k] = max(model.inflation[k], own * model.diagonal[p])
+
+
+@kernel
+def evaluate(model: Model) -> None:
+    """Everything that follows from the poles in `model.modes`."""
+    frame = model.frame
+    write_atoms(model)
+    count = model.columns
+    model.rss, model.dof = 0.0, int(model.has_offset) - count
+    clear(model.slope, count)
+    clear(model.gain, model.modes.count)
+    clear(model.inflation, model.modes.count)
+    store(model.products[0], count, 0.0)
+    store(model.products[1], count, 0.0)
+    for p in range(count):
+        clear(model.hessian[p], count)
+    group = 1 if frame.pattern == SCATTERED else frame.n_live
+    for first in range(0, frame.n_live, group):
+        if frame.pattern == FULL:
+            full_moments(model.normal, model.poles, count, frame.length)
+        elif count > 0:
+            mask = frame.mask[frame.live[first]]
+            masked_moments(model.normal, model.atoms, count, mask, frame.length)
+        eliminate(model.normal, count, 2 * count, 2 * whole(count), model.diagonal)
+        inflation = 1.0
+        for p in range(count):
+            inflation = max(inflation, model.normal[p, p].real * model.diagonal[p])
+            clear(model.outer[p], count)
+        for i in range(first, first + group):
+            _fit_channel(model, frame.live[i], inflation)
+        _add_group(model)
