@@ -24,7 +24,6 @@ class Fit(Space):
         unknowns = 2 * model.capacity
         self.model = model
         self.lowest, self.highest = log_r
-        self.max_steps = steps  # of one descent
         self.tolerance = tol**2  # on the step that remains, in standard deviations
         self.system = Table(np.float64, unknowns, unknowns)  # J^T J
         self.gradient = Table(np.float64, unknowns)  # J^T residual
@@ -34,7 +33,7 @@ class Fit(Space):
         self.before = ModeList(model.capacity)
         self.converged = False
         self.steps = 0  # of this frame, over all descents
-        self.budget = 0  # the cap on those
+        self.budget = steps  # the cap on those
 
 
 @inline

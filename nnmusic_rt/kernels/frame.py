@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .machine import (
     LANES,
@@ -11,20 +12,25 @@ from .machine import (
     abs2,
     finite,
     head,
+    inline,
     keep,
     kernel,
     larger,
     largest,
     load,
     magnitude,
+    ramp,
     splat,
     store,
     total,
 )
-from .vectors import set_scaled
+from .vectors import dot, set_scaled
 
 # Where the holes are.
 FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; anywhere
+
+DEAD = -1  # the source of a channel that is empty or constant
+_COPY_REACH = 64  # channels back in which an original is sought, so that the cost stays linear
 
 
 class Frame(Space):
@@ -35,6 +41,7 @@ class Frame(Space):
         self.real, self.centred, self.holes = real, centred, holes
         self.epsilon = epsilon  # the relative rounding error of a sample
         self.weights = Table(np.float64, channels)  # the caller's, at most 1
+        self.leak = Table(np.float64, channels)  # an error that the samples came in with
 
         # samples = gain * (the caller's frame - mean), and zero in the holes
         self.samples = Table(np.complex128, channels, length)
@@ -45,24 +52,33 @@ class Frame(Space):
         self.energy = Table(np.float64, channels)
         self.rounding = Table(np.float64, channels)  # the variance that rounding may explain
         self.live = Table(np.int64, channels)  # the channels that hold more than that
+        self.centroid = Table(np.float64, channels)  # of the energy in time: copies share it
+        self.source = Table(np.int64, channels)  # the live channel that this one is, or copies
+        self.factor = Table(np.complex128, channels)  # samples = factor * the source's
         self.n_live, self.n_observed, self.pattern = 0, 0, FULL
         self.total_energy, self.floor = 0.0, 0.0  # floor: the largest of `rounding`
+        self._weights: ArrayLike = 1.0
+
+    def weigh(self, weights: ArrayLike) -> None:
+        """Call this before `allocate`."""
+        self._weights = weights
 
     def fill(self) -> None:
-        self.weights[:] = 1.0
+        self.weights[:] = self._weights
 
 
 @kernel
-def read(frame: Frame, raw: Table, origin: int) -> None:
+def read(frame: Frame, raw: NDArray[np.float64], origin: int) -> None:
     """Transpose C-ordered samples into rows. `raw` is a ring that starts at row `origin`."""
     width = 1 if frame.real else 2
     stride = width * frame.channels
     for n in range(frame.channels):
-        row, t = frame.samples[n], 0
-        for start, stop in ((origin, frame.length), (0, origin)):
-            for at in range(start * stride + width * n, stop * stride, stride):
-                row[t] = complex(raw[at], 0.0 if frame.real else raw[at + 1])
-                t += 1
+        row, at = frame.samples[n], np.uint64(origin * stride + width * n)
+        for t in range(frame.length):
+            if t == frame.length - origin:
+                at = np.uint64(width * n)
+            row[t] = complex(raw[at], 0.0 if frame.real else raw[at + np.uint64(1)])
+            at += np.uint64(stride)
 
 
 @kernel
@@ -89,13 +105,42 @@ def _normalise(frame: Frame, n: int) -> None:
         for t in range(0, frame.length, LANES):
             sums += load(row, t) * gain
         mean = total(sums) * (1.0 / frame.observed[n])
-    power = splat(row, 0.0)
+    power = moment = splat(row, 0.0)
     for t in range(0, frame.length, LANES):
         x = load(row, t) * gain - load(mask, t) * mean
         store(row, t, x)
-        power += abs2(x)
+        power, moment = power + abs2(x), moment + abs2(x) * (ramp(row) + t)
     frame.mean[n] = complex(mean.real / gain, mean.imag / gain)
     frame.energy[n] = total(power)
+    frame.centroid[n] = total(moment) / frame.energy[n]
+
+
+@kernel
+def _is_copy(frame: Frame, n: int, other: int) -> bool:
+    """Whether channel n is a multiple of the live channel `other`, holes and all."""
+    if frame.source[other] != other or frame.observed[other] != frame.observed[n]:
+        return False
+    row, original = frame.samples[n], frame.samples[other]
+    factor = dot(original, row, frame.length) * (1.0 / frame.energy[other])
+    error = splat(row, 0.0)
+    for t in range(0, frame.length, LANES):
+        error += abs2(load(row, t) - load(original, t) * factor)
+    if total(error) > frame.rounding[n] * frame.observed[n]:
+        return False
+    frame.source[n], frame.factor[n] = other, factor
+    return True
+
+
+@inline
+def _has_original(frame: Frame, n: int) -> bool:
+    """A copy brings no new noise. Counted as a channel, it would make chance look like signal."""
+    centroid, near = frame.centroid, (64.0 * frame.epsilon * frame.length) ** 2
+    for first in range(max(n - _COPY_REACH, 0), n, LANES):
+        if largest(head(near - abs2(load(centroid, first) - centroid[n]), n - first)) > 0.0:
+            for other in range(first, min(first + LANES, n)):
+                if (centroid[other] - centroid[n]) ** 2 < near and _is_copy(frame, n, other):
+                    return True
+    return False
 
 
 @kernel
@@ -133,9 +178,13 @@ def condition(frame: Frame) -> None:
     frame.n_live = 0
     for n in range(frame.channels):
         frame.gain[n] = frame.weights[n] * scale
-        frame.rounding[n] = max((frame.rounding[n] * scale * frame.epsilon) ** 2, 1e-200)
+        error = max(frame.rounding[n] * scale * frame.epsilon, frame.leak[n] * frame.gain[n])
+        frame.rounding[n] = max(error * error, 1e-200)
         _normalise(frame, n)
-        if frame.energy[n] > frame.rounding[n] * frame.observed[n] * 1e-2:
+        frame.source[n], frame.factor[n] = n, 1.0
+        if frame.energy[n] <= frame.rounding[n] * frame.observed[n] * 1e-2:
+            frame.source[n], frame.centroid[n] = DEAD, -1.0
+        elif not _has_original(frame, n):
             frame.live[frame.n_live] = n
             frame.n_live += 1
     _sum_up(frame)
@@ -144,19 +193,31 @@ def condition(frame: Frame) -> None:
 
 @kernel
 def reweigh(frame: Frame, factors: Table) -> None:
-    """Scale each live channel."""
-    for i in range(frame.n_live):
-        n = frame.live[i]
-        set_scaled(frame.samples[n], factors[n], frame.samples[n], frame.length)
-        frame.gain[n] *= factors[n]
-        frame.energy[n] *= factors[n] ** 2
-        frame.rounding[n] *= factors[n] ** 2
+    """Scale each live channel, and its copies."""
+    for n in range(frame.channels):
+        if frame.source[n] != DEAD:
+            factor = factors[frame.source[n]]
+            set_scaled(frame.samples[n], factor, frame.samples[n], frame.length)
+            frame.gain[n] *= factor
+            frame.energy[n] *= factor * factor
+            frame.rounding[n] *= factor * factor
     _sum_up(frame)
 
 
 @kernel
-def is_aliased(frame: Frame) -> bool:
-    """Whether samples survive only on every d-th row, so that f and f + 1/d look alike."""
+def largest_gain(frame: Frame) -> float:
+    gain = 0.0
+    for n in range(frame.channels):
+        gain = max(gain, frame.gain[n])
+    return gain
+
+
+@kernel
+def is_aliased(frame: Frame, reach: float) -> bool:
+    """Whether samples survive only on every d-th row, so that f and f + 1/d look alike.
+
+    That is harmless in a band, of half-width `reach`, that is narrower than 1/d.
+    """
     if frame.pattern == FULL:
         return False
     step = 0
@@ -169,16 +230,4 @@ def is_aliased(frame: Frame) -> bool:
                 if step == 1:
                     return False
                 last = t
-    return step > 1
-
-
-@kernel
-def has_twins(frame: Frame) -> bool:
-    """Whether two channels look like copies, so that their noise is not independent."""
-    for i in range(1, frame.n_live):
-        n = frame.live[i]
-        for other in range(0, n, LANES):
-            gap = abs2(load(frame.energy, other) - frame.energy[n])
-            if largest(head(1e-26 * frame.energy[n] ** 2 - gap, n - other)) > 0.0:
-                return True
-    return False
+    return step > 1 and (frame.real or reach * step >= math.pi)

@@ -5,14 +5,33 @@ shifts are summed directly. Many go through polyphase FFTs: with t = 8 i + l, tr
 in the lanes l, and the correlation becomes an 8 x 8 Hankel product at each frequency.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .fft import Fft, forward, inverse, power_of_two
-from .machine import LANES, Space, Table, abs2, conj, inline, kernel, larger, load, ramp, splat, store, total
+from .frame import Frame
+from .machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    conj,
+    inline,
+    kernel,
+    larger,
+    load,
+    ramp,
+    splat,
+    store,
+    total,
+)
 from .vectors import clear, set_scaled, trim, whole
 
 _DIRECT_SHIFTS = 16  # past this the FFT is the cheaper
+# Adding and subtracting this rounds to 1e-18, so that a dying tail has no subnormal squares.
+_FLUSH = 0.01 + 0.01j
 
 
 class Hankel(Space):
@@ -31,10 +50,11 @@ class Hankel(Space):
         self.window = Table(dtype, 2 * LANES)  # one frequency's 16 phases
         self.energy = 0.0  # the squared Frobenius norm of H
 
-    def shares(self) -> NDArray[np.float64]:
-        """One over the number of entries of H that hold each sample."""
-        t = np.arange(self.length)
-        return 1.0 / np.minimum(np.minimum(t + 1, self.length - t), min(self.rows, self.shifts))
+
+def shares(length: int, rows: int) -> NDArray[np.float64]:
+    """One over the number of entries of H that hold each sample."""
+    t = np.arange(length)
+    return 1.0 / np.minimum(np.minimum(t + 1, length - t), min(rows, length - rows + 1))
 
 
 @kernel
@@ -65,6 +85,17 @@ def prepare(h: Hankel) -> None:
             # Phases 8 to 15 are phases 0 to 7, one step of i ahead.
             advance = plan.twiddle[plan.bin[k]].conjugate()
             store(h.spectrum[n], (2 * k + 1) * LANES, phases * advance)
+
+
+@kernel
+def load_frame(h: Hankel, frame: Frame) -> None:
+    """Take the frame's live channels, scaled to unit energy."""
+    gain = 1.0 / math.sqrt(frame.total_energy)
+    for n in range(h.channels):
+        own = gain if frame.source[n] == n else 0.0
+        for t in range(0, h.length, LANES):
+            store(h.samples[n], t, (load(frame.samples[n], t) * own + _FLUSH) - _FLUSH)
+    prepare(h)
 
 
 @kernel

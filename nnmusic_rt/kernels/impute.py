@@ -3,7 +3,7 @@
 import math
 
 from .frame import Frame
-from .hankel import add_projection, prepare
+from .hankel import add_projection, prepare, shares
 from .lanczos import Lanczos
 from .machine import LANES, Space, Table, kernel, load, store
 from .vectors import clear
@@ -17,7 +17,8 @@ class Imputer(Space):
         self.share = Table(h.samples.dtype.char.lower(), h.length if holes else 0)
 
     def fill(self) -> None:
-        self.share[:] = self.svd.matrix.shares()[: self.share.shape[0]]
+        h = self.svd.matrix
+        self.share[:] = shares(h.length, h.rows)[: self.share.shape[0]]
 
 
 @kernel

@@ -55,6 +55,16 @@ def start_from_columns(svd: Lanczos) -> None:
 
 
 @kernel
+def start_from_last(svd: Lanczos, novelty: float) -> None:
+    """Start from the last answer, with a share of something else for what has changed."""
+    rows, start = svd.matrix.rows, svd.basis[0]
+    set_scaled(start, novelty / math.sqrt(rows), svd.random, rows)
+    trim(start, rows)
+    for k in range(min(svd.rank, svd.most)):
+        add_scaled(start, 1.0 + 0j, svd.left[k], rows)
+
+
+@kernel
 def _restart(svd: Lanczos, step: int) -> None:
     """Go on from a fresh direction, orthogonal to the invariant subspace found so far."""
     rows, vector = svd.matrix.rows, svd.basis[step]

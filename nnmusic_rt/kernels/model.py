@@ -10,14 +10,28 @@ import numpy as np
 
 from .frame import FULL, SCATTERED, Frame
 from .gram import eliminate, full_moments, masked_moments
-from .machine import LANES, Space, Table, abs2, conj, inline, kernel, load, ramp, splat, store, total
-from .vectors import clear, energy, pole, whole, write_atom
+from .machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    conj,
+    inline,
+    kernel,
+    load,
+    ramp,
+    splat,
+    store,
+    total,
+)
+from .vectors import clear, energy, pole, spread, whole, write_atom
 
 # Kinds of mode.
 SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real pole
 
 # |y|^2 - |projection|^2 has lost too many digits when it falls under this share of |y|^2.
 _CANCELLED = 1e-8
+_ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
 class ModeList(Space):
@@ -28,11 +42,10 @@ class ModeList(Space):
 
 
 class Model(Space):
-    def __init__(self, frame: Frame, capacity: int, offset: float | None) -> None:
-        """`offset` is the angle of the fixed pole, or None for no such column."""
-        most = capacity * (2 if frame.real else 1) + (offset is not None)
+    def __init__(self, frame: Frame, capacity: int) -> None:
+        most = capacity * (2 if frame.real else 1) + frame.centred
         self.frame, self.capacity = frame, capacity
-        self.has_offset, self.offset_angle = offset is not None, offset or 0.0
+        self.has_offset = frame.centred
         self.modes = ModeList(capacity)
 
         self.columns = 0
@@ -79,11 +92,38 @@ def remove(modes: ModeList, k: int) -> None:
 
 
 @kernel
+def append_pole(model: Model, s: complex) -> None:
+    """Append a mode of the kind that suits its place."""
+    width = 1.0 / spread(s.real, model.frame.length)
+    kind = SINGLE
+    if model.frame.real:
+        kind = AXIS if from_axis(s) < _ON_AXIS * width else PAIR
+    if model.has_offset and abs2(s) < (_ON_AXIS * width) ** 2:
+        s -= 2.0 * _ON_AXIS * width  # a copy of the offset's column could not move
+    append(model.modes, s, kind)
+
+
+@inline
+def from_axis(s: complex) -> float:
+    """The angle from the real axis, at 0 or at Nyquist."""
+    return min(abs(s.imag), math.pi - abs(s.imag))
+
+
+@kernel
+def freedom(model: Model, columns: int) -> int:
+    """The samples left over by so many columns, their amplitudes and their poles."""
+    frame, left = model.frame, int(model.has_offset) - columns
+    for i in range(frame.n_live):
+        left += max(frame.observed[frame.live[i]] - columns, 0)
+    return left
+
+
+@kernel
 def write_atoms(model: Model) -> None:
     modes, length, p = model.modes, model.frame.length, 0
     if model.has_offset:  # first, so that a mode that copies it is the column left out
-        model.poles[0] = pole(complex(0.0, model.offset_angle))
-        write_atom(model.atoms[0], complex(0.0, model.offset_angle), length)
+        model.poles[0] = 1.0
+        write_atom(model.atoms[0], 0j, length)
         p = 1
     for k in range(modes.count):
         model.column[k], model.poles[p] = p, pole(modes.s[k])
@@ -146,7 +186,6 @@ def _fit_channel(model: Model, n: int, inflation: float) -> None:
         size = energy(x, frame.length)
     model.channel_rss[n] = max(rss, 0.0)
     model.rss += max(rss, 0.0)
-    model.dof += max(frame.observed[n] - count, 0)
     for j in range(0, count, LANES):
         c = load(amplitude, j)
         store(model.slope, j, load(model.slope, j) + conj(c) * load(model.products[1], j))
@@ -179,7 +218,7 @@ def evaluate(model: Model) -> None:
     frame = model.frame
     write_atoms(model)
     count = model.columns
-    model.rss, model.dof = 0.0, int(model.has_offset) - count
+    model.rss, model.dof = 0.0, freedom(model, count)
     clear(model.slope, count)
     clear(model.gain, model.modes.count)
     clear(model.inflation, model.modes.count)

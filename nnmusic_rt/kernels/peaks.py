@@ -25,6 +25,7 @@ class Peaks(Space):
         self.grid, self.newton = grid, newton
         self.most = most  # the grid must hold as many
         self.thorough = thorough  # use the fine grid; a seed for the fit does not need it
+        self.centre, self.reach = 0.0, math.pi  # the arc of angles searched
         self.count = 0
         self.s = Table(np.complex128, most)  # by falling height
         self.height = Table(np.float64, most)
@@ -60,7 +61,7 @@ def _scan(peaks: Peaks, dual: Table, count: int) -> int:
     for k in range(count):
         add_row(peaks.grid, dual[k], 1.0)
     # Between cells a peak can show at two thirds of its height.
-    return find_peaks(peaks.grid, peaks.most, 0.66 * LEAST_HEIGHT, 0.0, math.pi)
+    return find_peaks(peaks.grid, peaks.most, 0.66 * LEAST_HEIGHT, peaks.centre, peaks.reach)
 
 
 @kernel

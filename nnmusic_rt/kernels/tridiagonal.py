@@ -59,7 +59,9 @@ def diagonalise(tri: Tridiagonal, size: int) -> None:
     for low in range(size):
         for _ in range(_SWEEPS):
             high = low
-            while high < size - 1 and abs(e[high]) > tri.epsilon * (abs(d[high]) + abs(d[high + 1])):
+            while high < size - 1 and abs(e[high]) > tri.epsilon * (
+                abs(d[high]) + abs(d[high + 1])
+            ):
                 high += 1
             if high == low:
                 break

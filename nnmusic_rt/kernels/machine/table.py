@@ -52,6 +52,11 @@ class Table:
             return (values[..., 0, :] + 1j * values[..., 1, :])[index]
         return values[index].copy()
 
+    def transposed(self, real: bool) -> NDArray[Any]:
+        """A C-ordered copy of a complex matrix's transpose, or of its real part."""
+        planes = self.memory[..., : self.shape[-1]].transpose(2, 0, 1)
+        return planes[..., 0].copy() if real else planes.copy().view(self.dtype)[..., 0]
+
     def __setitem__(self, index: Any, value: Any) -> None:
         values = self.memory[..., : self.shape[-1]]
         if self.dtype.kind == "c":

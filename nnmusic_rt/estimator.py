@@ -1,0 +1,195 @@
+"""`Estimator` and `estimate`: the modes of one frame, or of a stack of them."""
+
+import functools
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from . import checks
+from .intake import check_kind, check_observed, copy_in
+from .modes import Layout, Modes
+from .settings import Settings
+from .workspace import Workspace
+
+_BATCH_BYTES = 1 << 18  # of frames in one call from `process_many`: they stay in the cache
+
+
+class Estimator:
+    """Finds the modes in frames of one shape and dtype.
+
+    Construction plans, allocates and compiles; `process` then only computes. The options are
+    the fields of `Settings`, given by keyword, as a `settings` object, or both.
+    """
+
+    def __init__(
+        self,
+        shape: int | tuple[int, ...],
+        dtype: DTypeLike = np.complex128,
+        *,
+        settings: Settings | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(settings, Settings | None):
+            raise TypeError(f"settings must be a Settings object, not {type(settings).__name__}")
+        self._shape = checks.frame_shape(shape)
+        self._dtype = checks.sample_type("dtype", dtype)
+        self._settings = (settings or Settings()).replace(**options)
+        self._workspace = Workspace(self._shape, self._dtype, self._settings)
+        channels = (*self._shape, 1)[1]
+        self._layout = Layout(self._shape, channels, self._dtype.kind != "c", self._settings.fs)
+        self._lock = threading.Lock()
+
+    @classmethod
+    def from_profile(
+        cls,
+        path: str | os.PathLike[str],
+        shape: int | tuple[int, ...] | None = None,
+        dtype: DTypeLike | None = None,
+        **options: Any,
+    ) -> "Estimator":
+        """An estimator as `nnmusic-calib` tuned it. Any argument overrides the profile."""
+        from .profile import load_profile
+
+        profile = load_profile(path)
+        shape = profile.shape if shape is None else shape
+        dtype = profile.dtype if dtype is None else dtype
+        return cls(shape, dtype, settings=profile.settings, **options)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._dtype
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def nbytes(self) -> int:
+        """All the memory that `process` will ever use, but for the results it returns."""
+        return self._workspace.nbytes
+
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self._settings.to_dict().items())
+        return f"Estimator({self._shape}, {self._dtype.name!r}{options})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The plan travels, not the memory: the receiving machine builds its own.
+        return functools.partial(type(self), settings=self._settings), (self._shape, self._dtype)
+
+    def _accept(self, name: str, values: ArrayLike, lead: int) -> NDArray[Any]:
+        array = checks.samples(name, values)
+        check_kind(name, array.dtype, self._dtype)
+        if array.shape[lead:] != self._shape:
+            expected = f"(frames, {', '.join(map(str, self._shape))})" if lead else self._shape
+            raise ValueError(
+                f"{name} has shape {array.shape}, but this Estimator takes {expected}, with time "
+                "before channels; reshape it, or construct an Estimator for that shape"
+            )
+        return array
+
+    def process(
+        self, frame: ArrayLike, observed: ArrayLike | None = None, *, out: Modes | None = None
+    ) -> Modes:
+        """The modes in `frame`. The same frame always gives the same bits.
+
+        A sample is missing where it is NaN, infinite, masked or False in `observed`. With `out`,
+        an earlier result of this estimator is overwritten and returned. Threads take turns.
+        """
+        space = self._workspace
+        plain = (
+            type(frame) is np.ndarray
+            and frame.dtype is self._dtype
+            and frame.shape == self._shape
+            and observed is None
+        )
+        if not plain:
+            frame = self._accept("frame", frame, 0)
+            observed = None if observed is None else check_observed(observed, self._shape, 0)
+        if out is not None:
+            self._adopt(out)
+        with self._lock:
+            if plain:
+                space.frame[...] = frame
+            else:
+                copy_in(space.frame, frame, observed)  # type: ignore[arg-type]
+            if out is None:
+                space.run(space.pipeline, space.raw, space.record, 0, 0)
+                return Modes(space.record.copy(), self._layout)
+            space.run(space.pipeline, space.raw, out._record, 0, 0)
+            return out
+
+    def _adopt(self, out: Modes) -> None:
+        if type(out) is not Modes:
+            raise TypeError(f"out must be an earlier result of process, not {type(out).__name__}")
+        if out._layout is not self._layout:
+            if out._layout != self._layout or out._record.size != self._workspace.record.size:
+                raise ValueError("out came from an Estimator of another plan; use one of this one")
+            out._record, out._layout = out._record.copy(), self._layout  # it may be read-only
+        out.start = None
+
+    def process_many(
+        self, frames: ArrayLike, observed: ArrayLike | None = None, *, workers: int | None = None
+    ) -> list[Modes]:
+        """`process` on each frame along axis 0, on all cores unless `workers` says how many.
+
+        Each thread has a workspace of `nbytes` for the length of the call.
+        """
+        stack = self._accept("frames", frames, 1)
+        flags = None if observed is None else check_observed(observed, stack.shape, 1)
+        workers = _cores() if workers is None else checks.integer("workers", workers, 1)
+        workers = max(min(workers, len(stack)), 1)
+        records = np.zeros((len(stack), self._workspace.record.size))
+        batch = max(
+            min(_BATCH_BYTES // self._workspace.frame.nbytes, len(stack) // workers // 8), 1
+        )
+        starts = iter(range(0, len(stack), batch))  # shared: a free thread takes the next batch
+        results: list[Any] = [None] * len(stack)
+
+        def work(space: Workspace, starts: Iterator[int]) -> None:
+            buffer = np.empty((batch, *self._shape), space.frame.dtype)
+            for start in starts:
+                part = slice(start, start + batch)
+                rows = records[part]
+                copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
+                space.run(space.pipeline, buffer.reshape(-1).view(np.float64), rows.ravel(), 0, 0)
+                results[part] = [Modes(row, self._layout) for row in rows]
+
+        def assist() -> None:
+            work(Workspace(self._shape, self._dtype, self._settings), starts)
+
+        with ThreadPoolExecutor(workers) as pool:
+            helpers = [pool.submit(assist) for _ in range(workers - 1)]
+            try:
+                with self._lock:
+                    work(self._workspace, starts)
+            finally:
+                for _ in starts:  # after Ctrl-C, leave the others nothing more to take
+                    pass
+            for helper in helpers:
+                helper.result()
+        return results
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def estimate(frame: ArrayLike, observed: ArrayLike | None = None, **options: Any) -> Modes:
+    """The modes in one frame, in one call. In a loop, construct an `Estimator` once instead."""
+    array = checks.samples("frame", frame)
+    checks.frame_shape(array.shape)
+    if "holes" not in options and "settings" not in options:  # spare the memory if there are none
+        gaps = observed is not None or np.ma.is_masked(array) or not np.isfinite(array).all()
+        options["holes"] = bool(gaps)
+    return Estimator(array.shape, array.dtype, **options).process(array, observed)

@@ -1,0 +1,53 @@
+"""Copying a caller's samples into the form that kernels read: C-ordered doubles, NaN in holes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def work_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
+
+
+def rounding(dtype: np.dtype[Any]) -> float:
+    """The relative error that a sample is taken to carry.
+
+    For doubles it is well over one ulp, since pole**t computed for a large t is no better.
+    Rounding to integers is ordinary noise.
+    """
+    return max(float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0, 1e-12)
+
+
+def check_kind(name: str, given: np.dtype[Any], planned: np.dtype[Any]) -> None:
+    if (given.kind == "c") != (planned.kind == "c"):
+        raise TypeError(
+            f"{name} has dtype {given}, but dtype {planned} was planned for, and real and complex "
+            f"frames are analysed differently; construct with dtype={given}, or convert {name}"
+        )
+
+
+def check_observed(observed: ArrayLike, shape: tuple[int, ...], time_axis: int) -> NDArray[Any]:
+    """`observed` in a shape that broadcasts. It may give one flag for all channels of a row."""
+    flags = np.asarray(observed)
+    if flags.dtype != np.bool_:
+        raise TypeError(
+            f"observed must be a boolean array, True where a sample is good, not {flags.dtype}"
+        )
+    if flags.shape == shape:
+        return flags
+    if flags.shape == shape[: time_axis + 1]:
+        return flags[..., None]
+    raise ValueError(f"observed has shape {flags.shape}; give it the samples' shape, {shape}")
+
+
+def copy_in(target: NDArray[Any], source: NDArray[Any], observed: NDArray[Any] | None) -> None:
+    if source.dtype.itemsize > target.dtype.itemsize:
+        with np.errstate(over="ignore"):  # a long double past 1e308 becomes a hole
+            target[...] = source
+    else:
+        target[...] = source
+    if isinstance(source, np.ma.MaskedArray):
+        np.copyto(target, np.nan, where=np.ma.getmaskarray(source))
+    if observed is not None:
+        np.copyto(target, np.nan, where=~observed)

@@ -1,0 +1,78 @@
+"""method="fit": subspace seeds, least squares, and a search of the residual for the rest."""
+
+import numpy as np
+
+from . import status
+from .fit import descend
+from .frame import Frame
+from .machine import Space, Table, kernel
+from .model import ModeList, copy_modes
+from .order import TRIAL_STEPS, is_starved, keep_strongest, settle, unexplained
+from .plan import Plan
+from .pursuit import Pursuit, pursue
+from .resonance import Resonances, simplify
+from .seed import Seeder, seed
+from .weights import equalise
+
+_REWEIGHINGS = 3
+# A warm start is given up when it leaves this many times the last frame's share unexplained.
+_CHANGED = 4.0
+
+
+class Fitter(Space):
+    def __init__(self, frame: Frame, plan: Plan) -> None:
+        self.seeder = Seeder(frame, plan)
+        self.pursuit = Pursuit(frame, plan)
+        self.order = self.pursuit.order
+        self.resonances = Resonances(self.order, plan.merge)
+        self.estimate_weights = plan.estimate_weights
+        self.factors = Table(np.float64, frame.channels)
+        self.last = ModeList(self.order.fit.model.capacity)  # a stream's previous frame
+        self.last_share = 0.0  # of its energy that those left
+
+
+@kernel
+def _warm_start(fitter: Fitter) -> bool:
+    """Fit from the last frame's poles; say whether they still describe the signal."""
+    fit, model = fitter.order.fit, fitter.order.fit.model
+    copy_modes(fitter.last, model.modes)
+    descend(fit, TRIAL_STEPS)
+    share = model.rss / model.frame.total_energy
+    if model.dof < 1 or not (fit.converged and share < min(_CHANGED * fitter.last_share, 0.99)):
+        return False
+    settle(fitter.order)
+    return model.modes.count == fitter.last.count
+
+
+@kernel
+def fit_frame(fitter: Fitter, warm: bool) -> int:
+    """Leave the frame's modes in the model, and return a status."""
+    order, pursuit = fitter.order, fitter.pursuit
+    fit, model = order.fit, order.fit.model
+    fit.steps, order.colour, least_rss = 0, 1.0, 0.0
+    if not (warm and fitter.last.count > 0 and _warm_start(fitter)):
+        seed(fitter.seeder, model)
+        descend(fit, TRIAL_STEPS)
+        settle(order)
+        least_rss = fitter.seeder.least_rss
+    pursue(pursuit, least_rss)
+    fitter.last_share = unexplained(model) / model.frame.total_energy
+    for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
+        if not equalise(model, fitter.factors):
+            break
+        descend(fit, TRIAL_STEPS)
+        settle(order)
+        pursue(pursuit, 0.0)
+    if not fit.converged:
+        descend(fit, fit.budget)
+        settle(order)
+    copy_modes(model.modes, fitter.last)
+    if is_starved(order):
+        return status.TOO_FEW_SAMPLES
+    crowded = not order.fixed and simplify(fitter.resonances)
+    crowded |= keep_strongest(order) and not order.fixed
+    if not fit.converged:
+        descend(fit, fit.budget)
+    if crowded:
+        return status.MODE_LIMIT
+    return status.CONVERGED if fit.converged and not pursuit.capped else status.ITERATION_LIMIT

@@ -1,0 +1,163 @@
+"""method="music": the paper's NN-MUSIC on a full frame, and its MD-MUSIC on one with holes.
+
+The poles are peaks of the dual polynomial and are never moved by a fit. Least squares only
+removes false peaks, as in the paper, and gives the amplitudes.
+"""
+
+import math
+
+import numpy as np
+
+from . import status
+from .chance import singular_edge
+from .fit import descend
+from .frame import FULL, Frame
+from .grid import Grid
+from .hankel import Hankel, load_frame
+from .lanczos import Lanczos, polish, start_from_columns, truncated_svd
+from .machine import Space, Table, kernel
+from .model import remove
+from .newton import Newton
+from .order import Order, in_band, is_starved, keep_strongest, prune, weakest
+from .peaks import Peaks, admit, search, split
+from .plan import Plan
+from .seed import adopt
+from .svt import Completer, complete
+from .vectors import spread
+
+_TRUSTED = 0.25  # line widths between a peak and the least-squares pole, past which it is suspect
+
+
+def _peaks(rows: int, dtype: str, plan: Plan) -> Peaks:
+    most = 2 * plan.rank + 4  # with room for false ones
+    grid = Grid(rows, plan.grid_log_r, plan.density, most)
+    tolerance = math.sqrt(np.finfo(dtype).eps)  # Newton squares the last step's error
+    newton = Newton(rows, dtype, plan.fit_log_r, plan.newton_steps, tolerance)
+    return Peaks(grid, newton, most, plan.rank, thorough=True)
+
+
+class Music(Space):
+    def __init__(self, frame: Frame, plan: Plan) -> None:
+        matrix = Hankel(frame.length, frame.channels, plan.rows, plan.dtype)
+        self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps)
+        chance = 0.5 if plan.fixed else plan.false_alarm
+        self.svd.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, chance)
+        self.svd.first_check, self.svd.spare = min(self.svd.most + 2, 8), 3
+        self.peaks = _peaks(plan.rows, plan.dtype, plan)
+        rows = plan.hole_rows if frame.holes or plan.lam > 0.0 else 0
+        self.completer = Completer(
+            frame, rows, plan.svt_rank, plan.lam, plan.svt_steps, plan.svt_tolerance
+        )
+        self.dual_peaks = _peaks(rows, "complex128", plan)
+        self.starts = Table(np.complex128, self.dual_peaks.most)
+        self.order = Order(frame, plan, min(self.peaks.most, frame.length), steps=0)
+        self.rank = 0  # of the signal, as far as singular values tell
+
+
+@kernel
+def _subspace_peaks(peaks: Peaks, basis: Table, rank: int) -> None:
+    peaks.count = 0
+    if rank > 0:
+        search(peaks, basis, rank, peaks.most)
+        split(peaks, basis, rank)
+
+
+@kernel
+def _nn_music(music: Music) -> int:
+    """Q = U V^H, so |Q^H a| = |U^H a|."""
+    svd, model = music.svd, music.order.fit.model
+    load_frame(svd.matrix, model.frame)
+    start_from_columns(svd)
+    truncated_svd(svd)
+    music.rank = min(svd.rank, svd.most)
+    polish(svd, music.rank)
+    _subspace_peaks(music.peaks, svd.left, music.rank)
+    adopt(model, music.peaks)
+    return status.CONVERGED if svd.converged else status.ITERATION_LIMIT
+
+
+@kernel
+def _has_empty_row(frame: Frame, shifts: int) -> bool:
+    """The nuclear norm fills a row of which nothing is known with zeros."""
+    run = 0
+    for t in range(frame.length):
+        run += 1
+        for i in range(frame.n_live):
+            if frame.mask[frame.live[i], t] > 0.0:
+                run = 0
+                break
+        if run >= min(shifts, frame.length - shifts + 1):
+            return True
+    return False
+
+
+@kernel
+def _md_music(music: Music, lam: float) -> int:
+    """Peaks of the completion's dual. X's own subspace only suggests where to start climbing."""
+    completer, peaks, model = music.completer, music.dual_peaks, music.order.fit.model
+    code = complete(completer, lam)
+    rank = min(completer.svd.rank, completer.svd.most, music.svd.most)
+    _subspace_peaks(peaks, completer.svd.left, rank)
+    starts, peaks.count, music.rank = peaks.count, 0, 0
+    for i in range(starts):
+        music.starts[i] = peaks.s[i]
+    for i in range(starts):
+        admit(peaks, completer.dual, completer.columns, music.starts[i])
+    search(peaks, completer.dual, completer.columns, peaks.most)
+    adopt(model, peaks)
+    return code
+
+
+@kernel
+def _drop_corrections(order: Order) -> None:
+    """Drop false peaks that pass the noise test only by mending a true peak's small error."""
+    fit, model = order.fit, order.fit.model
+    for _ in range(model.modes.count):
+        mendable = 0.0
+        for i in range(2 * model.modes.count):
+            mendable += fit.step[i] * fit.gradient[i]
+        k, count = weakest(order, True)
+        if count < 2 or mendable < 0.5 * model.rss or model.gain[k] > 100.0 * mendable:
+            return
+        remove(model.modes, k)
+        descend(fit, 0)
+
+
+@kernel
+def _is_suspect(music: Music) -> bool:
+    order = music.order
+    fit, model = order.fit, order.fit.model
+    for k in range(model.modes.count):
+        step = math.hypot(fit.step[2 * k], fit.step[2 * k + 1])
+        if (
+            in_band(order, k)
+            and step * spread(model.modes.s[k].real, model.frame.length) > _TRUSTED
+        ):
+            return True
+    return False
+
+
+@kernel
+def music_frame(music: Music, scale: float) -> int:
+    """Leave the frame's modes in the model. `scale` takes the caller's units to the frame's."""
+    order, model = music.order, music.order.fit.model
+    frame, lam = model.frame, music.completer.lam * scale
+    if frame.pattern == FULL and lam == 0.0:
+        code = _nn_music(music)
+    elif frame.pattern != FULL and _has_empty_row(frame, music.completer.shifts):
+        return status.TOO_FEW_SAMPLES
+    else:
+        code = _md_music(music, lam)
+    descend(order.fit, 0)
+    unplaced = music.rank - model.columns  # dimensions of the subspace in which no peak lay
+    prune(order)
+    _drop_corrections(order)
+    if is_starved(order):
+        return status.TOO_FEW_SAMPLES
+    if keep_strongest(order) and not order.fixed:
+        return status.MODE_LIMIT
+    short = unplaced > 0 and order.guards == 0 and model.modes.count < order.wanted
+    short &= model.rss > 0.01 * frame.total_energy
+    if code == status.CONVERGED and (short or _is_suspect(music)):
+        return status.UNRELIABLE
+    return code

@@ -1,0 +1,225 @@
+"""Which modes stay: a likelihood-ratio test of each against the noise, and the slots there are."""
+
+import math
+
+import numpy as np
+
+from .chance import peak_quantile
+from .fit import Fit, descend
+from .frame import Frame
+from .machine import Space, Table, inline, kernel
+from .model import AXIS, PAIR, Model, ModeList, append, copy_modes, freedom, from_axis, remove
+from .plan import Plan
+from .vectors import spread, wrap
+
+TRIAL_STEPS = 12  # of a descent whose answer is not yet the last
+_ENTANGLED = 2.0  # a variance inflation past which a mode shares its work with another
+_FAILED_MERGERS = 3  # trials lost before the rest are taken to be lost too
+_LEAK_GROWTH = 5.0  # the band filter's power leakage grows as exp(this * decay per sample)
+
+
+class Order(Space):
+    def __init__(self, frame: Frame, plan: Plan, capacity: int, steps: int) -> None:
+        self.fit = Fit(Model(frame, capacity), plan.fit_log_r, steps, plan.tolerance)
+        self.wanted, self.fixed = plan.wanted, plan.fixed
+        self.slots, self.guards = plan.slots, plan.guards
+        self.centre, self.reach, self.deepest = plan.centre, plan.reach, plan.deepest
+        self._false_alarm = plan.false_alarm
+        self.thresholds = Table(np.float64, frame.channels)  # by the number of live channels
+        self.least_gain = 0.0  # whatever the noise
+        self.leak = 0.0  # the energy that the band filter may let in from outside
+        self.colour = 1.0  # the noise inside the band, as a share of the mean
+        self.saved = ModeList(capacity)
+        self.tried = Table(np.int64, capacity)
+
+    def fill(self) -> None:
+        frame = self.fit.model.frame
+        cells = max(frame.length * min(self.reach / math.pi, 0.5 if frame.real else 1.0), 2.0)
+        quantile = peak_quantile(cells, np.arange(1, frame.channels + 1), self._false_alarm)
+        self.thresholds[:] = quantile * (2.0 if frame.real else 1.0)  # chi-squared, not gamma
+
+
+@inline
+def is_inside(order: Order, s: complex, gain: float) -> bool:
+    """Whether a mode belongs to the band. The others are guards: fitted, and not reported."""
+    if order.leak > 0.0 and gain < order.leak * math.exp(-_LEAK_GROWTH * s.real):
+        return False
+    return s.real >= order.deepest and abs(wrap(s.imag - order.centre)) <= order.reach
+
+
+@inline
+def in_band(order: Order, k: int) -> bool:
+    model = order.fit.model
+    return order.guards == 0 or is_inside(order, model.modes.s[k], model.gain[k])
+
+
+@inline
+def unexplained(model: Model) -> float:
+    """The rss, but no less than rounding would leave."""
+    return max(model.rss, model.frame.floor * max(model.dof, 1))
+
+
+@inline
+def threshold(order: Order) -> float:
+    return order.thresholds[order.fit.model.frame.n_live - 1]
+
+
+@kernel
+def bar(order: Order) -> float:
+    """The gain at which dof * log(1 + gain / rss), the log likelihood ratio, is the threshold."""
+    model = order.fit.model
+    ratio = math.expm1(min(threshold(order) / max(model.dof, 1), 300.0))
+    return max(unexplained(model) * ratio, order.least_gain)
+
+
+@kernel
+def improves(order: Order, rss: float, added: int) -> bool:
+    """Whether the model beats one that left `rss` by enough to pay for `added` more modes."""
+    model = order.fit.model
+    # The ratio is concave in the gains, so modes that each pass may pay less than full together.
+    price = order.colour * threshold(order) * (0.5 + 0.5 * added if added > 0 else 0.05)
+    return model.dof * math.log(rss / unexplained(model)) > (price if added >= 0 else -price)
+
+
+@kernel
+def weakest(order: Order, inside: bool) -> tuple[int, int]:
+    """The weakest mode inside or outside the band, and how many are there."""
+    model, found, count = order.fit.model, -1, 0
+    for k in range(model.modes.count):
+        if in_band(order, k) == inside:
+            count += 1
+            if found < 0 or model.gain[k] < model.gain[found]:
+                found = k
+    return found, count
+
+
+@kernel
+def _condemned(order: Order) -> int:
+    """The next mode to go, or -1."""
+    model, least = order.fit.model, bar(order)
+    inner, inside = weakest(order, True)
+    outer, outside = weakest(order, False)
+    if outside and not model.gain[outer] > least * order.colour:
+        return outer
+    if inside and not model.gain[inner] > least * order.colour:
+        return inner
+    if outside > order.guards:
+        return outer
+    jointly = outside > 0 or inside < 2 or improves(order, model.frame.total_energy, inside)
+    return inner if inside > order.slots or not jointly or model.dof < 1 else -1
+
+
+@kernel
+def prune(order: Order) -> None:
+    """Drop modes that explain no more than noise would, or have no slot, and refit."""
+    model = order.fit.model
+    for _ in range(model.modes.count):
+        first = _condemned(order)
+        if first < 0:
+            return
+        least = 0.5 * bar(order) * order.colour
+        for k in range(model.modes.count - 1, -1, -1):  # others go with it if nothing leans on them
+            if k == first or (model.gain[k] < least and model.inflation[k] < _ENTANGLED):
+                remove(model.modes, k)
+        descend(order.fit, TRIAL_STEPS)
+
+
+@kernel
+def keep_strongest(order: Order) -> bool:
+    """Cut the band down to the modes wanted. True if there were more."""
+    excess = weakest(order, True)[1] - order.wanted
+    model = order.fit.model
+    for _ in range(excess):
+        k = weakest(order, True)[0]
+        alone = model.inflation[k] < _ENTANGLED
+        remove(model.modes, k)
+        for j in range(k, model.modes.count):
+            model.gain[j], model.inflation[j] = model.gain[j + 1], model.inflation[j + 1]
+        if not alone:  # its neighbour's gain has changed
+            descend(order.fit, TRIAL_STEPS)
+    if excess > 0:
+        descend(order.fit, TRIAL_STEPS)
+    return excess > 0
+
+
+@kernel
+def is_starved(order: Order) -> bool:
+    """Whether the samples are too few for the modes asked, and fewer do not explain them."""
+    model = order.fit.model
+    asked = int(model.has_offset) + order.wanted * (2 if model.frame.real else 1)
+    return order.fixed and freedom(model, asked) < 1 and model.rss >= unexplained(model)
+
+
+@kernel
+def restore(order: Order, modes: ModeList) -> None:
+    copy_modes(modes, order.fit.model.modes)
+    descend(order.fit, 0)
+
+
+@kernel
+def _try_merger(order: Order, k: int) -> bool:
+    """Two poles astride one line each look needed, until the other is free to move."""
+    model = order.fit.model
+    rss = unexplained(model)
+    copy_modes(model.modes, order.saved)
+    remove(model.modes, k)
+    descend(order.fit, TRIAL_STEPS)
+    if model.dof * math.log(unexplained(model) / rss) < threshold(order) * order.colour:
+        return True
+    restore(order, order.saved)
+    return False
+
+
+@kernel
+def _merge_entangled(order: Order) -> None:
+    model, failed = order.fit.model, 0
+    for k in range(model.modes.count):
+        order.tried[k] = 0
+    for _ in range(model.modes.count + _FAILED_MERGERS):
+        next_one = -1
+        for k in range(model.modes.count):
+            open_ = model.inflation[k] > _ENTANGLED and not order.tried[k] and in_band(order, k)
+            if open_ and (next_one < 0 or model.gain[k] < model.gain[next_one]):
+                next_one = k
+        if next_one < 0 or failed == _FAILED_MERGERS or model.modes.count < 2:
+            return
+        if _try_merger(order, next_one):
+            for k in range(next_one, model.modes.count):
+                order.tried[k] = order.tried[k + 1]
+        else:
+            order.tried[next_one] = 1
+            failed += 1
+
+
+@kernel
+def _settle_axis(order: Order) -> None:
+    """Near 0 and Nyquist, let the data choose between a real pole and a slow oscillation."""
+    model, modes = order.fit.model, order.fit.model.modes
+    for k in range(modes.count - 1, -1, -1):
+        s, kind = modes.s[k], modes.kind[k]
+        width, rss = 1.0 / spread(s.real, model.frame.length), unexplained(model)
+        if from_axis(s) > 0.5 * width:
+            continue
+        if kind == AXIS and (model.rss < rss or freedom(model, model.columns + 1) < 1):
+            continue
+        copy_modes(modes, order.saved)
+        remove(modes, k)
+        if kind == AXIS:
+            append(modes, complex(s.real, abs(s.imag - min(0.3 * width, 0.5))), PAIR)
+        else:
+            append(modes, s, AXIS)
+        descend(order.fit, TRIAL_STEPS)
+        # A pair has half a mode's unknowns more.
+        ratio = model.dof * math.log(rss / unexplained(model)) / threshold(order)
+        if ratio < (0.5 if kind == AXIS else -0.5):
+            restore(order, order.saved)
+
+
+@kernel
+def settle(order: Order) -> None:
+    """Leave the simplest model that the data cannot tell from the present one."""
+    prune(order)
+    if order.fit.model.frame.real:
+        _settle_axis(order)
+    _merge_entangled(order)
+    prune(order)

@@ -1,0 +1,104 @@
+"""The way of a frame: load, zoom, analyse, report, track. One call from Python does it all."""
+
+from . import record, status
+from .fitter import Fitter, fit_frame
+from .frame import FULL, condition, is_aliased, largest_gain, read
+from .machine import Entry, Space, kernel
+from .model import freedom
+from .music import Music, music_frame
+from .order import Order
+from .report import Report, Row, write_empty, write_result
+from .track import Tracker, follow
+from .zoom import Zoom, decimate
+
+_ANALYSE = -1  # not yet a status
+
+
+class Pipeline(Space):
+    def __init__(
+        self, zoom: Zoom, wide: Fitter | Music, narrow: Fitter | Music, tracker: Tracker
+    ) -> None:
+        """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
+        self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
+        self.report = Report(zoom, wide.order.wanted, isinstance(wide, Music))
+        frame = zoom.wide
+        self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
+        self.record_size = record.size(wide.order.wanted, frame.channels)
+
+    def forget(self) -> None:
+        """Drop all that a stream's frames have left behind."""
+        self.tracker.fill()
+        for engine in (self.wide, self.narrow):
+            if isinstance(engine, Fitter):
+                engine.last.write("count", 0)
+
+
+@kernel
+def _load(pipeline: Pipeline, raw: Row, origin: int) -> int:
+    zoom, frame = pipeline.zoom, pipeline.zoom.wide
+    read(frame, raw, origin)
+    condition(frame)
+    pipeline.report.zoomed = False
+    if frame.n_live == 0:
+        for n in range(frame.channels):
+            if frame.observed[n] > 1:
+                return status.NO_SIGNAL
+        return status.TOO_FEW_SAMPLES
+    if frame.pattern != FULL and not frame.holes:
+        return status.MISSING_SAMPLES
+    pipeline.report.zoomed = zoom.step > 1 and decimate(zoom)
+    order = pipeline.narrow.order if pipeline.report.zoomed else pipeline.wide.order
+    model = order.fit.model
+    order.leak = zoom.leak if pipeline.report.zoomed else 0.0
+    if model.frame.n_live == 0:
+        return status.NO_SIGNAL
+    return _ANALYSE if freedom(model, int(model.has_offset) + 1) > 0 else status.TOO_FEW_SAMPLES
+
+
+@kernel
+def _finish(pipeline: Pipeline, order: Order, code: int, fitted: bool, out: Row) -> None:
+    if not fitted or code == status.TOO_FEW_SAMPLES:
+        write_empty(pipeline.zoom.wide, code, out)
+        return
+    write_result(pipeline.report, order, code, out)
+    if out[record.COUNT] == 0 and code == status.CONVERGED:
+        out[record.STATUS] = status.NO_SIGNAL
+    elif out[record.COUNT] > 0 and is_aliased(order.fit.model.frame, order.reach):
+        out[record.STATUS] = status.ALIASED
+
+
+def fit_frames(pipeline: Pipeline, frames: Row, records: Row, origin: int, elapsed: int) -> None:
+    """Frames and their records lie end to end. A frame is a ring that starts at row `origin`.
+
+    `elapsed` counts the hops since a stream's last frame, and is 0 outside a stream.
+    """
+    for i in range(len(records) // pipeline.record_size):
+        out = records[i * pipeline.record_size :]
+        code = _load(pipeline, frames[i * pipeline.frame_size :], origin)
+        fitter = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
+        fitted = code == _ANALYSE
+        if fitted:
+            code = fit_frame(fitter, elapsed > 0)
+        _finish(pipeline, fitter.order, code, fitted, out)
+        if elapsed > 0:
+            follow(pipeline.tracker, out, elapsed)
+
+
+def music_frames(pipeline: Pipeline, frames: Row, records: Row, origin: int, elapsed: int) -> None:
+    """The same for the paper's estimator. It is an entry of its own, compiled only if used."""
+    for i in range(len(records) // pipeline.record_size):
+        out = records[i * pipeline.record_size :]
+        code = _load(pipeline, frames[i * pipeline.frame_size :], origin)
+        music = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
+        fitted = code == _ANALYSE
+        if fitted:
+            scale = largest_gain(pipeline.zoom.wide)
+            if pipeline.report.zoomed:
+                scale *= largest_gain(pipeline.zoom.narrow)
+            code = music_frame(music, scale)
+        _finish(pipeline, music.order, code, fitted, out)
+        if elapsed > 0:
+            follow(pipeline.tracker, out, elapsed)
+
+
+ENTRIES = {"fit": Entry(fit_frames), "music": Entry(music_frames)}

@@ -1,0 +1,34 @@
+"""The numbers from which the spaces that analyse a frame at one sample rate are sized."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Plan:
+    dtype: str  # of the subspace and its peaks
+    wanted: int  # the most modes reported
+    fixed: bool  # the caller gave that number
+    slots: int  # the most modes held inside the band while searching
+    guards: int  # and outside it
+    centre: float  # the band is the arc of angles within `reach` of this
+    reach: float
+    deepest: float  # a mode with log r under this counts as outside
+    grid_log_r: tuple[float, float]
+    fit_log_r: tuple[float, float]
+    rows: int  # of the block Hankel matrix
+    hole_rows: int  # of the one that MD-MUSIC completes
+    rank: int  # singular vectors sought
+    density: float
+    false_alarm: float
+    estimate_weights: bool
+    merge: bool
+    lam: float
+    tolerance: float
+    fit_steps: int
+    searches: int
+    lanczos_steps: int
+    newton_steps: int
+    seed_steps: int
+    svt_steps: int
+    svt_tolerance: float
+    svt_rank: int

@@ -1,0 +1,213 @@
+"""`Modes`: one frame's result. Fields are worked out from the kernel's record when asked for."""
+
+import enum
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .kernels import record, status
+
+Reals = NDArray[np.float64]
+
+
+class Status(enum.Enum):
+    """How a frame ended. Only CONVERGED says that the modes can be taken as they are."""
+
+    CONVERGED = status.CONVERGED
+    ITERATION_LIMIT = status.ITERATION_LIMIT
+    NO_SIGNAL = status.NO_SIGNAL
+    TOO_FEW_SAMPLES = status.TOO_FEW_SAMPLES
+    MODE_LIMIT = status.MODE_LIMIT
+    RANK_LIMIT = status.RANK_LIMIT
+    ALIASED = status.ALIASED
+    UNRELIABLE = status.UNRELIABLE
+    MISSING_SAMPLES = status.MISSING_SAMPLES
+
+    def __str__(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+class Layout(NamedTuple):
+    """What a record's numbers mean. All results of one estimator share one."""
+
+    shape: tuple[int, ...]
+    channels: int
+    real: bool
+    fs: float
+
+
+class Modes:
+    """The damped oscillations in a frame, sorted by frequency. docs/api.md describes each field."""
+
+    __slots__ = ("_layout", "_record", "start")
+
+    def __init__(self, numbers: Reals, layout: Layout, start: int | None = None) -> None:
+        self._record = numbers
+        self._layout = layout
+        self.start = start  # from a Stream: the index of the frame's first sample
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Modes, (self._record, self._layout, self.start)
+
+    def __len__(self) -> int:
+        return int(self._record[record.COUNT])
+
+    def _modes(self) -> Reals:
+        channels = self._layout.channels
+        rows = self._record[record.size(0, channels) : record.size(len(self), channels)]
+        return rows.reshape(-1, record.MODE + 2 * channels)
+
+    def _channels(self) -> Reals:
+        return self._record[record.HEAD : record.size(0, self._layout.channels)].reshape(
+            -1, record.CHANNEL
+        )
+
+    def _exponent(self) -> NDArray[np.complex128]:
+        rows = self._modes()
+        return rows[:, record.LOG_R] + 1j * rows[:, record.ANGLE]
+
+    @property
+    def pole(self) -> NDArray[np.complex128]:
+        """r * exp(2j*pi*f), per sample."""
+        return np.exp(self._exponent())
+
+    @property
+    def frequency(self) -> Reals:
+        """In Hz: [-fs/2, fs/2) for complex frames, [0, fs/2] for real ones."""
+        return self._modes()[:, record.ANGLE] / (2 * math.pi) * self._layout.fs
+
+    @property
+    def damping_factor(self) -> Reals:
+        """The pole's radius r."""
+        return np.exp(self._modes()[:, record.LOG_R])
+
+    @property
+    def decay_rate(self) -> Reals:
+        """In 1/s: the envelope is exp(-decay_rate * t)."""
+        return 0.0 - self._modes()[:, record.LOG_R] * self._layout.fs
+
+    @property
+    def damping_ratio(self) -> Reals:
+        """Zeta: the decay rate over the undamped angular frequency."""
+        s = self._exponent()
+        return np.divide(0.0 - s.real, np.abs(s), out=np.zeros(len(s)), where=s != 0)
+
+    @property
+    def quality(self) -> Reals:
+        """Q = 1 / (2 zeta); infinite for an undamped mode."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return 0.5 / self.damping_ratio
+
+    @property
+    def amplitude(self) -> NDArray[np.complex128]:
+        """(modes, channels), at the frame's first sample."""
+        return self._modes()[:, record.MODE :].copy().view(np.complex128)
+
+    @property
+    def frequency_std(self) -> Reals:
+        return self._modes()[:, record.ANGLE_STD] * (self._layout.fs / (2 * math.pi))
+
+    @property
+    def decay_rate_std(self) -> Reals:
+        return self._modes()[:, record.LOG_R_STD] * self._layout.fs
+
+    @property
+    def snr_db(self) -> Reals:
+        """The energy that only this mode explains, over the noise variance of one sample."""
+        return 10.0 * np.log10(np.maximum(self._modes()[:, record.SNR], 1e-300))
+
+    @property
+    def track(self) -> NDArray[np.int64] | None:
+        """From a Stream: an id per mode that stays with it."""
+        return None if self.start is None else self._modes()[:, record.TRACK].astype(np.int64)
+
+    @property
+    def status(self) -> Status:
+        return Status(int(self._record[record.STATUS]))
+
+    @property
+    def residual(self) -> float:
+        """|frame - fit| / |frame| over the observed samples."""
+        return float(self._record[record.RESIDUAL])
+
+    @property
+    def noise_std(self) -> float:
+        """The root mean square of the noise in a sample, over all live channels."""
+        return float(self._record[record.NOISE])
+
+    @property
+    def channel_noise_std(self) -> Reals:
+        return self._channels()[:, record.CHANNEL_NOISE].copy()
+
+    @property
+    def n_observed(self) -> NDArray[np.int64]:
+        """The good samples in each channel."""
+        return self._channels()[:, record.OBSERVED].astype(np.int64)
+
+    @property
+    def iterations(self) -> int:
+        """Steps of the least-squares fit."""
+        return int(self._record[record.ITERATIONS])
+
+    @property
+    def offset(self) -> NDArray[Any]:
+        """The constant fitted to each channel; zeros where `offset` is off."""
+        rows = self._channels()
+        real = rows[:, record.OFFSET_REAL].copy()
+        return real if self._layout.real else real + 1j * rows[:, record.OFFSET_IMAG]
+
+    @property
+    def fs(self) -> float:
+        return self._layout.fs
+
+    def reconstruct(self) -> NDArray[Any]:
+        """The modes and the offset at every sample of the frame, missing ones included."""
+        shape = self._layout.shape
+        signal = np.exp(np.arange(shape[0])[:, None] * self._exponent()) @ self.amplitude
+        return ((signal.real if self._layout.real else signal) + self.offset).reshape(shape)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, valid as JSON: a complex number is [real, imag], and NaN or inf is None."""
+        names = _FIELDS if self.start is None else (*_FIELDS, "start", "track")
+        fields = {name: _plain(np.asarray(getattr(self, name))) for name in names}
+        return {"status": self.status.name.lower(), **fields}
+
+    def __repr__(self) -> str:
+        where = "" if self.start is None else f"sample {self.start}: "
+        title = (
+            f"{where}{len(self)} mode{'' if len(self) == 1 else 's'}, {self.status}, "
+            f"residual {self.residual:.3g}, noise {self.noise_std:.3g}"
+        )
+        if not len(self):
+            return title
+        several = self._layout.channels > 1
+        amplitude = self.amplitude
+        columns = {
+            "frequency": [f"{x:.8g}" for x in self.frequency],
+            "+/- f": [f"{x:.2g}" for x in self.frequency_std],
+            "decay_rate": [f"{x:.5g}" for x in self.decay_rate],
+            "+/- decay": [f"{x:.2g}" for x in self.decay_rate_std],
+            "r": [f"{x:.6f}" for x in self.damping_factor],
+            "max |amp|" if several else "|amp|": [f"{x:.4g}" for x in abs(amplitude).max(axis=1)],
+            "snr_db": [f"{x:.1f}" for x in self.snr_db],
+        }
+        if self.track is not None:
+            columns = {"track": [str(x) for x in self.track], **columns}
+        cells = [[name, *values] for name, values in columns.items()]
+        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+        return "\n".join([title, *("  ".join(row) for row in zip(*padded, strict=True))])
+
+
+_FIELDS = (
+    *("frequency", "decay_rate", "damping_factor", "damping_ratio", "quality", "pole", "amplitude"),
+    *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),
+    *("offset", "n_observed", "iterations", "fs"),
+)
+
+
+def _plain(values: NDArray[Any]) -> Any:
+    if values.dtype.kind == "c":
+        values = np.stack([values.real, values.imag], axis=-1)
+    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]

@@ -1,0 +1,157 @@
+"""From a shape, a dtype and settings to the workspace: every size is chosen here."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import bandpass, checks
+from .intake import rounding
+from .kernels.fitter import Fitter
+from .kernels.frame import Frame
+from .kernels.music import Music
+from .kernels.pipeline import Pipeline
+from .kernels.plan import Plan
+from .kernels.track import Tracker
+from .kernels.vectors import wrap
+from .kernels.zoom import Zoom
+from .settings import Settings
+
+_LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
+_GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest
+_GRID_GROWTH, _FIT_GROWTH = 2.5, 20.0  # in e-foldings over the frame
+_MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
+_DEEPEST_IN_BAND = -1.5  # log r after decimation; a wider line is not inside the filter
+_COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
+
+
+def _log_r(settings: Settings, length: int, step: int) -> tuple[Any, Any]:
+    """The ranges of log r that the grid covers and that a pole may reach."""
+    if settings.r_range is None:
+        return (_GRID_LEAST_LOG_R, _GRID_GROWTH / length), (_LEAST_LOG_R, _FIT_GROWTH / length)
+    low, high = (step * math.log(max(r, 1e-9)) for r in settings.r_range)
+    if low > _MOST_GROWTH / length:
+        raise ValueError(f"r_range {settings.r_range} overflows within the frame; lower it")
+    low, high = max(low, min(_LEAST_LOG_R, high)), min(high, _MOST_GROWTH / length)
+    grid_low = max(low, min(_GRID_LEAST_LOG_R, high - 0.5))
+    return (grid_low, min(high, max(low, 0.0) + _FIT_GROWTH / length)), (low, high)
+
+
+def _fit_rows(frame: Frame, rank: int) -> int:
+    """Seeds need only be rough, so this is the cheapest matrix that has the rank."""
+    length, channels = frame.length, frame.channels
+    if channels >= 2 * rank:  # a shift separates a conjugate pair that shares a real shape
+        return length - 1 if frame.real else length
+    most = (length + 1) * channels // (channels + 1)  # square
+    return min(max(length // 4, 4 * rank, 32), most)
+
+
+def music_rows(length: int, channels: int, rank: int) -> int:
+    """A square matrix, but with shifts enough to give coherent channels their rank."""
+    shifts = max(rank + 1, -(-(length + 1) // (channels + 1)))
+    return length + 1 - min(shifts, (length + 1) // 2)
+
+
+def completion_rows(length: int, channels: int, rank: int) -> int:
+    rows = music_rows(length, channels, rank)
+    affordable = max(_COMPLETED_ENTRIES // (length * channels), 3 * rank)
+    if rows * (length + 1 - rows) * channels > _COMPLETED_ENTRIES:
+        rows = max(rows, length + 1 - affordable)
+    return rows
+
+
+def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float) -> Plan:
+    length, music = frame.length, settings.method == "music"
+    wanted = settings.n_modes or settings.max_modes
+    # Automatic order looks past its cap: to know that it was hit, and to see what to merge.
+    slots = wanted if settings.n_modes else wanted + max(wanted // 2, 4)
+    guards = settings.guard_modes if reach < math.pi else 0
+    sought = slots + guards if music else wanted + guards // 2
+    rank = sought * (2 if frame.real else 1) + frame.centred
+    if settings.window is not None:
+        rows = hole_rows = max(min(-(-settings.window // step), length), 2)
+    elif music:
+        rows = music_rows(length, frame.channels, rank)
+        hole_rows = completion_rows(length, frame.channels, rank)
+    else:
+        rows = hole_rows = max(_fit_rows(frame, rank), 2)
+    rank = min(rank, rows - 1, frame.channels * (length + 1 - rows))
+    single = settings.precision == "single" or (settings.precision == "auto" and not music)
+    grid_log_r, fit_log_r = _log_r(settings, length, step)
+    return Plan(
+        dtype="complex64" if single else "complex128",
+        wanted=wanted,
+        fixed=settings.n_modes is not None,
+        slots=slots,
+        guards=guards,
+        centre=centre,
+        reach=reach,
+        deepest=_DEEPEST_IN_BAND if step > 1 else -math.inf,
+        grid_log_r=grid_log_r,
+        fit_log_r=fit_log_r,
+        rows=rows,
+        hole_rows=hole_rows,
+        rank=rank,
+        density=2.0 * settings.grid_density,
+        false_alarm=settings.false_alarm or (0.01 if settings.n_modes else 0.001),
+        estimate_weights=settings.weights == "auto",
+        merge=settings.merge,
+        lam=settings.lam,
+        tolerance=settings.tolerance,
+        fit_steps=settings.max_iterations,
+        searches=settings.max_searches,
+        lanczos_steps=settings.max_lanczos_steps or (3 * rank + 40 if music else 2 * rank + 8),
+        newton_steps=settings.max_newton_steps,
+        seed_steps=settings.seed_steps,
+        svt_steps=settings.max_svt_steps,
+        svt_tolerance=settings.svt_tolerance,
+        svt_rank=settings.max_rank,
+    )
+
+
+def _check(settings: Settings, length: int, channels: int, real: bool) -> None:
+    if settings.window is not None and settings.window > length:
+        raise ValueError(f"window={settings.window} must be at most the {length} samples")
+    if not isinstance(settings.weights, str) and len(settings.weights) != channels:
+        raise ValueError(f"weights has {len(settings.weights)} entries; give {channels}")
+    if real and settings.band is not None and settings.band[0] < 0.0:
+        raise ValueError(f"band {settings.band} must lie in [0, fs/2] for a real frame")
+
+
+def plan_pipeline(
+    shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int = 0
+) -> Pipeline:
+    """The workspace, declared and within the memory limit, but not yet allocated."""
+    length, channels = (*shape, 1)[:2]
+    real = dtype.kind != "c"
+    _check(settings, length, channels, real)
+    centred = real if settings.offset is None else settings.offset
+    wide = narrow = Frame(length, channels, real, centred, settings.holes, rounding(dtype))
+    if not isinstance(settings.weights, str):
+        wide.weigh(np.divide(settings.weights, max(settings.weights)))
+
+    centre, reach, filter_ = 0.0, math.pi, bandpass.Bandpass(1, 0.0, real, length)
+    if settings.band is not None:
+        low, high = (edge / settings.fs for edge in settings.band)
+        if high - low < (0.5 if real else 1.0):
+            centre, reach = math.pi * (low + high), math.pi * (high - low) + 1e-12
+            filter_ = bandpass.choose(length, real, low, high)
+    step = filter_.step
+
+    engine = Music if settings.method == "music" else Fitter
+    engines = [engine(wide, _plan(settings, wide, 1, centre, reach))]
+    if step > 1:
+        passes_zero = abs(wrap(filter_.centre)) * step < 2 * math.pi * 0.9
+        narrow = Frame(
+            filter_.length, channels, filter_.real, centred and passes_zero, settings.holes, 1e-12
+        )
+        folded = wrap(centre * step)
+        plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
+        # Scattered holes leave the filter no output, so those frames stay at the full rate.
+        engines = [*engines[: settings.holes], engine(narrow, plan)]
+    zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
+    tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
+    pipeline = Pipeline(zoom, engines[0], engines[-1], tracker)
+    advice = "use shorter frames, fewer modes, holes=False or a band"
+    checks.budget(pipeline.nbytes, settings.max_bytes, advice)
+    return pipeline

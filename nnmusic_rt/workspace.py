@@ -1,0 +1,26 @@
+"""`Workspace`: the memory and machine code that one thread needs to process frames."""
+
+from typing import Any
+
+import numpy as np
+
+from .intake import work_type
+from .kernels.pipeline import ENTRIES
+from .planning import plan_pipeline
+from .settings import Settings
+
+
+class Workspace:
+    def __init__(
+        self, shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int = 0
+    ) -> None:
+        self.pipeline = plan_pipeline(shape, dtype, settings, tracks).allocate()
+        self.frame = np.zeros(shape, work_type(dtype))  # the caller's samples go here
+        self.raw = self.frame.reshape(-1).view(np.float64)  # and the kernel reads them so
+        self.record = np.zeros(self.pipeline.record_size)
+        # run(pipeline, frames, records, origin, elapsed), with frames and records end to end
+        self.run = ENTRIES[settings.method].compile(self.pipeline, self.raw, self.record, 0, 0)
+
+    @property
+    def nbytes(self) -> int:
+        return self.pipeline.nbytes + self.frame.nbytes + self.record.nbytes
