@@ -4,6 +4,7 @@ The unknowns are real, log r and the angle of each mode, so that either can be h
 of a real pole, or a radius at the edge of `r_range`.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from .gram import eliminate
 from .machine import LANES, Space, Table, abs2, inline, kernel, load, splat, store, total
 from .model import AXIS, PAIR, Model, ModeList, copy_modes, evaluate
-from .vectors import clear, set_scaled, spread, wrap
+from .vectors import clear, separation, set_scaled, spread, wrap
 
 _REACH = 1.0  # the longest step, in line widths
+_FIRST_DAMPING = 0.1
+_PARTNERED = 10.0  # the variance inflation of two poles a third of a line width apart
 # The fit goes on to this share of the rounding floor: the floor is generous, to keep rounding
 # errors from being taken for modes, and must not limit the accuracy.
 _BELOW_FLOOR = 1e-4
@@ -31,6 +34,7 @@ class Fit(Space):
         self.diagonal = Table(np.float64, unknowns)
         self.step = Table(np.float64, unknowns)
         self.before = ModeList(model.capacity)
+        self.inflation = Table(np.float64, model.capacity)  # of those
         self.converged = False
         self.steps = 0  # of this frame, over all descents
         self.budget = steps  # the cap on those
@@ -90,10 +94,39 @@ def solve(fit: Fit, damping: float) -> float:
 
 
 @kernel
+def _nearest(modes: ModeList, k: int) -> int:
+    found, least = k, math.inf
+    for j in range(modes.count):
+        if j != k and separation(modes.s[j], modes.s[k]) < least:
+            found, least = j, separation(modes.s[j], modes.s[k])
+    return found
+
+
+@kernel
+def _step_of(fit: Fit, k: int) -> complex:
+    """Mode k's step, bent if it has a close partner.
+
+    Poles at centre +- d enter the model through d^2, so a straight step in d can only creep
+    into the saddle at d = 0. Taken in d^2, the same step goes round it.
+    """
+    modes, step = fit.before, complex(fit.step[2 * k], fit.step[2 * k + 1])
+    if fit.inflation[k] < _PARTNERED:
+        return step
+    j = _nearest(modes, k)
+    if j == k or _nearest(modes, j) != k or AXIS in (modes.kind[k], modes.kind[j]):
+        return step
+    gap = modes.s[k] - modes.s[j]
+    d = 0.5 * complex(gap.real, wrap(gap.imag))
+    apart = 0.5 * (step - complex(fit.step[2 * j], fit.step[2 * j + 1]))
+    root = cmath.sqrt(d * (d + 2.0 * apart))
+    return step - apart + (root if (root * d.conjugate()).real >= 0.0 else -root) - d
+
+
+@kernel
 def _move(fit: Fit) -> None:
     modes, length = fit.model.modes, fit.model.frame.length
     for k in range(modes.count):
-        s, step = fit.before.s[k], complex(fit.step[2 * k], fit.step[2 * k + 1])
+        s, step = fit.before.s[k], _step_of(fit, k)
         s += step * min(1.0, _REACH / (math.sqrt(abs2(step) + 1e-300) * spread(s.real, length)))
         angle = s.imag if modes.kind[k] == AXIS else wrap(s.imag)
         log_r = min(max(s.real, fit.lowest), fit.highest)
@@ -105,15 +138,23 @@ def descend(fit: Fit, most: int) -> None:
     """At most `most` steps from the poles in the model, which is left evaluated."""
     model = fit.model
     evaluate(model)
-    damping, moved = 0.0, True
+    damping, least, moved = 0.0, _FIRST_DAMPING, True
     rss = model.rss
     fit.converged = False
     for step in range(most + 1):
         if moved:
             linearise(fit)
             copy_modes(model.modes, fit.before)
+            # The curvature along the split of two close poles is about one over their inflation.
+            least = _FIRST_DAMPING
+            for k in range(model.modes.count):
+                fit.inflation[k] = model.inflation[k]
+                least = min(least, _FIRST_DAMPING / max(model.inflation[k], 1.0))
         enough = fit.tolerance * max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
         fit.converged = not solve(fit, damping) > enough
+        if fit.converged and moved and damping > 0.0:  # damping may hide a long, shallow valley
+            damping = 0.0
+            fit.converged = not solve(fit, 0.0) > enough
         if fit.converged or step == most or fit.steps >= fit.budget:
             break
         fit.steps += 1
@@ -122,9 +163,9 @@ def descend(fit: Fit, most: int) -> None:
         moved = model.rss < rss
         if moved:
             rss = model.rss
-            damping = 0.1 * damping if damping > 1e-8 else 0.0
+            damping = 0.1 * damping if damping > least else 0.0
         else:
-            damping = max(8.0 * damping, 1e-4)
+            damping = max(8.0 * damping, least)
     if not moved:
         copy_modes(fit.before, model.modes)
         evaluate(model)

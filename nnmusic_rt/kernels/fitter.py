@@ -4,12 +4,12 @@ import numpy as np
 
 from . import status
 from .fit import descend
-from .frame import Frame
+from .frame import Frame, is_ambiguous
 from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
-from .order import TRIAL_STEPS, is_starved, keep_strongest, settle, unexplained
+from .order import TRIAL_STEPS, is_starved, keep_strongest, settle, unexplained, weakest
 from .plan import Plan
-from .pursuit import Pursuit, pursue
+from .pursuit import Pursuit, overshoot, pursue
 from .resonance import Resonances, simplify
 from .seed import Seeder, seed
 from .weights import equalise
@@ -56,6 +56,8 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
         settle(order)
         least_rss = fitter.seeder.least_rss
     pursue(pursuit, least_rss)
+    if order.fixed and is_ambiguous(model.frame):
+        overshoot(pursuit)
     fitter.last_share = unexplained(model) / model.frame.total_energy
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
         if not equalise(model, fitter.factors):
@@ -69,8 +71,10 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     copy_modes(model.modes, fitter.last)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
-    crowded = not order.fixed and simplify(fitter.resonances)
-    crowded |= keep_strongest(order) and not order.fixed
+    crowded = False
+    if not order.fixed:
+        crowded = simplify(fitter.resonances) and weakest(order, True)[1] >= order.wanted
+        crowded |= keep_strongest(order)
     if not fit.converged:
         descend(fit, fit.budget)
     if crowded:

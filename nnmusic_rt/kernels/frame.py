@@ -30,6 +30,7 @@ from .vectors import dot, set_scaled
 FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; anywhere
 
 DEAD = -1  # the source of a channel that is empty or constant
+_LONG_GAP = 6
 _COPY_REACH = 64  # channels back in which an original is sought, so that the cost stays linear
 
 
@@ -202,6 +203,19 @@ def reweigh(frame: Frame, factors: Table) -> None:
             frame.energy[n] *= factor * factor
             frame.rounding[n] *= factor * factor
     _sum_up(frame)
+
+
+@kernel
+def is_ambiguous(frame: Frame) -> bool:
+    """Whether the holes may give a line strong aliases: they are many, long, or whole rows."""
+    if frame.pattern != SCATTERED or frame.n_observed < 0.75 * frame.n_live * frame.length:
+        return frame.pattern != FULL
+    mask, run = frame.mask[frame.live[0]], 0
+    for t in range(frame.length):
+        run = 0 if mask[t] > 0.0 else run + 1
+        if run > _LONG_GAP:
+            return True
+    return False
 
 
 @kernel

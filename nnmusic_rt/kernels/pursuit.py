@@ -31,15 +31,19 @@ _WORTH_TRYING, _WORTH_SWAPPING = 0.6, 0.25
 # In a short frame the modes not yet found pass for noise and hide the first. So while a peak
 # holds this share of the residual the search goes on, a few modes deep, and is judged as a whole.
 _PROMISING, _LOOK_AHEAD = 0.1, 4
+_SPARE = 4  # slots in which a wrong choice among aliases can be outgrown
 
 
 class Pursuit(Space):
     def __init__(self, frame: Frame, plan: Plan) -> None:
-        capacity = min(plan.slots + plan.guards + 2, frame.length)  # two wait to be swapped in
+        self.spare = _SPARE if plan.fixed and frame.holes else 0
+        # Two more wait to be swapped in, one on each side of the band's edge.
+        capacity = min(plan.slots + self.spare + plan.guards + 2, frame.length)
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH)
         self.searches = plan.searches
         self.accepted = ModeList(capacity)
+        self.fallback = ModeList(capacity)
         self.may_swap, self.swapping = True, False
         self.top = 0.0  # the highest peak in play, as a share of the rss
         self.capped = False  # the searches ran out
@@ -61,11 +65,21 @@ def scan(pursuit: Pursuit) -> None:
 
 
 @kernel
+def _is_near(s: complex, other: complex, length: int) -> bool:
+    width = 1.0 / spread(min(s.real, other.real), length)
+    return separation(s, other) < (_APART * width) ** 2
+
+
+@kernel
 def _is_apart(modes: ModeList, first: int, s: complex, length: int) -> bool:
+    """From the peaks entered so far, which start at `first`. A misfit shows on both sides of a
+    fitted mode, so two peaks beside the same one are not apart."""
     for k in range(first, modes.count):
-        width = 1.0 / spread(min(s.real, modes.s[k].real), length)
-        if separation(s, modes.s[k]) < (_APART * width) ** 2:
+        if _is_near(s, modes.s[k], length):
             return False
+        for j in range(first):
+            if _is_near(s, modes.s[j], length) and _is_near(modes.s[k], modes.s[j], length):
+                return False
     return True
 
 
@@ -85,7 +99,7 @@ def _enter(pursuit: Pursuit, inside: bool, first: int, free: int, rival: float) 
             return
         share = _WORTH_SWAPPING if inside and order.fixed else 1.0
         trial = max(least, share * rival / model.rss)
-    elif inside and order.fixed:
+    elif inside and order.fixed and free > order.slots - order.wanted:  # one is still owed
         trial *= 0.25
     lobe = (
         _SIDE_LOBE
@@ -162,3 +176,21 @@ def pursue(pursuit: Pursuit, least_rss: float) -> None:
         pursuit.may_swap, ahead = False, 0
     if ahead:
         restore(order, accepted)
+
+
+@kernel
+def overshoot(pursuit: Pursuit) -> None:
+    """Leave a local minimum: grow past the count asked, and prune back to it.
+
+    A pole caught on an alias gives way only when the true one and its helpers enter together.
+    """
+    order, model = pursuit.order, pursuit.order.fit.model
+    copy_modes(model.modes, pursuit.fallback)
+    rss = unexplained(model)
+    order.slots += pursuit.spare
+    pursue(pursuit, 0.0)
+    order.slots -= pursuit.spare
+    if unexplained(model) < rss:
+        settle(order)
+        if not improves(order, rss, model.modes.count - pursuit.fallback.count):
+            restore(order, pursuit.fallback)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from . import record
+from . import record, status
 from .frame import DEAD, Frame
 from .machine import Space, Table, abs2, inline, kernel
 from .model import AXIS, PAIR
@@ -174,4 +174,8 @@ def write_result(report: Report, order: Order, code: int, out: Row) -> None:
     out[record.COUNT], out[record.STATUS], out[record.ITERATIONS] = count, code, order.fit.steps
     for i in range(count):
         _write_mode(report, order, i, out)
+        at = mode_start(wide.channels, i)
+        doubt = out[at + record.LOG_R_STD] + out[at + record.ANGLE_STD]
+        if code == status.CONVERGED and not doubt < math.inf:
+            out[record.STATUS] = status.UNRELIABLE
     _write_channels(report, order, count, out)

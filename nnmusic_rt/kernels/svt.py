@@ -23,7 +23,9 @@ from .lanczos import Lanczos, polish, start_from_columns, start_from_last, trunc
 from .machine import LANES, Entry, Space, Table, abs2, head, kernel, load, splat, store, total
 from .vectors import clear, dot, orthogonalise, set_scaled, trim, whole
 
-_PENALTY = 0.1  # tau, as a share of the zero-filled matrix's largest singular value
+# tau, as a share of the zero-filled matrix's largest singular value: at first, and at least.
+_PENALTY, _LEAST_PENALTY = 0.25, 1e-3
+_REBALANCE = 20  # steps between changes of tau
 _SVD_ACCURACY = 1e-2  # of a step's singular vectors, as a share of the last step's length
 _NOVELTY = 0.03
 
@@ -47,6 +49,7 @@ class Completer(Space):
         self.filled = Table(np.complex128, frame.channels, frame.length if rows else 0)
         self.share = Table(np.float64, frame.length if rows else 0)
         self.steps, self.tau = 0, 0.0
+        self.misfit = 0.0  # the part of |T(Z) - Z|^2 that is X's distance from the constraint
         self.verify = False  # each SVD runs to its full length
 
     def fill(self) -> None:
@@ -103,44 +106,79 @@ def _average(c: Completer, n: int, of_x: float, of_z: float) -> None:
 def _step(c: Completer, trust: float) -> float:
     """Hand T(Z) to the accelerator; return |T(Z) - Z|^2. `trust` is 1 for the equality."""
     frame, z, a = c.frame, c.svd.matrix.samples, c.anderson
-    size, at = splat(z, 0.0), 0
+    size = misfit = splat(z, 0.0)
+    at = 0
     for n in range(frame.channels):
         _average(c, n, 2.0, -1.0)
-        row = c.filled[n]
+        row, mask = c.filled[n], frame.mask[n]
         for t in range(0, frame.length, LANES):
             x = load(row, t)
-            store(row, t, x + (load(frame.samples[n], t) - x) * (load(frame.mask[n], t) * trust))
+            store(row, t, x + (load(frame.samples[n], t) - x) * (load(mask, t) * trust))
         for shift in range(c.shifts):
             j = n * c.shifts + shift
             for t in range(0, c.rows, LANES):
                 move = head(load(row, shift + t), c.rows - t) - load(c.matrix[j], t)
                 store(a.residual, at, move)
                 store(a.image, at, load(z[j], t) + move)
-                size, at = size + abs2(move), at + LANES
+                size, misfit = size + abs2(move), misfit + abs2(move) * load(mask, shift + t)
+                at += LANES
+    c.misfit = total(misfit)
     return total(size)
 
 
 @kernel
-def _iterate(c: Completer, lam: float) -> bool:
-    svd, z, pitch = c.svd, c.svd.matrix.samples, whole(c.rows)
-    c.anderson.stored = -1
-    change = 1.0  # |T(Z) - Z| / tau, which bounds the error of X and of Q alike
+def _rescale(c: Completer, tau: float) -> None:
+    """Change tau and keep X and Q, since Z = X + tau Q."""
+    z = c.svd.matrix.samples
+    for j in range(c.columns):
+        for t in range(0, c.rows, LANES):
+            x = load(c.matrix[j], t)
+            store(z[j], t, x + (load(z[j], t) - x) * (tau / c.tau))
+    c.tau, c.anderson.stored = tau, -1
+
+
+@kernel
+def _advance(c: Completer, size: float) -> None:
+    z, pitch = c.svd.matrix.samples, whole(c.rows)
+    accelerate(c.anderson, size)
+    for j in range(c.columns):
+        for t in range(0, c.rows, LANES):
+            store(z[j], t, load(c.anderson.image, j * pitch + t))
+
+
+@kernel
+def _iterate(c: Completer, lam: float, largest: float) -> bool:
+    """A smaller tau enforces the constraint sooner, and a larger one settles the dual sooner.
+
+    So for the plain equality program it follows the balance of those two residuals.
+    """
+    svd = c.svd
+    c.tau, c.anderson.stored = max(_PENALTY * largest, lam), -1
+    change, balance = 1.0, 0.0  # change bounds the relative errors of X and Q
     for step in range(c.max_steps):
         start_from_last(svd, _NOVELTY)
         _decompose(c, c.tau, _SVD_ACCURACY * min(change, 0.1) * _PENALTY)
         _threshold(c)
         size = _step(c, c.tau / (c.tau + lam))
-        change, c.steps = math.sqrt(size) / c.tau, step + 1
-        if change <= c.tolerance:
-            if c.verify:
-                return svd.converged
+        rest, c.steps = max(size - c.misfit, 1e-300), step + 1
+        change = math.sqrt(max(c.misfit / (_PENALTY * largest) ** 2, rest / (c.tau * c.tau)))
+        if change <= c.tolerance and c.verify:
+            return svd.converged
+        if change <= c.tolerance or c.steps == c.max_steps:
             c.verify = True  # a warm start could have missed a value just over tau: look again
-        elif c.steps < c.max_steps:
-            accelerate(c.anderson, size)
-            for j in range(c.columns):
-                for t in range(0, c.rows, LANES):
-                    store(z[j], t, load(c.anderson.image, j * pitch + t))
-            prepare(svd.matrix)
+            continue
+        balance += 0.5 * math.log(rest / (c.misfit + 1e-300)) / _REBALANCE
+        tau = c.tau
+        if c.steps % _REBALANCE == 0:
+            if abs(balance) > math.log(2.0) and c.shifts == 1 and lam == 0.0:
+                tau *= min(max(math.exp(balance), 0.25), 4.0)
+                tau = min(max(tau, _LEAST_PENALTY * largest), largest)
+            balance = 0.0
+        if tau != c.tau:
+            _rescale(c, tau)
+        else:
+            _advance(c, size)
+        prepare(svd.matrix)
     return False
 
 
@@ -196,8 +234,7 @@ def complete(c: Completer, lam: float) -> int:
             _polar(c)
     else:
         _decompose(c, 0.5 * math.sqrt(h.energy), 0.1)  # only for the largest value
-        c.tau = max(_PENALTY * math.sqrt(max(svd.values[0], 1e-200)), lam)
-        converged = _iterate(c, lam)
+        converged = _iterate(c, lam, math.sqrt(max(svd.values[0], 1e-200)))
     if c.tau > 0.0:
         _write_dual(c, c.shifts == 1 and not full)
     for n in range(frame.channels):
