@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# Frequencies in units of the decimated rate. The band lies within ±PASS and the filter stops
-# from 1 - PASS on, so what folds over lands outside the band. Half power at 1/2 keeps the folded
-# noise white.
-_PASS = 0.2
+# In units of the decimated rate, the band lies within ±edge and the filter stops from 1 - edge
+# on, so what folds over lands outside the band. Half power at 1/2 keeps the folded noise white.
+_GENTLE_EDGE, _SHARP_EDGE = 0.2, 0.4
 _ATTENUATION_DB = 140.0
-_TAPS_PER_STEP = (_ATTENUATION_DB - 7.95) / (2.285 * 2 * math.pi * (1 - 2 * _PASS)) * 1.1  # Kaiser
-# The filter costs its own length in samples: with this many left, under 7 % in error.
-_LEAST_LENGTH = 400
+# The filter costs its own length in samples: at this share, under 7 % in error.
+_LONGEST = 1 / 24
+# A sharp filter delays more, which costs a decaying mode, so it is used only to shorten frames
+# that would still be longer than this.
+_CHEAP_LENGTH = 1024
 
 
 class Bandpass(NamedTuple):
@@ -22,6 +23,7 @@ class Bandpass(NamedTuple):
     centre: float  # of the filter, as an angle
     real: bool  # the output is real
     length: int  # of the output
+    count: int = 0  # of the taps
 
 
 def choose(length: int, real: bool, low: float, high: float) -> Bandpass:
@@ -31,21 +33,23 @@ def choose(length: int, real: bool, low: float, high: float) -> Bandpass:
         centre, reach, stays_real = 0.0, high, True
     elif real and 0.5 - high < reach:
         centre, reach, stays_real = 0.5, 0.5 - low, True
-    step = int(min(_PASS / reach, length / _LEAST_LENGTH))
-    if step < 2:
+    step, count = 1, 0
+    for trial in range(2, int(min(_SHARP_EDGE / reach, length * _LONGEST)) + 1):
+        edge = max(reach * trial, _GENTLE_EDGE)
+        # Kaiser's estimate, and a fifth more for the cut-off's shift to half power.
+        width = 2 * math.pi * (1 - 2 * edge) / trial
+        taps = math.ceil(1.2 * (_ATTENUATION_DB - 7.95) / (2.285 * width)) | 1
+        if taps > length * _LONGEST or (edge > _GENTLE_EDGE and length < trial * _CHEAP_LENGTH):
+            break
+        step, count = trial, taps
+    if step == 1:
         return Bandpass(1, 0.0, real, length)
-    outputs = (length - _count(step)) // step + 1
-    return Bandpass(step, 2 * math.pi * centre, stays_real, outputs)
-
-
-def _count(step: int) -> int:
-    return math.ceil(_TAPS_PER_STEP * step) | 1
+    return Bandpass(step, 2 * math.pi * centre, stays_real, (length - count) // step + 1, count)
 
 
 @functools.lru_cache(maxsize=16)
-def _lowpass(step: int) -> NDArray[np.float64]:
+def _lowpass(step: int, count: int) -> NDArray[np.float64]:
     """A Kaiser low-pass in minimum phase: it weighs early samples, where a decay has its energy."""
-    count = _count(step)
     t = np.arange(count) - count // 2
     window = np.kaiser(count, 0.1102 * (_ATTENUATION_DB - 8.7))
     probe, low, high = np.cos(np.pi * t / step), 0.5, 0.8
@@ -66,6 +70,6 @@ def _lowpass(step: int) -> NDArray[np.float64]:
 def taps(bandpass: Bandpass) -> NDArray[np.complex128]:
     if bandpass.step == 1:
         return np.zeros(0, np.complex128)
-    lowpass = _lowpass(bandpass.step)
+    lowpass = _lowpass(bandpass.step, bandpass.count)
     turn = np.exp(-1j * bandpass.centre * np.arange(len(lowpass)))
     return lowpass * (turn.real if bandpass.real else turn) + 0j

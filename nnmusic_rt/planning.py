@@ -21,7 +21,7 @@ _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
 _GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest
 _GRID_GROWTH, _FIT_GROWTH = 2.5, 20.0  # in e-foldings over the frame
 _MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
-_DEEPEST_IN_BAND = -1.5  # log r after decimation; a wider line is not inside the filter
+_DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from .fit import descend
+from .fit import STAY, refit
 from .frame import FULL
 from .machine import LANES, Space, Table, abs2, kernel, load, splat, total
 from .model import remove, write_residual
-from .order import TRIAL_STEPS, Order, in_band, unexplained
+from .order import Order, in_band, unexplained
 from .vectors import add_scaled, clear, dot, spread, write_atom
 
 _PROBES = 12  # on each side
@@ -86,4 +86,4 @@ def drop_buried(colour: Colour) -> None:
                 remove(model.modes, k)
         if model.modes.count == count:
             return
-        descend(order.fit, TRIAL_STEPS)
+        refit(order.fit, STAY)

@@ -12,10 +12,16 @@ import numpy as np
 from .gram import eliminate
 from .machine import LANES, Space, Table, abs2, inline, kernel, load, splat, store, total
 from .model import AXIS, PAIR, Model, ModeList, copy_modes, evaluate
-from .vectors import clear, separation, set_scaled, spread, wrap
+from .vectors import clear, coherence, separation, set_scaled, spread, wrap
 
+# How far to descend: not at all; until modes can be compared; until the tolerance is met.
+STAY, ROUGHLY, FULLY = 0, 1, 2
+_ROUGH_SHARE, _ROUGH_VARIANCES = 1e-3, 4.0  # what a rough descent may leave of the rss
+_PATIENCE, _STALLED = 3, 10.0  # so many steps that gain under so many tolerances are the end
+_OPTIMISM = 3.0  # how many times its promise a descent may yet gain
 _REACH = 1.0  # the longest step, in line widths
 _FIRST_DAMPING = 0.1
+_NEIGHBOUR = 0.03  # the least coherence of one
 _PARTNERED = 10.0  # the variance inflation of two poles a third of a line width apart
 # The fit goes on to this share of the rounding floor: the floor is generous, to keep rounding
 # errors from being taken for modes, and must not limit the accuracy.
@@ -35,6 +41,8 @@ class Fit(Space):
         self.step = Table(np.float64, unknowns)
         self.before = ModeList(model.capacity)
         self.inflation = Table(np.float64, model.capacity)  # of those
+        self.local = False  # only the neighbours of `focus` move
+        self.focus = Table(np.complex128, 1)
         self.converged = False
         self.steps = 0  # of this frame, over all descents
         self.budget = steps  # the cap on those
@@ -43,6 +51,8 @@ class Fit(Space):
 @inline
 def _is_held(fit: Fit, i: int) -> bool:
     k, modes = i >> 1, fit.model.modes
+    if fit.local and coherence(fit.focus[0], modes.s[k], fit.model.frame.length) < _NEIGHBOUR:
+        return True
     if i & 1:
         return modes.kind[k] == AXIS
     log_r, push = modes.s[k].real, fit.gradient[i]
@@ -134,28 +144,43 @@ def _move(fit: Fit) -> None:
 
 
 @kernel
-def descend(fit: Fit, most: int) -> None:
-    """At most `most` steps from the poles in the model, which is left evaluated."""
-    model = fit.model
-    evaluate(model)
-    damping, least, moved = 0.0, _FIRST_DAMPING, True
-    rss = model.rss
+def _relinearise(fit: Fit) -> float:
+    """Start a step from the model as it stands; return the least damping worth applying."""
+    model, worst = fit.model, 1.0
+    linearise(fit)
+    copy_modes(model.modes, fit.before)
+    for k in range(model.modes.count):
+        fit.inflation[k] = model.inflation[k]
+        worst = max(worst, model.inflation[k])
+    # The curvature along the split of two close poles is about one over their inflation.
+    return _FIRST_DAMPING / worst
+
+
+@kernel
+def _descend(fit: Fit, effort: int, target: float) -> None:
+    model, rss = fit.model, fit.model.rss
+    damping, least, moved, earlier = 0.0, 0.0, True, math.inf
     fit.converged = False
-    for step in range(most + 1):
+    for step in range(fit.budget + 1):
         if moved:
-            linearise(fit)
-            copy_modes(model.modes, fit.before)
-            # The curvature along the split of two close poles is about one over their inflation.
-            least = _FIRST_DAMPING
-            for k in range(model.modes.count):
-                fit.inflation[k] = model.inflation[k]
-                least = min(least, _FIRST_DAMPING / max(model.inflation[k], 1.0))
-        enough = fit.tolerance * max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
-        fit.converged = not solve(fit, damping) > enough
-        if fit.converged and moved and damping > 0.0:  # damping may hide a long, shallow valley
-            damping = 0.0
-            fit.converged = not solve(fit, 0.0) > enough
-        if fit.converged or step == most or fit.steps >= fit.budget:
+            least = _relinearise(fit)
+        level = max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
+        enough = fit.tolerance * level
+        promise = solve(fit, damping)
+        if not promise > enough and moved and damping > 0.0:  # it may hide a long, shallow valley
+            damping, promise = 0.0, solve(fit, 0.0)
+        fit.converged = not promise > enough
+        if step % _PATIENCE == 0:
+            # With a large residual the promise can stay while the rss does not move.
+            fit.converged |= moved and earlier - rss < _STALLED * enough
+            if effort == ROUGHLY and moved and earlier - rss < _PATIENCE * _ROUGH_SHARE * rss:
+                break
+            earlier = rss if moved else earlier
+        if fit.converged or effort == STAY or fit.steps >= fit.budget:
+            break
+        if effort == ROUGHLY and promise < min(_ROUGH_SHARE * rss, _ROUGH_VARIANCES * level):
+            break
+        if rss - _OPTIMISM * promise > target and moved and damping == 0.0:
             break
         fit.steps += 1
         _move(fit)
@@ -163,11 +188,32 @@ def descend(fit: Fit, most: int) -> None:
         moved = model.rss < rss
         if moved:
             rss = model.rss
-            damping = 0.1 * damping if damping > least else 0.0
+            damping = 0.2 * damping if damping > 0.1 * least else 0.0
         else:
-            damping = max(8.0 * damping, least)
+            damping = max(6.0 * damping, least)
     if not moved:
         copy_modes(fit.before, model.modes)
         evaluate(model)
     if damping > 0.0:  # error bars need the undamped inverse
         solve(fit, 0.0)
+
+
+@inline
+def descend(fit: Fit, effort: int) -> None:
+    """Descend from an evaluated model, which is left evaluated and linearised."""
+    _descend(fit, effort, math.inf)
+
+
+@inline
+def refit(fit: Fit, effort: int) -> None:
+    """Descend after a change to the list of modes or to the frame."""
+    evaluate(fit.model)
+    _descend(fit, effort, math.inf)
+
+
+@inline
+def reaches(fit: Fit, target: float) -> bool:
+    """Whether a changed list of modes refits to under this rss. It gives up early on no hope."""
+    evaluate(fit.model)
+    _descend(fit, ROUGHLY, target)
+    return fit.model.rss < target

@@ -3,11 +3,11 @@
 import numpy as np
 
 from . import status
-from .fit import descend
+from .fit import FULLY, ROUGHLY, descend, refit
 from .frame import Frame, is_ambiguous
 from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
-from .order import TRIAL_STEPS, is_starved, keep_strongest, settle, unexplained, weakest
+from .order import is_starved, keep_strongest, settle, unexplained, weakest
 from .plan import Plan
 from .pursuit import Pursuit, overshoot, pursue
 from .resonance import Resonances, simplify
@@ -15,6 +15,7 @@ from .seed import Seeder, seed
 from .weights import equalise
 
 _REWEIGHINGS = 3
+_POLISHES = 4  # a last descent may leave a mode idle, and dropping it calls for another
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
 _CHANGED = 4.0
 
@@ -36,9 +37,9 @@ def _warm_start(fitter: Fitter) -> bool:
     """Fit from the last frame's poles; say whether they still describe the signal."""
     fit, model = fitter.order.fit, fitter.order.fit.model
     copy_modes(fitter.last, model.modes)
-    descend(fit, TRIAL_STEPS)
+    refit(fit, ROUGHLY)
     share = model.rss / model.frame.total_energy
-    if model.dof < 1 or not (fit.converged and share < min(_CHANGED * fitter.last_share, 0.99)):
+    if model.dof < 1 or not share < min(_CHANGED * fitter.last_share, 0.99):
         return False
     settle(fitter.order)
     return model.modes.count == fitter.last.count
@@ -52,7 +53,7 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     fit.steps, order.colour, least_rss = 0, 1.0, 0.0
     if not (warm and fitter.last.count > 0 and _warm_start(fitter)):
         seed(fitter.seeder, model)
-        descend(fit, TRIAL_STEPS)
+        refit(fit, ROUGHLY)
         settle(order)
         least_rss = fitter.seeder.least_rss
     pursue(pursuit, least_rss)
@@ -62,21 +63,22 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
         if not equalise(model, fitter.factors):
             break
-        descend(fit, TRIAL_STEPS)
+        refit(fit, ROUGHLY)
         settle(order)
         pursue(pursuit, 0.0)
-    if not fit.converged:
-        descend(fit, fit.budget)
+    for _ in range(_POLISHES):
+        if fit.converged:
+            break
+        descend(fit, FULLY)
         settle(order)
     copy_modes(model.modes, fitter.last)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
+    finished = fit.converged and not pursuit.capped
     crowded = False
     if not order.fixed:
         crowded = simplify(fitter.resonances) and weakest(order, True)[1] >= order.wanted
         crowded |= keep_strongest(order)
-    if not fit.converged:
-        descend(fit, fit.budget)
-    if crowded:
-        return status.MODE_LIMIT
-    return status.CONVERGED if fit.converged and not pursuit.capped else status.ITERATION_LIMIT
+    if not finished or fit.steps >= fit.budget > 0:
+        return status.ITERATION_LIMIT
+    return status.MODE_LIMIT if crowded else status.CONVERGED

@@ -31,12 +31,14 @@ SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real p
 
 # |y|^2 - |projection|^2 has lost too many digits when it falls under this share of |y|^2.
 _CANCELLED = 1e-8
+_TRUSTED = 1e6  # the variance inflation up to which refinement can be taken to have worked
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
 class ModeList(Space):
     def __init__(self, capacity: int) -> None:
         self.count = 0
+        self.converged = False  # of a saved list: the fit had finished with it
         self.s = Table(np.complex128, capacity)  # log r + 2j pi f
         self.kind = Table(np.int64, capacity)
 
@@ -50,6 +52,7 @@ class Model(Space):
 
         self.columns = 0
         self.column = Table(np.int64, capacity)  # each mode's first
+        self.mirrors = Table(np.int64, most)  # 1 for the second column of a pair
         self.poles = Table(np.complex128, most)
         self.atoms = Table(np.complex128, most, frame.length)
         self.normal = Table(np.complex128, 2 * most, 2 * whole(most))
@@ -126,11 +129,11 @@ def write_atoms(model: Model) -> None:
         write_atom(model.atoms[0], 0j, length)
         p = 1
     for k in range(modes.count):
-        model.column[k], model.poles[p] = p, pole(modes.s[k])
+        model.column[k], model.poles[p], model.mirrors[p] = p, pole(modes.s[k]), 0
         write_atom(model.atoms[p], modes.s[k], length)
         p += 1
         if modes.kind[k] == PAIR:
-            model.poles[p] = model.poles[p - 1].conjugate()
+            model.poles[p], model.mirrors[p] = model.poles[p - 1].conjugate(), 1
             for t in range(0, length, LANES):
                 store(model.atoms[p], t, conj(load(model.atoms[p - 1], t)))
             p += 1
@@ -154,6 +157,9 @@ def _project(model: Model, x: Table, amplitude: Table) -> float:
     count, right = model.columns, whole(model.columns)
     plain, timed = model.products[0], model.products[1]
     for p in range(count):
+        if model.mirrors[p]:  # x is real
+            plain[p], timed[p] = plain[p - 1].conjugate(), timed[p - 1].conjugate()
+            continue
         sum0 = sum1 = splat(x, 0j)
         time = ramp(x)
         for t in range(0, model.frame.length, LANES):
@@ -179,11 +185,11 @@ def _fit_channel(model: Model, n: int, inflation: float) -> None:
     x, size = frame.samples[n], frame.energy[n]
     for again in range(2):
         rss = size - _project(model, x, amplitude)
-        if again or rss > _CANCELLED * inflation * size:
+        if rss > _CANCELLED * inflation * size or (again and inflation < _TRUSTED):
             break
-        write_residual(model, n)  # one round of iterative refinement
+        write_residual(model, n)  # one round of iterative refinement, or the last word after it
         x = model.residual[n]
-        size = energy(x, frame.length)
+        rss = size = energy(x, frame.length)
     model.channel_rss[n] = max(rss, 0.0)
     model.rss += max(rss, 0.0)
     for j in range(0, count, LANES):
@@ -236,7 +242,8 @@ def evaluate(model: Model) -> None:
         eliminate(model.normal, count, 2 * count, 2 * whole(count), model.diagonal)
         inflation = 1.0
         for p in range(count):
-            inflation = max(inflation, model.normal[p, p].real * model.diagonal[p])
+            own = model.normal[p, p].real * model.diagonal[p]
+            inflation = max(inflation, own if own > 0.0 else 1.0 / _CANCELLED)
             clear(model.outer[p], count)
         for i in range(first, first + group):
             _fit_channel(model, frame.live[i], inflation)

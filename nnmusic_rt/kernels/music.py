@@ -10,7 +10,7 @@ import numpy as np
 
 from . import status
 from .chance import singular_edge
-from .fit import descend
+from .fit import STAY, refit
 from .frame import FULL, Frame
 from .grid import Grid
 from .hankel import Hankel, load_frame
@@ -120,7 +120,7 @@ def _drop_corrections(order: Order) -> None:
         if count < 2 or mendable < 0.5 * model.rss or model.gain[k] > 100.0 * mendable:
             return
         remove(model.modes, k)
-        descend(fit, 0)
+        refit(fit, STAY)
 
 
 @kernel
@@ -148,7 +148,7 @@ def music_frame(music: Music, scale: float) -> int:
         return status.TOO_FEW_SAMPLES
     else:
         code = _md_music(music, lam)
-    descend(order.fit, 0)
+    refit(order.fit, STAY)
     unplaced = music.rank - model.columns  # dimensions of the subspace in which no peak lay
     prune(order)
     _drop_corrections(order)

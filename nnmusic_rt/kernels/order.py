@@ -5,17 +5,16 @@ import math
 import numpy as np
 
 from .chance import peak_quantile
-from .fit import Fit, descend
+from .fit import ROUGHLY, STAY, Fit, reaches, refit
 from .frame import Frame
 from .machine import Space, Table, inline, kernel
 from .model import AXIS, PAIR, Model, ModeList, append, copy_modes, freedom, from_axis, remove
 from .plan import Plan
 from .vectors import spread, wrap
 
-TRIAL_STEPS = 12  # of a descent whose answer is not yet the last
 _ENTANGLED = 2.0  # a variance inflation past which a mode shares its work with another
 _FAILED_MERGERS = 3  # trials lost before the rest are taken to be lost too
-_LEAK_GROWTH = 5.0  # the band filter's power leakage grows as exp(this * decay per sample)
+_LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay per sample)
 
 
 class Order(Space):
@@ -121,24 +120,24 @@ def prune(order: Order) -> None:
         for k in range(model.modes.count - 1, -1, -1):  # others go with it if nothing leans on them
             if k == first or (model.gain[k] < least and model.inflation[k] < _ENTANGLED):
                 remove(model.modes, k)
-        descend(order.fit, TRIAL_STEPS)
+        refit(order.fit, ROUGHLY)
 
 
 @kernel
 def keep_strongest(order: Order) -> bool:
-    """Cut the band down to the modes wanted. True if there were more."""
-    excess = weakest(order, True)[1] - order.wanted
-    model = order.fit.model
-    for _ in range(excess):
+    """Cut the band down to the modes wanted. True if there were more.
+
+    The poles stay where the larger model put them, free of the dropped modes' pull.
+    """
+    model, excess = order.fit.model, weakest(order, True)[1] - order.wanted
+    for left in range(excess - 1, -1, -1):
         k = weakest(order, True)[0]
         alone = model.inflation[k] < _ENTANGLED
         remove(model.modes, k)
         for j in range(k, model.modes.count):
             model.gain[j], model.inflation[j] = model.gain[j + 1], model.inflation[j + 1]
-        if not alone:  # its neighbour's gain has changed
-            descend(order.fit, TRIAL_STEPS)
-    if excess > 0:
-        descend(order.fit, TRIAL_STEPS)
+        if left == 0 or not alone:  # or else no other gain has changed much
+            refit(order.fit, STAY)
     return excess > 0
 
 
@@ -151,20 +150,32 @@ def is_starved(order: Order) -> bool:
 
 
 @kernel
+def save(order: Order, modes: ModeList) -> None:
+    copy_modes(order.fit.model.modes, modes)
+    modes.converged = order.fit.converged
+
+
+@kernel
 def restore(order: Order, modes: ModeList) -> None:
     copy_modes(modes, order.fit.model.modes)
-    descend(order.fit, 0)
+    refit(order.fit, STAY)
+    order.fit.converged |= modes.converged
+
+
+@inline
+def _worse_by(model: Model, ratio: float) -> float:
+    """The rss at which the log likelihood is lower by `ratio`."""
+    return unexplained(model) * math.exp(min(ratio / max(model.dof, 1), 300.0))
 
 
 @kernel
 def _try_merger(order: Order, k: int) -> bool:
     """Two poles astride one line each look needed, until the other is free to move."""
     model = order.fit.model
-    rss = unexplained(model)
-    copy_modes(model.modes, order.saved)
+    target = _worse_by(model, threshold(order) * order.colour)
+    save(order, order.saved)
     remove(model.modes, k)
-    descend(order.fit, TRIAL_STEPS)
-    if model.dof * math.log(unexplained(model) / rss) < threshold(order) * order.colour:
+    if reaches(order.fit, target):
         return True
     restore(order, order.saved)
     return False
@@ -202,16 +213,15 @@ def _settle_axis(order: Order) -> None:
             continue
         if kind == AXIS and (model.rss < rss or freedom(model, model.columns + 1) < 1):
             continue
-        copy_modes(modes, order.saved)
+        # A pair has half a mode's unknowns more.
+        target = _worse_by(model, threshold(order) * (-0.5 if kind == AXIS else 0.5))
+        save(order, order.saved)
         remove(modes, k)
         if kind == AXIS:
             append(modes, complex(s.real, abs(s.imag - min(0.3 * width, 0.5))), PAIR)
         else:
             append(modes, s, AXIS)
-        descend(order.fit, TRIAL_STEPS)
-        # A pair has half a mode's unknowns more.
-        ratio = model.dof * math.log(rss / unexplained(model)) / threshold(order)
-        if ratio < (0.5 if kind == AXIS else -0.5):
+        if not reaches(order.fit, target):
             restore(order, order.saved)
 
 

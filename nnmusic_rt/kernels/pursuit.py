@@ -2,18 +2,18 @@
 
 import math
 
-from .fit import descend
+from .fit import ROUGHLY, refit
 from .frame import SCATTERED, SHARED, Frame
 from .grid import Grid, add_row, find_peaks, mean_score, reset, restrict
 from .machine import Space, kernel
-from .model import ModeList, append_pole, copy_modes, freedom, write_residual
+from .model import ModeList, append_pole, freedom, write_residual
 from .order import (
-    TRIAL_STEPS,
     Order,
     bar,
     improves,
     is_inside,
     restore,
+    save,
     settle,
     unexplained,
     weakest,
@@ -150,7 +150,7 @@ def pursue(pursuit: Pursuit, least_rss: float) -> None:
     """Grow a settled model until the residual holds nothing more that has a slot."""
     order, accepted = pursuit.order, pursuit.accepted
     fit, model = order.fit, order.fit.model
-    copy_modes(model.modes, accepted)
+    save(order, accepted)
     rss, ahead = unexplained(model), 0
     pursuit.may_swap, pursuit.capped = True, False
     for search in range(pursuit.searches + 1):
@@ -160,11 +160,11 @@ def pursue(pursuit: Pursuit, least_rss: float) -> None:
         if search == pursuit.searches or fit.steps >= fit.budget:
             pursuit.capped = True
             break
-        descend(fit, TRIAL_STEPS)
+        refit(fit, ROUGHLY)
         if improves(order, rss, 1 if pursuit.swapping else model.modes.count - accepted.count):
             settle(order)
             if improves(order, rss, model.modes.count - accepted.count):
-                copy_modes(model.modes, accepted)
+                save(order, accepted)
                 rss, ahead = unexplained(model), 0
                 continue
         elif pursuit.top > _PROMISING and not pursuit.swapping:
@@ -185,7 +185,7 @@ def overshoot(pursuit: Pursuit) -> None:
     A pole caught on an alias gives way only when the true one and its helpers enter together.
     """
     order, model = pursuit.order, pursuit.order.fit.model
-    copy_modes(model.modes, pursuit.fallback)
+    save(order, pursuit.fallback)
     rss = unexplained(model)
     order.slots += pursuit.spare
     pursue(pursuit, 0.0)

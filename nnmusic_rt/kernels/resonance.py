@@ -9,15 +9,19 @@ a close pair in white noise, or any cluster that fits to rounding, is left as it
 import math
 
 from .colour import Colour, drop_buried
-from .fit import descend
-from .machine import Space, kernel
-from .model import Model, copy_modes, remove
-from .order import TRIAL_STEPS, Order, in_band, restore, unexplained, weakest
-from .vectors import separation, spread, wrap
+from .fit import FULLY, ROUGHLY, STAY, descend, refit
+from .machine import Space, inline, kernel
+from .model import Model, remove
+from .order import Order, in_band, restore, save, unexplained, weakest
+from .vectors import coherence, separation
 
 _DISTORTION = 0.01  # the share of its energy by which a resonance may differ from an exponential
 _OVERLAP = 0.15  # the squared coherence of two atoms past which they may be one resonance
+# A pole inside a line (coherence over 0.4) with under a tenth of its gain is allowed more: lines
+# that are really two tend to be of a size.
+_INSIDE, _MINOR, _MINOR_DISTORTION = 0.4, 0.1, 0.05
 _SERIES = 3  # so many poles doing the work of one are a series expansion, not lines
+_GONE = 2  # added to `tried` for the modes that a trial leaves out
 
 
 class Resonances(Space):
@@ -26,19 +30,24 @@ class Resonances(Space):
         self.colour = Colour(order, 0 if order.fixed else order.fit.model.frame.length)
 
 
+@inline
+def _coherence(model: Model, k: int, j: int) -> float:
+    return coherence(model.modes.s[k], model.modes.s[j], model.frame.length)
+
+
 @kernel
-def _overlap(model: Model, k: int, j: int) -> bool:
-    """For long frames the coherence is 4 a b / ((a + b)^2 + w^2), with decays a and b."""
-    s, other, length = model.modes.s[k], model.modes.s[j], model.frame.length
-    a, b = 0.5 / spread(s.real, length), 0.5 / spread(other.real, length)
-    return 4.0 * a * b > _OVERLAP * ((a + b) ** 2 + wrap(s.imag - other.imag) ** 2)
+def _is_minor(model: Model, k: int) -> bool:
+    for j in range(model.modes.count):
+        if model.gain[k] < _MINOR * model.gain[j] and _coherence(model, k, j) > _INSIDE:
+            return True
+    return False
 
 
 @kernel
 def _count_around(model: Model, k: int) -> int:
     count = 0
     for j in range(model.modes.count):
-        count += _overlap(model, k, j)
+        count += _coherence(model, k, j) > _OVERLAP
     return count
 
 
@@ -57,24 +66,30 @@ def _next(order: Order, strongest: bool) -> int:
 def _try(order: Order, k: int, collapse: bool) -> None:
     """Drop mode k, or with `collapse` all around it, if what remains takes over the work."""
     model, modes = order.fit.model, order.fit.model.modes
-    s, rss = modes.s[k], model.rss
-    copy_modes(modes, order.saved)
+    s, rss, allowed = modes.s[k], model.rss, _MINOR_DISTORTION
+    save(order, order.saved)
     for j in range(modes.count):
-        gone = (j != k and _overlap(model, k, j)) if collapse else j == k
-        order.tried[j] += 2 * gone
+        if (j != k and _coherence(model, k, j) > _OVERLAP) if collapse else j == k:
+            order.tried[j] += _GONE
+            allowed = allowed if _is_minor(model, j) else _DISTORTION
     for j in range(modes.count - 1, -1, -1):
-        if order.tried[j] >= 2:
+        if order.tried[j] >= _GONE:
             remove(modes, j)
-    descend(order.fit, TRIAL_STEPS)
+    # Were all modes free, a weak one from elsewhere would slide in to mend what is now left over.
+    order.fit.local, order.fit.focus[0] = True, s
+    refit(order.fit, ROUGHLY)
     heir, nearest = 0, math.inf
     for j in range(modes.count):
         if separation(s, modes.s[j]) < nearest:
             heir, nearest = j, separation(s, modes.s[j])
-    merged, place = model.rss - rss < _DISTORTION * model.gain[heir], 0
+    merged, place = model.rss - rss < allowed * model.gain[heir], 0
     for j in range(order.saved.count):
-        if order.tried[j] < 2 or not merged:
-            order.tried[place] = order.tried[j] & 1
+        if order.tried[j] < _GONE or not merged:
+            order.tried[place] = order.tried[j] % _GONE
             place += 1
+    if merged:
+        descend(order.fit, FULLY)
+    order.fit.local = False
     if not merged:
         restore(order, order.saved)
 
@@ -106,4 +121,5 @@ def simplify(resonances: Resonances) -> bool:
         _sweep(order, True, 2 if inexact else _SERIES)
         if inexact:
             _sweep(order, False, 2)
+        descend(order.fit, STAY)  # for error bars in which every pole is free
     return crowded

@@ -41,6 +41,13 @@ def spread(log_r: float, n: int) -> float:
     return 1.0 / math.sqrt(12.0 / (n * n) + 4.0 * log_r * log_r)
 
 
+@kernel
+def coherence(s: complex, other: complex, n: int) -> float:
+    """About |a^H b|^2 for two unit atoms: exact in a long frame, where `spread` is 1 / 2 decay."""
+    a, b = 0.5 / spread(s.real, n), 0.5 / spread(other.real, n)
+    return 4.0 * a * b / ((a + b) ** 2 + wrap(s.imag - other.imag) ** 2)
+
+
 @inline
 def dot(a: Table, b: Table, n: int) -> complex:
     """a^H b"""
