@@ -17,7 +17,9 @@ from .vectors import clear, coherence, separation, set_scaled, spread, wrap
 # How far to descend: not at all; until modes can be compared; until the tolerance is met.
 STAY, ROUGHLY, FULLY = 0, 1, 2
 _ROUGH_SHARE, _ROUGH_VARIANCES = 1e-3, 4.0  # what a rough descent may leave of the rss
-_PATIENCE, _STALLED = 3, 10.0  # so many steps that gain under so many tolerances are the end
+_ROUGH_PROGRESS = 5e-3  # or it ends when two steps gain less than this share
+_STALLED = 0.4  # any descent ends when two steps gain less than this share times tolerance^2,
+_HOPEFUL = 0.2  # unless it promises this share: then it is in the long valley of a close pair
 _OPTIMISM = 3.0  # how many times its promise a descent may yet gain
 _REACH = 1.0  # the longest step, in line widths
 _FIRST_DAMPING = 0.1
@@ -159,9 +161,10 @@ def _relinearise(fit: Fit) -> float:
 @kernel
 def _descend(fit: Fit, effort: int, target: float) -> None:
     model, rss = fit.model, fit.model.rss
-    damping, least, moved, earlier = 0.0, 0.0, True, math.inf
+    damping, least, hope, moved = 0.0, 0.0, 0.0, True
+    earlier = last = math.inf  # the rss two good steps ago, and one
     fit.converged = False
-    for step in range(fit.budget + 1):
+    for _ in range(fit.budget + 1):
         if moved:
             least = _relinearise(fit)
         level = max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
@@ -170,12 +173,11 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
         if not promise > enough and moved and damping > 0.0:  # it may hide a long, shallow valley
             damping, promise = 0.0, solve(fit, 0.0)
         fit.converged = not promise > enough
-        if step % _PATIENCE == 0:
-            # With a large residual the promise can stay while the rss does not move.
-            fit.converged |= moved and earlier - rss < _STALLED * enough
-            if effort == ROUGHLY and moved and earlier - rss < _PATIENCE * _ROUGH_SHARE * rss:
+        hope = promise if damping == 0.0 else hope
+        if hope < _HOPEFUL * rss:  # with a large residual, a promise can last while the rss stays
+            fit.converged |= earlier - rss < _STALLED * fit.tolerance * rss
+            if effort == ROUGHLY and earlier - rss < _ROUGH_PROGRESS * rss:
                 break
-            earlier = rss if moved else earlier
         if fit.converged or effort == STAY or fit.steps >= fit.budget:
             break
         if effort == ROUGHLY and promise < min(_ROUGH_SHARE * rss, _ROUGH_VARIANCES * level):
@@ -187,7 +189,7 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
         evaluate(model)
         moved = model.rss < rss
         if moved:
-            rss = model.rss
+            earlier, last, rss = last, rss, model.rss
             damping = 0.2 * damping if damping > 0.1 * least else 0.0
         else:
             damping = max(6.0 * damping, least)

@@ -13,6 +13,7 @@ from .plan import Plan
 from .vectors import spread, wrap
 
 _ENTANGLED = 2.0  # a variance inflation past which a mode shares its work with another
+_MERGER_REACH = 30.0
 _FAILED_MERGERS = 3  # trials lost before the rest are taken to be lost too
 _LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay per sample)
 
@@ -183,13 +184,15 @@ def _try_merger(order: Order, k: int) -> bool:
 
 @kernel
 def _merge_entangled(order: Order) -> None:
-    model, failed = order.fit.model, 0
+    model, failed, least = order.fit.model, 0, bar(order) * order.colour
     for k in range(model.modes.count):
         order.tried[k] = 0
     for _ in range(model.modes.count + _FAILED_MERGERS):
         next_one = -1
         for k in range(model.modes.count):
             open_ = model.inflation[k] > _ENTANGLED and not order.tried[k] and in_band(order, k)
+            # Freeing the other pole shrinks a gain by about the inflation, and little more.
+            open_ &= model.gain[k] < _MERGER_REACH * model.inflation[k] * least
             if open_ and (next_one < 0 or model.gain[k] < model.gain[next_one]):
                 next_one = k
         if next_one < 0 or failed == _FAILED_MERGERS or model.modes.count < 2:

@@ -28,6 +28,7 @@ _APART = 2.5  # line widths between peaks that enter together
 # A score understates the gain, most of all beside a fitted mode. So a peak is tried at this
 # share of the bar, and at this share of the weakest mode whose slot it would take.
 _WORTH_TRYING, _WORTH_SWAPPING = 0.6, 0.25
+_WORTH_DISPLACING = 4.0  # the weakest of the spare slots or guards matters less
 # In a short frame the modes not yet found pass for noise and hide the first. So while a peak
 # holds this share of the residual the search goes on, a few modes deep, and is judged as a whole.
 _PROMISING, _LOOK_AHEAD = 0.1, 4
@@ -97,7 +98,7 @@ def _enter(pursuit: Pursuit, inside: bool, first: int, free: int, rival: float) 
     if free <= 0:
         if not pursuit.may_swap:
             return
-        share = _WORTH_SWAPPING if inside and order.fixed else 1.0
+        share = _WORTH_SWAPPING if inside and order.fixed else _WORTH_DISPLACING
         trial = max(least, share * rival / model.rss)
     elif inside and order.fixed and free > order.slots - order.wanted:  # one is still owed
         trial *= 0.25

@@ -13,12 +13,12 @@ from .fit import FULLY, ROUGHLY, STAY, descend, refit
 from .machine import Space, inline, kernel
 from .model import Model, remove
 from .order import Order, in_band, restore, save, unexplained, weakest
-from .vectors import coherence, separation
+from .vectors import coherence, separation, spread, wrap
 
 _DISTORTION = 0.01  # the share of its energy by which a resonance may differ from an exponential
 _OVERLAP = 0.15  # the squared coherence of two atoms past which they may be one resonance
-# A pole inside a line (coherence over 0.4) with under a tenth of its gain is allowed more: lines
-# that are really two tend to be of a size.
+# More is allowed for a pole inside a stronger line that shows no peak of its own: one within
+# the line's half-width, or one with under a tenth of its gain.
 _INSIDE, _MINOR, _MINOR_DISTORTION = 0.4, 0.1, 0.05
 _SERIES = 3  # so many poles doing the work of one are a series expansion, not lines
 _GONE = 2  # added to `tried` for the modes that a trial leaves out
@@ -37,9 +37,13 @@ def _coherence(model: Model, k: int, j: int) -> float:
 
 @kernel
 def _is_minor(model: Model, k: int) -> bool:
+    s = model.modes.s
     for j in range(model.modes.count):
-        if model.gain[k] < _MINOR * model.gain[j] and _coherence(model, k, j) > _INSIDE:
-            return True
+        if model.gain[k] < model.gain[j] and _coherence(model, k, j) > _INSIDE:
+            time = spread(max(s[k].real, s[j].real), model.frame.length)
+            hidden = abs(wrap(s[k].imag - s[j].imag)) * time < 0.5
+            if hidden or model.gain[k] < _MINOR * model.gain[j]:
+                return True
     return False
 
 
