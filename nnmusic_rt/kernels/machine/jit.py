@@ -6,16 +6,17 @@ is optimised and emitted, once. That makes a cold start several times shorter.
 """
 
 import functools
-import threading
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core import codegen, compiler, registry, types
+from numba.core import codegen, compiler, config, registry, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from .cache import DiskCache
+from .cache import cache_for
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +29,14 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
+
+# A child forked while another thread compiles would find the lock held for ever. So fork waits.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 class _Unfinished(codegen.JITCodeLibrary):
@@ -91,16 +100,16 @@ class Entry:
 
     def __init__(self, function: Callable[..., Any], cache: bool = True) -> None:
         self.dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-        self._lock = threading.Lock()
         if cache:
-            self.dispatcher._cache = DiskCache(function.__name__)
+            self.dispatcher._cache = cache_for(function)
 
     def compile(self, *examples: Any) -> Callable[..., Any]:
         """Machine code for arguments like these. Calling it skips Numba's type dispatch."""
+        if config.DISABLE_JIT:
+            raise RuntimeError("nnmusic_rt's kernels only run compiled; unset NUMBA_DISABLE_JIT")
         signature = tuple(numba.typeof(example) for example in examples)
-        with self._lock:
-            known = self.dispatcher.overloads.get(signature)
-            return known.entry_point if known else self.dispatcher.compile(signature)
+        known = self.dispatcher.overloads.get(signature)
+        return known.entry_point if known else self.dispatcher.compile(signature)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compile(*arguments)(*arguments)
