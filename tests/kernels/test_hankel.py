@@ -47,7 +47,7 @@ def test_products_match_the_formed_matrix(dtype, length, channels, rows):
         fill_hankel(h, y)
         run(_products, bench)
         matrix = block_hankel(y, rows)
-        assert_close(h.read("energy"), np.linalg.norm(matrix) ** 2, rounding(dtype))
+        assert_close(h.read("energy"), np.sum(abs(matrix) ** 2), rounding(dtype))
         assert_close(bench.product[:rows], matrix @ (matrix.conj().T @ u), rounding(dtype))
         assert not bench.product[rows:].any()
         blocks = np.hsplit(np.outer(u, u.conj() @ matrix), channels)

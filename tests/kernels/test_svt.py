@@ -93,7 +93,7 @@ def test_denoising_with_holes_matches_proximal_gradient(length, channels):
     code, x, q, _ = solve(y, length, lam)
     assert code == status.CONVERGED
     assert_close(x, expected, 1e-7)
-    assert_close(lam * q, np.nan_to_num(y.T - expected), 1e-6)
+    assert_close(lam * q, np.where(np.isnan(y.T), 0, y.T - expected), 1e-6)
 
 
 @pytest.mark.parametrize(("length", "channels", "rows"), [(40, 30, 40), (63, 1, 32)])

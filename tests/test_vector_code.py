@@ -1,0 +1,76 @@
+"""The default estimator's hot loops are vector code: AVX on x86-64, NEON on aarch64."""
+
+import platform
+import re
+
+import numba
+import pytest
+from machine_code import assembly
+
+import nnmusic_rt as nn
+from nnmusic_rt.kernels import fft, gram, grid, hankel, model, newton, vectors
+from nnmusic_rt.kernels.pipeline import ENTRIES
+
+AVX = r"\bv(?:mul|fn?m(?:add|sub)\d+)p[sd]\s.*%[yz]mm"
+NEON = r"\bfm(?:ul|la|ls)(?:\s+v\d+)?\.(?:2d|4s)"  # Apple writes the shape after the mnemonic
+
+HOT = [
+    fft.forward,
+    fft.inverse,
+    hankel.gram_product,
+    hankel.add_projection,
+    vectors.orthogonalise,
+    vectors.write_atom,
+    grid.add_row,
+    newton.expand,
+    gram.full_moments,
+    gram.masked_moments,
+    gram.eliminate,
+    model.write_residual,
+]
+
+
+@pytest.fixture(scope="module")
+def estimator():
+    return nn.Estimator((50, 20), n_modes=3)
+
+
+@pytest.fixture(scope="module")
+def compiled(estimator):
+    signature = numba.typeof(estimator._workspace.pipeline)
+    return next(
+        code for key, code in ENTRIES["fit"].dispatcher.overloads.items() if signature in key
+    )
+
+
+@pytest.fixture(scope="module")
+def multiply(compiled):
+    """The pattern of a vector multiplication on this processor."""
+    machine = platform.machine().lower()
+    if machine in ("aarch64", "arm64"):
+        return NEON
+    if machine not in ("x86_64", "amd64"):
+        pytest.skip(f"the vector instructions of {machine} are not known to this test")
+    if "+avx" not in compiled.library.codegen.magic_tuple()[2].split(","):
+        pytest.skip("this processor has no AVX, or NUMBA_CPU_NAME turns it off")
+    return AVX
+
+
+@pytest.mark.parametrize("kernel", HOT, ids=lambda kernel: kernel.__name__)
+def test_a_hot_loop_multiplies_in_vector_registers(compiled, multiply, kernel):
+    # One complex product of eight lanes takes four, even in the widest registers.
+    assert len(re.findall(multiply, assembly(compiled, kernel))) >= 4
+
+
+def test_scalar_code_does_not_pass_for_vector_code(compiled, multiply):
+    code = assembly(compiled, model.freedom)  # it only counts
+    assert re.search(r"\bretq?\b", code)
+    assert not re.search(multiply, code)
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.2])
+def test_that_code_finds_the_modes(estimator, missing):
+    frame, poles, _ = nn.signals.paper_frame(50, 20, rng=0)
+    modes = estimator.process(frame, nn.signals.random_mask(frame.shape, missing, rng=1))
+    assert (len(modes), modes.status) == (3, nn.Status.CONVERGED)
+    assert nn.signals.pole_error(modes.pole, poles).max() < 1e-8
