@@ -1,0 +1,1 @@
+"""`nnmusic-calib`, the offline tuner. Its interface is the command; see docs/calibration.md."""
