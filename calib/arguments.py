@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from .units import parse_bytes, parse_time
@@ -91,7 +92,7 @@ def _add_tuning(tune: argparse.ArgumentParser) -> None:
     add("--whole-rows", action="store_true", default=None, help="lose all channels at once")
 
 
-def parser() -> argparse.ArgumentParser:
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     top = argparse.ArgumentParser(
         prog="nnmusic-calib", description="Tune nnmusic_rt for this machine and one kind of signal."
     )
@@ -100,4 +101,9 @@ def parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="test a profile against its budget on fresh frames")
     check.add_argument("profile", metavar="PROFILE")
     _add_shared(check)
-    return top
+    # argparse takes only the first run of file names, and leaves those that follow a flag.
+    args, rest = top.parse_known_args(argv)
+    if any(word.startswith("-") for word in rest):
+        top.error(f"unrecognized arguments: {' '.join(rest)}")
+    args.recordings = [*args.recordings, *rest]
+    return args

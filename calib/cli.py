@@ -17,7 +17,7 @@ from nnmusic_rt import Estimator, Settings, __version__
 from nnmusic_rt.profile import Profile, ProfileError, load_profile, save_profile
 
 from . import recorded, report
-from .arguments import READER_FLAGS, SIGNAL_FLAGS, flag, parser
+from .arguments import READER_FLAGS, SIGNAL_FLAGS, flag, parse
 from .knobs import changes
 from .made import Description
 from .recorded import FRESH, HELD_OUT, SEARCH, Recorded
@@ -33,7 +33,7 @@ _FRAMES_PER_SPARE_FAULT = 100
 
 
 def main(argv: Sequence[str] | None = None, *, clock: Clock = time.perf_counter) -> int:
-    args = parser().parse_args(argv)
+    args = parse(argv)
     try:
         return (_tune if args.command == "tune" else _check)(args, clock)
     except (ValueError, TypeError) as error:  # as nnmusic_rt reports a caller's mistakes
