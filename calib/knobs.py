@@ -1,5 +1,6 @@
 """The options that are searched, and the values tried for each."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ _SPARE_MODES = 2  # above the most seen in a frame, so that the next is not at t
 
 
 def ladders(
-    settings: Settings, cases: Sequence[Case], fixed: Collection[str]
+    settings: Settings, cases: Sequence[Case], fixed: Collection[str], error_ratio: float
 ) -> dict[str, list[Any]]:
     """Values by option, those that tend to gain most first. Idle options are left out."""
     shape = cases[0].frame.shape
@@ -25,6 +26,9 @@ def ladders(
     windows = [n for n in (shape[0] >> k for k in range(1, 9)) if n >= 8]
     if several:  # enough channels give the rank with no shift or one
         windows += [shape[0] - 1, shape[0]]
+    # A fit may stop this many standard deviations short. It seldom does, so a sample of frames
+    # would pass a tolerance that the budget cannot afford.
+    tolerances = [t for t in (0.1, 0.2, 0.4, 1.0, 2.0) if math.hypot(1.0, t) <= error_ratio]
     values: dict[str, list[Any]] = {
         "holes": [] if holes else [False],
         "max_modes": [] if settings.n_modes else caps,
@@ -32,7 +36,7 @@ def ladders(
         "svt_tolerance": [1e-7, 1e-5, 1e-3, 1e-2] if completes else [],
         "window": windows,
         "max_lanczos_steps": [2, 4, 6, 8, 12, 16, 24, 32],
-        "tolerance": [0.2, 0.5, 1.0, 2.0] if fit else [],
+        "tolerance": tolerances if fit else [],
         "grid_density": [0.5, 0.75, 2.0],
         "precision": ["single", "double"],
         "weights": ["equal"] if several else [],

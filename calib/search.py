@@ -29,6 +29,8 @@ class Search:
         self, defaults: Settings, cases: Sequence[Case], budget: Budget, clock: Clock
     ) -> None:
         self._cases, self._budget, self._clock = cases, budget, clock
+        # Half of the allowance is kept for what fresh frames may bring.
+        self._ratio = (1.0 + budget.error_ratio) / 2
         self._timed = [case.frame for case in spread(cases, _TIMED_FRAMES)]
         estimator = build(defaults, cases)
         self.defaults = Trial(defaults, assess(estimator, cases), estimator.nbytes, 1.0)
@@ -48,7 +50,8 @@ class Search:
     def run(self, fixed: Collection[str], seconds: float, say: Callable[[str], None]) -> None:
         """Sweep the options until none gains, or for about `seconds`."""
         start = self.defaults.settings
-        options, deadline = ladders(start, self._cases, fixed), self._clock() + seconds
+        options = ladders(start, self._cases, fixed, self._budget.error_ratio)
+        deadline = self._clock() + seconds
         settled: dict[str, Settings] = {}  # the leader as each option's last contest left it
         for name in [*options] * _SWEEPS:
             leader = self._path[-1]
@@ -76,7 +79,7 @@ class Search:
         start, budget = self.defaults.settings, self._budget
         bar, refused, verdicts = assess(build(start, held_out), held_out), 0, []
         for settings in self._shortlist():
-            if inaccuracies(assess(build(settings, held_out), held_out), bar, budget.error_ratio):
+            if inaccuracies(assess(build(settings, held_out), held_out), bar, self._ratio):
                 refused += 1
                 continue
             verdict = compare(start, settings, held_out, self._clock)
@@ -144,9 +147,7 @@ class Search:
         return [self.trials[s] for s in dict.fromkeys(candidates) if s in field]
 
     def _is_accurate(self, trial: Trial) -> bool:
-        # Half of the allowance is kept for what other frames may bring.
-        ratio = (1.0 + self._budget.error_ratio) / 2
-        return not inaccuracies(trial.score, self.defaults.score, ratio)
+        return not inaccuracies(trial.score, self.defaults.score, self._ratio)
 
     def _rank(self, trial: Trial, handicap: float = 1.0) -> tuple[int, float]:
         return self._budget.excess_bytes(trial.nbytes), trial.time * handicap

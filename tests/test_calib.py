@@ -186,6 +186,12 @@ def test_fixed_options_and_holes_are_kept(run, machine):
     assert code == 0 and not tuned().holes and "takes no missing samples" in text
 
 
+def test_the_tolerance_is_one_that_the_error_ratio_affords(run, machine):
+    machine.cost = lambda s: 1e-5 / s.tolerance
+    assert run(MADE)[0] == 0 and tuned().tolerance == 0.4
+    assert run(f"{MADE} --error-ratio 3")[0] == 0 and tuned().tolerance == 2.0
+
+
 def test_the_search_stops_at_its_time_limit(run):
     code, text = run(f"{MADE} --search-time 1ms")
     assert code == 0 and "ran out of time" in text and tuned() == nn.Settings(n_modes=2)
