@@ -1,6 +1,6 @@
 """Which damped oscillations a signal holds, frame by frame, even with samples missing."""
 
-from . import signals
+from . import signals, theory
 from .completion import Completer, Completion, complete, dual_polynomial
 from .estimator import Estimator, estimate
 from .modes import Modes, Status
@@ -21,4 +21,5 @@ __all__ = [
     "dual_polynomial",
     "estimate",
     "signals",
+    "theory",
 ]

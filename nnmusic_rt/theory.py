@@ -1,0 +1,148 @@
+"""How hard a frame is to complete: the diagnostics of Li, Mansour and Wakin.
+
+They describe the plain data matrix, samples by channels. Frequencies are in cycles per sample.
+The paper gives no values for its constants c1 and c2, so they are arguments without defaults.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import checks
+
+__all__ = [
+    "Coherence",
+    "SampleComplexity",
+    "VandermondeBound",
+    "coherence",
+    "sample_complexity",
+    "separation",
+    "vandermonde_bound",
+]
+
+
+class Coherence(NamedTuple):
+    """1 for a matrix that is spread evenly. The higher, the more entries completion needs."""
+
+    overall: float  # the paper's mu_0*: the larger of the next two
+    samples: float  # mu_1*, of the left singular vectors
+    channels: float  # mu_2*, of the right ones
+    rank: int
+
+
+class VandermondeBound(NamedTuple):
+    """The smallest squared singular value of the matrix pole[k]**t, estimated and exact."""
+
+    bound: float  # L(M, r, f): useless if not positive, and no bound if c2 is too small
+    exact: float
+
+
+class SampleComplexity(NamedTuple):
+    """The observed entries that the paper's corollary asks for; inf where it promises nothing."""
+
+    entries: float  # c1 mu1 max(M, N) K log(M N)**4
+    exact_entries: float  # the same, with the exact singular value in the place of L
+    mu1: float
+    mu2: float
+    vandermonde: VandermondeBound
+
+
+def _finite(name: str, values: ArrayLike, ndim: int, what: str) -> NDArray[Any]:
+    array = checks.samples(name, values)
+    if array.ndim == ndim - 1:
+        array = array[..., None]
+    if array.ndim != ndim or not array.size:
+        raise ValueError(f"{name} has shape {np.shape(values)}; give {what}")
+    if np.ma.is_masked(array) or not np.isfinite(array).all():
+        raise ValueError(f"{name} has missing or infinite entries; give {what}, all finite")
+    return np.asarray(array, np.result_type(array.dtype, np.float64))
+
+
+def _per_mode(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    array = _finite(name, values, 1, "one number for each mode")
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real: r is abs(pole) and f is angle(pole) / (2 pi)")
+    return array
+
+
+def _rank(values: NDArray[np.float64], size: int, eps: float = math.ulp(1.0)) -> int:
+    return int(np.count_nonzero(values > values[0] * size * eps))
+
+
+def coherence(matrix: ArrayLike, rank: int | None = None) -> Coherence:
+    """The largest leverage of a row and of a column, each over the mean.
+
+    `rank` defaults to the numerical rank. Give it for a noisy or a completed matrix.
+    """
+    x = _finite("matrix", matrix, 2, "a full matrix such as complete(frame).matrix")
+    u, values, vh = np.linalg.svd(x, full_matrices=False)
+    given = np.asarray(matrix).dtype
+    held = _rank(values, max(x.shape), float(np.finfo(given if given.kind in "fc" else float).eps))
+    if held == 0:
+        raise ValueError("matrix is zero, so it has no coherence")
+    k = held if rank is None else checks.integer("rank", rank, 1, held)
+    rows, columns = (
+        float(len(basis) / k * np.square(np.abs(basis)).sum(axis=1).max())
+        for basis in (u[:, :k], vh[:k].T)
+    )
+    return Coherence(max(rows, columns), rows, columns, k)
+
+
+def separation(f: ArrayLike) -> float:
+    """The least distance between two frequencies around the circle; 1 for a single one."""
+    cycles = np.sort(_per_mode("f", f) % 1.0)
+    return float(np.diff(cycles, append=cycles[0] + 1.0).min())
+
+
+def vandermonde_bound(samples: int, r: ArrayLike, f: ArrayLike, *, c2: float) -> VandermondeBound:
+    """L(M, r, f) for M samples, beside the squared singular value that it bounds from below."""
+    m = checks.integer("samples", samples, 1, checks.MAX_SAMPLES)
+    radii, cycles, c2 = _per_mode("r", r), _per_mode("f", f), checks.positive("c2", c2)
+    if len(radii) != len(cycles):
+        raise ValueError(f"r has {len(radii)} entries and f {len(cycles)}; give one each a mode")
+    if not ((radii > 0.0) & (radii <= 1.0 + 4 * math.ulp(1.0))).all():  # abs(pole) rounds
+        raise ValueError(f"r must lie in (0, 1], as the paper covers no growing modes, not {radii}")
+    log_r = np.log(radii)
+    gamma = np.full(len(radii), float(m))
+    np.divide(np.expm1(2 * m * log_r), 2 * log_r, out=gamma, where=log_r < 0.0)
+    gap = separation(cycles)
+    overlap = c2 / gap if gap else math.inf
+    bound = ((gamma - overlap * (1.0 + radii ** (2 * m))) / radii).min()
+    powers = np.exp(np.outer(np.arange(m), log_r + 2j * np.pi * cycles))
+    return VandermondeBound(float(bound), _least_square(powers))
+
+
+def _least_square(columns: NDArray[Any]) -> float:
+    """The Gram matrix's smallest eigenvalue: 0 if the columns depend on one another."""
+    values = np.linalg.svd(columns, compute_uv=False)
+    return float(values[-1] ** 2) if _rank(values, len(columns)) == columns.shape[1] else 0.0
+
+
+def sample_complexity(
+    samples: int, r: ArrayLike, f: ArrayLike, amplitude: ArrayLike, *, c1: float, c2: float
+) -> SampleComplexity:
+    """How many entries, seen at random, suffice for exact completion.
+
+    `amplitude` is (modes, channels), as in `Modes`. Only each mode's shape counts, not its size.
+    """
+    vandermonde, c1 = vandermonde_bound(samples, r, f, c2=c2), checks.positive("c1", c1)
+    shapes = _finite("amplitude", amplitude, 2, "(modes, channels)")
+    modes, channels = shapes.shape
+    if modes != np.size(r):
+        raise ValueError(f"amplitude has shape {shapes.shape}; give ({np.size(r)}, channels)")
+    heights = np.abs(shapes).max(axis=1, keepdims=True)
+    if not heights.all():
+        raise ValueError("a row of amplitude is zero; leave that mode out")
+    shapes = shapes / heights  # so that the norm cannot overflow
+    phi = shapes.T / np.linalg.norm(shapes, axis=1)
+    mu2 = float(np.square(np.abs(phi)).sum(axis=1).max() * channels / modes)
+    of_shapes = _ratio(mu2, _least_square(phi))
+    mu1, exact_mu1 = (max(_ratio(samples, least), of_shapes) for least in vandermonde)
+    factor = c1 * max(samples, channels) * modes * math.log(samples * channels) ** 4
+    return SampleComplexity(factor * mu1, factor * exact_mu1, mu1, mu2, vandermonde)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0.0 else math.inf
