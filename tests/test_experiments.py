@@ -37,6 +37,11 @@ def test_anm_is_exact_where_its_model_holds():
     assert signals.pole_error(found, poles).max() < 1e-5
 
 
+def test_anm_gives_no_peaks_from_a_flat_dual():
+    pytest.importorskip("cvxpy")
+    assert len(baselines.anm(signals.paper_frame(12, 10, 0)[0])) == 0
+
+
 def test_full():
     (rows,) = quick("full")
     assert rows["clean, NN-MUSIC"][-1] < 1e-9

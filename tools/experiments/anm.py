@@ -23,11 +23,10 @@ def _trial(point: tuple[str, int, float], rng: np.random.Generator) -> list[floa
         samples, r, f = 20, [0.92, 0.98], [0.1, 0.1 + x]
     clean, poles, _ = nn.signals.paper_frame(samples, 10, rng, r=r, f=f)
     holed = punch(clean, missing / 100, rng)
-    # ANM gives more peaks than there are modes, and is granted the nearest to each.
-    return [
-        frequency_distances(found, poles).min(axis=1, initial=0.5).max()
-        for found in (music(holed, len(poles)), anm(holed))
-    ]
+    ours, theirs = music(holed, len(poles)), anm(holed)
+    # ANM may give more peaks than there are modes, so each mode is granted its nearest.
+    errors = [frequency_distances(z, poles).min(axis=1, initial=0.5).max() for z in (ours, theirs)]
+    return [*errors, len(theirs) == 0]
 
 
 def run(runner: Runner) -> Result:
@@ -36,12 +35,12 @@ def run(runner: Runner) -> Result:
     for sweep, values in _SWEEPS.items():
         x = values[1:2] if runner.quick else values
         points = [(sweep, missing, at) for missing in levels for at in x]
-        ours, theirs = runner.sweep(points, count, _trial).reshape(2, len(levels), len(x), count)
+        outcomes = runner.sweep(points, count, _trial).reshape(3, len(levels), -1, count)
         rows: dict[str, Any] = {}
-        for missing, mine, other in zip(levels, ours, theirs, strict=True):
+        for missing, mine, other, flat in zip(levels, *outcomes, strict=True):
             rates = {"MD-MUSIC" if missing else "NN-MUSIC": percent(mine), "ANM": percent(other)}
             rows |= {f"{missing} % missing, {name}, %": rate for name, rate in rates.items()}
-            rows[f"{missing} % missing, ANM, median error"] = np.median(other, axis=1)
+            rows[f"{missing} % missing, ANM finds no peak, %"] = 100 * flat.mean(axis=1)
             curves.append((f"{missing} % missing", sweep, x, rates))
         title = f"Frequency recovery against {sweep}, {count} trials"
         tables.append(Table(title, [sweep, *map(str, x)], rows, ".3g"))

@@ -31,7 +31,13 @@ def mn_music(frame: Array, n_modes: int) -> Array:
 
 
 def anm(frame: Array) -> Array:
-    """Atomic norm minimisation: all the undamped poles at which its dual polynomial reaches 1."""
+    """Atomic norm minimisation: all the undamped poles at which its dual polynomial reaches 1.
+
+    Damping can make that polynomial 1 everywhere. Its peaks are then rounding, and none is given.
+    """
     dual = solve_sdp(frame, eps=_ANM_EPS, atomic=True).dual
+    on_circle = np.linalg.norm(np.fft.fft(dual, 16 * len(dual), axis=0), axis=1)
+    if on_circle.min() >= _ANM_PEAK * np.sqrt(len(dual)):
+        return np.empty(0, complex)
     poles, heights = highest_peaks(dual, len(frame), damped=False)
     return poles[heights >= _ANM_PEAK]

@@ -51,9 +51,7 @@ def measure(reference: Reference, answer: Answer) -> dict[str, float]:
     errors = {
         "matrix": np.linalg.norm(answer.matrix - reference.matrix) / size,
         "objective": abs(reached - best) / best,
-        "gap": abs(reached - program.dual_objective(answer.dual)) / best,
-        "dual_norm": max(np.linalg.svd(answer.dual, compute_uv=False)[0] - 1.0, 0.0),
-        "dual_holes": np.abs(program.project(answer.dual)[~program.observed]).max(initial=0.0),
+        **program.certificate(answer.matrix, answer.dual),
     }
     if len(reference.poles):
         errors["poles"] = nn.signals.pole_error(answer.poles, reference.poles).max()

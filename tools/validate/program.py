@@ -70,3 +70,12 @@ class Program:
         return float(
             self.lam * inner - np.linalg.norm(self.lam * q) ** 2 / 2 if self.lam else inner
         )
+
+    def certificate(self, matrix: Array, dual: Array) -> dict[str, float]:
+        """The duality gap and the dual's infeasibility. All are 0 at an optimum."""
+        primal = self.objective(matrix)
+        return {
+            "gap": abs(primal - self.dual_objective(dual)) / (primal or 1.0),
+            "dual_norm": max(np.linalg.svd(dual, compute_uv=False)[0] - 1.0, 0.0),
+            "dual_holes": np.abs(self.project(dual)[~self.observed]).max(initial=0.0),
+        }

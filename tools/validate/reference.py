@@ -6,10 +6,11 @@ import numpy as np
 
 from .peaks import atoms, highest_peaks
 from .program import Array, Program, ValidationError
-from .sdp import solve_sdp
+from .sdp import Solution, solve_sdp
 
 _NEGLIGIBLE = 1e-6  # between SCS's accuracy and the default tolerance
 _MOST_POLES = 32
+_MAX_STEPS = 5000  # SCS crawls where rounded samples leave singular values near its tolerance
 
 
 class Case(NamedTuple):
@@ -29,8 +30,10 @@ class Reference(NamedTuple):
 
 def solve_case(case: Case) -> Reference:
     program = case.program
-    solution = solve_sdp(program.frame, lam=program.lam, window=program.window)
-    if not solution.converged:
+    solution = solve_sdp(
+        program.frame, lam=program.lam, window=program.window, max_steps=_MAX_STEPS
+    )
+    if not (solution.converged or _is_certified(program, solution)):
         raise ValidationError(
             f"{case.name}: SCS did not converge, so there is no reference; "
             "try fewer --samples, or --lam for a noisy frame"
@@ -42,6 +45,15 @@ def solve_case(case: Case) -> Reference:
     else:
         poles, note = _certified_poles(program, solution.dual, rank)
     return Reference(case.name, program, solution.matrix, poles, note, solution.seconds)
+
+
+def _is_certified(program: Program, solution: Solution) -> bool:
+    """Whether an unfinished solution is feasible and optimal enough to judge another by."""
+    change = solution.matrix - program.project(solution.matrix)
+    if not program.lam:
+        change = np.where(program.observed, solution.matrix - program.data, change)
+    misfit = float(np.linalg.norm(change) / np.linalg.norm(program.data))
+    return max(misfit, *program.certificate(solution.matrix, solution.dual).values()) < _NEGLIGIBLE
 
 
 def _none(reason: str) -> tuple[Array, str]:

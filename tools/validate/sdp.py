@@ -39,6 +39,7 @@ def solve_sdp(
     lam: float = 0.0,
     window: int | None = None,
     eps: float = EPS,
+    max_steps: int = 100_000,
     atomic: bool = False,
 ) -> Solution:
     """min (tr T + tr D) / 2 with [[T, X], [X^H, D]] >= 0 and X = Y on the observed set.
@@ -50,9 +51,10 @@ def solve_sdp(
     cp, start = import_cvxpy(), time.perf_counter()
     samples = np.asarray(frame) if observed is None else np.where(observed, frame, np.nan)
     program = Program(samples.reshape(len(samples), -1), lam, window or len(samples))
-    scale = float(np.linalg.norm(program.data))
+    with np.errstate(over="ignore"):
+        scale = float(np.linalg.norm(program.data))
     if not 0.0 < scale < np.inf:
-        raise ValidationError(f"the observed samples have norm {scale}; give a frame with a signal")
+        raise ValidationError(f"the observed samples have norm {scale}; rescale or replace them")
     m, n = program.data.shape
     real = program.real and not atomic
     block = cp.Variable((m + n, m + n), **{"symmetric" if real else "hermitian": True})
@@ -82,7 +84,7 @@ def solve_sdp(
     problem = cp.Problem(cp.Minimize(cost), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `converged` says so
-        problem.solve(solver="SCS", eps_abs=eps, eps_rel=eps)
+        problem.solve(solver="SCS", eps_abs=eps, eps_rel=eps, max_iters=max_steps)
     if block.value is None:
         raise ValidationError(f"SCS ended as {problem.status}; try a smaller frame")
     matrix = block.value[:m, m:] * scale
