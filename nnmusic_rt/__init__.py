@@ -4,6 +4,7 @@ from . import signals, theory
 from .completion import Completer, Completion, complete, dual_polynomial
 from .estimator import Estimator, estimate
 from .modes import Modes, Status
+from .readers import read
 from .settings import Settings
 from .stream import Stream
 
@@ -20,6 +21,7 @@ __all__ = [
     "complete",
     "dual_polynomial",
     "estimate",
+    "read",
     "signals",
     "theory",
 ]

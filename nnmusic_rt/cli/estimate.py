@@ -1,0 +1,218 @@
+"""`nnmusic estimate`: the modes in a file or a pipe, as one frame or frame by frame."""
+
+import argparse
+import signal
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..modes import Modes, Status
+from ..readers import Source, open_source
+from ..stream import Stream
+from . import planning
+from .arguments import whole
+from .formats import Writer
+from .plotting import KINDS, Plotter
+from .terminal import Progress, counted, on_interrupt, say
+
+_CHUNK = 1 << 16  # values read at a time
+# Values that are taken as one frame unasked. More is seldom one ring-down, and takes minutes.
+_ONE_FRAME = 1 << 21
+
+_READING: dict[str, dict[str, Any]] = {
+    "channels": {"metavar": "LIST", "help": "names or numbers from 0, comma-separated"},
+    "fs": {"type": float, "metavar": "HZ", "help": "the sample rate; it overrides the file's"},
+    "start": {"type": whole(0), "default": 0, "metavar": "N", "help": "samples to skip"},
+    "sample_type": {"metavar": "TYPE", "help": "raw samples: cf32, ci16, cu8, f32, i16, ..."},
+    "n_channels": {"type": whole(1), "metavar": "N", "help": "in raw samples or a 2-D array"},
+    "time_column": {"metavar": "COLUMN", "help": "a name, a number from 0, or none"},
+    "time_unit": {"metavar": "UNIT", "help": "day, h, min, s, ms, us, ns or ps"},
+    "delimiter": {"metavar": "MARK", "help": "one character, tab or space"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
+    "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1251"},
+}
+
+_REMEDIES = {
+    Status.MODE_LIMIT: "there are more modes; raise --max-modes, or give --band or --modes",
+    Status.ITERATION_LIMIT: "the estimate had not settled; try --band or --modes",
+    Status.MISSING_SAMPLES: "the settings allow no gaps; give --set holes=true",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, WAV, .npy, .npz, .mat, SigMF or raw; - for a pipe"
+    )
+    planning.add_arguments(parser)
+    add = parser.add_argument_group("frames").add_argument
+    length = whole(2, checks.MAX_SAMPLES)
+    add("--frame", type=length, metavar="N", help="samples a frame (default: the whole record)")
+    add("--hop", type=whole(1), metavar="N", help="samples between frames (default: --frame)")
+    add("--count", type=whole(1), metavar="N", help="stop after this many frames")
+    add = parser.add_argument_group("reading").add_argument
+    for name, how in _READING.items():
+        add("--" + name.replace("_", "-"), **how)
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
+    add("--plot", metavar="FILE", help="save a figure, as .png, .svg or .pdf")
+    add("--plot-kind", choices=KINDS, help="default: fit for one frame, tracks for more")
+    add("--quiet", action="store_true", help="no notes and no progress bar")
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    for given, flag in (
+        (arguments.hop, "--hop"),
+        (arguments.count, "--count"),
+        (arguments.plot_kind == "tracks", "--plot-kind tracks"),
+    ):
+        if given and arguments.frame is None:
+            raise ValueError(f"{flag} needs --frame, the samples in a frame")
+    if arguments.plot_kind and arguments.plot is None:
+        raise ValueError("--plot-kind needs --plot, the file to save")
+    if arguments.file == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise ValueError("- reads standard input, but nothing is piped in")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    _check(arguments)
+    plotter = None if arguments.plot is None else Plotter(arguments.plot, arguments.plot_kind)
+    with Progress(not arguments.quiet) as progress:
+        progress.show("Opening the input")  # a text file is checked in full
+        options = {name: getattr(arguments, name) for name in _READING}
+        with open_source(arguments.file, **options) as source:
+            job = _Job(arguments, source, progress, plotter)
+            if arguments.frame is None:
+                job.one_frame()
+            else:
+                job.frames()
+
+
+class _Job:
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        source: Source,
+        progress: Progress,
+        plotter: Plotter | None,
+    ) -> None:
+        self._arguments, self._source = arguments, source
+        self._progress, self._plotter = progress, plotter
+        self._writer = Writer(arguments.format, source.channels, arguments.start)
+        self._statuses: Counter[Status] = Counter()
+        self._read = self._missing = 0
+
+    def _note(self, text: str) -> None:
+        self._progress.clear()
+        if not self._arguments.quiet:
+            say(text)
+
+    def _chunks(self, most: int) -> Iterator[np.ndarray]:
+        source = self._source
+        for chunk in source.chunks(min(most, max(_CHUNK // len(source.channels), 1))):
+            self._read += len(chunk)
+            self._missing += int(np.isnan(chunk).any(axis=1).sum())
+            yield chunk
+            self._progress.advance(self._read, source.n_samples)
+
+    def _report(self, modes: Modes) -> None:
+        if sys.stdout.isatty():
+            self._progress.clear()
+        self._writer.write(modes)
+        self._statuses[modes.status] += 1
+        if self._plotter:
+            self._plotter.add(modes)
+
+    def _conclude(self, band: tuple[float, float] | None) -> None:
+        frames = self._statuses.total()
+        for status, count in self._statuses.most_common():
+            if status is not Status.CONVERGED:
+                where = f" in {count} of {frames} frames" if frames > 1 else ""
+                remedy = f": {_REMEDIES[status]}" if status in _REMEDIES else ""
+                self._note(f"Status '{status}'{where}{remedy}.")
+        if self._plotter and frames:
+            self._plotter.save(self._source.channels, band)
+            self._note(f"Saved {self._arguments.plot}.")
+
+    def one_frame(self) -> None:
+        source, chunks = self._source, []
+        most = _ONE_FRAME // len(source.channels)
+        too_long = (
+            f"the record is too long for one frame (over {most} samples); "
+            "cut it into frames with --frame, such as --frame 4096"
+        )
+        if source.n_samples is None:
+            self._note("Reading to the end of the input; with --frame, results come as it runs.")
+        elif source.n_samples > most:
+            self._note(source.describe())
+            raise ValueError(too_long)
+        for chunk in self._chunks(_CHUNK):
+            if self._read > most:
+                raise ValueError(too_long)
+            chunks.append(chunk)
+        self._note(source.describe())
+        frame = np.concatenate(chunks)
+        if len(frame) < 2:
+            raise ValueError("there is only one sample; a frame needs at least 2")
+        planner = planning.Planner(self._arguments, source, self._note)
+        estimator = planner.build(len(frame), holes=not np.isfinite(frame).all())
+        self._progress.show(f"Estimating from {len(frame):,} samples as one frame")
+        if self._plotter:
+            self._plotter.frame = frame
+        self._report(estimator.process(frame))
+        self._conclude(estimator.settings.band)
+
+    def frames(self) -> None:
+        source, length = self._source, self._arguments.frame
+        opening = source.describe()
+        self._note(opening)
+        self._require(source.n_samples)
+        estimator = planning.Planner(self._arguments, source, self._note).build(length)
+        stream = Stream(estimator, self._arguments.hop)
+        interrupted = False
+        try:
+            # Ctrl-C is how a live run ends, so it must leave time for the totals and the plot.
+            with on_interrupt(signal.default_int_handler):
+                self._follow(stream)
+        except KeyboardInterrupt:
+            interrupted = True
+        frames = self._statuses.total()
+        parts = [
+            f"{counted(frames, 'frame')} from {counted(self._read, 'sample')}",
+            f"{self._missing or 'none'} missing",
+        ]
+        if not interrupted and frames != self._arguments.count:
+            self._require(self._read)
+            if left := self._read - length - (frames - 1) * stream.hop:
+                parts.append(f"the last {left} left over")
+        # What a reader learns on the way is added to the end of its description.
+        later = source.describe().split("; ")[opening.count("; ") + 1 :]
+        self._note("; ".join([", ".join(parts), *later]) + ".")
+        self._conclude(estimator.settings.band)
+        if interrupted:
+            raise KeyboardInterrupt
+
+    def _require(self, samples: int | None) -> None:
+        if samples is not None and samples < self._arguments.frame:
+            raise ValueError(
+                f"--frame is {self._arguments.frame}, but there are only {samples} samples; "
+                "lower it, or leave it out to take them as one frame"
+            )
+
+    def _follow(self, stream: Stream) -> None:
+        length, head = self._arguments.frame, []
+        # No chunk finishes two frames, so none waits to be printed while the next is analysed.
+        for chunk in self._chunks(stream.hop):
+            if self._plotter and stream.position < length:
+                head.append(chunk)
+                if self._read >= length:
+                    self._plotter.frame = np.concatenate(head)[:length]
+            for modes in stream.push(chunk):
+                modes.start += self._arguments.start  # as the file counts
+                self._report(modes)
+                if self._statuses.total() == self._arguments.count:
+                    return

@@ -1,0 +1,68 @@
+"""`nnmusic demo --plots`: an example of each plot, from made signals."""
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import plots, signals
+from ..completion import complete
+from ..estimator import Estimator, estimate
+from ..stream import Stream
+from .plotting import blank_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FS = 1000.0
+
+
+def _fit(figure: "Figure", rng: np.random.Generator) -> None:
+    """A ring-down of three modes with two dropouts."""
+    pole = signals.poles(np.exp(-np.array([5.0, 9.0, 16.0]) / _FS), np.array([31, 74, 190]) / _FS)
+    clean = signals.synthesize(pole, [1.0, 0.7j, -0.6], 400, real=True)
+    frame = signals.add_noise(clean, 0.04, rng)
+    frame[70:115] = frame[235:265] = np.nan
+    plots.fit(frame, estimate(frame, n_modes=3, fs=_FS), figure=figure)
+
+
+def _dual(figure: "Figure", rng: np.random.Generator) -> None:
+    """The three modes of Li, Mansour and Wakin, with a fifth of the entries missing."""
+    frame = signals.paper_frame(rng=rng)[0]
+    observed = signals.random_mask(frame.shape, 0.2, rng)
+    plots.dual(complete(frame, observed).dual, estimate(frame, observed, n_modes=3), figure=figure)
+
+
+def _tracks(figure: "Figure", rng: np.random.Generator) -> None:
+    """A tone that wavers, one that glides, and a resonance that is struck part of the way in."""
+    t = np.arange(8000) / _FS
+    record = np.cos(2 * np.pi * np.cumsum(110 + 6 * np.sin(2 * np.pi * t / 5)) / _FS)
+    record += 0.5 * np.cos(2 * np.pi * (150 + 1.5 * t) * t)
+    record += 2 * (t > 3) * np.exp(-0.8 * (t - 3)) * np.sin(2 * np.pi * 200 * t)
+    stream = Stream(Estimator(128, np.float64, n_modes=3, fs=_FS), hop=64)
+    plots.tracks(stream.push(signals.add_noise(record, 0.05, rng)), figure=figure)
+
+
+_SCENES = {"fit": _fit, "dual": _dual, "tracks": _tracks}
+
+
+def prepare(folder: Path) -> dict[Path, "Figure"]:
+    """Fail now if matplotlib or the folder cannot be had."""
+    figures = {folder / f"{name}.png": blank_figure() for name in _SCENES}
+    folder.mkdir(parents=True, exist_ok=True)
+    return figures
+
+
+def draw(figures: dict[Path, "Figure"], seed: int) -> Iterator[Path]:
+    from PIL import Image  # matplotlib depends on it
+
+    for path, figure in figures.items():
+        _SCENES[path.stem](figure, np.random.default_rng(seed))
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=100)
+        # A palette makes the file a third of the size, and looks the same.
+        colours = Image.open(picture).convert("RGB")
+        colours.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path)
+        yield path

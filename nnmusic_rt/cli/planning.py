@@ -1,0 +1,104 @@
+"""From the flags, the profile and the file to an `Estimator`."""
+
+import argparse
+import ast
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from .. import checks
+from ..estimator import Estimator
+from ..readers import Source
+from ..settings import Settings
+from .arguments import whole
+from .terminal import counted, explain_compile, on_compile
+
+_FLAGS = ("n_modes", "max_modes", "band", "method")
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what to look for").add_argument
+    modes: dict[str, Any] = {"type": whole(1, checks.MAX_MODES), "metavar": "N"}
+    add("--modes", dest="n_modes", help="how many modes (default: as the data show)", **modes)
+    add("--max-modes", help=f"the most without --modes (default: {Settings.max_modes})", **modes)
+    add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="only modes in here, in Hz")
+    add("--method", choices=("fit", "music"), help="least squares (default), or MUSIC alone")
+    add("--profile", metavar="FILE", help="settings from nnmusic-calib; flags override them")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="any other option of the estimator, such as r_range=0.9,1; may be repeated",
+    )
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"give NAME=VALUE, such as window=64, not {text!r}")
+    name = name.replace("-", "_")
+    if name == "fs":
+        raise argparse.ArgumentTypeError("give the sample rate with --fs")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError, TypeError):
+        return name, _WORDS.get(value.lower(), value)
+
+
+class Planner:
+    """Checks the options as soon as the rate is known, and builds when the frame's length is."""
+
+    def __init__(
+        self, arguments: argparse.Namespace, source: Source, note: Callable[[str], None]
+    ) -> None:
+        self._path, self._source, self._note = arguments.profile, source, note
+        flags = {name: getattr(arguments, name) for name in _FLAGS} | {"fs": source.fs}
+        self._options = dict(arguments.set) | {k: v for k, v in flags.items() if v is not None}
+        self._tuned: tuple[int, ...] | None = None
+        base = Settings()
+        if self._path is not None:
+            from ..profile import load_profile
+
+            profile = load_profile(self._path)
+            base, self._tuned = profile.settings, (*profile.shape, 1)[:2]
+        if source.fs is None and base.fs != Settings.fs:
+            note(f"The rate is the profile's, {base.fs:.10g} Hz.")
+        elif source.fs is None:
+            note("Without a rate, frequencies are in cycles per sample and decay is per sample.")
+        try:
+            base.replace(**self._options)
+        except TypeError as error:
+            raise ValueError(f"--set: {error}") from None
+        except ValueError as error:
+            rateless = source.fs is None and "fs=" in str(error)
+            raise ValueError(f"{error}{' Give the rate with --fs.' * rateless}") from None
+
+    def build(self, length: int, **defaults: Any) -> Estimator:
+        shape, dtype = (length, len(self._source.channels)), self._source.dtype
+        options = defaults | self._options
+        if self._tuned not in (None, shape):
+            assert self._tuned is not None
+            self._note(
+                f"The profile was tuned for --frame {self._tuned[0]} and "
+                f"{counted(self._tuned[1], 'channel')}, so its time and error do not hold here."
+            )
+        try:
+            with on_compile(self._explain):
+                if self._path is None:
+                    return Estimator(shape, dtype, **options)
+                return Estimator.from_profile(self._path, shape, dtype, **options)
+        except ValueError as error:
+            if "max_bytes" not in str(error):
+                raise
+            raise ValueError(
+                f"{length} samples are too many for one frame; give a shorter --frame or fewer "
+                f"--channels, or see --set: {error}"
+            ) from None
+
+    @staticmethod
+    def _explain() -> None:
+        if sys.stderr.isatty():
+            explain_compile()

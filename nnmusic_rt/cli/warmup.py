@@ -1,0 +1,88 @@
+"""`nnmusic warmup`: compile the kernels into the disk cache, and check that they got there."""
+
+import argparse
+import contextlib
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ..completion import Completer
+from ..estimator import Estimator
+from ..kernels.machine.cache import folders
+from .terminal import counted, on_compile
+
+_METHODS, _PRECISIONS = ("fit", "music", "complete"), ("single", "double")
+_SHAPE = (32, 2)  # any will do: machine code depends on neither shape nor dtype
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--method", nargs="+", choices=_METHODS, help="only these (default: all)")
+    add("--precision", choices=("auto", *_PRECISIONS), help="only this one (default: both)")
+    add("--profile", metavar="FILE", help="only what this profile from nnmusic-calib needs")
+    parser.epilog = "Set NNMUSIC_CACHE_DIR to choose the folder."
+
+
+def _builders(arguments: argparse.Namespace) -> dict[str, Callable[[], object]]:
+    if arguments.profile is not None:
+        if arguments.method or arguments.precision:
+            raise ValueError("--profile sets the method and the precision; give it alone")
+        return {arguments.profile: partial(Estimator.from_profile, arguments.profile)}
+    builders: dict[str, Callable[[], object]] = {}
+    for method in arguments.method or _METHODS:
+        if method == "complete":
+            builders[method] = partial(Completer, _SHAPE)
+            continue
+        for precision in [arguments.precision] if arguments.precision else _PRECISIONS:
+            build = partial(Estimator, _SHAPE, method=method, precision=precision)
+            builders[f"{method}, {precision} precision"] = build
+    return builders
+
+
+def _stored() -> set[tuple[Path, int]]:
+    """The cache's files, each with the time at which it was written."""
+    found = set()
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            found |= {(path, path.stat().st_mtime_ns) for path in folder.glob("*.kernel")}
+    return found
+
+
+def _unwritable() -> ValueError:
+    return ValueError(
+        f"nothing could be written to {' or '.join(map(str, folders()))}; "
+        "set NNMUSIC_CACHE_DIR to a writable folder with free space"
+    )
+
+
+def _begin(name: str) -> None:
+    """Only code that is not yet cached needs a writable folder: a baked cache may be read-only."""
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            break
+    else:
+        raise _unwritable()
+    print(f"{name}: compiling", flush=True)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    for name, build in _builders(arguments).items():
+        before, began = _stored(), time.perf_counter()
+        with on_compile(partial(_begin, name)) as watcher:
+            build()
+        if not watcher.compiled:
+            print(f"{name}: already cached", flush=True)
+            continue
+        written = sorted(str(path) for path, _ in _stored() - before)
+        if not written:
+            raise _unwritable()
+        seconds = time.perf_counter() - began
+        print(f"{name}: wrote {', '.join(written)} after {seconds:.0f} s", flush=True)
+    files = [path for path, _ in _stored()]
+    for folder in folders():
+        if sizes := [path.stat().st_size for path in files if path.parent == folder]:
+            print(f"{folder} holds {counted(len(sizes), 'kernel')}, {sum(sizes) / 1e6:.1f} MB")
