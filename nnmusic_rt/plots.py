@@ -152,21 +152,21 @@ def _waveforms(upper: Any, lower: Any, data: NDArray, model: NDArray, modes: Mod
 def _spectra(
     axes: Any, data: NDArray, model: NDArray, modes: Modes, band: tuple[float, float]
 ) -> None:
-    """All three have the same gaps and the same window, so that they can be compared."""
-    length, seen = len(data), ~np.isnan(data)
+    length, lost = len(data), np.isnan(data)
+    data = np.where(lost, model, data)  # zeros would bury the lines under the gaps' side lobes
     # A ring-down is strongest at its start, so only the end of the frame is tapered.
-    window = seen * np.cos(np.pi / 2 * np.arange(length) / length) ** 2
-    scale = (1 if data.dtype.kind == "c" else 2) / (window.sum() or 1.0)  # a tone shows its height
+    window = np.cos(np.pi / 2 * np.arange(length) / length) ** 2
+    scale = (1 if data.dtype.kind == "c" else 2) / window.sum()  # a tone shows its height
     size = max(1 << (2 * length - 1).bit_length(), 2048)
     f = np.fft.fftshift(np.fft.fftfreq(size, 1 / modes.fs))
     inside = (band[0] <= f) & (f <= band[1])
     levels = []
     for values, label, colour, width in (
-        (data, "data", _DATA, 2.5),
+        (data, "data, gaps filled by the fit" if lost.any() else "data", _DATA, 2.5),
         (model, "fit", _FIT, 1.0),
         (data - model, "residual", _RESIDUAL, 0.8),
     ):
-        spectrum = np.fft.fftshift(np.fft.fft(np.where(seen, values, 0) * window, size))[inside]
+        spectrum = np.fft.fftshift(np.fft.fft(values * window, size))[inside]
         levels.append(20 * np.log10(np.where(spectrum != 0, abs(spectrum) * scale, np.nan)))
         axes.plot(f[inside], levels[-1], color=colour, lw=width, label=label)
     if len(modes):
@@ -193,8 +193,6 @@ def dual(
     `solution` is the result of `complete`, or its `dual`. `modes` are marked, and give the
     sample rate; without them frequencies, `band` included, are in cycles per sample.
     """
-    from scipy.ndimage import maximum_filter
-
     q = checks.samples("solution", solution.dual if isinstance(solution, Completion) else solution)
     if q.ndim not in (1, 2) or not q.size:
         raise ValueError(f"solution has shape {q.shape}; give the result of complete(frame)")
@@ -209,23 +207,39 @@ def dual(
     r = _grid_lines(checks.interval("r_range", r_range), _GRID[0], radii)
     f = _grid_lines(_band(band, q.dtype.kind != "c", fs), _GRID[1], frequencies)
     height = dual_polynomial(q, r, f / fs)
-    summit = (height == maximum_filter(height, 5, mode="nearest")) & (height >= _PEAK)
-    i, j = np.nonzero(summit)
+    i, j = _peaks(height)
 
     figure = _prepare(figure, 8.0, 5.2)
+    from matplotlib.colors import PowerNorm
+
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(1, 3))
     upper.axhline(1.0, color=_DATA, lw=0.8, ls="--")
     upper.plot(f, height.max(axis=0), color=_FIT, lw=1.2)
     upper.set(ylim=(0, 1.1), ylabel="largest\nover r")
-    mesh = lower.pcolormesh(f, r, height, shading="gouraud", vmin=0, vmax=1, rasterized=True)
-    figure.colorbar(mesh, ax=lower, pad=0.02, label=r"$\|Q^H a(r, f)\|$")
+    shades = PowerNorm(2.0, vmin=0.0, vmax=1.0)  # most of the colours go to the peaks
+    mesh = lower.pcolormesh(f, r, height, shading="gouraud", norm=shades, rasterized=True)
+    figure.colorbar(
+        mesh, ax=lower, pad=0.02, ticks=(0, 0.5, 0.7, 0.9, 1), label=r"$\|Q^H a(r, f)\|$"
+    )
     lower.plot(f[j], r[i], "o", ms=13, mfc="none", mec=_RESIDUAL, mew=1.6, label="peaks")
     if len(radii):
-        lower.plot(frequencies, radii, "+", color="black", ms=7, label="modes")
+        lower.plot(
+            frequencies, radii, "P", color="black", mec="white", mew=0.6, ms=7, label="modes"
+        )
     lower.set(xlim=f[[0, -1]], ylim=r[[0, -1]], xlabel=_labels(fs)[1], ylabel="damping factor r")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle("Dual polynomial")
+    doubtful = isinstance(solution, Completion) and not solution.converged
+    figure.suptitle("Dual polynomial" + ", not converged" * doubtful)
     return _tidy(figure)
+
+
+def _peaks(height: NDArray) -> NDArray:
+    """Their rows and columns. Neighbours that tie are one peak."""
+    from scipy import ndimage
+
+    tops = (height == ndimage.maximum_filter(height, 5, mode="nearest")) & (height >= _PEAK)
+    boxes = ndimage.find_objects(ndimage.label(tops, np.ones((3, 3)))[0])
+    return np.array([(rows.start, columns.start) for rows, columns in boxes], int).reshape(-1, 2).T
 
 
 def _grid_lines(span: tuple[float, float], count: int, through: NDArray) -> NDArray:
@@ -273,6 +287,8 @@ def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figu
             shades.append((series[0] - series[1], series[0] + series[1], colour))
         if k == 2 and points:
             axes.set_yscale("log")
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(max(bottom, top * 1e-6), top)  # a fast-growing mode starts from nothing
         axes.set_ylim(axes.get_ylim())  # one wide error bar must not flatten the lines
         for low, high, colour in shades:
             axes.fill_between(t, low, high, color=colour, alpha=0.2, lw=0)
@@ -285,7 +301,7 @@ def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figu
     time_label, *labels = _labels(frames[0].fs)
     for axes, label in zip(panels, (*labels, "amplitude"), strict=True):
         axes.set_ylabel(label.replace(" (", "\n("))
-    panels[-1].set_xlabel(f"{time_label} at the start of the frame")
+    panels[-1].set_xlabel(time_label.replace("time", "start of the frame"))
     figure.align_ylabels()
     handles, keys = panels[0].get_legend_handles_labels()
     if keys:

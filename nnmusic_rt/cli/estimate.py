@@ -102,6 +102,7 @@ class _Job:
     ) -> None:
         self._arguments, self._source = arguments, source
         self._progress, self._plotter = progress, plotter
+        self._planner = planning.Planner(arguments, source, self._note)
         self._writer = Writer(arguments.format, source.channels, arguments.start)
         self._statuses: Counter[Status] = Counter()
         self._read = self._missing = 0
@@ -158,8 +159,7 @@ class _Job:
         frame = np.concatenate(chunks)
         if len(frame) < 2:
             raise ValueError("there is only one sample; a frame needs at least 2")
-        planner = planning.Planner(self._arguments, source, self._note)
-        estimator = planner.build(len(frame), holes=not np.isfinite(frame).all())
+        estimator = self._planner.build(len(frame), holes=not np.isfinite(frame).all())
         self._progress.show(f"Estimating from {len(frame):,} samples as one frame")
         if self._plotter:
             self._plotter.frame = frame
@@ -171,7 +171,7 @@ class _Job:
         opening = source.describe()
         self._note(opening)
         self._require(source.n_samples)
-        estimator = planning.Planner(self._arguments, source, self._note).build(length)
+        estimator = self._planner.build(length)
         stream = Stream(estimator, self._arguments.hop)
         interrupted = False
         try:

@@ -32,16 +32,17 @@ def _dual(figure: "Figure", rng: np.random.Generator) -> None:
     """The three modes of Li, Mansour and Wakin, with a fifth of the entries missing."""
     frame = signals.paper_frame(rng=rng)[0]
     observed = signals.random_mask(frame.shape, 0.2, rng)
-    plots.dual(complete(frame, observed).dual, estimate(frame, observed, n_modes=3), figure=figure)
+    plots.dual(complete(frame, observed), estimate(frame, observed, n_modes=3), figure=figure)
 
 
 def _tracks(figure: "Figure", rng: np.random.Generator) -> None:
-    """A tone that wavers, one that glides, and a resonance that is struck part of the way in."""
+    """A tone that wavers, one that glides and one that dies away, through a dropout."""
     t = np.arange(8000) / _FS
-    record = np.cos(2 * np.pi * np.cumsum(110 + 6 * np.sin(2 * np.pi * t / 5)) / _FS)
-    record += 0.5 * np.cos(2 * np.pi * (150 + 1.5 * t) * t)
-    record += 2 * (t > 3) * np.exp(-0.8 * (t - 3)) * np.sin(2 * np.pi * 200 * t)
-    stream = Stream(Estimator(128, np.float64, n_modes=3, fs=_FS), hop=64)
+    record = np.cos(2 * np.pi * np.cumsum(110 + 8 * np.sin(2 * np.pi * t / 5)) / _FS)
+    record += 0.4 * np.cos(2 * np.pi * (150 + 2 * t) * t)
+    record += 3 * np.exp(-0.45 * t) * np.sin(2 * np.pi * 215 * t)
+    record[4480:4864] = np.nan
+    stream = Stream(Estimator(128, np.float64, n_modes=3, fs=_FS))
     plots.tracks(stream.push(signals.add_noise(record, 0.05, rng)), figure=figure)
 
 

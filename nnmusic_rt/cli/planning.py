@@ -56,7 +56,8 @@ class Planner:
     ) -> None:
         self._path, self._source, self._note = arguments.profile, source, note
         flags = {name: getattr(arguments, name) for name in _FLAGS} | {"fs": source.fs}
-        self._options = dict(arguments.set) | {k: v for k, v in flags.items() if v is not None}
+        self._options: dict[str, Any] = dict(arguments.set)
+        self._options |= {name: value for name, value in flags.items() if value is not None}
         self._tuned: tuple[int, ...] | None = None
         base = Settings()
         if self._path is not None:
@@ -64,12 +65,8 @@ class Planner:
 
             profile = load_profile(self._path)
             base, self._tuned = profile.settings, (*profile.shape, 1)[:2]
-        if source.fs is None and base.fs != Settings.fs:
-            note(f"The rate is the profile's, {base.fs:.10g} Hz.")
-        elif source.fs is None:
-            note("Without a rate, frequencies are in cycles per sample and decay is per sample.")
         try:
-            base.replace(**self._options)
+            self._fs = base.replace(**self._options).fs
         except TypeError as error:
             raise ValueError(f"--set: {error}") from None
         except ValueError as error:
@@ -79,8 +76,11 @@ class Planner:
     def build(self, length: int, **defaults: Any) -> Estimator:
         shape, dtype = (length, len(self._source.channels)), self._source.dtype
         options = defaults | self._options
-        if self._tuned not in (None, shape):
-            assert self._tuned is not None
+        if self._source.fs is None and self._fs != Settings.fs:
+            self._note(f"The rate is the profile's, {self._fs:.10g} Hz.")
+        elif self._source.fs is None:
+            self._note("Without a rate, frequency is in cycles per sample and decay per sample.")
+        if self._tuned is not None and self._tuned != shape:
             self._note(
                 f"The profile was tuned for --frame {self._tuned[0]} and "
                 f"{counted(self._tuned[1], 'channel')}, so its time and error do not hold here."

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import plots
-from ..completion import complete
+from ..completion import Completion, complete
 from ..modes import Modes
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Plotter:
         elif kind == "fit":
             plots.fit(self.frame, first, names=names, band=band, figure=self._figure)
         else:
-            plots.dual(_dual(self.frame, first), first, band=band, figure=self._figure)
+            plots.dual(_denoise(self.frame, first), first, band=band, figure=self._figure)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
             try:
@@ -70,8 +70,8 @@ def blank_figure() -> "Figure":
     return Figure()
 
 
-def _dual(frame: np.ndarray, modes: Modes) -> np.ndarray:
-    """The dual of the denoising program, weighted so that it shrinks the noise away."""
+def _denoise(frame: np.ndarray, modes: Modes) -> Completion:
+    """The solution of the denoising program, weighted so that it shrinks the noise away."""
     length, channels = frame.shape
     if frame.size > _DUAL_VALUES:
         raise ValueError(
@@ -85,4 +85,4 @@ def _dual(frame: np.ndarray, modes: Modes) -> np.ndarray:
     # Twice the largest singular value of white noise: a Hankel matrix has a larger one.
     noise = np.nan_to_num(modes.noise_std)
     lam = 2 * noise * (np.sqrt(rows) + np.sqrt(shifts * channels))
-    return complete(frame - modes.offset, lam=lam, window=rows, svt_tolerance=1e-4).dual
+    return complete(frame - modes.offset, lam=lam, window=rows, svt_tolerance=1e-4)

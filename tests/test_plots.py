@@ -1,0 +1,137 @@
+"""The figures are checked by the numbers that they draw."""
+
+import io
+import sys
+
+import numpy as np
+import pytest
+
+import nnmusic_rt as nn
+from nnmusic_rt import plots, signals
+
+Figure = pytest.importorskip("matplotlib.figure").Figure
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+FS = 200.0
+T = np.arange(300) / FS
+CLEAN = 2 * np.exp(-1.5 * T) * np.cos(2 * np.pi * 23 * T)
+NOISY = signals.add_noise(CLEAN, 0.01, 0)
+
+
+def rendered(plot, *arguments, **options):
+    figure = plot(*arguments, figure=Figure(), **options)
+    figure.savefig(io.BytesIO(), format="raw", dpi=40)
+    return figure
+
+
+def line(axes, label):
+    (found,) = (line for line in axes.lines if line.get_label().startswith(label))
+    return found.get_xydata().T
+
+
+@pytest.mark.parametrize("how", ["nan", "observed", "masked"])
+def test_fit_bridges_and_shades_the_gaps(how):
+    seen = np.ones(300, bool)
+    seen[50:80] = seen[290:] = False
+    frame = {"nan": np.where(seen, NOISY, np.nan), "masked": np.ma.array(NOISY, mask=~seen)}
+    frame, observed = frame.get(how, NOISY), seen if how == "observed" else None
+    modes = nn.estimate(frame, observed, fs=FS)
+    upper, lower, spectra = rendered(plots.fit, frame, modes, observed).axes
+    data, model = (drawn.get_ydata() for drawn in upper.lines)
+    assert upper.lines[0].get_xdata() == pytest.approx(T)
+    np.testing.assert_array_equal(data, np.where(seen, NOISY, np.nan))
+    assert model == pytest.approx(CLEAN, abs=0.02)
+    assert np.nanstd(lower.lines[0].get_ydata()) == pytest.approx(0.01, rel=0.15)
+    spans = [path.get_extents().intervalx * FS for path in upper.collections[0].get_paths()]
+    np.testing.assert_allclose(spans, [[49.5, 79.5], [289.5, 299.5]])
+    f, level = line(spectra, "data")
+    assert f[level.argmax()] == pytest.approx(23, abs=0.1)
+    assert np.nanmax(line(spectra, "residual")[1]) < level.max() - 40
+
+
+@pytest.mark.parametrize("tone", [np.cos(2 * np.pi * 40 * T), np.exp(-2j * np.pi * 40 * T)])
+def test_a_spectrum_shows_the_height_of_a_tone(tone):
+    frame = signals.add_noise(10 * tone, 0.01, 0)
+    f, level = line(rendered(plots.fit, frame, nn.estimate(frame, fs=FS)).axes[2], "fit")
+    assert f[level.argmax()] == pytest.approx(40 if np.isrealobj(tone) else -40, abs=0.1)
+    assert level.max() == pytest.approx(20, abs=0.1)
+
+
+def test_fit_says_which_channels_it_draws():
+    frame = signals.add_noise(np.outer(CLEAN, np.arange(1, 7)), 0.01, 0)
+    modes = nn.estimate(frame, n_modes=1)
+    assert "4 of 6 channels" in plots.fit(frame, modes, figure=Figure()).get_suptitle()
+    names = [*"abcde", r"$\price$"]  # not to be read as mathematics
+    upper = rendered(plots.fit, frame, modes, channels=[5], names=names).axes[0]
+    assert upper.get_ylabel() == names[5]
+    np.testing.assert_array_equal(upper.lines[0].get_ydata(), frame[:, 5])
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan, np.inf])
+def test_a_frame_without_modes_can_be_drawn(value):
+    frame = np.full(64, value)
+    assert "0 modes" in rendered(plots.fit, frame, nn.estimate(frame)).get_suptitle()
+    results = nn.Stream(nn.Estimator(32, float)).push(frame)
+    assert not rendered(plots.tracks, results).axes[1].lines
+
+
+@pytest.mark.parametrize("fs", [None, 500.0])
+def test_the_dual_polynomial_peaks_at_the_poles(fs):
+    frame = signals.paper_frame(rng=0)[0]
+    done = nn.complete(frame, signals.random_mask(frame.shape, 0.2, 0))
+    modes = None if fs is None else nn.estimate(frame, n_modes=3, fs=fs)
+    upper, lower, _ = rendered(plots.dual, done, modes).axes
+    f, r = line(lower, "peaks")
+    assert np.sort(f) / (fs or 1) == pytest.approx([-0.2, 0.1, 0.4], abs=1e-3)
+    assert r[f.argsort()] == pytest.approx([0.85, 0.92, 0.98], abs=4e-3)
+    assert upper.lines[1].get_ydata().max() == pytest.approx(1, abs=1e-3)
+
+
+def test_tracks_follow_a_glide_and_break_at_a_dropout():
+    t = np.arange(1280) / FS
+    record = signals.add_noise(3 * np.cos(2 * np.pi * (30 + 0.25 * t) * t), 0.05, 0)
+    record[640:768] = np.nan
+    results = nn.Stream(nn.Estimator(64, float, n_modes=1, fs=FS)).push(record)
+    frequency, _, amplitude = rendered(plots.tracks, results).axes
+    when, hertz = line(frequency, "track")
+    assert when == pytest.approx(t[::64])
+    lost = np.isnan(record[::64])
+    np.testing.assert_array_equal(np.isnan(hertz), lost)
+    assert hertz[~lost] == pytest.approx(30 + 0.5 * (when[~lost] + 31.5 / FS), abs=0.05)
+    assert line(amplitude, "track")[1][~lost] == pytest.approx(3, abs=0.1)
+    assert line(frequency, "not converged")[0] == pytest.approx(when[lost])
+
+
+def test_every_mode_is_drawn_when_the_colours_run_out():
+    hertz = np.arange(1, 10) * 10.0
+    record = signals.add_noise(np.cos(2 * np.pi * np.outer(T, hertz)).sum(axis=1), 0.01, 0)
+    results = nn.Stream(nn.Estimator(150, float, n_modes=9, fs=FS)).push(record)
+    drawn = np.concatenate([x.get_ydata() for x in rendered(plots.tracks, results).axes[0].lines])
+    assert np.sort(drawn) == pytest.approx(np.repeat(hertz, 2), abs=0.05)
+
+
+def test_mistakes_name_the_remedy(monkeypatch):
+    modes = nn.estimate(NOISY)
+    for advice, call in {
+        "modes came from": lambda: plots.fit(NOISY[:100], modes),
+        "at most 0": lambda: plots.fit(NOISY, modes, channels=[1]),
+        "one for each": lambda: plots.fit(NOISY, modes, names=["a", "b"]),
+        "must be a Modes": lambda: plots.fit(NOISY, None),
+        "Stream.push": lambda: plots.tracks([modes]),
+        "is empty": lambda: plots.tracks([]),
+        "a width": lambda: plots.dual(np.eye(4), r_range=(1, 1)),
+    }.items():
+        with pytest.raises((ValueError, TypeError), match=advice):
+            call()
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        plots.fit(NOISY, modes)
+
+
+def test_without_a_figure_pyplot_makes_one():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    figure = plots.fit(NOISY, nn.estimate(NOISY))
+    assert figure is pyplot.gcf()
+    pyplot.close(figure)
