@@ -74,6 +74,13 @@ def test_a_pipe_that_ends_inside_the_first_frame_is_an_error():
     assert "only 10 samples" in err
 
 
+def test_an_endless_input_is_sent_to_frames():
+    status, out, err = finish("estimate", "/dev/zero", "--sample-type", "f32")
+    assert (status, out) == (1, "")
+    assert "too long for one frame" in err
+    assert "--frame" in err.splitlines()[-1]
+
+
 def test_ctrl_c_ends_quietly_and_saves_the_plot(tmp_path):
     pytest.importorskip("matplotlib")
     with running(*LIVE, "--quiet", "--plot", tmp_path / "live.png") as process:

@@ -136,6 +136,7 @@ class _Job:
                 remedy = f": {_REMEDIES[status]}" if status in _REMEDIES else ""
                 self._note(f"Status '{status}'{where}{remedy}.")
         if self._plotter and frames:
+            self._progress.show("Drawing")
             self._plotter.save(self._source.channels, band)
             self._note(f"Saved {self._arguments.plot}.")
 

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,8 @@ KINDS = ("fit", "tracks", "dual")
 _MOST_FRAMES = 4096  # more than a figure has pixels across
 _DUAL_ENTRIES = 1 << 15  # of the Hankel matrix, unless the modes need more: solved in seconds
 _DUAL_VALUES = 1 << 14  # in the frame
+# A picture needs few digits, and its title says so if the steps ran out.
+_DUAL_LIMITS: dict[str, Any] = {"svt_tolerance": 1e-4, "max_svt_steps": 200}
 
 
 class Plotter:
@@ -85,4 +87,4 @@ def _denoise(frame: np.ndarray, modes: Modes) -> Completion:
     # Twice the largest singular value of white noise: a Hankel matrix has a larger one.
     noise = np.nan_to_num(modes.noise_std)
     lam = 2 * noise * (np.sqrt(rows) + np.sqrt(shifts * channels))
-    return complete(frame - modes.offset, lam=lam, window=rows, svt_tolerance=1e-4)
+    return complete(frame - modes.offset, lam=lam, window=rows, **_DUAL_LIMITS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 
 
 class ReadError(ValueError):
@@ -18,9 +19,11 @@ def show(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(names: Sequence[str], most: int = 24) -> str:
+def listing(names: Sequence[str], most: int = 24, remarks: Sequence[str] = ()) -> str:
+    """A name's remark stands outside its quotes, so that what is quoted can be typed."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(show(name) for name in names[:most]) + more
+    pairs = zip_longest(names[:most], remarks[:most], fillvalue="")
+    return ", ".join(show(name) + remark for name, remark in pairs) + more
 
 
 @contextmanager

@@ -1,13 +1,23 @@
 """Bytes from a file or a pipe, with look-ahead."""
 
 import io
+import os
 import select
+import stat
 from collections.abc import Iterator
 from typing import IO, Any
 
 from .errors import ReadError
 
 BLOCK = 1 << 18
+
+
+def _is_device(file: IO[bytes]) -> bool:
+    """A character device may accept a seek, and then claim to be empty."""
+    try:
+        return stat.S_ISCHR(os.fstat(file.fileno()).st_mode)
+    except (AttributeError, OSError):  # not a file of the system's
+        return False
 
 
 class Stream:
@@ -22,7 +32,7 @@ class Stream:
         self._ahead = b""
         self.position = 0
         self.size: int | None = None
-        if hasattr(file, "seekable") and file.seekable():
+        if hasattr(file, "seekable") and file.seekable() and not _is_device(file):
             self._origin = file.tell()
             file.seek(0, io.SEEK_END)
             self.size = max(file.tell() - self._origin, 0)

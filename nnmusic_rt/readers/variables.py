@@ -62,10 +62,10 @@ def _default(series: dict[str, np.ndarray], options: Options) -> list[str]:
     if "samples" in series:
         return ["samples"]
     if len({_length(array, options) for array in series.values()}) > 1:
-        shapes = [f"{name} ({'x'.join(map(str, a.shape))})" for name, a in series.items()]
+        shapes = [f" ({'x'.join(map(str, array.shape))})" for array in series.values()]
         raise ReadError(
             f"the variables differ in length; choose by name with {option('channels')}: "
-            + listing(shapes)
+            + listing(list(series), remarks=shapes)
         )
     return list(series)
 
