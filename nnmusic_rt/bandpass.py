@@ -23,7 +23,7 @@ class Bandpass(NamedTuple):
     centre: float  # of the filter, as an angle
     real: bool  # the output is real
     length: int  # of the output
-    count: int = 0  # of the taps
+    n_taps: int = 0
 
 
 def choose(length: int, real: bool, low: float, high: float) -> Bandpass:
@@ -70,6 +70,6 @@ def _lowpass(step: int, count: int) -> NDArray[np.float64]:
 def taps(bandpass: Bandpass) -> NDArray[np.complex128]:
     if bandpass.step == 1:
         return np.zeros(0, np.complex128)
-    lowpass = _lowpass(bandpass.step, bandpass.count)
+    lowpass = _lowpass(bandpass.step, bandpass.n_taps)
     turn = np.exp(-1j * bandpass.centre * np.arange(len(lowpass)))
     return lowpass * (turn.real if bandpass.real else turn) + 0j

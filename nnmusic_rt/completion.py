@@ -92,7 +92,7 @@ class Completer:
         solver = self._solver
         with self._lock:
             copy_in(self._frame, array, flags)
-            status = Status(self._run(solver, self._raw))
+            status = Status(self._run(solver.address, self._raw))
             gain = solver.frame.gain[0]
             matrix, dual, filled = (
                 table.transposed(real=self._dtype.kind != "c")
@@ -129,7 +129,7 @@ def dual_polynomial(dual: ArrayLike, r: ArrayLike, f: ArrayLike) -> NDArray[np.f
         raise ValueError("r holds radii, so none may be negative")
     q, t = q.reshape(len(q), -1).astype(np.complex128), np.arange(len(q))
     if q.shape[1] > len(q):  # only Q Q^H matters
-        q = np.linalg.qr(q.conj().T, mode="r").conj().T
+        q = np.linalg.qr(q.conj().T)[1].conj().T
     norms = np.empty((len(radii), len(cycles)))
     block = max((1 << 20) // len(q), 1)
     for first in range(0, len(cycles), block):

@@ -122,9 +122,9 @@ class Estimator:
             else:
                 copy_in(space.frame, frame, observed)  # type: ignore[arg-type]
             if out is None:
-                space.run(space.pipeline, space.raw, space.record, 0, 0)
+                space.run(space.address, space.raw, space.record, 0, 0)
                 return Modes(space.record.copy(), self._layout)
-            space.run(space.pipeline, space.raw, out._record, 0, 0)
+            space.run(space.address, space.raw, out._record, 0, 0)
             return out
 
     def _adopt(self, out: Modes) -> None:
@@ -160,7 +160,7 @@ class Estimator:
                 part = slice(start, start + batch)
                 rows = records[part]
                 copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
-                space.run(space.pipeline, buffer.reshape(-1).view(np.float64), rows.ravel(), 0, 0)
+                space.run(space.address, buffer.reshape(-1).view(np.float64), rows.ravel(), 0, 0)
                 results[part] = [Modes(row, self._layout) for row in rows]
 
         def assist() -> None:

@@ -49,7 +49,7 @@ class Modes:
         self.start = start  # from a Stream: the index of the frame's first sample
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Modes, (self._record, self._layout, self.start)
+        return Modes, (self._record.copy(), self._layout, self.start)
 
     def __len__(self) -> int:
         return int(self._record[record.COUNT])

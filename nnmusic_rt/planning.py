@@ -13,7 +13,6 @@ from .kernels.music import Music
 from .kernels.pipeline import Pipeline
 from .kernels.plan import Plan
 from .kernels.track import Tracker
-from .kernels.vectors import wrap
 from .kernels.zoom import Zoom
 from .settings import Settings
 
@@ -141,11 +140,11 @@ def plan_pipeline(
     engine = Music if settings.method == "music" else Fitter
     engines = [engine(wide, _plan(settings, wide, 1, centre, reach))]
     if step > 1:
-        passes_zero = abs(wrap(filter_.centre)) * step < 2 * math.pi * 0.9
+        passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
             filter_.length, channels, filter_.real, centred and passes_zero, settings.holes, 1e-12
         )
-        folded = wrap(centre * step)
+        folded = math.remainder(centre * step, math.tau)
         plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
         engines = [*engines[: settings.holes], engine(narrow, plan)]

@@ -55,13 +55,8 @@ class Settings:
                 object.__setattr__(self, field.name, _CHECKS[field.name](field.name, value))
         if self.lam > 0.0 and self.method != "music":
             raise ValueError('lam weighs the denoising program of method="music"; set both')
-        if (
-            self.band is not None
-            and not -self.fs / 2 <= self.band[0] <= self.band[1] <= self.fs / 2
-        ):
-            raise ValueError(
-                f"band {self.band} must lie within ±fs/2 = ±{self.fs / 2:g}; is fs={self.fs:g} right?"
-            )
+        if self.band is not None and max(map(abs, self.band)) > self.fs / 2:
+            raise ValueError(f"band {self.band} must lie within ±fs/2; is fs={self.fs:g} right?")
 
     def replace(self, **options: Any) -> "Settings":
         """A copy with some options changed."""

@@ -121,6 +121,6 @@ class Stream:
 
     def _analyse(self) -> Modes:
         space, end = self._space, self._end
-        space.run(space.pipeline, space.raw, space.record, end % self._length, self._elapsed)
+        space.run(space.address, space.raw, space.record, end % self._length, self._elapsed)
         self._end, self._elapsed = end + self._hop, 1
         return Modes(space.record.copy(), self._layout, end - self._length)

@@ -18,7 +18,8 @@ class Workspace:
         self.frame = np.zeros(shape, work_type(dtype))  # the caller's samples go here
         self.raw = self.frame.reshape(-1).view(np.float64)  # and the kernel reads them so
         self.record = np.zeros(self.pipeline.record_size)
-        # run(pipeline, frames, records, origin, elapsed), with frames and records end to end
+        self.address = self.pipeline.address
+        # run(address, frames, records, origin, elapsed), with frames and records end to end
         self.run = ENTRIES[settings.method].compile(self.pipeline, self.raw, self.record, 0, 0)
 
     @property

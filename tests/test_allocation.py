@@ -5,13 +5,14 @@ import tracemalloc
 import numba
 import numpy as np
 import pytest
-from machine_code import reachable_externals
 from numba.core.runtime import _nrt_python, rtsys
 
 import nnmusic_rt as nn
 from nnmusic_rt.kernels.machine import Entry
 from nnmusic_rt.kernels.pipeline import ENTRIES
 from nnmusic_rt.kernels.svt import COMPLETE
+
+from .machine_code import reachable_externals
 
 # Functions of the C library that compute on scalars and nothing more.
 MATHEMATICS = {"sqrt", "cbrt", "hypot", "pow", "exp", "expm1", "log", "log1p", "log2", "log10"}
@@ -48,7 +49,7 @@ def completer_case():
 
 
 def _allocate(n):
-    return np.ones(n)
+    return np.empty(n)
 
 
 def foreign(compiled):
@@ -92,7 +93,7 @@ def test_each_witness_sees_an_allocation():
 
 
 def test_a_kernel_that_allocates_does_not_compile():
-    with pytest.raises(numba.NumbaError, match="NRT"):
+    with pytest.raises(numba.NumbaError, match="empty"):
         Entry(_allocate, cache=False)(1)
 
 

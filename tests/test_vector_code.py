@@ -5,11 +5,12 @@ import re
 
 import numba
 import pytest
-from machine_code import assembly
 
 import nnmusic_rt as nn
 from nnmusic_rt.kernels import fft, gram, grid, hankel, model, newton, vectors
 from nnmusic_rt.kernels.pipeline import ENTRIES
+
+from .machine_code import assembly
 
 AVX = r"\bv(?:mul|fn?m(?:add|sub)\d+)p[sd]\s.*%[yz]mm"
 NEON = r"\bfm(?:ul|la|ls)(?:\s+v\d+)?\.(?:2d|4s)"  # Apple writes the shape after the mnemonic

@@ -3,8 +3,9 @@
 import numpy as np
 
 from . import status
+from .aliases import fold_into_band, is_ambiguous
 from .fit import FULLY, ROUGHLY, descend, refit
-from .frame import Frame, is_ambiguous
+from .frame import Frame
 from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
 from .order import is_starved, keep_strongest, settle, unexplained, weakest
@@ -59,6 +60,7 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     pursue(pursuit, least_rss)
     if order.fixed and is_ambiguous(model.frame):
         overshoot(pursuit)
+    fold_into_band(order)
     fitter.last_share = unexplained(model) / model.frame.total_energy
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
         if not equalise(model, fitter.factors):

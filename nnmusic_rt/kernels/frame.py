@@ -1,6 +1,5 @@
 """Loading a frame: find its holes, scale it to unit size, and take out its mean."""
 
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +29,8 @@ from .vectors import dot, set_scaled
 FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; anywhere
 
 DEAD = -1  # the source of a channel that is empty or constant
-_LONG_GAP = 6
+# Past these sizes a double leaves no room for arithmetic: a sample counts as infinite, or as 0.
+_LARGEST, _SMALLEST = 1e304, 1e-304
 _COPY_REACH = 64  # channels back in which an original is sought, so that the cost stays linear
 
 
@@ -89,6 +89,7 @@ def _find_holes(frame: Frame, n: int) -> float:
     count = peak = splat(row, 0.0)
     for t in range(0, frame.length, LANES):
         seen = head(finite(load(row, t)), frame.length - t)
+        seen = keep(seen, _LARGEST - magnitude(load(row, t)))
         x = keep(load(row, t), seen)
         store(row, t, x)
         store(mask, t, seen)
@@ -171,11 +172,11 @@ def _sum_up(frame: Frame) -> None:
 @kernel
 def condition(frame: Frame) -> None:
     """Turn the samples as read into what the other kernels expect."""
-    peak = 1e-300  # so that its reciprocal is finite
+    peak = 0.0
     for n in range(frame.channels):
         frame.rounding[n] = _find_holes(frame, n) * frame.weights[n]
         peak = max(peak, frame.rounding[n])
-    scale = 1.0 / min(peak, 1e300)
+    scale = 1.0 / peak if peak > _SMALLEST else 1.0
     frame.n_live = 0
     for n in range(frame.channels):
         frame.gain[n] = frame.weights[n] * scale
@@ -206,42 +207,8 @@ def reweigh(frame: Frame, factors: Table) -> None:
 
 
 @kernel
-def is_ambiguous(frame: Frame) -> bool:
-    """Whether the holes may give a line strong aliases: they are many, long, or whole rows."""
-    if frame.pattern != SCATTERED or frame.n_observed < 0.75 * frame.n_live * frame.length:
-        return frame.pattern != FULL
-    mask, run = frame.mask[frame.live[0]], 0
-    for t in range(frame.length):
-        run = 0 if mask[t] > 0.0 else run + 1
-        if run > _LONG_GAP:
-            return True
-    return False
-
-
-@kernel
 def largest_gain(frame: Frame) -> float:
     gain = 0.0
     for n in range(frame.channels):
         gain = max(gain, frame.gain[n])
     return gain
-
-
-@kernel
-def is_aliased(frame: Frame, reach: float) -> bool:
-    """Whether samples survive only on every d-th row, so that f and f + 1/d look alike.
-
-    That is harmless in a band, of half-width `reach`, that is narrower than 1/d.
-    """
-    if frame.pattern == FULL:
-        return False
-    step = 0
-    for i in range(frame.n_live):
-        mask, last = frame.mask[frame.live[i]], -1
-        for t in range(frame.length):
-            if mask[t] > 0.0:
-                if last >= 0:
-                    step = math.gcd(step, t - last)
-                if step == 1:
-                    return False
-                last = t
-    return step > 1 and (frame.real or reach * step >= math.pi)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .hankel import Hankel, gram_product
-from .machine import LANES, Space, Table, kernel, load, store
+from .machine import LANES, Space, Table, inline, kernel, load, store
 from .tridiagonal import Tridiagonal, diagonalise
 from .vectors import add_scaled, clear, dot, energy, orthogonalise, set_scaled, trim
 
@@ -76,6 +76,12 @@ def _restart(svd: Lanczos, step: int) -> None:
         set_scaled(vector, 1.0 / max(norm, svd.rounding), vector, rows)
 
 
+@inline
+def _residual(svd: Lanczos, k: int, steps: int) -> float:
+    """|H H^H u - value u| for the k-th Ritz pair."""
+    return svd.beta[steps - 1] * abs(svd.ritz.vectors[svd.ritz.order[k], steps - 1])
+
+
 @kernel
 def _check(svd: Lanczos, steps: int) -> bool:
     """Solve the small problem, count the values that matter, and test their residuals."""
@@ -96,8 +102,13 @@ def _check(svd: Lanczos, steps: int) -> bool:
             svd.rank = k + 1
     found = min(svd.rank, svd.most)
     for k in range(found):
-        residual = svd.beta[steps - 1] * abs(ritz.vectors[ritz.order[k], steps - 1])
-        if residual > svd.tolerance * svd.values[k] + rounding:
+        if _residual(svd, k, steps) > svd.tolerance * svd.values[k] + rounding:
+            return False
+    # A repeated value is still hidden if the next one is about to jump, or if values like it
+    # could not hold the energy that is left.
+    if found < min(svd.most, steps):
+        like = 4.0 * max(svd.values[found], svd.floor, rounding)
+        if _residual(svd, found, steps) > like or rest > like * min(h.rows, columns):
             return False
     svd.converged = True
     # Short of the count wanted, look a little further before believing that no more is there.

@@ -14,6 +14,7 @@ from .vectors import spread, wrap
 
 _ENTANGLED = 2.0  # a variance inflation past which a mode shares its work with another
 _MERGER_REACH = 30.0
+_KNOTTED, _FAINT = 1e3, 1e-6  # an inflation, and a share of the strongest gain
 _FAILED_MERGERS = 3  # trials lost before the rest are taken to be lost too
 _LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay per sample)
 
@@ -206,6 +207,27 @@ def _merge_entangled(order: Order) -> None:
 
 
 @kernel
+def _drop_cancelling(order: Order) -> None:
+    """Faint modes that only cancel each other each look needed, so they must go together."""
+    model, modes = order.fit.model, order.fit.model.modes
+    strongest, level = 0.0, -1.0
+    for k in range(modes.count):
+        strongest = max(strongest, model.gain[k])
+    for k in range(modes.count):
+        if model.inflation[k] > _KNOTTED and model.gain[k] < _FAINT * strongest:
+            level = max(level, model.gain[k])
+    if level < 0.0:
+        return
+    target = _worse_by(model, threshold(order) * order.colour)
+    save(order, order.saved)
+    for k in range(modes.count - 1, -1, -1):
+        if model.gain[k] <= level:
+            remove(modes, k)
+    if not reaches(order.fit, target):
+        restore(order, order.saved)
+
+
+@kernel
 def _settle_axis(order: Order) -> None:
     """Near 0 and Nyquist, let the data choose between a real pole and a slow oscillation."""
     model, modes = order.fit.model, order.fit.model.modes
@@ -234,5 +256,6 @@ def settle(order: Order) -> None:
     prune(order)
     if order.fit.model.frame.real:
         _settle_axis(order)
+    _drop_cancelling(order)
     _merge_entangled(order)
     prune(order)

@@ -1,23 +1,27 @@
 """The way of a frame: load, zoom, analyse, report, track. One call from Python does it all."""
 
+from typing import Generic, TypeVar
+
 from . import record, status
+from .aliases import is_aliased
 from .fitter import Fitter, fit_frame
-from .frame import FULL, condition, is_aliased, largest_gain, read
+from .frame import FULL, condition, largest_gain, read
 from .machine import Entry, Space, kernel
 from .model import freedom
 from .music import Music, music_frame
 from .order import Order
-from .report import Report, Row, write_empty, write_result
+from .report import Report, Row, has_overflowed, write_empty, write_result
 from .track import Tracker, follow
 from .zoom import Zoom, decimate
 
 _ANALYSE = -1  # not yet a status
 
 
-class Pipeline(Space):
-    def __init__(
-        self, zoom: Zoom, wide: Fitter | Music, narrow: Fitter | Music, tracker: Tracker
-    ) -> None:
+Engine = TypeVar("Engine", bound=Fitter | Music)
+
+
+class Pipeline(Space, Generic[Engine]):
+    def __init__(self, zoom: Zoom, wide: Engine, narrow: Engine, tracker: Tracker) -> None:
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
         self.report = Report(zoom, wide.order.wanted, isinstance(wide, Music))
@@ -61,13 +65,17 @@ def _finish(pipeline: Pipeline, order: Order, code: int, fitted: bool, out: Row)
         write_empty(pipeline.zoom.wide, code, out)
         return
     write_result(pipeline.report, order, code, out)
-    if out[record.COUNT] == 0 and code == status.CONVERGED:
+    if has_overflowed(pipeline.zoom.wide, out):
+        write_empty(pipeline.zoom.wide, status.UNRELIABLE, out)
+    elif out[record.COUNT] == 0 and code == status.CONVERGED:
         out[record.STATUS] = status.NO_SIGNAL
-    elif out[record.COUNT] > 0 and is_aliased(order.fit.model.frame, order.reach):
+    elif out[record.COUNT] > 0 and is_aliased(order):
         out[record.STATUS] = status.ALIASED
 
 
-def fit_frames(pipeline: Pipeline, frames: Row, records: Row, origin: int, elapsed: int) -> None:
+def fit_frames(
+    pipeline: Pipeline[Fitter], frames: Row, records: Row, origin: int, elapsed: int
+) -> None:
     """Frames and their records lie end to end. A frame is a ring that starts at row `origin`.
 
     `elapsed` counts the hops since a stream's last frame, and is 0 outside a stream.
@@ -84,7 +92,9 @@ def fit_frames(pipeline: Pipeline, frames: Row, records: Row, origin: int, elaps
             follow(pipeline.tracker, out, elapsed)
 
 
-def music_frames(pipeline: Pipeline, frames: Row, records: Row, origin: int, elapsed: int) -> None:
+def music_frames(
+    pipeline: Pipeline[Music], frames: Row, records: Row, origin: int, elapsed: int
+) -> None:
     """The same for the paper's estimator. It is an entry of its own, compiled only if used."""
     for i in range(len(records) // pipeline.record_size):
         out = records[i * pipeline.record_size :]

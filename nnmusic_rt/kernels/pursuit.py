@@ -102,11 +102,8 @@ def _enter(pursuit: Pursuit, inside: bool, first: int, free: int, rival: float) 
         trial = max(least, share * rival / model.rss)
     elif inside and order.fixed and free > order.slots - order.wanted:  # one is still owed
         trial *= 0.25
-    lobe = (
-        _SIDE_LOBE
-        if frame.n_observed > 0.9 * frame.n_live * frame.length
-        else (_SIDE_LOBE_WITH_HOLES)
-    )
+    holed = frame.n_observed <= 0.9 * frame.n_live * frame.length
+    lobe = _SIDE_LOBE_WITH_HOLES if holed else _SIDE_LOBE
     entered = 0
     for i in range(find_peaks(grid, _BATCH, trial, centre, reach)):
         s, height = grid.peak[i], grid.height[i]
@@ -169,7 +166,8 @@ def pursue(pursuit: Pursuit, least_rss: float) -> None:
                 rss, ahead = unexplained(model), 0
                 continue
         elif pursuit.top > _PROMISING and not pursuit.swapping:
-            if ahead < _LOOK_AHEAD or (order.fixed and model.modes.count < order.slots):
+            owed = order.fixed and model.modes.count < order.slots
+            if ahead < _LOOK_AHEAD or owed:
                 continue
         if not pursuit.swapping or order.guards == 0:
             break

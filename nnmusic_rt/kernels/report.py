@@ -179,3 +179,15 @@ def write_result(report: Report, order: Order, code: int, out: Row) -> None:
         if code == status.CONVERGED and not doubt < math.inf:
             out[record.STATUS] = status.UNRELIABLE
     _write_channels(report, order, count, out)
+
+
+@kernel
+def has_overflowed(wide: Frame, out: Row) -> bool:
+    """Whether a pole, an amplitude or the residual has left the range of a double."""
+    fits = math.isfinite(out[record.RESIDUAL])
+    for i in range(int(out[record.COUNT])):
+        at = mode_start(wide.channels, i)
+        fits &= math.isfinite(out[at + record.LOG_R] + out[at + record.ANGLE])
+        for j in range(at + record.MODE, mode_start(wide.channels, i + 1)):
+            fits &= math.isfinite(out[j])
+    return not fits

@@ -4,15 +4,17 @@ A measured resonance is never exactly an exponential, and at high SNR a noise te
 difference with satellite poles. Overlapping poles are merged when one pole explains all but a
 small share of their energy, and only where something shows that the model is not exact:
 a close pair in white noise, or any cluster that fits to rounding, is left as it is.
+Poles are also merged when one pole that drifts in frequency explains the data as well as they do.
 """
 
 import math
 
 from .colour import Colour, drop_buried
+from .drift import drift_gain
 from .fit import FULLY, ROUGHLY, STAY, descend, refit
 from .machine import Space, inline, kernel
 from .model import Model, remove
-from .order import Order, in_band, restore, save, unexplained, weakest
+from .order import Order, in_band, restore, save, threshold, unexplained, weakest
 from .vectors import coherence, separation, spread, wrap
 
 _DISTORTION = 0.01  # the share of its energy by which a resonance may differ from an exponential
@@ -21,6 +23,7 @@ _OVERLAP = 0.15  # the squared coherence of two atoms past which they may be one
 # the line's half-width, or one with under a tenth of its gain.
 _INSIDE, _MINOR, _MINOR_DISTORTION = 0.4, 0.1, 0.05
 _SERIES = 3  # so many poles doing the work of one are a series expansion, not lines
+_FAST_DRIFT = 0.1  # the share of a mode's energy up to which a drift is nearly linear
 _GONE = 2  # added to `tried` for the modes that a trial leaves out
 
 
@@ -56,6 +59,16 @@ def _count_around(model: Model, k: int) -> int:
 
 
 @kernel
+def _is_drift(order: Order, k: int, lost: float) -> bool:
+    """Whether a drift of mode k would win back the rss lost, to within the noise."""
+    model = order.fit.model
+    gain = drift_gain(model, k)
+    second_order = gain * min(gain / model.gain[k], _FAST_DRIFT)
+    noise = (model.rss - lost) / max(model.dof, 1)
+    return lost - gain < threshold(order) * noise + second_order
+
+
+@kernel
 def _next(order: Order, strongest: bool) -> int:
     """The strongest or weakest mode not yet tried."""
     model, found = order.fit.model, -1
@@ -67,7 +80,7 @@ def _next(order: Order, strongest: bool) -> int:
 
 
 @kernel
-def _try(order: Order, k: int, collapse: bool) -> None:
+def _try(order: Order, k: int, collapse: bool, distorted: bool) -> None:
     """Drop mode k, or with `collapse` all around it, if what remains takes over the work."""
     model, modes = order.fit.model, order.fit.model.modes
     s, rss, allowed = modes.s[k], model.rss, _MINOR_DISTORTION
@@ -86,7 +99,11 @@ def _try(order: Order, k: int, collapse: bool) -> None:
     for j in range(modes.count):
         if separation(s, modes.s[j]) < nearest:
             heir, nearest = j, separation(s, modes.s[j])
-    merged, place = model.rss - rss < allowed * model.gain[heir], 0
+    lost, place = model.rss - rss, 0
+    merged = distorted and lost < allowed * model.gain[heir]
+    if collapse and not merged:
+        descend(order.fit, FULLY)
+        merged = _is_drift(order, heir, model.rss - rss)
     for j in range(order.saved.count):
         if order.tried[j] < _GONE or not merged:
             order.tried[place] = order.tried[j] % _GONE
@@ -108,8 +125,9 @@ def _sweep(order: Order, collapse: bool, least: int) -> None:
         if k < 0:
             return
         order.tried[k] = 1
-        if _count_around(model, k) >= least:
-            _try(order, k, collapse)
+        around = _count_around(model, k)
+        if around > 1:
+            _try(order, k, collapse, around >= least)
 
 
 @kernel

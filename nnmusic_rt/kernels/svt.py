@@ -28,6 +28,7 @@ _PENALTY, _LEAST_PENALTY = 0.25, 1e-3
 _REBALANCE = 20  # steps between changes of tau
 _SVD_ACCURACY = 1e-2  # of a step's singular vectors, as a share of the last step's length
 _NOVELTY = 0.03
+_LEAST_LAM = 1e-10  # of |Y|: under this, the dual (Y - X) / lam would be mostly rounding
 
 
 class Completer(Space):
@@ -225,10 +226,10 @@ def complete(c: Completer, lam: float) -> int:
     full |= not frame.holes
     c.verify, c.steps, svd.steps = full, 1, 0
     if full:
-        c.tau = lam
-        _decompose(c, lam, svd.rounding)
+        c.tau = lam if lam > _LEAST_LAM * math.sqrt(h.energy) else 0.0
+        _decompose(c, c.tau, svd.rounding)
         converged = svd.converged
-        if lam > 0.0:
+        if c.tau > 0.0:
             _threshold(c)
         else:
             _polar(c)

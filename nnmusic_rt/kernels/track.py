@@ -12,6 +12,8 @@ from .vectors import spread, wrap
 _FREE = -1
 _SMOOTHING = 0.3  # the share of a new frame in a track's drift, damping and shape
 _SHAPE_COST = 4.0  # of orthogonal shapes, in squared line widths
+_SURPRISE = 1.0  # the cost of a halt in the drift, or of a return after an absence
+_JUMP = 0.25  # line widths of a step in damping that is taken as it is, not smoothed
 _DAMPING_COST = 4.0  # damping drifts less than frequency does, so a step in it counts for more
 
 
@@ -73,8 +75,11 @@ def _price(tracker: Tracker, i: int, out: Row, elapsed: int) -> None:
         last, time = tracker.s[j], spread(max(log_r, tracker.s[j].real), tracker.length)
         ahead = wrap(angle - last.imag - tracker.drift[j] * (tracker.absent[j] + elapsed))
         # A mode that stopped drifting while it was away is still the same mode.
-        if min(abs(ahead), abs(wrap(angle - last.imag))) * time < tracker.gate:
-            cost = (ahead * ahead + _DAMPING_COST * (log_r - last.real) ** 2) * time * time
+        still = wrap(angle - last.imag)
+        if min(abs(ahead), abs(still)) * time < tracker.gate:
+            cost = min((ahead * time) ** 2, (still * time) ** 2 + _SURPRISE)
+            cost += _DAMPING_COST * ((log_r - last.real) * time) ** 2
+            cost += _SURPRISE if tracker.absent[j] else 0.0
             if tracker.channels > 1:
                 cost += _SHAPE_COST * (1.0 - abs2(_overlap(tracker, i, j)))
             tracker.cost[i, j] = cost
@@ -123,7 +128,9 @@ def _update(tracker: Tracker, i: int, j: int, s: complex, elapsed: int) -> None:
     else:
         drift = wrap(s.imag - last.imag) / (tracker.absent[j] + elapsed)
         tracker.drift[j] += max(_SMOOTHING, 1.0 / seen) * (drift - tracker.drift[j])
-        tracker.s[j] = complex(last.real + _SMOOTHING * (s.real - last.real), s.imag)
+        jumped = abs(s.real - last.real) * spread(s.real, tracker.length) > _JUMP
+        share = 1.0 if jumped else _SMOOTHING
+        tracker.s[j] = complex(last.real + share * (s.real - last.real), s.imag)
         if tracker.channels > 1:  # the overlap turns the new shape to the old one's phase
             turn = _SMOOTHING * _overlap(tracker, i, j)
             for n in range(tracker.channels):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .machine import LANES, Table, abs2, conj, head, inline, kernel, load, splat, store, total
 
 TAU = 2.0 * math.pi
@@ -19,7 +21,7 @@ def whole(n: int) -> int:
 @inline
 def wrap(angle: float) -> float:
     """The same angle in [-pi, pi)."""
-    return angle - TAU * math.floor(angle / TAU + 0.5)
+    return angle - TAU * np.floor(angle / TAU + 0.5)
 
 
 @inline
@@ -106,7 +108,8 @@ def write_atom(out: Table, s: complex, n: int) -> None:
     for t in range(LANES):
         out[t] = power
         power *= z
-    alive = n if s.real * n > _LOG_NEGLIGIBLE else min(n, int(_LOG_NEGLIGIBLE / s.real) + 1)
+    # Asked this way round, even a NaN gives a length inside the row.
+    alive = min(n, int(_LOG_NEGLIGIBLE / s.real) + 1) if s.real * n < _LOG_NEGLIGIBLE else n
     # Doubling, a[done + t] = a[t] z^done, has no chain of dependent products.
     done = LANES
     while done < alive:

@@ -30,7 +30,11 @@ def equalise(model: Model, factors: Table) -> bool:
     # With one level this is Gamma((channels - 1) / 2). The limit is passed once in 10^4 or less.
     statistic = (dof * math.log(rss / dof) - logs) * (0.5 if frame.real else 1.0)
     shape = 0.5 * (frame.n_live - 1)
-    if exact or statistic < _WORTHWHILE * dof or statistic < 1.05 * shape + 4.0 * math.sqrt(shape) + 5.0:
+    if (
+        exact
+        or statistic < _WORTHWHILE * dof
+        or statistic < 1.05 * shape + 4.0 * math.sqrt(shape) + 5.0
+    ):
         return False
     for i in range(frame.n_live):
         factors[frame.live[i]] = math.sqrt(rss / dof / factors[frame.live[i]])

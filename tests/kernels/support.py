@@ -23,7 +23,7 @@ def run(function, *arguments):
 
 
 class Bench(Space):
-    """An allocated space of the given fields, for kernels that take tables. Arrays become tables."""
+    """An allocated space of these fields, for kernels that take tables. Arrays become tables."""
 
     def __init__(self, **fields):
         self._arrays = {name: x for name, x in fields.items() if isinstance(x, np.ndarray)}

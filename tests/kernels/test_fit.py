@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from nnmusic_rt.kernels.fit import Fit, descend
+from nnmusic_rt.kernels.fit import FULLY, Fit, refit
 from nnmusic_rt.kernels.model import Model
 
 from .projection import project, rss, set_modes, signal
@@ -12,12 +12,12 @@ patterns = pytest.mark.parametrize("pattern", ["full", "shared", "scattered"])
 both_kinds = pytest.mark.parametrize("real", [False, True])
 
 
-def fitted(y, start, most=100, budget=1000, log_r=(-3.0, 0.2)):
+def fitted(y, start, budget=1000, log_r=(-3.0, 0.2)):
     model = Model(frame_for(y, centred=not np.iscomplexobj(y)), len(start))
     fit = Fit(model, log_r, budget, 1e-4).allocate()
     fill_frame(model.frame, y)
     set_modes(model, start)
-    run(descend, fit, most)
+    run(refit, fit, FULLY)
     return fit, model.modes.s[:]
 
 
@@ -79,10 +79,9 @@ def test_a_pole_crosses_nyquist():
     assert_close(found, s, 1e-10)
 
 
-@pytest.mark.parametrize("cap", ["most", "budget"])
-def test_a_cap_stops_the_fit_and_is_reported(cap):
+def test_a_cap_stops_the_fit_and_is_reported():
     y, _, start = case(50, 2, 3, "full", False, 0.0)
-    fit, _ = fitted(y, start, **{cap: 1})
+    fit, _ = fitted(y, start, budget=1)
     assert (fit.read("steps"), fit.read("converged")) == (1, False)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nnmusic_rt.kernels.frame import DEAD, FULL, SCATTERED, SHARED, is_aliased, read, reweigh
+from nnmusic_rt.kernels.frame import DEAD, FULL, SCATTERED, SHARED, read, reweigh
 
 from .support import Bench, assert_close, fill_frame, frame_for, gaussian, raw, run, with_holes
 
@@ -81,19 +81,3 @@ def test_weights_scale_their_channels():
     assert_close(frame.gain[:], common * weights * factors, 1e-14)
     assert_close(frame.samples[:], expected, 1e-14)
     assert_close(frame.read("total_energy"), np.sum(abs(expected) ** 2), 1e-14)
-
-
-@pytest.mark.parametrize(
-    ("kept", "reach", "aliased"),
-    [
-        (range(24), np.pi, False),
-        (range(1, 24, 2), np.pi, True),
-        ([0, 6, 9, 21], np.pi, True),
-        ([0, 6, 9, 21], 1.0, False),
-        ([0, 6, 9, 22], np.pi, False),
-    ],
-)
-def test_samples_on_a_lattice_are_aliased(kept, reach, aliased):
-    y = np.full((1, 24), np.nan, complex)
-    y[0, kept] = gaussian(np.random.default_rng(0), len(kept))
-    assert run(is_aliased, loaded(y), reach) == aliased

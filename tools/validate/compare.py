@@ -48,7 +48,7 @@ def measure(reference: Reference, answer: Answer) -> dict[str, float]:
         return dict.fromkeys(MEASURES, math.inf)
     best, reached = program.objective(reference.matrix), program.objective(answer.matrix)
     size = max(np.linalg.norm(reference.matrix), np.linalg.norm(program.data))  # X may be 0
-    errors = {
+    errors: dict[str, Any] = {
         "matrix": np.linalg.norm(answer.matrix - reference.matrix) / size,
         "objective": abs(reached - best) / best,
         **program.certificate(answer.matrix, answer.dual),

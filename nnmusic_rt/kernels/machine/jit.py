@@ -17,10 +17,11 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from .cache import cache_for
+from .space import Space
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     # Without Numba's runtime, a kernel that allocates does not compile.
     "_nrt": False,
     # Not all of fastmath: that would assume away the NaN that marks a missing sample.
@@ -104,7 +105,8 @@ class Entry:
             self.dispatcher._cache = cache_for(function)
 
     def compile(self, *examples: Any) -> Callable[..., Any]:
-        """Machine code for arguments like these. Calling it skips Numba's type dispatch."""
+        """Machine code for arguments like these. It takes each space by its address, and skips
+        Numba's type dispatch."""
         if config.DISABLE_JIT:
             raise RuntimeError("nnmusic_rt's kernels only run compiled; unset NUMBA_DISABLE_JIT")
         signature = tuple(numba.typeof(example) for example in examples)
@@ -112,4 +114,5 @@ class Entry:
         return known.entry_point if known else self.dispatcher.compile(signature)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compile(*arguments)(*arguments)
+        plain = [x.address if isinstance(x, Space) else x for x in arguments]
+        return self.compile(*arguments)(*plain)

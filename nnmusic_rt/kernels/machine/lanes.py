@@ -9,16 +9,22 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba.extending
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from .table import LANES, locate
 
 Parts = list[Any]  # [real] or [real, imaginary] LLVM vectors
 _FUSE = ("contract", "nsz")
 _INT = ir.IntType(32)
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Kernels call the result with values, where `function` takes a context and their types."""
+    return numba.extending.intrinsic(function)
 
 
 class LanesType(types.Type):

@@ -41,6 +41,12 @@ class SpaceType(types.Type):
 
 class Space:
     _address: int
+    _header: Any
+
+    @property
+    def address(self) -> int:
+        """What an entry takes in its place. It is good while the allocated space lives."""
+        return self._address
 
     def fill(self) -> None:
         """Write the constant tables, once they have memory."""
@@ -61,7 +67,7 @@ class Space:
     @property
     def _numba_type_(self) -> SpaceType:
         if "_type" not in vars(self):
-            kinds = {}
+            kinds: dict[str, Any] = {}
             for name, value in self._fields().items():
                 if isinstance(value, Space):
                     kinds[name] = value._numba_type_
@@ -97,8 +103,6 @@ class Space:
                 part.fill()
             offset += size
         return self
-
-    _header: Any
 
     def write(self, name: str, value: Any) -> None:
         """Set a field as kernels see it."""
@@ -155,8 +159,6 @@ def _set_field(context: Any, builder: Any, sig: Any, args: Any, name: str) -> No
 
 
 @unbox(SpaceType)
-def _unbox(kind: SpaceType, space: Any, c: Any) -> NativeValue:
-    address = c.pyapi.object_getattr_string(space, "_address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(pointer, is_error=c.pyapi.c_api_error())
+def _unbox(kind: SpaceType, address: Any, c: Any) -> NativeValue:
+    """Python passes `space.address`: looking up an attribute here would allocate its name."""
+    return NativeValue(c.pyapi.long_as_voidptr(address), is_error=c.pyapi.c_api_error())

@@ -28,7 +28,7 @@ class Table:
     memory: NDArray[Any]  # the raw storage, with padding
 
     def __init__(self, dtype: DTypeLike, *shape: int, padded: bool = True) -> None:
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.shape = shape
         self.pitch = (-(-shape[-1] // LANES) + 1) * LANES if padded else shape[-1]
         self.nbytes = math.prod(shape[:-1]) * self.pitch * self.dtype.itemsize

@@ -1,0 +1,54 @@
+"""Measured data, with the calls and the references that come with it."""
+
+import numpy as np
+import pytest
+
+import nnmusic_rt as nn
+from tools.recordings import CALLS, load
+
+
+def run(recordings, name):
+    results = [nn.estimate(frame, **options) for frame, options in load(recordings, name)]
+    assert all(m.status in (nn.Status.CONVERGED, nn.Status.MODE_LIMIT) for m in results), results
+    return results, np.load(recordings / f"{CALLS[name].file}.npz")
+
+
+def errors(results, reference):
+    """For each reference line, the nearest mode's distance in Hz and relative error in decay."""
+    frequency = np.concatenate([modes.frequency for modes in results])
+    decay = np.concatenate([modes.decay_rate for modes in results])
+    hz, rates = np.atleast_1d(reference["ref_hz"], reference["ref_decay"])
+    nearest = np.argmin(abs(frequency - hz[:, None]), axis=1)
+    return abs(frequency[nearest] - hz), abs(decay[nearest] / rates - 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "hz", "decay"),
+    [
+        ("beam, 3 modes", 0.05, 0.05),
+        ("guitar", 0.3, 0.3),
+        ("NMR", 0.3, 0.4),
+        ("ruler", 1.0, 0.5),
+    ],
+)
+def test_every_reference_line_is_found(recordings, name, hz, decay):
+    in_hz, in_decay = errors(*run(recordings, name))
+    assert in_hz.max() < hz
+    assert np.nanmax(in_decay) < decay
+
+
+def test_mrs_leaves_less_than_the_published_poles(recordings):
+    (modes,), reference = run(recordings, "MRS")
+    frame = reference["samples"]
+    assert np.linalg.norm(frame - modes.reconstruct()) / np.linalg.norm(frame) < 0.0495
+    assert modes.residual < 0.0495
+
+
+def test_the_beams_resonance_is_one_mode(recordings):
+    (modes,), reference = run(recordings, "beam")
+    assert np.sum(abs(modes.frequency - 212.09) < 2) == 1
+    assert errors([modes], reference)[1].max() < 0.1
+
+
+def test_hsqc_with_three_quarters_never_measured(recordings):
+    assert np.sum(errors(*run(recordings, "HSQC"))[0] < 3) >= 8

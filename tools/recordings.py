@@ -1,0 +1,41 @@
+"""The measured recordings that the tests and the benchmark use, and the call for each."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+FOLDER = Path(__file__).resolve().parents[2] / "shared" / "recordings"
+
+
+class Call(NamedTuple):
+    file: str
+    first: int | None  # None: where the file says that the free decay starts
+    samples: int | None  # None: to the end
+    options: tuple[dict[str, Any], ...] = ({},)  # one call for each
+
+
+CALLS = {
+    "MRS": Call("mrs_1h_hlsvd", 0, None, ({"n_modes": 20},)),
+    "beam, 3 modes": Call("beam_hammer", 21, 1024, ({"n_modes": 3},)),
+    "beam": Call("beam_hammer", 21, None),
+    "guitar": Call("guitar_a3", None, 4096),
+    "NMR": Call(
+        "nmr_1h_andrographolide",
+        76,
+        8192,
+        tuple({"band": (hz - 60, hz + 60)} for hz in (-1322, -837, 1314)),
+    ),
+    "ruler": Call("ruler_10ch", 40, 8192, ({"band": (20, 1100)},)),
+    "HSQC": Call("nmr_nus_hsqc", 0, None),
+}
+
+
+def load(folder: Path, name: str) -> list[tuple[NDArray[Any], dict[str, Any]]]:
+    """The frame and the options of each call to `estimate`."""
+    call = CALLS[name]
+    with np.load(folder / f"{call.file}.npz") as stored:
+        first = int(stored["start"]) if call.first is None else call.first
+        frame, fs = stored["samples"][first:][: call.samples], float(stored["fs"])
+    return [(frame, {"fs": fs, **options}) for options in call.options]
