@@ -21,6 +21,7 @@ _ROUGH_PROGRESS = 5e-3  # or it ends when two steps gain less than this share
 _STALLED = 0.4  # any descent ends when two steps gain less than this share times tolerance^2,
 _HOPEFUL = 0.2  # unless it promises this share: then it is in the long valley of a close pair
 _OPTIMISM = 3.0  # how many times its promise a descent may yet gain
+_PATIENCE = 3  # steps after which a trial is judged by its pace as well
 _REACH = 1.0  # the longest step, in line widths
 _FIRST_DAMPING = 0.1
 _NEIGHBOUR = 0.03  # the least coherence of one
@@ -160,11 +161,12 @@ def _relinearise(fit: Fit) -> float:
 
 @kernel
 def _descend(fit: Fit, effort: int, target: float) -> None:
-    model, rss = fit.model, fit.model.rss
+    model = fit.model
+    rss = start = model.rss
     damping, least, hope, moved = 0.0, 0.0, 0.0, True
     earlier = last = math.inf  # the rss two good steps ago, and one
     fit.converged = False
-    for _ in range(fit.budget + 1):
+    for step in range(fit.budget + 1):
         if moved:
             least = _relinearise(fit)
         level = max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
@@ -183,6 +185,9 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
         if effort == ROUGHLY and promise < min(_ROUGH_SHARE * rss, _ROUGH_VARIANCES * level):
             break
         if rss - _OPTIMISM * promise > target and moved and damping == 0.0:
+            break
+        pace = (earlier if earlier < math.inf else start) - rss
+        if step >= _PATIENCE and hope < _HOPEFUL * rss and rss - _OPTIMISM * pace > target:
             break
         fit.steps += 1
         _move(fit)
@@ -215,7 +220,6 @@ def refit(fit: Fit, effort: int) -> None:
 
 @inline
 def reaches(fit: Fit, target: float) -> bool:
-    """Whether a changed list of modes refits to under this rss. It gives up early on no hope."""
-    evaluate(fit.model)
+    """Whether an evaluated model descends to under this rss. It gives up early on no hope."""
     _descend(fit, ROUGHLY, target)
     return fit.model.rss < target

@@ -51,7 +51,7 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     """Leave the frame's modes in the model, and return a status."""
     order, pursuit = fitter.order, fitter.pursuit
     fit, model = order.fit, order.fit.model
-    fit.steps, order.colour, least_rss = 0, 1.0, 0.0
+    fit.steps, order.lost, order.colour, least_rss = 0, 0, 1.0, 0.0
     if not (warm and fitter.last.count > 0 and _warm_start(fitter)):
         seed(fitter.seeder, model)
         refit(fit, ROUGHLY)
@@ -68,6 +68,9 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
         refit(fit, ROUGHLY)
         settle(order)
         pursue(pursuit, 0.0)
+    if order.owed:
+        order.lost = 0
+        settle(order)
     for _ in range(_POLISHES):
         if fit.converged:
             break

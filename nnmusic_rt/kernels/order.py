@@ -8,7 +8,7 @@ from .chance import peak_quantile
 from .fit import ROUGHLY, STAY, Fit, reaches, refit
 from .frame import Frame
 from .machine import Space, Table, inline, kernel
-from .model import AXIS, PAIR, Model, ModeList, append, copy_modes, freedom, from_axis, remove
+from .model import AXIS, PAIR, Model, ModeList, append, copy_modes, evaluate, freedom, from_axis, remove
 from .plan import Plan
 from .vectors import spread, wrap
 
@@ -31,6 +31,8 @@ class Order(Space):
         self.leak = 0.0  # the energy that the band filter may let in from outside
         self.colour = 1.0  # the noise inside the band, as a share of the mean
         self.saved = ModeList(capacity)
+        self.lost = 0  # trials of simpler models that this frame has lost
+        self.owed = False  # some were put off
         self.tried = Table(np.int64, capacity)
 
     def fill(self) -> None:
@@ -171,16 +173,24 @@ def _worse_by(model: Model, ratio: float) -> float:
 
 
 @kernel
+def _trial(order: Order, target: float) -> bool:
+    """Keep the changed list of modes if it refits to under this rss, or else the saved one."""
+    evaluate(order.fit.model)
+    if reaches(order.fit, target):
+        return True
+    restore(order, order.saved)
+    order.lost += 1
+    return False
+
+
+@kernel
 def _try_merger(order: Order, k: int) -> bool:
     """Two poles astride one line each look needed, until the other is free to move."""
     model = order.fit.model
     target = _worse_by(model, threshold(order) * order.colour)
     save(order, order.saved)
     remove(model.modes, k)
-    if reaches(order.fit, target):
-        return True
-    restore(order, order.saved)
-    return False
+    return _trial(order, target)
 
 
 @kernel
@@ -223,8 +233,7 @@ def _drop_cancelling(order: Order) -> None:
     for k in range(modes.count - 1, -1, -1):
         if model.gain[k] <= level:
             remove(modes, k)
-    if not reaches(order.fit, target):
-        restore(order, order.saved)
+    _trial(order, target)
 
 
 @kernel
@@ -246,14 +255,16 @@ def _settle_axis(order: Order) -> None:
             append(modes, complex(s.real, abs(s.imag - min(0.3 * width, 0.5))), PAIR)
         else:
             append(modes, s, AXIS)
-        if not reaches(order.fit, target):
-            restore(order, order.saved)
+        _trial(order, target)
 
 
 @kernel
 def settle(order: Order) -> None:
     """Leave the simplest model that the data cannot tell from the present one."""
     prune(order)
+    order.owed = order.lost >= _FAILED_MERGERS  # it would lose the same ones after every search
+    if order.owed:
+        return
     if order.fit.model.frame.real:
         _settle_axis(order)
     _drop_cancelling(order)

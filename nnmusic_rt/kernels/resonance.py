@@ -11,9 +11,9 @@ import math
 
 from .colour import Colour, drop_buried
 from .drift import drift_gain
-from .fit import FULLY, ROUGHLY, STAY, descend, refit
+from .fit import FULLY, STAY, descend, reaches
 from .machine import Space, inline, kernel
-from .model import Model, remove
+from .model import Model, evaluate, remove
 from .order import Order, in_band, restore, save, threshold, unexplained, weakest
 from .vectors import coherence, separation, spread, wrap
 
@@ -80,6 +80,19 @@ def _next(order: Order, strongest: bool) -> int:
 
 
 @kernel
+def _heir(model: Model, s: complex) -> int:
+    """The mode that takes over from a pole at s: the strongest that it lies in, or the nearest."""
+    modes, nearest, host = model.modes, 0, -1
+    for j in range(modes.count):
+        if separation(s, modes.s[j]) < separation(s, modes.s[nearest]):
+            nearest = j
+        inside = coherence(s, modes.s[j], model.frame.length) > _INSIDE
+        if inside and (host < 0 or model.gain[j] > model.gain[host]):
+            host = j
+    return nearest if host < 0 else host
+
+
+@kernel
 def _try(order: Order, k: int, collapse: bool, distorted: bool) -> None:
     """Drop mode k, or with `collapse` all around it, if what remains takes over the work."""
     model, modes = order.fit.model, order.fit.model.modes
@@ -94,14 +107,13 @@ def _try(order: Order, k: int, collapse: bool, distorted: bool) -> None:
             remove(modes, j)
     # Were all modes free, a weak one from elsewhere would slide in to mend what is now left over.
     order.fit.local, order.fit.focus[0] = True, s
-    refit(order.fit, ROUGHLY)
-    heir, nearest = 0, math.inf
-    for j in range(modes.count):
-        if separation(s, modes.s[j]) < nearest:
-            heir, nearest = j, separation(s, modes.s[j])
-    lost, place = model.rss - rss, 0
-    merged = distorted and lost < allowed * model.gain[heir]
-    if collapse and not merged:
+    evaluate(model)
+    allowed *= distorted
+    most = max(allowed, _FAST_DRIFT * collapse) * model.gain[_heir(model, s)]
+    reaches(order.fit, rss + 2.0 * most)  # the heir's gain grows as it moves into place
+    heir, place = _heir(model, s), 0
+    merged = model.rss - rss < allowed * model.gain[heir]
+    if collapse and not merged and drift_gain(model, heir) > 0.25 * (model.rss - rss):
         descend(order.fit, FULLY)
         merged = _is_drift(order, heir, model.rss - rss)
     for j in range(order.saved.count):
@@ -122,7 +134,7 @@ def _sweep(order: Order, collapse: bool, least: int) -> None:
         order.tried[k] = 0
     for _ in range(model.modes.count):
         k = _next(order, collapse)
-        if k < 0:
+        if k < 0 or order.fit.steps >= order.fit.budget:
             return
         order.tried[k] = 1
         around = _count_around(model, k)
