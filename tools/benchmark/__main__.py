@@ -1,0 +1,51 @@
+"""Run the benchmark's sections and print each as a Markdown table. Keep the machine idle."""
+
+import argparse
+import platform
+from pathlib import Path
+
+import numba
+import numpy as np
+import scipy
+from threadpoolctl import threadpool_limits
+
+from ..tables import markdown
+from . import device, peers
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        *(peers.headline, peers.variants, peers.packages),
+        *(device.jitter, device.hostile, device.cores, device.size, device.measured),
+    )
+}
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.lower().startswith("model name")]
+    return f"{names[0] if names else platform.processor()} ({platform.machine()})"
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m tools.benchmark", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--frames", type=int, default=1000, help="per case; slow cases take fewer")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args(argv)
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+    if arguments.frames < 4:
+        parser.error("--frames must be at least 4")
+    versions = ", ".join(f"{module.__name__} {module.__version__}" for module in (np, scipy, numba))
+    print(f"{_processor()}, Python {platform.python_version()}, {versions}")
+    with threadpool_limits(1):
+        for name in arguments.sections or SECTIONS:
+            print(f"\n{SECTIONS[name].__doc__}:\n", flush=True)
+            header, *rows = SECTIONS[name](arguments.frames, np.random.default_rng(arguments.seed))
+            print(markdown(header, rows), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""The signals: unit modes at noise 0.02, with new poles in every frame."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nnmusic_rt import signals
+
+Array = NDArray[Any]
+NOISE = 0.02
+
+
+class Case(NamedTuple):
+    shape: tuple[int, ...]
+    modes: int
+    missing: float = 0.0
+    dtype: str = "complex128"
+    automatic: bool = False
+
+    def __str__(self) -> str:
+        notes = [" x ".join(map(str, self.shape)), f"{self.modes} modes"]
+        notes += [f"{100 * self.missing:.0f} % missing"] * (self.missing > 0)
+        notes += [self.dtype] * (self.dtype != "complex128")
+        return ", ".join(notes + ["automatic order"] * self.automatic)
+
+    @property
+    def real(self) -> bool:
+        return np.dtype(self.dtype).kind != "c"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {} if self.automatic else {"n_modes": self.modes}
+
+    def draw(
+        self, count: int, rng: np.random.Generator, noise: float = NOISE
+    ) -> tuple[list[Array], list[Array]]:
+        """Frames and their poles, at least 3 bins apart, that fall by 0.25 to 5 e-foldings."""
+        length, channels = self.shape[0], (*self.shape, None)[1]
+        r_range = (float(np.exp(-5 / length)), float(np.exp(-0.25 / length)))
+        f_range = (0.02, 0.48) if self.real else (-0.5, 0.5)
+        frames, poles = [], []
+        for _ in range(count):
+            pole = signals.random_poles(
+                self.modes, rng, r_range=r_range, f_range=f_range, separation=3 / length
+            )
+            amplitude = signals.random_amplitudes(self.modes, channels, rng)
+            clean = signals.synthesize(pole, amplitude, length, real=self.real)
+            frame = signals.add_noise(clean, noise, rng).astype(self.dtype)
+            frame[~signals.random_mask(self.shape, self.missing, rng)] = np.nan
+            frames.append(frame)
+            poles.append(pole)
+        return frames, poles
+
+
+SQUARE, SHORT, LONG = Case((50, 50), 3), Case((256,), 3), Case((1024,), 10)
+HOLED = SQUARE._replace(missing=0.2)
+
+
+def drifting(hops: int, length: int, hop: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Three tones that wander by up to a twentieth of a bin a frame; each frame's mean poles."""
+    t = np.arange(length + (hops - 1) * hop)[:, None]
+    centre = np.angle(signals.random_poles(3, rng, separation=0.05)) / (2 * np.pi)
+    swing = 0.01
+    f = centre + swing * np.sin(0.05 / length**2 / swing * t + rng.uniform(0, 2 * np.pi, 3))
+    signal = np.exp(2j * np.pi * np.cumsum(f, axis=0)) @ signals.random_amplitudes(3, None, rng)
+    poles = signals.poles(1.0, f[length // 2 :: hop][:hops])
+    return signals.add_noise(signal, NOISE, rng), poles
+
+
+def mean_error(found: list[Array], true: Any) -> float:
+    """The mean distance from a true pole to its estimate. A lost one counts as 1."""
+    errors = [signals.pole_error(*pair) for pair in zip(found, true, strict=True)]
+    return float(np.minimum(errors, 1.0).mean())

@@ -1,0 +1,124 @@
+"""The sections that compare us with something else."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import nnmusic_rt as nn
+
+from ..validate import solve_sdp
+from ..validate.program import ValidationError
+from . import recipes
+from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case, drifting, mean_error
+from .packages import PACKAGES, Peer
+from .timing import Timed, duration, in_turns
+
+Rows = Iterator[list[str]]  # the first is the header
+
+_HEADER = ["Case", "Peer", "Ours", "Peer's", "Ratio", "Our error", "Peer's error"]
+_FAIR = 1.5  # a package's setting is fair if its error is within this factor of its best
+_ACCURACY = 1e-6  # of a completed matrix
+
+
+def _row(case: object, peer: str, ours: Timed, theirs: Timed, *errors: float) -> list[str]:
+    times = duration(ours.median), duration(theirs.median), f"{theirs.median / ours.median:.1f}"
+    return [str(case), peer, *times, *(f"{error:.1e}" for error in errors)]
+
+
+def _pole_row(case: object, peer: str, ours: Timed, theirs: Timed, true: object) -> list[str]:
+    found = [modes.pole for modes in ours.results]
+    return _row(case, peer, ours, theirs, mean_error(found, true), mean_error(theirs.results, true))
+
+
+def _recipe(case: Case) -> tuple[str, Peer]:
+    rank = case.modes * (2 if case.real else 1)
+    if case.missing:
+        return "projections, ESPRIT", partial(recipes.projected_esprit, rank=rank)
+    if len(case.shape) == 2:
+        return "`eigh` ESPRIT", partial(recipes.gram_esprit, rank=rank)
+    return "PROPACK ESPRIT", partial(recipes.propack_esprit, rank=rank)
+
+
+def _against_recipe(case: Case, count: int, rng: np.random.Generator) -> list[str]:
+    frames, true = case.draw(count, rng)
+    name, peer = _recipe(case)
+    estimator = nn.Estimator(case.shape, case.dtype, **case.options)
+    ours, theirs = in_turns([estimator.process, peer], frames)
+    return _pole_row(case, name, ours, theirs, true)
+
+
+def _completion(count: int, rng: np.random.Generator) -> list[str]:
+    """SCS stops at the loosest tolerance that brings the matrix within 1e-6; we go further."""
+    clean, _ = SQUARE.draw(count, rng, noise=0.0)
+    holed = [np.where(nn.signals.random_mask(y.shape, 0.2, rng), y, np.nan) for y in clean]
+
+    def error(results: list[nn.Completion], true: list[Array]) -> float:
+        pairs = zip(results, true, strict=False)
+        return float(np.median([np.linalg.norm(x.matrix - y) / np.linalg.norm(y) for x, y in pairs]))
+
+    for eps in 10.0 ** -np.arange(4, 10):
+        if error([solve_sdp(holed[0], eps=eps)], clean) < _ACCURACY:  # type: ignore[list-item]
+            break
+    ours, theirs = in_turns([nn.complete, partial(solve_sdp, eps=eps)], holed)
+    errors = error(ours.results, clean), error(theirs.results, clean)
+    return _row("`complete`, 50 x 50, 20 % missing", f"cvxpy, SCS to {eps:g}", ours, theirs, *errors)
+
+
+def _stream(count: int, rng: np.random.Generator) -> Rows:
+    length, hop = SHORT.shape[0], 64
+    signal, true = drifting(count, length, hop, rng)
+    frames = [signal[i * hop : i * hop + length] for i in range(count)]
+    estimator = nn.Estimator(length, n_modes=3)
+    stream = nn.Stream(estimator, hop)
+    stream.push(signal[: length - hop])
+    name, peer = _recipe(SHORT)
+    calls = [lambda frame: stream.push(frame[-hop:])[0], estimator.process, peer]
+    tracked, cold, theirs = in_turns(calls, frames)  # type: ignore[arg-type]
+    case = "`Stream`, 256, 3 drifting modes"
+    yield _pole_row(case, name, tracked, theirs, true)
+    cold = cold._replace(results=[modes.pole for modes in cold.results])
+    yield _pole_row(case, "our `process`", tracked, cold, true)
+
+
+def headline(count: int, rng: np.random.Generator) -> Rows:
+    """Against SciPy and cvxpy"""
+    yield _HEADER
+    for case in (SQUARE, SHORT, LONG, HOLED):
+        yield _against_recipe(case, count, rng)
+    try:
+        yield _completion(max(count // 100, 2), rng)
+    except ValidationError:
+        yield ["`complete`", "cvxpy is not installed", *[""] * 5]
+    yield from _stream(count, rng)
+
+
+def variants(count: int, rng: np.random.Generator) -> Rows:
+    """Other kinds of frame; the peer is told the order"""
+    yield _HEADER
+    for case in (SQUARE, SHORT, LONG, HOLED):
+        yield _against_recipe(case._replace(automatic=True), count // 4, rng)
+    for dtype in ("float64", "complex64"):
+        yield _against_recipe(SHORT._replace(dtype=dtype), count // 4, rng)
+    yield _against_recipe(SQUARE._replace(dtype="complex64"), count // 4, rng)
+    yield _against_recipe(Case((16384,), 10), max(count // 30, 3), rng)
+
+
+def packages(count: int, rng: np.random.Generator) -> Rows:
+    """Against other packages, each at its fastest fair setting"""
+    yield _HEADER
+    for name, settings_for in PACKAGES.items():
+        for case in (SQUARE, SHORT, LONG):
+            try:
+                settings = settings_for(case)
+            except ImportError as error:
+                yield ["", f"{name}: {error}", *[""] * 5]
+                break
+            if settings:
+                frames, true = case.draw(max(count // 30, 3), rng)
+                estimator = nn.Estimator(case.shape, **case.options)
+                ours, *theirs = in_turns([estimator.process, *settings.values()], frames)
+                errors = [mean_error(timed.results, true) for timed in theirs]
+                fair = [i for i, error in enumerate(errors) if error <= _FAIR * min(errors)]
+                best = min(fair, key=lambda i: theirs[i].median)
+                yield _pole_row(case, f"{name}, {list(settings)[best]}", ours, theirs[best], true)

@@ -1,0 +1,39 @@
+"""Taking turns, so that other load on the machine hits every contender alike."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_TURN = 10  # frames: enough to warm the caches, as a frame loop does
+
+
+class Timed(NamedTuple):
+    seconds: NDArray[np.float64]  # for each input
+    results: list[Any]
+
+    @property
+    def median(self) -> float:
+        return float(np.median(self.seconds))
+
+
+def in_turns(contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any]) -> list[Timed]:
+    """Each contender gets each input once, in order."""
+    timed = [Timed(np.zeros(len(inputs)), []) for _ in contenders]
+    for first in range(0, len(inputs), _TURN):
+        for call, (seconds, results) in zip(contenders, timed, strict=True):
+            for i in range(first, min(first + _TURN, len(inputs))):
+                value, start = inputs[i], time.perf_counter()
+                result = call(value)
+                seconds[i] = time.perf_counter() - start
+                results.append(result)
+    return timed
+
+
+def duration(seconds: float) -> str:
+    for unit, scale in (("s", 1.0), ("ms", 1e-3)):
+        if seconds >= 0.9995 * scale:
+            return f"{seconds / scale:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
