@@ -14,6 +14,7 @@ from .kernels import svt
 from .kernels.frame import Frame
 from .modes import Status
 from .planning import completion_rows
+from .reuse import reuse
 from .settings import Settings
 
 _HANKEL_RANK = 8  # the default window of a long single channel has room for thrice this
@@ -113,7 +114,10 @@ def complete(
     The options are those of `Completer`.
     """
     array = checks.samples("frame", frame)
-    return Completer(array.shape, array.dtype, lam=lam, **options).process(array, observed)
+    options["lam"], key = lam, (array.shape, array.dtype)
+    checked = Settings(method="music").replace(**options)
+    completer = reuse((*key, checked, *sorted(options)), lambda: Completer(*key, **options))
+    return completer.process(array, observed)
 
 
 def dual_polynomial(dual: ArrayLike, r: ArrayLike, f: ArrayLike) -> NDArray[np.float64]:

@@ -3,7 +3,6 @@
 import functools
 import os
 import threading
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,10 +12,12 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import checks
 from .intake import check_kind, check_observed, copy_in
 from .modes import Layout, Modes
+from .reuse import reuse
 from .settings import Settings
 from .workspace import Workspace
 
-_BATCH_BYTES = 1 << 18  # of frames in one call from `process_many`: they stay in the cache
+_DEFAULTS = Settings()
+_BATCH_BYTES = 1 << 19  # of frames in one call from `process_many`: they stay in the cache
 
 
 class Estimator:
@@ -34,11 +35,9 @@ class Estimator:
         settings: Settings | None = None,
         **options: Any,
     ) -> None:
-        if not isinstance(settings, Settings | None):
-            raise TypeError(f"settings must be a Settings object, not {type(settings).__name__}")
         self._shape = checks.frame_shape(shape)
         self._dtype = checks.sample_type("dtype", dtype)
-        self._settings = (settings or Settings()).replace(**options)
+        self._settings = _merge(settings, options)
         self._workspace = Workspace(self._shape, self._dtype, self._settings)
         channels = (*self._shape, 1)[1]
         self._layout = Layout(self._shape, channels, self._dtype.kind != "c", self._settings.fs)
@@ -112,15 +111,15 @@ class Estimator:
             and observed is None
         )
         if not plain:
-            frame = self._accept("frame", frame, 0)
-            observed = None if observed is None else check_observed(observed, self._shape, 0)
+            array = self._accept("frame", frame, 0)
+            flags = None if observed is None else check_observed(observed, self._shape, 0)
         if out is not None:
             self._adopt(out)
         with self._lock:
             if plain:
                 space.frame[...] = frame
             else:
-                copy_in(space.frame, frame, observed)  # type: ignore[arg-type]
+                copy_in(space.frame, array, flags)
             if out is None:
                 space.run(space.address, space.raw, space.record, 0, 0)
                 return Modes(space.record.copy(), self._layout)
@@ -147,36 +146,40 @@ class Estimator:
         flags = None if observed is None else check_observed(observed, stack.shape, 1)
         workers = _cores() if workers is None else checks.integer("workers", workers, 1)
         workers = max(min(workers, len(stack)), 1)
-        records = np.zeros((len(stack), self._workspace.record.size))
-        batch = max(
-            min(_BATCH_BYTES // self._workspace.frame.nbytes, len(stack) // workers // 8), 1
-        )
+        space = self._workspace
+        records = np.zeros((len(stack), space.record.size))
+        batch = max(min(_BATCH_BYTES // space.frame.nbytes, len(stack) // workers // 8), 1)
         starts = iter(range(0, len(stack), batch))  # shared: a free thread takes the next batch
         results: list[Any] = [None] * len(stack)
 
-        def work(space: Workspace, starts: Iterator[int]) -> None:
+        def work(block: object, address: int) -> None:
+            """`block` is only passed to keep the memory at `address` alive."""
             buffer = np.empty((batch, *self._shape), space.frame.dtype)
+            raw = buffer.reshape(-1).view(np.float64)
             for start in starts:
                 part = slice(start, start + batch)
                 rows = records[part]
                 copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
-                space.run(space.address, buffer.reshape(-1).view(np.float64), rows.ravel(), 0, 0)
+                space.run(address, raw, rows.ravel(), 0, 0)
                 results[part] = [Modes(row, self._layout) for row in rows]
 
-        def assist() -> None:
-            work(Workspace(self._shape, self._dtype, self._settings), starts)
-
-        with ThreadPoolExecutor(workers) as pool:
-            helpers = [pool.submit(assist) for _ in range(workers - 1)]
+        with self._lock, ThreadPoolExecutor(workers) as pool:
             try:
-                with self._lock:
-                    work(self._workspace, starts)
+                copies = [space.pipeline.duplicate() for _ in range(workers - 1)]
+                helpers = [pool.submit(work, *copy) for copy in copies]
+                work(space, space.address)
             finally:
                 for _ in starts:  # after Ctrl-C, leave the others nothing more to take
                     pass
             for helper in helpers:
                 helper.result()
         return results
+
+
+def _merge(settings: Settings | None, options: dict[str, Any]) -> Settings:
+    if not isinstance(settings, Settings | None):
+        raise TypeError(f"settings must be a Settings object, not {type(settings).__name__}")
+    return (settings or _DEFAULTS).replace(**options)
 
 
 def _cores() -> int:
@@ -192,4 +195,7 @@ def estimate(frame: ArrayLike, observed: ArrayLike | None = None, **options: Any
     if "holes" not in options and "settings" not in options:  # spare the memory if there are none
         gaps = observed is not None or np.ma.is_masked(array) or not np.isfinite(array).all()
         options["holes"] = bool(gaps)
-    return Estimator(array.shape, array.dtype, **options).process(array, observed)
+    settings = _merge(options.pop("settings", None), options)
+    key = array.shape, array.dtype
+    estimator = reuse((*key, settings), lambda: Estimator(*key, settings=settings))
+    return estimator.process(array, observed)

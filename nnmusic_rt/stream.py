@@ -1,9 +1,10 @@
 """`Stream`: samples in chunks of any length, and a tracked `Modes` out for every hop."""
 
 import threading
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import checks
 from .estimator import Estimator
@@ -66,15 +67,17 @@ class Stream:
 
     def push(self, chunk: ArrayLike, observed: ArrayLike | None = None) -> list[Modes]:
         """Add samples, time on axis 0; return the modes of each frame that they finish."""
+        samples: Any = chunk
         plain = type(chunk) is np.ndarray and chunk.dtype is self._dtype and observed is None
-        samples: NDArray = chunk if plain else checks.samples("chunk", chunk)  # type: ignore[assignment]
-        if samples.shape == (0,):
-            return []
-        if not samples.ndim or samples.shape[1:] != self._row:
+        if not plain:
+            samples = checks.samples("chunk", chunk)
+        if samples.ndim != 1 + len(self._row) or (self._row and samples.shape[1:] != self._row):
+            if samples.shape == (0,):
+                return []
             expected = f"(samples, {self._row[0]})" if self._row else "(samples,)"
             raise ValueError(f"chunk has shape {samples.shape}; give it the shape {expected}")
         flags = None
-        if not plain:
+        if not plain and len(samples):
             check_kind("chunk", samples.dtype, self._dtype)
             flags = None if observed is None else check_observed(observed, samples.shape, 0)
         results, done, size = [], 0, len(samples)

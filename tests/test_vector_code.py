@@ -27,6 +27,7 @@ HOT = [
     gram.full_moments,
     gram.masked_moments,
     gram.eliminate,
+    model.correlate,
     model.write_residual,
 ]
 

@@ -13,12 +13,14 @@ from .plan import Plan
 from .pursuit import Pursuit, overshoot, pursue
 from .resonance import Resonances, simplify
 from .seed import Seeder, seed
+from .vectors import spread
 from .weights import equalise
 
 _REWEIGHINGS = 3
 _POLISHES = 4  # a last descent may leave a mode idle, and dropping it calls for another
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
 _CHANGED = 4.0
+_STEADY = 0.3  # line widths a hop, past which a move is a jump and will not go on
 
 
 class Fitter(Space):
@@ -30,6 +32,7 @@ class Fitter(Space):
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
         self.last = ModeList(self.order.fit.model.capacity)  # a stream's previous frame
+        self.drift = Table(np.float64, self.order.fit.model.capacity)  # of their angles, a hop
         self.last_share = 0.0  # of its energy that those left
 
 
@@ -38,6 +41,8 @@ def _warm_start(fitter: Fitter) -> bool:
     """Fit from the last frame's poles; say whether they still describe the signal."""
     fit, model = fitter.order.fit, fitter.order.fit.model
     copy_modes(fitter.last, model.modes)
+    for k in range(model.modes.count):
+        model.modes.s[k] += complex(0.0, fitter.drift[k])
     refit(fit, ROUGHLY)
     share = model.rss / model.frame.total_energy
     if model.dof < 1 or not share < min(_CHANGED * fitter.last_share, 0.99):
@@ -47,12 +52,26 @@ def _warm_start(fitter: Fitter) -> bool:
 
 
 @kernel
+def _remember(fitter: Fitter, warm: bool) -> None:
+    """Keep the poles for the next frame, and their drift: starting ahead saves a step."""
+    model, last = fitter.order.fit.model, fitter.last
+    modes = model.modes
+    for k in range(modes.count):
+        moved = modes.s[k].imag - last.s[k].imag
+        same = warm and modes.count == last.count and modes.kind[k] == last.kind[k]
+        steady = same and abs(moved) * spread(modes.s[k].real, model.frame.length) < _STEADY
+        fitter.drift[k] = moved if steady else 0.0
+    copy_modes(modes, last)
+
+
+@kernel
 def fit_frame(fitter: Fitter, warm: bool) -> int:
     """Leave the frame's modes in the model, and return a status."""
     order, pursuit = fitter.order, fitter.pursuit
     fit, model = order.fit, order.fit.model
     fit.steps, order.lost, order.colour, least_rss = 0, 0, 1.0, 0.0
-    if not (warm and fitter.last.count > 0 and _warm_start(fitter)):
+    warm = warm and fitter.last.count > 0 and _warm_start(fitter)
+    if not warm:
         seed(fitter.seeder, model)
         refit(fit, ROUGHLY)
         settle(order)
@@ -76,7 +95,7 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
             break
         descend(fit, FULLY)
         settle(order)
-    copy_modes(model.modes, fitter.last)
+    _remember(fitter, warm)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
     finished = fit.converged and not pursuit.capped

@@ -1,6 +1,5 @@
 """Loading a frame: find its holes, scale it to unit size, and take out its mean."""
 
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -68,18 +67,24 @@ class Frame(Space):
         self.weights[:] = self._weights
 
 
+@inline
+def _transpose(frame: Frame, raw: NDArray[np.float64], source: int, start: int, stop: int) -> None:
+    """Times `start` to `stop`, from row `source` on. A few rows at a time, to read in order."""
+    width = 1 if frame.real else 2
+    stride, block = width * frame.channels, LANES if frame.channels > 1 else frame.length
+    for first in range(start, stop, block):
+        for n in range(frame.channels):
+            row, at = frame.samples[n], np.uint64((source + first - start) * stride + width * n)
+            for t in range(first, min(first + block, stop)):
+                row[t] = complex(raw[at], 0.0 if frame.real else raw[at + np.uint64(1)])
+                at += np.uint64(stride)
+
+
 @kernel
 def read(frame: Frame, raw: NDArray[np.float64], origin: int) -> None:
     """Transpose C-ordered samples into rows. `raw` is a ring that starts at row `origin`."""
-    width = 1 if frame.real else 2
-    stride = width * frame.channels
-    for n in range(frame.channels):
-        row, at = frame.samples[n], np.uint64(origin * stride + width * n)
-        for t in range(frame.length):
-            if t == frame.length - origin:
-                at = np.uint64(width * n)
-            row[t] = complex(raw[at], 0.0 if frame.real else raw[at + np.uint64(1)])
-            at += np.uint64(stride)
+    _transpose(frame, raw, origin, 0, frame.length - origin)
+    _transpose(frame, raw, 0, frame.length - origin, frame.length)
 
 
 @kernel
@@ -137,11 +142,14 @@ def _is_copy(frame: Frame, n: int, other: int) -> bool:
 def _has_original(frame: Frame, n: int) -> bool:
     """A copy brings no new noise. Counted as a channel, it would make chance look like signal."""
     centroid, near = frame.centroid, (64.0 * frame.epsilon * frame.length) ** 2
-    for first in range(max(n - _COPY_REACH, 0), n, LANES):
-        if largest(head(near - abs2(load(centroid, first) - centroid[n]), n - first)) > 0.0:
-            for other in range(first, min(first + LANES, n)):
-                if (centroid[other] - centroid[n]) ** 2 < near and _is_copy(frame, n, other):
-                    return True
+    start, nearness = max(n - _COPY_REACH, 0), splat(centroid, 0.0)
+    for first in range(start, n, LANES):
+        nearness = larger(
+            nearness, head(near - abs2(load(centroid, first) - centroid[n]), n - first)
+        )
+    for other in range(start, n if largest(nearness) > 0.0 else 0):
+        if (centroid[other] - centroid[n]) ** 2 < near and _is_copy(frame, n, other):
+            return True
     return False
 
 

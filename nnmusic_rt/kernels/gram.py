@@ -2,12 +2,12 @@
 
     [[G0, G1], [G1, G2]],    Gp = A^H T^p A over the observed rows,
 
-and the elimination that turns it into [[G0^-1, G0^-1 G1], [-G1 G0^-1, G2 - G1 G0^-1 G1]].
+and the elimination that turns it into [[G0^-1, G0^-1 G1], [junk, G2 - G1 G0^-1 G1]].
 With P atoms, the lower blocks start at row P and the right ones at column whole(P).
 """
 
-from .machine import LANES, Table, conj, kernel, load, ramp, splat, store, total
-from .vectors import whole
+from .machine import LANES, Table, conj, head, inline, keep, kernel, load, ramp, splat, store, total
+from .vectors import add_scaled, set_scaled, whole
 
 # A pivot this far under its diagonal entry is rounding: the column depends on earlier ones.
 _DEPENDENT = 1e-13
@@ -67,25 +67,46 @@ def masked_moments(normal: Table, atoms: Table, count: int, mask: Table, length:
             normal[count + k, right + j], normal[count + j, right + k] = g2, g2.conjugate()
 
 
+@inline
+def _take(row: Table, p: int, q: int, fill: float) -> None:
+    """Set entries p to q, of one vector. A scalar store would stall the next vector load."""
+    at, ones = p & -LANES, splat(row, 1.0)
+    chosen = head(ones, q + 1 - at) - head(ones, p - at)
+    store(row, at, keep(load(row, at), ones - chosen) + chosen * fill)
+
+
+@inline
+def _pivot(matrix: Table, p: int, partner: int, width: int, diagonal: Table) -> None:
+    """Divide row p by its pivot, and clear that column in the partner row."""
+    row, other, pivot = matrix[p], matrix[partner], matrix[p, p].real
+    inverse = 1.0 / pivot if pivot > _DEPENDENT * diagonal[p] + 1e-280 else 0.0
+    _take(row, p, p, 1.0)
+    set_scaled(row, inverse, row, width)
+    if partner != p:
+        factor = other[p]
+        _take(other, p, p, 0.0)
+        add_scaled(other, -factor, row, width)
+
+
 @kernel
 def eliminate(matrix: Table, pivots: int, rows: int, width: int, diagonal: Table) -> None:
     """Gauss-Jordan on the first `pivots` rows of a positive semidefinite matrix, in place.
 
     A dependent or zero column is left out: its row and column of the inverse are zero.
-    `diagonal` receives the diagonal as it was.
+    `diagonal` receives the diagonal as it was. Pivots go in twos, which halves the memory traffic.
     """
     for p in range(pivots):
         diagonal[p] = matrix[p, p].real
-    for p in range(pivots):
-        pivot, row = matrix[p, p].real, matrix[p]
-        inverse = 1.0 / pivot if pivot > _DEPENDENT * diagonal[p] + 1e-280 else 0.0
+    for p in range(0, pivots, 2):
+        q = min(p + 1, pivots - 1)
+        _pivot(matrix, p, q, width, diagonal)
+        if q != p:
+            _pivot(matrix, q, p, width, diagonal)
+        upper, lower = matrix[p], matrix[q]
         for i in range(rows):
-            if i != p:
-                other = matrix[i]
-                factor = other[p] * inverse
-                for j in range(0, width, LANES):
-                    store(other, j, load(other, j) - load(row, j) * factor)
-                other[p] = -factor
-        for j in range(0, width, LANES):
-            store(row, j, load(row, j) * inverse)
-        row[p] = inverse
+            row = matrix[i]
+            first, second = row[p], row[q] if q != p else 0.0
+            if i != p and i != q and (first != 0.0 or second != 0.0):
+                _take(row, p, q, 0.0)
+                for j in range(0 if i < pivots else p & -LANES, width, LANES):
+                    store(row, j, load(row, j) - load(upper, j) * first - load(lower, j) * second)

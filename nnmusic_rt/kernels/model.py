@@ -20,6 +20,7 @@ from .machine import (
     kernel,
     load,
     ramp,
+    real_part,
     splat,
     store,
     total,
@@ -57,7 +58,8 @@ class Model(Space):
         self.atoms = Table(np.complex128, most, frame.length)
         self.normal = Table(np.complex128, 2 * most, 2 * whole(most))
         self.diagonal = Table(np.float64, most)
-        self.products = Table(np.complex128, 2, most)  # A^H x and A^H T x, for one channel
+        self.plain = Table(np.complex128, frame.channels, most)  # A^H x
+        self.timed = Table(np.complex128, frame.channels, most)  # A^H T x
         self.outer = Table(np.complex128, most, most)  # sum of conj(c_k) c_l over channels
 
         self.amplitude = Table(np.complex128, frame.channels, most)  # c
@@ -65,7 +67,7 @@ class Model(Space):
         self.channel_rss = Table(np.float64, frame.channels)
         self.rss, self.dof = 0.0, 0  # residual sum of squares; its degrees of freedom
         self.slope = Table(np.complex128, most)  # J^H residual, J = d(model) / d(s)
-        self.hessian = Table(np.complex128, most, most)  # J^H J, with Kaufman's J
+        self.hessian = Table(np.complex128, most, most)  # J^H J, with Kaufman's J; no mirror's row
         self.gain = Table(np.float64, capacity)  # what rss would rise by without the mode
         self.inflation = Table(np.float64, capacity)  # 1 for an atom orthogonal to the rest
 
@@ -152,23 +154,43 @@ def write_residual(model: Model, n: int) -> None:
 
 
 @inline
-def _project(model: Model, x: Table, amplitude: Table) -> float:
-    """Add x's least-squares amplitudes; leave A^H T (x - A c) in `products`; return |A c|^2."""
+def _correlate(model: Model, p: int, n: int, x: Table) -> None:
+    """Column p's entries of A^H x and A^H T x. Summed from the end, a sum of sums weighs by t."""
+    if model.mirrors[p]:  # x is real
+        model.plain[n, p] = model.plain[n, p - 1].conjugate()
+        model.timed[n, p] = model.timed[n, p - 1].conjugate()
+        return
+    atom, last = model.atoms[p], whole(model.frame.length) - LANES
+    sums = later = splat(x, 0j)
+    if model.frame.real:
+        for t in range(last, -1, -LANES):
+            sums, later = sums + conj(load(atom, t)) * real_part(load(x, t)), later + sums
+    else:
+        for t in range(last, -1, -LANES):
+            sums, later = sums + conj(load(atom, t)) * load(x, t), later + sums
+    model.plain[n, p], model.timed[n, p] = total(sums), total(later * LANES + sums * ramp(x))
+
+
+@kernel
+def correlate(model: Model) -> None:
+    """All channels at once: an atom stays in the cache, and no sum waits for the one before."""
+    frame = model.frame
+    for i in range(frame.n_live):
+        store(model.plain[frame.live[i]], model.columns, 0.0)
+        store(model.timed[frame.live[i]], model.columns, 0.0)
+    for p in range(model.columns):
+        for i in range(frame.n_live):
+            _correlate(model, p, frame.live[i], frame.samples[frame.live[i]])
+
+
+@inline
+def _project(model: Model, n: int) -> float:
+    """Add the least-squares amplitudes c; turn `timed` into A^H T (x - A c); return |A c|^2."""
     count, right = model.columns, whole(model.columns)
-    plain, timed = model.products[0], model.products[1]
-    for p in range(count):
-        if model.mirrors[p]:  # x is real
-            plain[p], timed[p] = plain[p - 1].conjugate(), timed[p - 1].conjugate()
-            continue
-        sum0 = sum1 = splat(x, 0j)
-        time = ramp(x)
-        for t in range(0, model.frame.length, LANES):
-            term = conj(load(model.atoms[p], t)) * load(x, t)
-            sum0, sum1, time = sum0 + term, sum1 + term * time, time + LANES
-        plain[p], timed[p] = total(sum0), total(sum1)
-    explained = splat(x, 0j)
+    plain, timed, amplitude = model.plain[n], model.timed[n], model.amplitude[n]
+    explained = splat(plain, 0j)
     for j in range(0, count, LANES):
-        c, slope = splat(x, 0j), load(timed, j)
+        c, slope = splat(plain, 0j), load(timed, j)
         for p in range(count):
             c += conj(load(model.normal[p], j)) * plain[p]
             slope -= conj(load(model.normal[p], right + j)) * plain[p]
@@ -179,22 +201,32 @@ def _project(model: Model, x: Table, amplitude: Table) -> float:
 
 
 @kernel
+def _refine(model: Model, n: int, inflation: float) -> float:
+    """One round of iterative refinement, for an rss that has cancelled; return the rss."""
+    residual, length = model.residual[n], model.frame.length
+    write_residual(model, n)
+    size = energy(residual, length)
+    for p in range(model.columns):
+        _correlate(model, p, n, residual)
+    rss = size - _project(model, n)
+    if rss > _CANCELLED * inflation * size or inflation < _TRUSTED:
+        return rss
+    write_residual(model, n)
+    return energy(residual, length)
+
+
+@inline
 def _fit_channel(model: Model, n: int, inflation: float) -> None:
-    frame, count, amplitude = model.frame, model.columns, model.amplitude[n]
+    count, amplitude, size = model.columns, model.amplitude[n], model.frame.energy[n]
     clear(amplitude, count)
-    x, size = frame.samples[n], frame.energy[n]
-    for again in range(2):
-        rss = size - _project(model, x, amplitude)
-        if rss > _CANCELLED * inflation * size or (again and inflation < _TRUSTED):
-            break
-        write_residual(model, n)  # one round of iterative refinement, or the last word after it
-        x = model.residual[n]
-        rss = size = energy(x, frame.length)
+    rss = size - _project(model, n)
+    if not rss > _CANCELLED * inflation * size:
+        rss = _refine(model, n, inflation)
     model.channel_rss[n] = max(rss, 0.0)
     model.rss += max(rss, 0.0)
     for j in range(0, count, LANES):
         c = load(amplitude, j)
-        store(model.slope, j, load(model.slope, j) + conj(c) * load(model.products[1], j))
+        store(model.slope, j, load(model.slope, j) + conj(c) * load(model.timed[n], j))
         for p in range(count):
             store(model.outer[p], j, load(model.outer[p], j) + c * amplitude[p].conjugate())
 
@@ -228,8 +260,7 @@ def evaluate(model: Model) -> None:
     clear(model.slope, count)
     clear(model.gain, model.modes.count)
     clear(model.inflation, model.modes.count)
-    store(model.products[0], count, 0.0)
-    store(model.products[1], count, 0.0)
+    correlate(model)
     for p in range(count):
         clear(model.hessian[p], count)
     group = 1 if frame.pattern == SCATTERED else frame.n_live
@@ -239,6 +270,9 @@ def evaluate(model: Model) -> None:
         elif count > 0:
             mask = frame.mask[frame.live[first]]
             masked_moments(model.normal, model.atoms, count, mask, frame.length)
+        for p in range(count if frame.real else 0):
+            if model.mirrors[p]:  # its row of the Hessian is not used, and a zero row costs nothing
+                clear(model.normal[count + p], count)
         eliminate(model.normal, count, 2 * count, 2 * whole(count), model.diagonal)
         inflation = 1.0
         for p in range(count):

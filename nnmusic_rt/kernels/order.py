@@ -8,7 +8,18 @@ from .chance import peak_quantile
 from .fit import ROUGHLY, STAY, Fit, reaches, refit
 from .frame import Frame
 from .machine import Space, Table, inline, kernel
-from .model import AXIS, PAIR, Model, ModeList, append, copy_modes, evaluate, freedom, from_axis, remove
+from .model import (
+    AXIS,
+    PAIR,
+    Model,
+    ModeList,
+    append,
+    copy_modes,
+    evaluate,
+    freedom,
+    from_axis,
+    remove,
+)
 from .plan import Plan
 from .vectors import spread, wrap
 

@@ -38,7 +38,7 @@ class Pipeline(Space, Generic[Engine]):
 
 
 @kernel
-def _load(pipeline: Pipeline, raw: Row, origin: int) -> int:
+def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     zoom, frame = pipeline.zoom, pipeline.zoom.wide
     read(frame, raw, origin)
     condition(frame)
@@ -82,7 +82,7 @@ def fit_frames(
     """
     for i in range(len(records) // pipeline.record_size):
         out = records[i * pipeline.record_size :]
-        code = _load(pipeline, frames[i * pipeline.frame_size :], origin)
+        code = load_input(pipeline, frames[i * pipeline.frame_size :], origin)
         fitter = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
         fitted = code == _ANALYSE
         if fitted:
@@ -98,7 +98,7 @@ def music_frames(
     """The same for the paper's estimator. It is an entry of its own, compiled only if used."""
     for i in range(len(records) // pipeline.record_size):
         out = records[i * pipeline.record_size :]
-        code = _load(pipeline, frames[i * pipeline.frame_size :], origin)
+        code = load_input(pipeline, frames[i * pipeline.frame_size :], origin)
         music = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
         fitted = code == _ANALYSE
         if fitted:

@@ -7,7 +7,6 @@ a close pair in white noise, or any cluster that fits to rounding, is left as it
 Poles are also merged when one pole that drifts in frequency explains the data as well as they do.
 """
 
-import math
 
 from .colour import Colour, drop_buried
 from .drift import drift_gain

@@ -62,9 +62,8 @@ def adopt(model: Model, peaks: Peaks) -> None:
 
 
 @kernel
-def seed(seeder: Seeder, model: Model) -> None:
-    svd, peaks, frame = seeder.svd, seeder.peaks, model.frame
-    h = svd.matrix
+def find_subspace(seeder: Seeder, frame: Frame) -> None:
+    svd, h = seeder.svd, seeder.svd.matrix
     load_frame(h, frame)
     start_from_columns(svd)
     truncated_svd(svd)
@@ -77,7 +76,13 @@ def seed(seeder: Seeder, model: Model) -> None:
             impute(seeder.imputer, frame, gain)
             start_from_last(svd, 0.03)
             truncated_svd(svd)
-    rank = min(svd.rank, svd.most)
+
+
+@kernel
+def seed(seeder: Seeder, model: Model) -> None:
+    svd, peaks, frame = seeder.svd, seeder.peaks, model.frame
+    find_subspace(seeder, frame)
+    h, rank = svd.matrix, min(svd.rank, svd.most)
     seeder.least_rss = 0.0
     if frame.pattern == FULL and h.shifts == 1 and rank == svd.most:  # Eckart and Young
         seeder.least_rss = frame.total_energy

@@ -59,7 +59,8 @@ def test_slope_and_hessian_are_those_of_kaufmans_jacobian(shape, pattern, real):
         hessian += jacobian.conj().T @ jacobian
     moving = slice(int(real), len(slope))  # the offset's pole is fixed
     assert_close(model.slope[moving], slope[moving], 1e-8)
-    assert_close(model.hessian[moving, moving], hessian[moving, moving], 1e-8)
+    rows = model.column[: len(s)]  # a mirror image's row is left out
+    assert_close(model.hessian[rows, moving], hessian[rows, moving], 1e-8)
 
 
 @both_kinds

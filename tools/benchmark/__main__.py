@@ -10,12 +10,12 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from ..tables import markdown
-from . import device, peers
+from . import device, peers, stages
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(peers.headline, peers.variants, peers.packages),
+        *(peers.headline, peers.variants, peers.packages, stages.stages),
         *(device.jitter, device.hostile, device.cores, device.size, device.measured),
     )
 }

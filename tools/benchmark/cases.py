@@ -57,17 +57,6 @@ SQUARE, SHORT, LONG = Case((50, 50), 3), Case((256,), 3), Case((1024,), 10)
 HOLED = SQUARE._replace(missing=0.2)
 
 
-def drifting(hops: int, length: int, hop: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Three tones that wander by up to a twentieth of a bin a frame; each frame's mean poles."""
-    t = np.arange(length + (hops - 1) * hop)[:, None]
-    centre = np.angle(signals.random_poles(3, rng, separation=0.05)) / (2 * np.pi)
-    swing = 0.01
-    f = centre + swing * np.sin(0.05 / length**2 / swing * t + rng.uniform(0, 2 * np.pi, 3))
-    signal = np.exp(2j * np.pi * np.cumsum(f, axis=0)) @ signals.random_amplitudes(3, None, rng)
-    poles = signals.poles(1.0, f[length // 2 :: hop][:hops])
-    return signals.add_noise(signal, NOISE, rng), poles
-
-
 def mean_error(found: list[Array], true: Any) -> float:
     """The mean distance from a true pole to its estimate. A lost one counts as 1."""
     errors = [signals.pole_error(*pair) for pair in zip(found, true, strict=True)]

@@ -1,7 +1,8 @@
 """The sections on dependability: jitter, the worst frames, cores, size and real recordings."""
 
-import os
+import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,8 @@ import nnmusic_rt as nn
 
 from .. import recordings
 from ..soak import BAD
-from .cases import HOLED, SHORT, Case, drifting
+from .cases import HOLED, SHORT, Case
+from .drift import LENGTH, drifting, frames_of, tracking
 from .peers import Rows
 from .timing import duration, in_turns
 
@@ -24,18 +26,15 @@ def _spread(name: str, seconds: np.ndarray) -> list[str]:
 def jitter(count: int, rng: np.random.Generator) -> Rows:
     """Steady input"""
     yield ["Loop", "Median", "99th percentile", "Ratio"]
-    length, hop = SHORT.shape[0], 64
-    signal, _ = drifting(20 * count, length, hop, rng)
-    estimator = nn.Estimator(length, n_modes=3)
-    stream, fixed = nn.Stream(estimator, hop), np.linspace(0, 1, 1000)
-    stream.push(signal[: length - hop])
+    signal, _ = drifting(20 * count, rng)
+    estimator, fixed = nn.Estimator(LENGTH, n_modes=3), np.linspace(0, 1, 1000)
     loops: dict[str, Callable[[Any], Any]] = {
         "`process`": estimator.process,
-        "`Stream.push`": lambda frame: stream.push(frame[-hop:]),
-        "The machine: `np.sin` of one array": lambda frame: np.sin(fixed)[0],
+        "`Stream.push`": tracking(estimator, signal),
+        "The machine: `np.sin` of one array": lambda frame: np.sin(fixed),
     }
-    frames = [signal[i * hop : i * hop + length] for i in range(20 * count)]
-    for name, timed in zip(loops, in_turns(list(loops.values()), frames), strict=True):
+    frames = frames_of(signal)
+    for name, timed in zip(loops, in_turns(list(loops.values()), frames, keep=False), strict=True):
         yield _spread(name, timed.seconds)
 
 
@@ -56,20 +55,25 @@ def hostile(count: int, rng: np.random.Generator) -> Rows:
             yield [f"{shape}, {words or 'automatic order'}", *map(duration, cells)]
 
 
+def _hash_twice(threads: int, data: bytes) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(hashlib.sha512, [data, data]))
+
+
 def cores(count: int, rng: np.random.Generator) -> Rows:
-    """`process_many`, a frame"""
-    yield ["Case", "Loop of `process`", "One worker", f"{os.cpu_count()} cores", "Speed-up"]
+    """`process_many` on one worker and on two, beside the machine's own gain"""
+    yield ["Work", "One", "Two", "Speed-up"]
+    jobs: dict[str, list[Callable[[], Any]]] = {}
     for case in (SHORT, HOLED):
         stack = np.stack(case.draw(4 * count, rng)[0])
-        estimator = nn.Estimator(case.shape, **case.options)
-        calls = [
-            lambda frames, process=estimator.process: list(map(process, frames)),
-            partial(estimator.process_many, workers=1),
-            estimator.process_many,
-        ]
-        rounds = [[run.median for run in in_turns(calls, [stack])] for _ in range(9)]  # type: ignore[arg-type]
-        loop, one, many = np.median(rounds, axis=0) / len(stack)
-        yield [str(case), *map(duration, (loop, one, many)), f"{one / many:.2f}"]
+        many = nn.Estimator(case.shape, **case.options).process_many
+        jobs[f"{len(stack)} frames of {case}"] = [partial(many, stack, workers=n) for n in (1, 2)]
+    jobs["The machine: SHA-512"] = [partial(_hash_twice, n, bytes(20_000 * count)) for n in (1, 2)]
+    for name, pair in jobs.items():
+        calls: list[Any] = [lambda _, job=job: job() for job in pair]
+        rounds = [[run.median for run in in_turns(calls, [None], keep=False)] for _ in range(15)]
+        one, two = np.median(rounds, axis=0)
+        yield [name, duration(one), duration(two), f"{one / two:.2f}"]
 
 
 def size(count: int, rng: np.random.Generator) -> Rows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ import nnmusic_rt as nn
 from ..validate import solve_sdp
 from ..validate.program import ValidationError
 from . import recipes
-from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case, drifting, mean_error
+from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case, mean_error
+from .drift import LENGTH, drifting, frames_of, tracking
 from .packages import PACKAGES, Peer
 from .timing import Timed, duration, in_turns
 
@@ -53,28 +55,31 @@ def _completion(count: int, rng: np.random.Generator) -> list[str]:
     clean, _ = SQUARE.draw(count, rng, noise=0.0)
     holed = [np.where(nn.signals.random_mask(y.shape, 0.2, rng), y, np.nan) for y in clean]
 
-    def error(results: list[nn.Completion], true: list[Array]) -> float:
+    def error(results: list[Any], true: list[Array]) -> float:
         pairs = zip(results, true, strict=False)
-        return float(np.median([np.linalg.norm(x.matrix - y) / np.linalg.norm(y) for x, y in pairs]))
+        return float(
+            np.median([np.linalg.norm(x.matrix - y) / np.linalg.norm(y) for x, y in pairs])
+        )
 
     for eps in 10.0 ** -np.arange(4, 10):
-        if error([solve_sdp(holed[0], eps=eps)], clean) < _ACCURACY:  # type: ignore[list-item]
+        if error([solve_sdp(holed[0], eps=eps)], clean) < _ACCURACY:
             break
-    ours, theirs = in_turns([nn.complete, partial(solve_sdp, eps=eps)], holed)
+    ours, theirs = in_turns(
+        [nn.Completer(SQUARE.shape).process, partial(solve_sdp, eps=eps)], holed
+    )
     errors = error(ours.results, clean), error(theirs.results, clean)
-    return _row("`complete`, 50 x 50, 20 % missing", f"cvxpy, SCS to {eps:g}", ours, theirs, *errors)
+    return _row(
+        "`complete`, 50 x 50, 20 % missing", f"cvxpy, SCS to {eps:g}", ours, theirs, *errors
+    )
 
 
 def _stream(count: int, rng: np.random.Generator) -> Rows:
-    length, hop = SHORT.shape[0], 64
-    signal, true = drifting(count, length, hop, rng)
-    frames = [signal[i * hop : i * hop + length] for i in range(count)]
-    estimator = nn.Estimator(length, n_modes=3)
-    stream = nn.Stream(estimator, hop)
-    stream.push(signal[: length - hop])
+    signal, true = drifting(count, rng)
+    estimator = nn.Estimator(LENGTH, n_modes=3)
     name, peer = _recipe(SHORT)
-    calls = [lambda frame: stream.push(frame[-hop:])[0], estimator.process, peer]
-    tracked, cold, theirs = in_turns(calls, frames)  # type: ignore[arg-type]
+    calls = [tracking(estimator, signal), estimator.process, peer]
+    tracked, cold, theirs = in_turns(calls, frames_of(signal))
+    tracked = tracked._replace(results=[modes for (modes,) in tracked.results])
     case = "`Stream`, 256, 3 drifting modes"
     yield _pole_row(case, name, tracked, theirs, true)
     cold = cold._replace(results=[modes.pole for modes in cold.results])
@@ -87,7 +92,7 @@ def headline(count: int, rng: np.random.Generator) -> Rows:
     for case in (SQUARE, SHORT, LONG, HOLED):
         yield _against_recipe(case, count, rng)
     try:
-        yield _completion(max(count // 100, 2), rng)
+        yield _completion(max(count // 50, 2), rng)
     except ValidationError:
         yield ["`complete`", "cvxpy is not installed", *[""] * 5]
     yield from _stream(count, rng)

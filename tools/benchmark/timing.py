@@ -19,8 +19,10 @@ class Timed(NamedTuple):
         return float(np.median(self.seconds))
 
 
-def in_turns(contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any]) -> list[Timed]:
-    """Each contender gets each input once, in order."""
+def in_turns(
+    contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any], keep: bool = True
+) -> list[Timed]:
+    """Each contender gets each input once, in order. Without `keep`, results are let go."""
     timed = [Timed(np.zeros(len(inputs)), []) for _ in contenders]
     for first in range(0, len(inputs), _TURN):
         for call, (seconds, results) in zip(contenders, timed, strict=True):
@@ -28,7 +30,7 @@ def in_turns(contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any]) 
                 value, start = inputs[i], time.perf_counter()
                 result = call(value)
                 seconds[i] = time.perf_counter() - start
-                results.append(result)
+                results.append(result if keep else None)
     return timed
 
 

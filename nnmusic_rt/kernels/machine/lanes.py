@@ -192,6 +192,11 @@ def conj(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def real_part(_: Any, x: Any) -> Any:
+    return _lanewise(LanesType(x.part, False), (x,), lambda b, p: p[:1])
+
+
+@intrinsic
 def times_i(_: Any, x: Any) -> Any:
     return _lanewise(x, (x,), lambda b, p: [b.fneg(p[1]), p[0]])
 

@@ -5,6 +5,7 @@ Declaring allocates nothing, so a size can be refused first. `allocate` then lay
 out in one block, and kernels read `space.field` straight from it, with no reference counting.
 """
 
+import functools
 import hashlib
 import struct
 from typing import Any, Self
@@ -15,6 +16,7 @@ from numba.core import types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
+from numpy.typing import NDArray
 
 from .table import Table, TableType
 
@@ -25,6 +27,11 @@ _SCALARS = {bool: (types.boolean, "q"), int: (types.int64, "q"), float: (types.f
 
 def _aligned(size: int) -> int:
     return -(-size // _ALIGN) * _ALIGN
+
+
+def _aligned_block(nbytes: int) -> NDArray[np.uint8]:
+    raw = np.zeros(nbytes, np.uint8)
+    return raw[-raw.ctypes.data % _ALIGN :][: nbytes - _ALIGN]
 
 
 class SpaceType(types.Type):
@@ -84,15 +91,18 @@ class Space:
             for part in self._parts({}).values()
         ]
 
+    @functools.cached_property
+    def _nbytes(self) -> int:
+        return _ALIGN + sum(size for _, size in self._sizes())
+
     @property
     def nbytes(self) -> int:
         """The size of the block that `allocate` makes."""
-        return _ALIGN + sum(size for _, size in self._sizes())
+        return self._nbytes
 
     def allocate(self) -> Self:
-        self._block = np.zeros(self.nbytes, np.uint8)
-        base = self._block.ctypes.data
-        offset = -base % _ALIGN
+        self._block = _aligned_block(self.nbytes)
+        base, offset, pointers = self._block.ctypes.data, 0, []
         for part, size in self._sizes():
             if isinstance(part, Table):
                 part.bind(self._block[offset : offset + part.nbytes])
@@ -100,9 +110,20 @@ class Space:
                 part._address, part._header = base + offset, self._block[offset : offset + size]
                 for name, value in part._fields().items():
                     part.write(name, value)
+                    if isinstance(value, Table | Space):
+                        pointers.append((offset + part._numba_type_.offsets[name]) // _WORD)
                 part.fill()
             offset += size
+        self._pointers = np.array(pointers, np.intp)
         return self
+
+    def duplicate(self) -> tuple[NDArray[np.uint8], int]:
+        """A copy of the allocated block for another thread, and this space's address in it."""
+        block = _aligned_block(self.nbytes)
+        block[:] = self._block
+        shift = block.ctypes.data - self._block.ctypes.data
+        block.view(np.int64)[self._pointers] += shift
+        return block, self._address + shift
 
     def write(self, name: str, value: Any) -> None:
         """Set a field as kernels see it."""

@@ -6,6 +6,7 @@ loaded at any index of the row. In a kernel, `table[i, j]` is a double-precision
 the storage, and `table[i]` of a matrix is a row. Negative indices do not wrap.
 """
 
+import functools
 import math
 import operator
 from typing import Any
@@ -43,7 +44,7 @@ class Table:
         return [self.memory.ctypes.data, *self.shape[:-1], self.pitch]
 
     def numba_type(self) -> "TableType":
-        return TableType(numba.from_dtype(self.dtype), len(self.shape))
+        return _table_type(self.dtype, len(self.shape))
 
     def __getitem__(self, index: Any) -> Any:
         """A copy of some entries, indexed as in NumPy."""
@@ -78,6 +79,11 @@ class TableType(types.Type):
         if self.is_complex:
             return types.complex128
         return types.float64 if isinstance(self.dtype, types.Float) else types.int64
+
+
+@functools.cache
+def _table_type(dtype: np.dtype[Any], ndim: int) -> TableType:
+    return TableType(numba.from_dtype(dtype), ndim)
 
 
 @register_model(TableType)
