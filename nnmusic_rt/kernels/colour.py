@@ -60,7 +60,8 @@ def _is_buried(colour: Colour, k: int) -> bool:
             write_atom(colour.probe, s + complex(0.0, step * pitch), length)
             power += abs2(dot(colour.probe, colour.beam, length))
     local, white = power / (2 * side * norm), unexplained(model) / model.dof * order.colour
-    if not local > white * (1.0 + _CLEARLY / math.sqrt(side)):
+    # The test costs some sensitivity, so it waits for proof, here or elsewhere, of colour.
+    if not local > white * (1.0 if colour.seen else 1.0 + _CLEARLY / math.sqrt(side)):
         return False
     colour.seen = True
     # The level is known from 2 * side probes, not from all the samples.
@@ -71,7 +72,6 @@ def _is_buried(colour: Colour, k: int) -> bool:
 @kernel
 def drop_buried(colour: Colour) -> None:
     order, model = colour.order, colour.order.fit.model
-    colour.seen = False
     for _ in range(_PASSES):
         count, doubtful = model.modes.count, False
         for k in range(count):

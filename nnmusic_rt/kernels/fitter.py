@@ -33,6 +33,7 @@ class Fitter(Space):
         self.factors = Table(np.float64, frame.channels)
         self.last = ModeList(self.order.fit.model.capacity)  # a stream's previous frame
         self.drift = Table(np.float64, self.order.fit.model.capacity)  # of their angles, a hop
+        self.max_steps = plan.fit_steps
         self.last_share = 0.0  # of its energy that those left
 
 
@@ -70,6 +71,8 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     order, pursuit = fitter.order, fitter.pursuit
     fit, model = order.fit, order.fit.model
     fit.steps, order.lost, order.colour, least_rss = 0, 0, 1.0, 0.0
+    # With automatic order, a third of the steps is kept for merging what the search has split.
+    fit.budget = fitter.max_steps - (0 if order.fixed else fitter.max_steps // 3)
     warm = warm and fitter.last.count > 0 and _warm_start(fitter)
     if not warm:
         seed(fitter.seeder, model)
@@ -98,8 +101,8 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     _remember(fitter, warm)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
-    finished = fit.converged and not pursuit.capped
-    crowded = False
+    finished = fit.converged and not pursuit.capped and not fit.steps >= fit.budget > 0
+    crowded, fit.budget = False, fitter.max_steps
     if not order.fixed:
         crowded = simplify(fitter.resonances) and weakest(order, True)[1] >= order.wanted
         crowded |= keep_strongest(order)

@@ -7,7 +7,6 @@ a close pair in white noise, or any cluster that fits to rounding, is left as it
 Poles are also merged when one pole that drifts in frequency explains the data as well as they do.
 """
 
-
 from .colour import Colour, drop_buried
 from .drift import drift_gain
 from .fit import FULLY, STAY, descend, reaches
@@ -55,6 +54,18 @@ def _count_around(model: Model, k: int) -> int:
     for j in range(model.modes.count):
         count += _coherence(model, k, j) > _OVERLAP
     return count
+
+
+@kernel
+def _is_series(model: Model, k: int) -> bool:
+    """The terms of an expansion share one frequency, to within their half-widths."""
+    s, terms = model.modes.s, 0
+    for j in range(model.modes.count):
+        time = spread(min(s[k].real, s[j].real), model.frame.length)
+        terms += (
+            _coherence(model, k, j) > _OVERLAP and abs(wrap(s[k].imag - s[j].imag)) * time < 0.5
+        )
+    return terms >= _SERIES
 
 
 @kernel
@@ -127,7 +138,7 @@ def _try(order: Order, k: int, collapse: bool, distorted: bool) -> None:
 
 
 @kernel
-def _sweep(order: Order, collapse: bool, least: int) -> None:
+def _sweep(order: Order, collapse: bool, inexact: bool) -> None:
     model = order.fit.model
     for k in range(model.modes.count):
         order.tried[k] = 0
@@ -136,9 +147,8 @@ def _sweep(order: Order, collapse: bool, least: int) -> None:
         if k < 0 or order.fit.steps >= order.fit.budget:
             return
         order.tried[k] = 1
-        around = _count_around(model, k)
-        if around > 1:
-            _try(order, k, collapse, around >= least)
+        if _count_around(model, k) > 1:
+            _try(order, k, collapse, inexact or _is_series(model, k))
 
 
 @kernel
@@ -148,11 +158,13 @@ def simplify(resonances: Resonances) -> bool:
     crowded = weakest(order, True)[1] >= order.slots
     if model.rss < unexplained(model):
         return crowded
+    resonances.colour.seen = False
     drop_buried(resonances.colour)
     if resonances.merge:
         inexact = crowded or resonances.colour.seen or order.colour < 1.0
-        _sweep(order, True, 2 if inexact else _SERIES)
+        _sweep(order, True, inexact)
         if inexact:
-            _sweep(order, False, 2)
+            _sweep(order, False, True)
+        drop_buried(resonances.colour)  # some were shielded by a partner
         descend(order.fit, STAY)  # for error bars in which every pole is free
     return crowded
