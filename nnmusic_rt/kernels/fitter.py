@@ -10,7 +10,7 @@ from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
 from .order import is_starved, keep_strongest, settle, unexplained, weakest
 from .plan import Plan
-from .pursuit import Pursuit, overshoot, pursue
+from .pursuit import Pursuit, overshoot, pursue, undershoot
 from .resonance import Resonances, simplify
 from .seed import Seeder, seed
 from .vectors import spread
@@ -80,8 +80,11 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
         settle(order)
         least_rss = fitter.seeder.least_rss
     pursue(pursuit, least_rss)
-    if order.fixed and is_ambiguous(model.frame):
-        overshoot(pursuit)
+    if is_ambiguous(model.frame):
+        if order.fixed:
+            overshoot(pursuit)
+        else:
+            undershoot(pursuit)
     fold_into_band(order)
     fitter.last_share = unexplained(model) / model.frame.total_energy
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
