@@ -4,13 +4,14 @@ import numpy as np
 
 from . import status
 from .aliases import fold_into_band, is_ambiguous
+from .escape import overshoot, undershoot
 from .fit import FULLY, ROUGHLY, descend, refit
 from .frame import Frame
 from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
 from .order import is_starved, keep_strongest, settle, unexplained, weakest
 from .plan import Plan
-from .pursuit import Pursuit, overshoot, pursue, undershoot
+from .pursuit import Pursuit, pursue
 from .resonance import Resonances, simplify
 from .seed import Seeder, seed
 from .vectors import spread

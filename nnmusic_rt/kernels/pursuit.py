@@ -2,11 +2,11 @@
 
 import math
 
-from .fit import ROUGHLY, reaches, refit
+from .fit import ROUGHLY, refit
 from .frame import SCATTERED, SHARED, Frame
 from .grid import Grid, add_row, find_peaks, mean_score, reset, restrict
 from .machine import Space, kernel
-from .model import ModeList, append_pole, evaluate, freedom, remove, write_residual
+from .model import ModeList, append_pole, freedom, write_residual
 from .order import (
     Order,
     bar,
@@ -32,7 +32,6 @@ _WORTH_DISPLACING = 4.0  # the weakest of the spare slots or guards matters less
 # In a short frame the modes not yet found pass for noise and hide the first. So while a peak
 # holds this share of the residual the search goes on, a few modes deep, and is judged as a whole.
 _PROMISING, _LOOK_AHEAD = 0.1, 4
-_STRAINED = 30.0  # a variance inflation that hints at more modes than the samples can bear
 _SPARE = 4  # slots in which a wrong choice among aliases can be outgrown
 
 
@@ -176,48 +175,3 @@ def pursue(pursuit: Pursuit, least_rss: float) -> None:
         pursuit.may_swap, ahead = False, 0
     if ahead:
         restore(order, accepted)
-
-
-@kernel
-def overshoot(pursuit: Pursuit) -> None:
-    """Leave a local minimum: grow past the count asked, and prune back to it.
-
-    A pole caught on an alias gives way only when the true one and its helpers enter together.
-    """
-    order, model = pursuit.order, pursuit.order.fit.model
-    save(order, pursuit.fallback)
-    rss = unexplained(model)
-    order.slots += pursuit.spare
-    pursue(pursuit, 0.0)
-    order.slots -= pursuit.spare
-    if unexplained(model) < rss:
-        settle(order)
-        if not improves(order, rss, model.modes.count - pursuit.fallback.count):
-            restore(order, pursuit.fallback)
-
-
-@kernel
-def undershoot(pursuit: Pursuit) -> None:
-    """Leave the other kind: where samples are few, false modes can hold true ones out of place.
-
-    Drop the weakest one after another, and keep any smaller model that fits as well.
-    """
-    order, model = pursuit.order, pursuit.order.fit.model
-    entangled = False
-    for k in range(model.modes.count):
-        entangled |= model.inflation[k] > _STRAINED
-    if not entangled:
-        return
-    save(order, pursuit.fallback)
-    rss = unexplained(model)
-    for _ in range(model.modes.count - 1):
-        k, inside = weakest(order, True)
-        if inside < 2:
-            break
-        remove(model.modes, k)
-        evaluate(model)
-        reaches(order.fit, rss)
-        if model.rss < rss or model.rss < unexplained(model):
-            save(order, pursuit.fallback)
-            rss = unexplained(model)
-    restore(order, pursuit.fallback)
