@@ -140,3 +140,26 @@ def test_a_completer_allocates_only_its_results():
     kept, peak = heap_use(lambda: completer.process(frame))
     assert kept < SMALL_OBJECTS
     assert peak < done.matrix.nbytes + done.dual.nbytes + done.frame.nbytes + 2 * SMALL_OBJECTS
+
+
+@pytest.mark.parametrize("options", [{"n_modes": 3}, {}, {"method": "music"}])
+def test_nbytes_is_what_construction_takes(options):
+    nn.Estimator((500, 20), **options)  # compiled
+    tracemalloc.start()
+    try:
+        estimator = nn.Estimator((500, 20), **options)
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        held = sum(
+            trace.size for trace in tracemalloc.take_snapshot().filter_traces([arrays]).traces
+        )
+    finally:
+        tracemalloc.stop()
+    assert 0 <= held - estimator.nbytes < 4096  # the list of the block's pointers
+
+
+def test_memory_grows_as_the_frame_does():
+    small, long, wide = (
+        nn.Estimator(s, n_modes=3).nbytes for s in [(500, 20), (5000, 20), (500, 200)]
+    )
+    assert 6 < long / small < 13
+    assert 6 < wide / small < 13

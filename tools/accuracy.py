@@ -49,7 +49,9 @@ class Scene(NamedTuple):
             where: dict[str, Any] = {"r_range": r_range, "f_range": f_range}
             pole.append(signals.random_poles(self.modes, rng, separation=4 / length, **where))
             amplitude.append(height * signals.random_amplitudes(self.modes, channels, rng))
-        clean = signals.synthesize(*map(np.concatenate, (pole, amplitude)), length, real=self.real)
+        clean = signals.synthesize(
+            np.hstack(pole), np.concatenate(amplitude), length, real=self.real
+        )
         frame = signals.add_noise(clean, self.noise, rng)
         frame[~signals.random_mask(self.shape, self.missing, rng)] = np.nan
         return frame, pole[0], amplitude[0]

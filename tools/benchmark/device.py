@@ -41,9 +41,10 @@ def jitter(count: int, rng: np.random.Generator) -> Rows:
 def hostile(count: int, rng: np.random.Generator) -> Rows:
     """The slowest of the hostile frames; each counts with its best of three runs"""
     kinds = ("noise", "impulses", "clipping", "nearly all missing")
+    plans: list[dict[str, Any]] = [{"n_modes": 3}, {"n_modes": 3, "max_iterations": 20}, {}]
     yield ["Estimator", "A good frame", *kinds]
     for case in (SHORT, Case((50, 20), 3)):
-        for options in ({"n_modes": 3}, {}, {"n_modes": 3, "max_iterations": 20}):
+        for options in plans:
             process = nn.Estimator(case.shape, **options).process
             good, _ = case.draw(count // 2, rng)
             cells = [in_turns([process], good)[0].median]

@@ -77,7 +77,7 @@ def _stream(count: int, rng: np.random.Generator) -> Rows:
     signal, true = drifting(count, rng)
     estimator = nn.Estimator(LENGTH, n_modes=3)
     name, peer = _recipe(SHORT)
-    calls = [tracking(estimator, signal), estimator.process, peer]
+    calls: list[Any] = [tracking(estimator, signal), estimator.process, peer]
     tracked, cold, theirs = in_turns(calls, frames_of(signal))
     tracked = tracked._replace(results=[modes for (modes,) in tracked.results])
     case = "`Stream`, 256, 3 drifting modes"

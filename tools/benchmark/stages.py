@@ -39,7 +39,7 @@ _THROUGH = Entry(_through)
 
 def _peak(dtype: type) -> float:
     """Operations a second, from BLAS on one thread."""
-    square = np.ones((600, 600), dtype)
+    square: Array = np.ones((600, 600), dtype)
     (timed,) = in_turns([partial(np.matmul, square)], [square] * 10, keep=False)
     return 2 * 600**3 / timed.seconds.min()
 
@@ -54,7 +54,7 @@ def _operations(case: Case, fitter: Fitter) -> list[float]:
     svd, grid, modes = fitter.seeder.svd, fitter.seeder.peaks.grid, case.modes
     h, steps = svd.matrix, svd.read("steps")
     samples = h.length * h.channels
-    product = _PRODUCT * h.rows * h.shifts
+    product: float = _PRODUCT * h.rows * h.shifts
     if h.by_fft:
         product = 2 * _fft(h.fft.size) + _PRODUCT * 64 * h.fft.size
     lanczos = steps * (2 * h.channels * product + _PRODUCT * h.rows * steps)

@@ -1,0 +1,65 @@
+"""The manual's examples run, its links lead somewhere, and it leaves no option out."""
+
+import dataclasses
+import io
+import itertools
+import re
+import shutil
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+import nnmusic_rt as nn
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_examples(page, **names):
+    for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(compile(code, page.name, "exec"), names)
+    return names
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """Some pages leave the data to the reader. The examples make their own assertions."""
+    matplotlib.use("Agg")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "tests/data/profile_v1.json", "device.json")
+    Path("scope.csv").write_text("t (s),CH1,CH2,CH3\n0,1,2,3\n0.1,4,5,6\n0.2,7,8,9\n")
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(bytes(64)))))
+    frame = nn.signals.paper_frame(24, 12, rng=0)[0]
+    given = {"nn": nn, "frame": frame, "observed": nn.signals.random_mask(frame.shape, 0.1, 0)}
+    names = run_examples(page, record=np.cos(0.3 * np.arange(1000)), **given)
+    assert len(names) > len(given) + 2
+
+
+def test_the_memory_formula_holds():
+    formula = run_examples(ROOT / "docs/deployment.md")["nbytes"]
+    shapes, flags = [(50, 20), (256, 1), (3000, 3), (50, 500), (50_000, 1)], [False, True]
+    for shape, modes, real, automatic, holes in itertools.product(shapes, [1, 8], *[flags] * 3):
+        options = {"max_modes" if automatic else "n_modes": modes, "holes": holes}
+        exact = nn.Estimator(shape, float if real else complex, **options).nbytes
+        assert formula(*shape, modes, real, automatic, holes) == pytest.approx(exact, rel=0.3)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_names_every_option_status_and_field():
+    text = (ROOT / "docs/api.md").read_text("utf-8")
+    names = [field.name for field in dataclasses.fields(nn.Settings)] + list(nn.Status.__members__)
+    names += [name for name in dir(nn.Modes) if not name.startswith("_")]
+    assert [name for name in names if f"`{name}" not in text] == []
