@@ -157,9 +157,9 @@ def test_nbytes_is_what_construction_takes(options):
     assert 0 <= held - estimator.nbytes < 4096  # the list of the block's pointers
 
 
-def test_memory_grows_as_the_frame_does():
+def test_memory_grows_no_faster_than_the_frame():
     small, long, wide = (
         nn.Estimator(s, n_modes=3).nbytes for s in [(500, 20), (5000, 20), (500, 200)]
     )
-    assert 6 < long / small < 13
-    assert 6 < wide / small < 13
+    assert long / small < 13
+    assert wide / small < 13

@@ -169,8 +169,8 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
     for step in range(fit.budget + 1):
         if moved:
             least = _relinearise(fit)
-        level = max(rss / max(model.dof, 1), _BELOW_FLOOR * model.frame.floor)
-        enough = fit.tolerance * level
+        level = rss / max(model.dof, 1)
+        enough = max(fit.tolerance * level, _BELOW_FLOOR * model.frame.floor)
         promise = solve(fit, damping)
         if not promise > enough and moved and damping > 0.0:  # it may hide a long, shallow valley
             damping, promise = 0.0, solve(fit, 0.0)

@@ -1,5 +1,7 @@
 """Loading a frame: find its holes, scale it to unit size, and take out its mean."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -91,6 +93,12 @@ def read(frame: Frame, raw: NDArray[np.float64], origin: int) -> None:
 def _find_holes(frame: Frame, n: int) -> float:
     """Zero what is NaN or infinite, mark the rest as observed, and return its largest size."""
     row, mask = frame.samples[n], frame.mask[n if frame.holes else 0]
+    if frame.holes and frame.observed[n] == frame.length:  # the last mask may still hold
+        power = top = splat(row, 0.0)
+        for t in range(0, frame.length, LANES):
+            power, top = power + abs2(load(row, t)), larger(top, magnitude(load(row, t)))
+        if total(power) < math.inf:
+            return largest(top)
     count = peak = splat(row, 0.0)
     for t in range(0, frame.length, LANES):
         seen = head(finite(load(row, t)), frame.length - t)

@@ -3,6 +3,7 @@
 import math
 
 from .chance import singular_edge
+from .compress import Compressor, prefit
 from .frame import FULL, SCATTERED, Frame
 from .grid import Grid
 from .hankel import Hankel, load_frame
@@ -28,6 +29,7 @@ class Seeder(Space):
         svd.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, 0.5)
         svd.first_check = svd.most + 1 if plan.fixed and not plan.guards else 6
         self.imputer = Imputer(svd, frame.holes)
+        self.compressor = Compressor(frame, svd, plan)
         self.steps = plan.seed_steps
         grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2)
         newton = Newton(plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE)
@@ -92,3 +94,4 @@ def seed(seeder: Seeder, model: Model) -> None:
     if rank > 0:
         search(peaks, svd.left, rank, rank)
     adopt(model, peaks)
+    prefit(seeder.compressor, svd, model)
