@@ -3,6 +3,7 @@
 import functools
 import os
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -191,7 +192,13 @@ def _cores() -> int:
 def estimate(frame: ArrayLike, observed: ArrayLike | None = None, **options: Any) -> Modes:
     """The modes in one frame, in one call. In a loop, construct an `Estimator` once instead."""
     array = checks.samples("frame", frame)
-    checks.frame_shape(array.shape)
+    samples, channels = (*checks.frame_shape(array.shape), 1)[:2]
+    if samples <= 16 and channels >= 16 * samples:
+        warnings.warn(
+            f"frame is taken as {samples} samples of {channels} channels, since time is axis 0; "
+            "transpose it, or if that is what you mean, use an Estimator, which does not warn",
+            stacklevel=2,
+        )
     if "holes" not in options and "settings" not in options:  # spare the memory if there are none
         gaps = observed is not None or np.ma.is_masked(array) or not np.isfinite(array).all()
         options["holes"] = bool(gaps)

@@ -84,3 +84,10 @@ def test_a_narrow_band_of_a_long_record_needs_little_memory():
     options = {"fs": FS, "holes": False}
     narrow = nn.Estimator(200_000, band=(199, 201), **options)
     assert narrow.nbytes < 0.1 * nn.Estimator(200_000, **options).nbytes
+
+
+def test_a_line_wider_than_the_band_is_not_taken_for_silence():
+    pole = signals.poles(0.7, 0.2)
+    frame = signals.add_noise(signals.synthesize(pole, 1.0, 4000, real=True), 1e-3, 3)
+    assert nn.estimate(frame, fs=FS, band=(190, 210)).status is nn.Status.UNRELIABLE
+    assert_poles(nn.estimate(frame, fs=FS, band=(100, 300)), pole, 0.01)

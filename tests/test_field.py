@@ -120,3 +120,12 @@ def test_snr_is_the_modes_energy_over_the_noise_variance():
     clean, _, _ = made(1, 4096, 9, r_range=(0.9995, 0.9995))
     modes = nn.estimate(signals.add_noise(clean, 0.1, 9))
     assert modes.snr_db[0] == pytest.approx(10 * np.log10(np.sum(abs(clean) ** 2) / 0.01), abs=0.3)
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.01, 0.001])
+@pytest.mark.parametrize("bins", [0.1, 0.2, 0.4, 0.8])
+def test_a_drifting_tone_does_not_pass_for_a_growing_mode(bins, noise):
+    t = np.arange(9000) / 600  # in frames
+    signal = signals.add_noise(np.cos(2 * np.pi * (8 * t + bins * t * t / 2)), noise, 10)
+    results = nn.Stream(nn.Estimator(600, float), 150).push(signal)
+    assert np.mean([len(modes) == 1 for modes in results]) > 0.95

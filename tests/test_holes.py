@@ -146,3 +146,13 @@ def test_a_plan_without_holes_is_smaller_and_says_when_it_meets_one():
     frame[3, 3] = np.nan
     modes = lean.process(frame)
     assert (len(modes), modes.status) == (0, nn.Status.MISSING_SAMPLES)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("channels", "options"), [(1, {}), (1, {"n_modes": 3}), (4, {"lam": 1.5})])
+def test_music_on_noise_and_holes(channels, options, real):
+    for seed in range(4):
+        frame, pole, _ = made(3, (48, channels), seed, noise=0.05, real=real, separation=0.07)
+        observed = signals.random_mask(frame.shape, 0.2, seed)
+        modes = nn.estimate(frame, observed, method="music", svt_tolerance=1e-5, **options)
+        assert_poles(modes, pole, 0.01)

@@ -98,3 +98,8 @@ def test_settings_are_frozen_and_keywords_override_them():
         settings.fs = 20
     merged = nn.Estimator(64, settings=settings, fs=20).settings
     assert merged.to_dict() == {"n_modes": 2, "fs": 20.0}
+
+
+def test_a_frame_that_looks_transposed_gets_a_warning():
+    with pytest.warns(UserWarning, match="3 samples of 400 channels.*transpose"):
+        nn.estimate(np.cos(np.outer([1, 1, 1], np.arange(400))))

@@ -243,3 +243,27 @@ def test_damaged_text_gives_only_read_error():
         except ReadError:
             continue
         assert recording.samples.shape[1] == len(recording.channels)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Sample rate,1,kHz",
+        "Sample rate;1;kHz",
+        "Sample rate\t1\tkHz",
+        'Sample rate,"1","kHz"',
+        "Sample rate: 1 (kHz)",
+        "Sample interval,1000,us",
+        "Sample interval,1,[ms]",
+        "Sample interval,1\nHorizontal Units,ms",
+        "Sample rate,1000,Channels,1",
+    ],
+)
+def test_a_header_may_give_the_unit_apart_from_the_number(header):
+    text = f"{header}\nvolts\n0.5\n0.25\n0.75\n"
+    assert read(io.BytesIO(text.encode())).fs == 1000.0
+
+
+def test_current_and_reactive_power_are_not_one_complex_channel():
+    recording = read(io.BytesIO(b"V,I,P,Q\n1.5,2,3,4\n5,6.5,7,8\n"))
+    assert list(recording.channels) == ["V", "I", "P", "Q"]

@@ -39,6 +39,10 @@ _READING: dict[str, dict[str, Any]] = {
 _REMEDIES = {
     Status.MODE_LIMIT: "there are more modes; raise --max-modes, or give --band or --modes",
     Status.ITERATION_LIMIT: "the estimate had not settled; try --band or --modes",
+    Status.RANK_LIMIT: "the completion needs more rank; raise --set max_rank or --set lam",
+    Status.ALIASED: "only evenly spaced samples are left; give a --band that holds one alias",
+    Status.UNRELIABLE: "try fewer --modes, a wider --band, or --method fit",
+    Status.TOO_FEW_SAMPLES: "try fewer --modes, a longer --frame, or --method fit",
     Status.MISSING_SAMPLES: "the settings allow no gaps; give --set holes=true",
 }
 

@@ -88,14 +88,19 @@ def prepare(h: Hankel) -> None:
 
 
 @kernel
-def load_frame(h: Hankel, frame: Frame) -> None:
-    """Take the frame's live channels, scaled to unit energy."""
-    gain = 1.0 / math.sqrt(frame.total_energy)
+def load_rows(h: Hankel, frame: Frame, rows: Table, energy: float) -> None:
+    """Take the rows of the frame's live channels, which hold this energy, scaled to 1."""
+    gain = 1.0 / math.sqrt(energy)
     for n in range(h.channels):
         own = gain if frame.source[n] == n else 0.0
         for t in range(0, h.length, LANES):
-            store(h.samples[n], t, (load(frame.samples[n], t) * own + _FLUSH) - _FLUSH)
+            store(h.samples[n], t, (load(rows[n], t) * own + _FLUSH) - _FLUSH)
     prepare(h)
+
+
+@inline
+def load_frame(h: Hankel, frame: Frame) -> None:
+    load_rows(h, frame, frame.samples, frame.total_energy)
 
 
 @kernel

@@ -13,12 +13,23 @@ from .chance import singular_edge
 from .fit import STAY, refit
 from .frame import FULL, Frame
 from .grid import Grid
-from .hankel import Hankel, load_frame
+from .hankel import Hankel, load_rows
 from .lanczos import Lanczos, polish, start_from_columns, truncated_svd
 from .machine import Space, Table, kernel
-from .model import remove
+from .model import remove, write_residual
 from .newton import Newton
-from .order import Order, in_band, is_starved, keep_strongest, prune, weakest
+from .order import (
+    Order,
+    improves,
+    in_band,
+    is_starved,
+    keep_strongest,
+    prune,
+    restore,
+    save,
+    unexplained,
+    weakest,
+)
 from .peaks import Peaks, admit, search, split
 from .plan import Plan
 from .seed import adopt
@@ -26,6 +37,8 @@ from .svt import Completer, complete
 from .vectors import spread
 
 _TRUSTED = 0.25  # line widths between a peak and the least-squares pole, past which it is suspect
+_NOTABLE = 0.01  # the share of the energy that a residual must hold to be looked into
+_CLEARLY = 1.5  # times the largest squared singular value that noise would give
 
 
 def _peaks(rows: int, dtype: str, plan: Plan) -> Peaks:
@@ -51,7 +64,6 @@ class Music(Space):
         self.dual_peaks = _peaks(rows, "complex128", plan)
         self.starts = Table(np.complex128, self.dual_peaks.most)
         self.order = Order(frame, plan, min(self.peaks.most, frame.length), steps=0)
-        self.rank = 0  # of the signal, as far as singular values tell
 
 
 @kernel
@@ -63,15 +75,15 @@ def _subspace_peaks(peaks: Peaks, basis: Table, rank: int) -> None:
 
 
 @kernel
-def _nn_music(music: Music) -> int:
+def _nn_music(music: Music, rows: Table) -> int:
     """Q = U V^H, so |Q^H a| = |U^H a|."""
     svd, model = music.svd, music.order.fit.model
-    load_frame(svd.matrix, model.frame)
+    load_rows(svd.matrix, model.frame, rows, model.frame.total_energy)
     start_from_columns(svd)
     truncated_svd(svd)
-    music.rank = min(svd.rank, svd.most)
-    polish(svd, music.rank)
-    _subspace_peaks(music.peaks, svd.left, music.rank)
+    rank = min(svd.rank, svd.most)
+    polish(svd, rank)
+    _subspace_peaks(music.peaks, svd.left, rank)
     adopt(model, music.peaks)
     return status.CONVERGED if svd.converged else status.ITERATION_LIMIT
 
@@ -98,7 +110,7 @@ def _md_music(music: Music, lam: float) -> int:
     code = complete(completer, lam)
     rank = min(completer.svd.rank, completer.svd.most, music.svd.most)
     _subspace_peaks(peaks, completer.svd.left, rank)
-    starts, peaks.count, music.rank = peaks.count, 0, 0
+    starts, peaks.count = peaks.count, 0
     for i in range(starts):
         music.starts[i] = peaks.s[i]
     for i in range(starts):
@@ -109,9 +121,11 @@ def _md_music(music: Music, lam: float) -> int:
 
 
 @kernel
-def _drop_corrections(order: Order) -> None:
-    """Drop false peaks that pass the noise test only by mending a true peak's small error."""
+def _remove_false_peaks(order: Order) -> None:
+    """Those that fail the noise test, or pass it only by mending a true peak's small error."""
     fit, model = order.fit, order.fit.model
+    refit(fit, STAY)
+    prune(order)
     for _ in range(model.modes.count):
         mendable = 0.0
         for i in range(2 * model.modes.count):
@@ -121,6 +135,21 @@ def _drop_corrections(order: Order) -> None:
             return
         remove(model.modes, k)
         refit(fit, STAY)
+
+
+@kernel
+def _truncate_dual(music: Music) -> None:
+    """Noise that the program must reproduce gives Q full rank, and a polynomial near 1 everywhere.
+
+    Then only Q's part on X's leading singular vectors tells the poles, as in a noisy full frame.
+    """
+    order, model = music.order, music.order.fit.model
+    save(order, order.saved)
+    rss = unexplained(model)
+    _nn_music(music, music.completer.filled)
+    _remove_false_peaks(order)
+    if not improves(order, rss, max(model.modes.count - order.saved.count, 1)):
+        restore(order, order.saved)
 
 
 @kernel
@@ -138,26 +167,40 @@ def _is_suspect(music: Music) -> bool:
 
 
 @kernel
+def _missed_a_mode(music: Music) -> bool:
+    """Whether a slot is free while the residual is large and clearly more than noise."""
+    order, svd, model = music.order, music.svd, music.order.fit.model
+    frame, h = model.frame, svd.matrix
+    if order.guards > 0 or model.modes.count >= order.wanted:
+        return False
+    if model.rss < _NOTABLE * frame.total_energy:
+        return False
+    for i in range(frame.n_live):
+        write_residual(model, frame.live[i])
+    load_rows(h, frame, model.residual, model.rss)
+    start_from_columns(svd)
+    truncated_svd(svd)
+    return svd.values[0] * h.rows * frame.n_live * h.shifts > _CLEARLY * svd.noise_edge * h.energy
+
+
+@kernel
 def music_frame(music: Music, scale: float) -> int:
     """Leave the frame's modes in the model. `scale` takes the caller's units to the frame's."""
     order, model = music.order, music.order.fit.model
     frame, lam = model.frame, music.completer.lam * scale
     if frame.pattern == FULL and lam == 0.0:
-        code = _nn_music(music)
+        code = _nn_music(music, frame.samples)
     elif frame.pattern != FULL and _has_empty_row(frame, music.completer.shifts):
         return status.TOO_FEW_SAMPLES
     else:
         code = _md_music(music, lam)
-    refit(order.fit, STAY)
-    unplaced = music.rank - model.columns  # dimensions of the subspace in which no peak lay
-    prune(order)
-    _drop_corrections(order)
+    _remove_false_peaks(order)
+    if frame.pattern != FULL and model.rss > _NOTABLE * frame.total_energy:
+        _truncate_dual(music)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
     if keep_strongest(order) and not order.fixed:
         return status.MODE_LIMIT
-    short = unplaced > 0 and order.guards == 0 and model.modes.count < order.wanted
-    short &= model.rss > 0.01 * frame.total_energy
-    if code == status.CONVERGED and (short or _is_suspect(music)):
+    if code == status.CONVERGED and (_is_suspect(music) or _missed_a_mode(music)):
         return status.UNRELIABLE
     return code

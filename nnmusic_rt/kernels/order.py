@@ -67,6 +67,15 @@ def in_band(order: Order, k: int) -> bool:
     return order.guards == 0 or is_inside(order, model.modes.s[k], model.gain[k])
 
 
+@kernel
+def is_too_broad(order: Order) -> bool:
+    """Whether the band's filter passed a line wider than itself, whose place it cannot tell."""
+    model, found = order.fit.model, False
+    for k in range(model.modes.count):
+        found |= model.modes.s[k].real < order.deepest and model.gain[k] > 1e6 * order.leak
+    return found
+
+
 @inline
 def unexplained(model: Model) -> float:
     """The rss, but no less than rounding would leave."""

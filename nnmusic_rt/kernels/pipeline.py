@@ -9,7 +9,7 @@ from .frame import FULL, condition, largest_gain, read
 from .machine import Entry, Space, kernel
 from .model import freedom
 from .music import Music, music_frame
-from .order import Order
+from .order import Order, is_too_broad
 from .report import Report, Row, has_overflowed, write_empty, write_result
 from .track import Tracker, follow
 from .zoom import Zoom, decimate
@@ -68,7 +68,7 @@ def _finish(pipeline: Pipeline, order: Order, code: int, fitted: bool, out: Row)
     if has_overflowed(pipeline.zoom.wide, out):
         write_empty(pipeline.zoom.wide, status.UNRELIABLE, out)
     elif out[record.COUNT] == 0 and code == status.CONVERGED:
-        out[record.STATUS] = status.NO_SIGNAL
+        out[record.STATUS] = status.UNRELIABLE if is_too_broad(order) else status.NO_SIGNAL
     elif out[record.COUNT] > 0 and is_aliased(order):
         out[record.STATUS] = status.ALIASED
 

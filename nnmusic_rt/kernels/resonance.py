@@ -8,7 +8,7 @@ Poles are also merged when one pole that drifts in frequency explains the data a
 """
 
 from .colour import Colour, drop_buried
-from .drift import drift_gain
+from .drift import drift_doubt, drift_gain
 from .fit import FULLY, STAY, descend, reaches
 from .machine import Space, inline, kernel
 from .model import Model, evaluate, remove
@@ -73,9 +73,9 @@ def _is_drift(order: Order, k: int, lost: float) -> bool:
     """Whether a drift of mode k would win back the rss lost, to within the noise."""
     model = order.fit.model
     gain = drift_gain(model, k)
-    second_order = gain * min(gain / model.gain[k], _FAST_DRIFT)
+    neglected = gain * min(gain / model.gain[k] + drift_doubt(model, k), _FAST_DRIFT)
     noise = (model.rss - lost) / max(model.dof, 1)
-    return lost - gain < threshold(order) * noise + second_order
+    return lost - gain < threshold(order) * noise + neglected
 
 
 @kernel

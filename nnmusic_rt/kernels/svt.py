@@ -151,10 +151,12 @@ def _advance(c: Completer, size: float) -> None:
 def _iterate(c: Completer, lam: float, largest: float) -> bool:
     """A smaller tau enforces the constraint sooner, and a larger one settles the dual sooner.
 
-    So for the plain equality program it follows the balance of those two residuals.
+    So it follows the balance of those two residuals.
     """
     svd = c.svd
-    c.tau, c.anderson.stored = max(_PENALTY * largest, lam), -1
+    c.tau, c.anderson.stored = _PENALTY * largest, -1
+    if lam > 0.0:  # it pulls tau to its own size
+        c.tau = max(math.sqrt(c.tau * lam), _LEAST_PENALTY * largest)
     change, balance = 1.0, 0.0  # change bounds the relative errors of X and Q
     for step in range(c.max_steps):
         start_from_last(svd, _NOVELTY)
@@ -171,7 +173,7 @@ def _iterate(c: Completer, lam: float, largest: float) -> bool:
         balance += 0.5 * math.log(rest / (c.misfit + 1e-300)) / _REBALANCE
         tau = c.tau
         if c.steps % _REBALANCE == 0:
-            if abs(balance) > math.log(2.0) and c.shifts == 1 and lam == 0.0:
+            if abs(balance) > math.log(2.0):
                 tau *= min(max(math.exp(balance), 0.25), 4.0)
                 tau = min(max(tau, _LEAST_PENALTY * largest), largest)
             balance = 0.0

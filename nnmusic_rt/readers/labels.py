@@ -97,6 +97,8 @@ def complex_pairs(names: Sequence[str]) -> dict[int, int]:
         for at, word in enumerate(key):
             if word in _PAIRS:
                 partner = where.get((*key[:at], _PAIRS[word], *key[at + 1 :]))
-                if partner is not None and partner not in pairs.values():
+                # Beside P, I and Q are a current and a reactive power.
+                power = word == "i" and (*key[:at], "p", *key[at + 1 :]) in where
+                if partner is not None and partner not in pairs.values() and not power:
                     pairs[i] = partner
     return pairs

@@ -15,8 +15,12 @@ _KEY = re.compile(
     r"(?:[ _]?[(\[]?(?P<unit>[^\W\d_]+(?:/s)?)[)\]]?)??"
     r"(?P<gap>[\s:=,;\"|]+)(?:(?:CH\d|Analog):)?"
     r"(?P<value>\+?(?:\d{1,3}(?:[ \xa0\u202f']\d{3})+|\d+)(?:[.,]\d+)*(?:e[-+]?\d+)?|\.\d+)"
-    r"(?![\d:/-])(?:[ \xa0]*|[,;\t\"]+)(?P<after>[^\W\d_]+(?:/s)?)?",
+    # The word after it is only looked at, since it may be the next key.
+    r"(?![\d:/-])(?=(?P<apart>[ \xa0,;\t|\"]*)[(\[]?(?P<after>[^\W\d_]+(?:/s)?)|)",
     re.IGNORECASE,
+)
+_STEP_UNIT = re.compile(
+    r"\W*(?:horizontal|time|x)[ _]?units?[\s:=,;\"|]+([^\W\d_]+)", re.IGNORECASE
 )
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
 
@@ -45,6 +49,8 @@ def rate(lines: list[str], spelling: Spelling) -> float | None:
     """The sample rate that the header states, directly or as a step."""
     rates = []
     lines = [line for line in lines if line.strip("# ")]
+    stated = (_STEP_UNIT.match(line) for line in lines)
+    step_unit = next((labels.seconds_per(found[1]) for found in stated if found), None)
     for line, below in zip(lines, [*lines[1:], ""], strict=False):
         line = (comment(line) or line)[:2000]
         # Rigol puts the step under its key.
@@ -55,10 +61,11 @@ def rate(lines: list[str], spelling: Spelling) -> float | None:
             scale = _hertz if found["rate"] else labels.seconds_per
             before, after = found["unit"] or "", found["after"] or ""
             # A word that touches the number and is no unit of time makes it something else.
-            touches = not line[found.end("value") : found.end() - len(after)].strip()
+            touches = not (found["apart"] or "").strip(" \xa0")
             if (before and not scale(before)) or (after and touches and not scale(after)):
                 continue
-            number = _value(found["value"], found, spelling) * (scale(after) or scale(before) or 1)
+            unit = scale(after) or scale(before) or (None if found["rate"] else step_unit)
+            number = _value(found["value"], found, spelling) * (unit or 1)
             if 1e-200 < number < 1e200:
                 rates.append(float(f"{number if found['rate'] else 1 / number:.15g}"))
     if rates and max(rates) > 1.001 * min(rates):
