@@ -250,6 +250,7 @@ def test_damaged_text_gives_only_read_error():
     [
         "Sample rate,1,kHz",
         "Sample rate;1;kHz",
+        "Sample rate,1,\uff4b\uff28\uff5a",  # in full-width letters
         "Sample rate\t1\tkHz",
         'Sample rate,"1","kHz"',
         "Sample rate: 1 (kHz)",

@@ -4,22 +4,13 @@ import numpy as np
 import pytest
 
 import nnmusic_rt as nn
-from tools.recordings import CALLS, load
+from tools.recordings import CALLS, errors, load
 
 
 def run(recordings, name):
     results = [nn.estimate(frame, **options) for frame, options in load(recordings, name)]
     assert all(m.status in (nn.Status.CONVERGED, nn.Status.MODE_LIMIT) for m in results), results
-    return results, np.load(recordings / f"{CALLS[name].file}.npz")
-
-
-def errors(results, reference):
-    """For each reference line, the nearest mode's distance in Hz and relative error in decay."""
-    frequency = np.concatenate([modes.frequency for modes in results])
-    decay = np.concatenate([modes.decay_rate for modes in results])
-    hz, rates = np.atleast_1d(reference["ref_hz"], reference["ref_decay"])
-    nearest = np.argmin(abs(frequency - hz[:, None]), axis=1)
-    return abs(frequency[nearest] - hz), abs(decay[nearest] / rates - 1)
+    return results, recordings / f"{CALLS[name].file}.npz"
 
 
 @pytest.mark.parametrize(
@@ -39,7 +30,7 @@ def test_every_reference_line_is_found(recordings, name, hz, decay):
 
 def test_mrs_leaves_less_than_the_published_poles(recordings):
     (modes,), reference = run(recordings, "MRS")
-    frame = reference["samples"]
+    frame = np.load(reference)["samples"]
     assert np.linalg.norm(frame - modes.reconstruct()) / np.linalg.norm(frame) < 0.0495
     assert modes.residual < 0.0495
 

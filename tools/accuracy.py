@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
+from . import recordings
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -124,6 +126,26 @@ def _order_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
     yield [f'{full}, `"music"`', *(f"{100 * share:.1f}" for share in shares)]
 
 
+def _precision_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    clean = [Scene((256,), 0.0).draw(rng) for _ in range(trials)]
+    for method, precision in product(("fit", "music"), ("single", "double")):
+        worst = []
+        for dtype in (np.complex128, np.complex64):
+            estimator = nn.Estimator(256, dtype, n_modes=3, method=method, precision=precision)
+            found = [(estimator.process(frame.astype(dtype)).pole, z) for frame, z, _ in clean]
+            worst.append(max(signals.pole_error(*pair).max() for pair in found))
+        yield [f'`"{method}"`, `"{precision}"`', *(f"{error:.0e}" for error in worst)]
+
+
+def _recording_rows() -> Iterator[list[str]]:
+    for name, call in recordings.CALLS.items():
+        results = [nn.estimate(y, **more) for y, more in recordings.load(recordings.FOLDER, name)]
+        hz, decay = recordings.errors(results, recordings.FOLDER / f"{call.file}.npz")
+        in_decay = f"{100 * np.nanmax(decay):.0f} %" if np.isfinite(decay).any() else ""
+        figures = f"{np.median(hz):.2g}", f"{hz.max():.2g}", in_decay, f"{results[0].residual:.3g}"
+        yield [name, str(len(hz)), *figures]
+
+
 def plot_against_snr(path: Path, trials: int, rng: np.random.Generator) -> None:
     from matplotlib.figure import Figure
 
@@ -159,7 +181,12 @@ def main(argv: list[str] | None = None) -> None:
         parser.error("--trials must be at least 1")
     header = ["Frames of 3 modes", "Error / bound", "With automatic order", "f, %", "Decay, %"]
     print(markdown(header, _efficiency_rows(trials, rng)), end="\n\n", flush=True)
-    print(markdown(["Order right, %", *map(str, range(9))], _order_rows(trials, rng)))
+    print(markdown(["Order right, %", *map(str, range(9))], _order_rows(trials, rng)), end="\n\n")
+    header = ["Largest error without noise", "`complex128`", "`complex64`"]
+    print(markdown(header, _precision_rows(trials, rng)), flush=True)
+    if recordings.FOLDER.is_dir():
+        header = ["Recording", "Lines", "Median, Hz", "Worst, Hz", "Worst decay", "Residual"]
+        print("\n" + markdown(header, _recording_rows()), flush=True)
     if arguments.plot:
         plot_against_snr(arguments.plot, max(trials // 4, 1), rng)
 

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from nnmusic_rt import Modes
+
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 
 
@@ -39,3 +41,13 @@ def load(folder: Path, name: str) -> list[tuple[NDArray[Any], dict[str, Any]]]:
         first = int(stored["start"]) if call.first is None else call.first
         frame, fs = stored["samples"][first:][: call.samples], float(stored["fs"])
     return [(frame, {"fs": fs, **options}) for options in call.options]
+
+
+def errors(results: list[Modes], file: Path) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For each reference line, the nearest mode's distance in Hz and relative error in decay."""
+    frequency = np.concatenate([modes.frequency for modes in results])
+    decay = np.concatenate([modes.decay_rate for modes in results])
+    with np.load(file) as stored:
+        hz, rates = np.atleast_1d(stored["ref_hz"], stored["ref_decay"])
+    nearest = np.argmin(abs(frequency - hz[:, None]), axis=1)
+    return abs(frequency[nearest] - hz), abs(decay[nearest] / rates - 1)

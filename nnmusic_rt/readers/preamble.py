@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from . import labels
 from .cells import Spelling, comment
@@ -48,11 +49,11 @@ def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
 def rate(lines: list[str], spelling: Spelling) -> float | None:
     """The sample rate that the header states, directly or as a step."""
     rates = []
-    lines = [line for line in lines if line.strip("# ")]
+    lines = [unicodedata.normalize("NFKC", line[:2000]) for line in lines if line.strip("# ")]
     stated = (_STEP_UNIT.match(line) for line in lines)
     step_unit = next((labels.seconds_per(found[1]) for found in stated if found), None)
     for line, below in zip(lines, [*lines[1:], ""], strict=False):
-        line = (comment(line) or line)[:2000]
+        line = comment(line) or line
         # Rigol puts the step under its key.
         for key, value in zip(spelling.split(line), spelling.split(below), strict=False):
             if key.lower() == "increment" and spelling.kind(value) == "number":
@@ -61,7 +62,7 @@ def rate(lines: list[str], spelling: Spelling) -> float | None:
             scale = _hertz if found["rate"] else labels.seconds_per
             before, after = found["unit"] or "", found["after"] or ""
             # A word that touches the number and is no unit of time makes it something else.
-            touches = not (found["apart"] or "").strip(" \xa0")
+            touches = not (found["apart"] or "").strip(" ")
             if (before and not scale(before)) or (after and touches and not scale(after)):
                 continue
             unit = scale(after) or scale(before) or (None if found["rate"] else step_unit)
