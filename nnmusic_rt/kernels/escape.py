@@ -1,16 +1,32 @@
 """Ways out of the local minima that a frame with many holes has."""
 
-from .fit import ROUGHLY, refit
+import math
+
+from .fit import ROUGHLY, STAY, refit
+from .frame import SHARED
+from .grid import find_peaks
+from .lookalikes import hop
 from .machine import kernel
 from .model import remove
-from .order import improves, restore, save, settle, unexplained, weakest
-from .pursuit import Pursuit, pursue
+from .order import bar, improves, restore, save, settle, threshold, unexplained, weakest
+from .pursuit import Pursuit, pursue, scan
 
 _STRAINED = 30.0  # a variance inflation that hints at more modes than the samples can bear
+_ROUNDS = 3  # of hops, each followed by a search
+_SPENT = 0.75  # of the steps: the rest are needed to finish with
 
 
 @kernel
-def overshoot(pursuit: Pursuit) -> None:
+def _leaves_a_line(pursuit: Pursuit) -> bool:
+    order, model = pursuit.order, pursuit.order.fit.model
+    if model.rss < unexplained(model):
+        return False
+    scan(pursuit)
+    return find_peaks(pursuit.grid, 1, bar(order) / model.rss, 0.0, math.pi) > 0
+
+
+@kernel
+def _overshoot(pursuit: Pursuit) -> None:
     """Grow past the count asked, and prune back to it.
 
     A pole caught on an alias gives way only when the true one and its helpers enter together.
@@ -28,7 +44,7 @@ def overshoot(pursuit: Pursuit) -> None:
 
 
 @kernel
-def undershoot(pursuit: Pursuit) -> None:
+def _undershoot(pursuit: Pursuit) -> None:
     """Where samples are few, false modes can hold true ones out of place.
 
     Drop the weakest one after another, and keep any smaller model that fits as well.
@@ -43,7 +59,7 @@ def undershoot(pursuit: Pursuit) -> None:
     rss = unexplained(model)
     for _ in range(model.modes.count - 1):
         k, inside = weakest(order, True)
-        if inside < 2 or order.fit.steps > 0.75 * order.fit.budget:  # leave steps to finish with
+        if inside < 2 or order.fit.steps > _SPENT * order.fit.budget:
             break
         remove(model.modes, k)
         refit(order.fit, ROUGHLY)
@@ -51,3 +67,41 @@ def undershoot(pursuit: Pursuit) -> None:
             save(order, pursuit.fallback)
             rss = unexplained(model)
     restore(order, pursuit.fallback)
+
+
+@kernel
+def _start_over(pursuit: Pursuit) -> None:
+    """Build the model again from the residual search alone, and keep the better one.
+
+    In a zero-filled frame look-alikes are lines like any other, so the subspace seeds them all,
+    and together they can fit as well as the true line. The search takes the best one first.
+    """
+    order, model = pursuit.order, pursuit.order.fit.model
+    save(order, pursuit.fallback)
+    rss, budget = unexplained(model), order.fit.budget
+    model.modes.count, order.lost, order.fit.budget = 0, 0, int(_SPENT * budget)
+    refit(order.fit, STAY)
+    pursue(pursuit, 0.0)
+    order.fit.budget = budget
+    price = threshold(order) * order.colour * (model.modes.count - pursuit.fallback.count)
+    if pursuit.capped or not model.dof * math.log(rss / unexplained(model)) > price:
+        restore(order, pursuit.fallback)
+        pursuit.capped, order.owed = False, True
+
+
+@kernel
+def escape(pursuit: Pursuit) -> None:
+    """Try each way out for which the settled model gives a reason."""
+    order, model, looks = pursuit.order, pursuit.order.fit.model, pursuit.lookalikes
+    for _ in range(_ROUNDS if looks.count else 0):
+        if not (_leaves_a_line(pursuit) and hop(looks, order)):
+            break
+        settle(order)
+        pursue(pursuit, 0.0)
+    if order.fixed:
+        _overshoot(pursuit)
+        return
+    whole_rows = looks.count > 0 or model.frame.pattern == SHARED
+    if whole_rows and model.modes.count > 1 and not pursuit.capped:
+        _start_over(pursuit)
+    _undershoot(pursuit)

@@ -4,9 +4,10 @@ import numpy as np
 
 from . import status
 from .aliases import fold_into_band, is_ambiguous
-from .escape import overshoot, undershoot
+from .escape import escape
 from .fit import FULLY, ROUGHLY, descend, refit
 from .frame import Frame
+from .lookalikes import find_lookalikes
 from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
 from .order import is_starved, keep_strongest, settle, unexplained, weakest
@@ -74,6 +75,10 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     fit.steps, order.lost, order.colour, least_rss = 0, 0, 1.0, 0.0
     # With automatic order, a third of the steps is kept for merging what the search has split.
     fit.budget = fitter.max_steps - (0 if order.fixed else fitter.max_steps // 3)
+    ambiguous, looks = is_ambiguous(model.frame), pursuit.lookalikes
+    looks.count, looks.budget = 0, fit.budget // 4
+    if ambiguous:
+        find_lookalikes(looks, pursuit.grid, model.frame)
     warm = warm and fitter.last.count > 0 and _warm_start(fitter)
     if not warm:
         seed(fitter.seeder, model)
@@ -81,11 +86,8 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
         settle(order)
         least_rss = fitter.seeder.least_rss
     pursue(pursuit, least_rss)
-    if is_ambiguous(model.frame):
-        if order.fixed:
-            overshoot(pursuit)
-        else:
-            undershoot(pursuit)
+    if ambiguous:
+        escape(pursuit)
     fold_into_band(order)
     fitter.last_share = unexplained(model) / model.frame.total_energy
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):

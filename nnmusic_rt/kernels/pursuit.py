@@ -5,6 +5,7 @@ import math
 from .fit import ROUGHLY, refit
 from .frame import SCATTERED, SHARED, Frame
 from .grid import Grid, add_row, find_peaks, mean_score, reset, restrict
+from .lookalikes import Lookalikes, hop
 from .machine import Space, kernel
 from .model import ModeList, append_pole, freedom, write_residual
 from .order import (
@@ -42,6 +43,7 @@ class Pursuit(Space):
         capacity = min(plan.slots + self.spare + plan.guards + 2, frame.length)
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH)
+        self.lookalikes = Lookalikes()
         self.searches = plan.searches
         self.accepted = ModeList(capacity)
         self.fallback = ModeList(capacity)
@@ -159,6 +161,7 @@ def pursue(pursuit: Pursuit, least_rss: float) -> None:
             pursuit.capped = True
             break
         refit(fit, ROUGHLY)
+        hop(pursuit.lookalikes, order)
         if improves(order, rss, 1 if pursuit.swapping else model.modes.count - accepted.count):
             settle(order)
             if improves(order, rss, model.modes.count - accepted.count):
