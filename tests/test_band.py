@@ -51,6 +51,15 @@ def test_a_band_with_holes(pattern, real):
     assert modes.noise_std == pytest.approx(0.01, rel=0.15)
 
 
+@pytest.mark.parametrize("n_modes", [2, None])
+def test_holes_and_too_few_guards_are_reported(n_modes):
+    frame = signals.add_noise(crowded(2048, real=False), 0.01, 1)
+    observed = signals.random_mask(frame.shape, 0.3, 1)
+    options = {"fs": FS, "band": BAND, "n_modes": n_modes}
+    assert nn.estimate(frame, observed, guard_modes=4, **options).status is nn.Status.MODE_LIMIT
+    assert_poles(nn.estimate(frame, observed, **options), INSIDE, 1e-4)
+
+
 @pytest.mark.parametrize(
     ("real", "band", "f"),
     [

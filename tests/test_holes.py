@@ -5,6 +5,7 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
+from tools import dropouts
 
 from .support import METHODS, assert_poles, made, same_bits
 
@@ -56,6 +57,22 @@ def test_md_music_finds_exact_poles_from_an_inexact_matrix():
             modes = nn.estimate(frame, observed, n_modes=3, method="music", window=50)
             seen += signals.pole_error(modes.pole, pole).max() < 1e-6
     assert seen >= 2
+
+
+@pytest.mark.parametrize("n_modes", [5, None])
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("pattern", dropouts.PATTERNS)
+def test_look_alikes_are_not_taken_for_modes(pattern, real, n_modes):
+    rng = np.random.default_rng(3)
+    assert dropouts.found(dropouts.PATTERNS[pattern], 150, rng, real, n_modes=n_modes) > 0.97
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_no_cycle_slips_across_a_long_gap(real):
+    for seed in range(40):
+        frame, pole, _ = made(4, (512, 2), seed, real=real, r_range=(0.992, 1.0), separation=0.01)
+        observed = signals.burst_mask(frame.shape, 80 + 2 * seed, 280)
+        assert_poles(nn.estimate(frame, observed, n_modes=4), pole, 1e-8)
 
 
 @pytest.mark.parametrize("n_modes", [3, None])

@@ -1,4 +1,4 @@
-"""Measure pole errors against the Cramer-Rao bound, error bars, order and false alarms."""
+"""Measure pole errors against the Cramer-Rao bound, error bars, order and dropouts."""
 
 import argparse
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from . import recordings
+from . import dropouts, recordings
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -182,6 +182,8 @@ def main(argv: list[str] | None = None) -> None:
     header = ["Frames of 3 modes", "Error / bound", "With automatic order", "f, %", "Decay, %"]
     print(markdown(header, _efficiency_rows(trials, rng)), end="\n\n", flush=True)
     print(markdown(["Order right, %", *map(str, range(9))], _order_rows(trials, rng)), end="\n\n")
+    header, *rows = dropouts.rows(trials, rng)
+    print(markdown(header, rows), end="\n\n", flush=True)
     header = ["Largest error without noise", "`complex128`", "`complex64`"]
     print(markdown(header, _precision_rows(trials, rng)), flush=True)
     if recordings.FOLDER.is_dir():

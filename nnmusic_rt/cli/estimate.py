@@ -37,7 +37,8 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 _REMEDIES = {
-    Status.MODE_LIMIT: "there are more modes; raise --max-modes, or give --band or --modes",
+    Status.MODE_LIMIT: "there are more modes; raise --max-modes, or give --band or --modes. "
+    "With --band and missing samples, raise --set guard_modes",
     Status.ITERATION_LIMIT: "the estimate had not settled; try --band or --modes",
     Status.RANK_LIMIT: "the completion needs more rank; raise --set max_rank or --set lam",
     Status.ALIASED: "only evenly spaced samples are left; give a --band that holds one alias",

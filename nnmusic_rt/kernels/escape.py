@@ -4,25 +4,16 @@ import math
 
 from .fit import ROUGHLY, STAY, refit
 from .frame import SHARED
-from .grid import find_peaks
 from .lookalikes import hop
 from .machine import kernel
 from .model import remove
-from .order import bar, improves, restore, save, settle, threshold, unexplained, weakest
-from .pursuit import Pursuit, pursue, scan
+from .order import improves, restore, save, settle, threshold, unexplained, weakest
+from .pursuit import Pursuit, leaves_a_line, pursue
 
 _STRAINED = 30.0  # a variance inflation that hints at more modes than the samples can bear
+_NEARLY_ALL = 0.9  # with so much observed, look-alikes are too faint to take a line's place
 _ROUNDS = 3  # of hops, each followed by a search
 _SPENT = 0.75  # of the steps: the rest are needed to finish with
-
-
-@kernel
-def _leaves_a_line(pursuit: Pursuit) -> bool:
-    order, model = pursuit.order, pursuit.order.fit.model
-    if model.rss < unexplained(model):
-        return False
-    scan(pursuit)
-    return find_peaks(pursuit.grid, 1, bar(order) / model.rss, 0.0, math.pi) > 0
 
 
 @kernel
@@ -94,14 +85,17 @@ def escape(pursuit: Pursuit) -> None:
     """Try each way out for which the settled model gives a reason."""
     order, model, looks = pursuit.order, pursuit.order.fit.model, pursuit.lookalikes
     for _ in range(_ROUNDS if looks.count else 0):
-        if not (_leaves_a_line(pursuit) and hop(looks, order)):
+        if not (leaves_a_line(pursuit) and hop(looks, order)):
             break
         settle(order)
         pursue(pursuit, 0.0)
+    frame = model.frame
+    many = frame.n_observed < _NEARLY_ALL * frame.n_live * frame.length
+    whole_rows = looks.count > 0 or (frame.pattern == SHARED and many)
+    room = order.guards > 0 or not order.fixed  # for several look-alikes in a line's place
+    if whole_rows and room and model.modes.count > 1 and not pursuit.capped:
+        _start_over(pursuit)
     if order.fixed:
         _overshoot(pursuit)
-        return
-    whole_rows = looks.count > 0 or model.frame.pattern == SHARED
-    if whole_rows and model.modes.count > 1 and not pursuit.capped:
-        _start_over(pursuit)
-    _undershoot(pursuit)
+    else:
+        _undershoot(pursuit)

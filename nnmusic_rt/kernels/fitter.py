@@ -6,13 +6,13 @@ from . import status
 from .aliases import fold_into_band, is_ambiguous
 from .escape import escape
 from .fit import FULLY, ROUGHLY, descend, refit
-from .frame import Frame
+from .frame import FULL, Frame
 from .lookalikes import find_lookalikes
 from .machine import Space, Table, kernel
 from .model import ModeList, copy_modes
 from .order import is_starved, keep_strongest, settle, unexplained, weakest
 from .plan import Plan
-from .pursuit import Pursuit, pursue
+from .pursuit import Pursuit, leaves_a_line, pursue
 from .resonance import Resonances, simplify
 from .seed import Seeder, seed
 from .vectors import spread
@@ -68,6 +68,14 @@ def _remember(fitter: Fitter, warm: bool) -> None:
 
 
 @kernel
+def _is_flooded(pursuit: Pursuit) -> bool:
+    """Whether lines outside the band met neither the filter nor a guard. Holes spread them."""
+    order = pursuit.order
+    unfiltered = order.leak == 0.0 and order.fit.model.frame.pattern != FULL
+    return unfiltered and weakest(order, False)[1] >= order.guards > 0 and leaves_a_line(pursuit)
+
+
+@kernel
 def fit_frame(fitter: Fitter, warm: bool) -> int:
     """Leave the frame's modes in the model, and return a status."""
     order, pursuit = fitter.order, fitter.pursuit
@@ -108,9 +116,9 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
     finished = fit.converged and not pursuit.capped and not fit.steps >= fit.budget > 0
-    crowded, fit.budget = False, fitter.max_steps
+    crowded, fit.budget = _is_flooded(pursuit), fitter.max_steps
     if not order.fixed:
-        crowded = simplify(fitter.resonances) and weakest(order, True)[1] >= order.wanted
+        crowded |= simplify(fitter.resonances) and weakest(order, True)[1] >= order.wanted
         crowded |= keep_strongest(order)
     if not finished or fit.steps >= fit.budget > 0:
         return status.ITERATION_LIMIT

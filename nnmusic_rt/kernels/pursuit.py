@@ -68,6 +68,16 @@ def scan(pursuit: Pursuit) -> None:
 
 
 @kernel
+def leaves_a_line(pursuit: Pursuit) -> bool:
+    """Whether the residual holds a peak that noise would not make, in the band or outside it."""
+    order, model = pursuit.order, pursuit.order.fit.model
+    if model.rss < unexplained(model):
+        return False
+    scan(pursuit)
+    return find_peaks(pursuit.grid, 1, bar(order) / model.rss, 0.0, math.pi) > 0
+
+
+@kernel
 def _is_near(s: complex, other: complex, length: int) -> bool:
     width = 1.0 / spread(min(s.real, other.real), length)
     return separation(s, other) < (_APART * width) ** 2
