@@ -72,9 +72,10 @@ def cores(count: int, rng: np.random.Generator) -> Rows:
     jobs["The machine: SHA-512"] = [partial(_hash_twice, n, bytes(20_000 * count)) for n in (1, 2)]
     for name, pair in jobs.items():
         calls: list[Any] = [lambda _, job=job: job() for job in pair]
-        rounds = [[run.median for run in in_turns(calls, [None], keep=False)] for _ in range(15)]
-        one, two = np.median(rounds, axis=0)
-        yield [name, duration(one), duration(two), f"{one / two:.2f}"]
+        rounds = [in_turns(calls, [None], keep=False) for _ in range(max(count // 25, 3))]
+        one, two = np.transpose([[run.median for run in runs] for runs in rounds])
+        gain = np.median(one / two)  # round by round: the machine's speed drifts between them
+        yield [name, duration(np.median(one)), duration(np.median(two)), f"{gain:.2f}"]
 
 
 def size(count: int, rng: np.random.Generator) -> Rows:
