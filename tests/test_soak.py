@@ -1,34 +1,51 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
-import pytest
 
 import nnmusic_rt as nn
 from tools import soak
 
 
+def in_a_new_process(function, *arguments):
+    """Memory that earlier tests freed stays resident, and a leak could fill it unseen."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def soak_with_a_leak():
+    push, kept = nn.Stream.push, []
+
+    def leaky(stream, chunk):
+        kept.append(np.ones(4096))
+        return push(stream, chunk)
+
+    nn.Stream.push = leaky
+    return soak.soak(1000)
+
+
 def test_a_short_soak():
-    report = soak.soak(3000)
+    report = in_a_new_process(soak.soak, 3000)
     assert report.frames.keys() == soak.GOOD.keys() | soak.BAD.keys()
     assert report.frames.total() == 3000 and report.recoveries > 300
     assert not report.faults, report.examples
     assert report.most_memory > 0 and report.memory_range <= soak.MEMORY_LIMIT
 
 
-@pytest.mark.parametrize("fault", ["leak", "stale answer"])
-def test_the_soak_notices(monkeypatch, fault):
+def test_the_soak_notices_a_leak():
+    report = in_a_new_process(soak_with_a_leak)
+    assert not report.passed and report.memory_range > soak.MEMORY_LIMIT
+
+
+def test_the_soak_notices_a_stale_answer(monkeypatch):
     push, kept = nn.Stream.push, []
 
-    def faulty(stream, chunk):
+    def stale(stream, chunk):
         results = push(stream, chunk)
-        if fault == "leak":
-            kept.append(np.ones(4096))
-            return results
         kept.extend(results)
         return kept[-2:-1] or results
 
-    monkeypatch.setattr(nn.Stream, "push", faulty)
+    monkeypatch.setattr(nn.Stream, "push", stale)
     report = soak.soak(1000)
     assert not report.passed
-    if fault == "leak":
-        assert report.memory_range > soak.MEMORY_LIMIT
-    else:
-        assert report.faults["stream, clean after a bad frame: wrong"] > 0
+    assert report.faults["stream, clean after a bad frame: wrong"] > 0
