@@ -138,6 +138,28 @@ def test_too_few_samples_give_a_status_and_no_modes(method):
 
 
 @pytest.mark.parametrize("real", [False, True])
+def test_modes_that_a_sparse_frame_may_hide_make_it_unreliable(real):
+    missing = 1 - (40 if real else 20) / 256  # 2.5 observed numbers for each unknown
+    estimator, short = nn.Estimator(256, float if real else complex, n_modes=4), 0
+    for seed in range(60):
+        frame, _, _ = made(4, 256, seed, noise=0.02, real=real, r_range=(0.99, 1.0))
+        modes = estimator.process(frame, signals.random_mask(256, missing, seed))
+        short += len(modes) < 4
+        assert len(modes) == 4 or modes.status is not nn.Status.CONVERGED
+        assert modes.status is not nn.Status.NO_SIGNAL
+    assert 5 < short < 55
+
+
+@pytest.mark.parametrize(
+    ("samples", "missing", "noise"), [(256, 0.9, 0.0), (256, 0.5, 0.02), (24, 0.05, 0.02)]
+)
+def test_fewer_modes_than_asked_stand_if_exact_or_well_observed(samples, missing, noise):
+    frame, pole, _ = made(1, samples, 0, noise=noise, r_range=(0.99, 1.0))
+    modes = nn.estimate(frame, signals.random_mask(samples, missing, 0), n_modes=4)
+    assert_poles(modes, pole, 1e-8 + noise / 10)
+
+
+@pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("f", "band"), [(0.4, (0.35, 0.45)), (0.27, (0.2, 0.3)), (0.1, (0, 0.15))])
 def test_a_regular_schedule_is_reported_as_aliased_unless_a_band_settles_it(f, band, real):
     pole, every_third = signals.poles(0.99, f), np.arange(200) % 3 == 0

@@ -1,19 +1,27 @@
-"""Ways out of the local minima that a frame with many holes has."""
+"""Ways out of the local minima that a frame with many holes has, and when to doubt them."""
 
 import math
 
 from .fit import ROUGHLY, STAY, refit
-from .frame import SHARED
+from .frame import SHARED, Frame
 from .lookalikes import hop
 from .machine import kernel
-from .model import remove
-from .order import improves, restore, save, settle, threshold, unexplained, weakest
+from .model import freedom, remove
+from .order import columns_asked, improves, restore, save, settle, threshold, unexplained, weakest
 from .pursuit import Pursuit, leaves_a_line, pursue
 
 _STRAINED = 30.0  # a variance inflation that hints at more modes than the samples can bear
 _NEARLY_ALL = 0.9  # with so much observed, look-alikes are too faint to take a line's place
 _ROUNDS = 3  # of hops, each followed by a search
 _SPENT = 0.75  # of the steps: the rest are needed to finish with
+# Samples left over for each column asked. With fewer, which on one channel is four observed numbers
+# for each unknown, a line's aliases rival it and the search often stops short.
+_AMPLE = 6
+
+
+@kernel
+def _has_many_holes(frame: Frame) -> bool:
+    return frame.n_observed < _NEARLY_ALL * frame.n_live * frame.length
 
 
 @kernel
@@ -89,9 +97,7 @@ def escape(pursuit: Pursuit) -> None:
             break
         settle(order)
         pursue(pursuit, 0.0)
-    frame = model.frame
-    many = frame.n_observed < _NEARLY_ALL * frame.n_live * frame.length
-    whole_rows = looks.count > 0 or (frame.pattern == SHARED and many)
+    whole_rows = looks.count > 0 or (model.frame.pattern == SHARED and _has_many_holes(model.frame))
     room = order.guards > 0 or not order.fixed  # for several look-alikes in a line's place
     if whole_rows and room and model.modes.count > 1 and not pursuit.capped:
         _start_over(pursuit)
@@ -99,3 +105,13 @@ def escape(pursuit: Pursuit) -> None:
         _overshoot(pursuit)
     else:
         _undershoot(pursuit)
+
+
+@kernel
+def may_be_trapped(pursuit: Pursuit) -> bool:
+    """Whether modes that were asked for are absent, where samples are too few to rule them out."""
+    order, model = pursuit.order, pursuit.order.fit.model
+    if not order.fixed or weakest(order, True)[1] >= order.wanted or model.rss < unexplained(model):
+        return False
+    asked = columns_asked(order)
+    return _has_many_holes(model.frame) and freedom(model, asked) < _AMPLE * asked

@@ -4,7 +4,7 @@ import numpy as np
 
 from . import status
 from .aliases import fold_into_band, is_ambiguous
-from .escape import escape
+from .escape import escape, may_be_trapped
 from .fit import FULLY, ROUGHLY, descend, refit
 from .frame import FULL, Frame
 from .lookalikes import find_lookalikes
@@ -122,4 +122,6 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
         crowded |= keep_strongest(order)
     if not finished or fit.steps >= fit.budget > 0:
         return status.ITERATION_LIMIT
-    return status.MODE_LIMIT if crowded else status.CONVERGED
+    if crowded:
+        return status.MODE_LIMIT
+    return status.UNRELIABLE if may_be_trapped(pursuit) else status.CONVERGED

@@ -165,11 +165,16 @@ def keep_strongest(order: Order) -> bool:
     return excess > 0
 
 
+@inline
+def columns_asked(order: Order) -> int:
+    model = order.fit.model
+    return int(model.has_offset) + order.wanted * (2 if model.frame.real else 1)
+
+
 @kernel
 def is_starved(order: Order) -> bool:
     """Whether the samples are too few for the modes asked, and fewer do not explain them."""
-    model = order.fit.model
-    asked = int(model.has_offset) + order.wanted * (2 if model.frame.real else 1)
+    model, asked = order.fit.model, columns_asked(order)
     return order.fixed and freedom(model, asked) < 1 and model.rss >= unexplained(model)
 
 

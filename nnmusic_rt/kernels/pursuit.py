@@ -71,7 +71,7 @@ def scan(pursuit: Pursuit) -> None:
 def leaves_a_line(pursuit: Pursuit) -> bool:
     """Whether the residual holds a peak that noise would not make, in the band or outside it."""
     order, model = pursuit.order, pursuit.order.fit.model
-    if model.rss < unexplained(model):
+    if model.rss < unexplained(model):  # only rounding is left
         return False
     scan(pursuit)
     return find_peaks(pursuit.grid, 1, bar(order) / model.rss, 0.0, math.pi) > 0
