@@ -67,6 +67,33 @@ def test_look_alikes_are_not_taken_for_modes(pattern, real, n_modes):
     assert dropouts.found(dropouts.PATTERNS[pattern], 150, rng, real, n_modes=n_modes) > 0.97
 
 
+def test_look_alikes_of_a_burst_near_the_edge_do_not_stand_in_for_a_line():
+    rng = np.random.default_rng(4)
+    assert dropouts.found(dropouts.PATTERNS["a burst of 128"], 600, rng, real=True) > 0.986
+
+
+def is_exact(modes, pole):
+    return len(modes) == len(pole) and signals.pole_error(modes.pole, pole).max() < 1e-6
+
+
+# Only a few frames in a thousand need the next two ways out, and these seeds are such frames.
+# Rounding differs between processors and may send one down another path.
+def test_a_settled_model_still_leaves_a_look_alike():
+    estimator, right = nn.Estimator(256, float, n_modes=6), 0
+    for seed in (256, 363, 852, 944, 955, 1051, 1147, 1648):
+        frame, pole, _ = made(6, 256, seed, real=True, r_range=(0.99, 1.0), separation=0.015)
+        right += is_exact(estimator.process(frame, signals.burst_mask(256, seed % 100, 140)), pole)
+    assert right >= 5
+
+
+def test_false_modes_that_hold_true_ones_out_of_place_are_dropped():
+    estimator, right = nn.Estimator((50, 20), float), 0
+    for seed in (266, 735, 1191, 1776, 1954, 2080, 2114):
+        frame, pole, _ = made(3, (50, 20), seed, real=True)
+        right += is_exact(estimator.process(frame, signals.random_mask((50, 20), 0.82, seed)), pole)
+    assert right >= 4
+
+
 @pytest.mark.parametrize("real", [False, True])
 def test_no_cycle_slips_across_a_long_gap(real):
     for seed in range(40):
