@@ -6,7 +6,7 @@ import pytest
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from .support import METHODS, assert_poles
+from .support import METHODS, assert_poles, made
 
 FS, BAND = 1000.0, (190.0, 215.0)
 INSIDE = signals.poles([0.9995, 0.999], [0.1971, 0.2083])
@@ -49,6 +49,32 @@ def test_a_band_with_holes(pattern, real):
     assert_poles(modes, INSIDE, 4 * bound.pole_std.max())
     np.testing.assert_allclose(modes.frequency_std, FS * bound.frequency_std, rtol=0.3)
     assert modes.noise_std == pytest.approx(0.01, rel=0.15)
+
+
+@pytest.mark.parametrize("n_modes", [2, None])
+def test_just_enough_guards_are_not_reported(n_modes):
+    clean, converged = crowded(2048, real=False, outside=4), 0
+    estimator = nn.Estimator(clean.shape, fs=FS, band=BAND, n_modes=n_modes, guard_modes=4)
+    for seed in range(100):
+        frame = signals.add_noise(clean, 0.01, seed)
+        modes = estimator.process(frame, signals.random_mask(frame.shape, 0.3, seed))
+        assert signals.pole_error(modes.pole, INSIDE).max() < 1e-4
+        converged += modes.status is nn.Status.CONVERGED
+    assert converged >= 97  # noise passes for a line in one frame of a hundred
+
+
+def test_look_alikes_do_not_settle_in_the_guards():
+    low, high = 0.1, 0.3
+    estimator, right = nn.Estimator(256, float, n_modes=6, band=(low, high)), []
+    for seed in range(300):
+        frame, pole, _ = made(6, 256, seed, 0.02, True, r_range=(0.99, 1.0), separation=0.015)
+        f = np.angle(pole) / (2 * np.pi)
+        inside = pole[(low < f) & (f < high)]
+        if len(inside) and abs(f[:, None] - [low, high]).min() > 1 / 256:
+            modes = estimator.process(frame, (np.arange(256) + seed) % 16 >= 8)
+            error = signals.pole_error(modes.pole, inside).max()
+            right.append(len(modes) == len(inside) and error < 1 / 256)
+    assert np.mean(right) > 0.94
 
 
 @pytest.mark.parametrize("n_modes", [2, None])

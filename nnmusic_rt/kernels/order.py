@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .chance import peak_quantile
 from .fit import ROUGHLY, STAY, Fit, reaches, refit
@@ -37,6 +38,10 @@ class Order(Space):
         self.slots, self.guards = plan.slots, plan.guards
         self.centre, self.reach, self.deepest = plan.centre, plan.reach, plan.deepest
         self._false_alarm = plan.false_alarm
+        # Noise peaks higher in the whole spectrum than in the band: at most so many times.
+        self.widening = 1.0
+        if plan.guards:
+            self.widening = float(self._quantile(math.pi, 1) / self._quantile(plan.reach, 1))
         self.thresholds = Table(np.float64, frame.channels)  # by the number of live channels
         self.least_gain = 0.0  # whatever the noise
         self.leak = 0.0  # the energy that the band filter may let in from outside
@@ -46,11 +51,15 @@ class Order(Space):
         self.owed = False  # some were put off
         self.tried = Table(np.int64, capacity)
 
-    def fill(self) -> None:
+    def _quantile(self, reach: float, channels: ArrayLike) -> NDArray[np.float64]:
         frame = self.fit.model.frame
-        cells = max(frame.length * min(self.reach / math.pi, 0.5 if frame.real else 1.0), 2.0)
-        quantile = peak_quantile(cells, np.arange(1, frame.channels + 1), self._false_alarm)
-        self.thresholds[:] = quantile * (2.0 if frame.real else 1.0)  # chi-squared, not gamma
+        cells = max(frame.length * min(reach / math.pi, 0.5 if frame.real else 1.0), 2.0)
+        quantile = peak_quantile(cells, channels, self._false_alarm)
+        return quantile * (2.0 if frame.real else 1.0)  # chi-squared, not gamma
+
+    def fill(self) -> None:
+        channels = np.arange(1, self.fit.model.frame.channels + 1)
+        self.thresholds[:] = self._quantile(self.reach, channels)
 
 
 @inline

@@ -74,7 +74,7 @@ def leaves_a_line(pursuit: Pursuit) -> bool:
     if model.rss < unexplained(model):  # only rounding is left
         return False
     scan(pursuit)
-    return find_peaks(pursuit.grid, 1, bar(order) / model.rss, 0.0, math.pi) > 0
+    return find_peaks(pursuit.grid, 1, order.widening * bar(order) / model.rss, 0.0, math.pi) > 0
 
 
 @kernel
