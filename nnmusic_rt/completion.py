@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import checks
 from .intake import check_kind, check_observed, copy_in, rounding, work_type
-from .kernels import svt
-from .kernels.frame import Frame
+from .kernels.load.frame import Frame
+from .kernels.subspace import svt
 from .modes import Status
 from .planning import completion_rows
 from .reuse import reuse

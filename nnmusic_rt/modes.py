@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels import record, status
+from .kernels import status
+from .kernels.report import record
 
 Reals = NDArray[np.float64]
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from . import bandpass, checks
 from .intake import rounding
-from .kernels.fitter import Fitter
-from .kernels.frame import Frame
+from .kernels.least_squares import Fitter
+from .kernels.load.frame import Frame
+from .kernels.load.zoom import Zoom
 from .kernels.music import Music
 from .kernels.pipeline import Pipeline
 from .kernels.plan import Plan
-from .kernels.track import Tracker
-from .kernels.zoom import Zoom
+from .kernels.report.track import Tracker
 from .settings import Settings
 
 _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample

@@ -10,7 +10,7 @@ from numba.core.runtime import _nrt_python, rtsys
 import nnmusic_rt as nn
 from nnmusic_rt.kernels.machine import Entry
 from nnmusic_rt.kernels.pipeline import ENTRIES
-from nnmusic_rt.kernels.svt import COMPLETE
+from nnmusic_rt.kernels.subspace.svt import COMPLETE
 
 from .machine_code import reachable_externals
 

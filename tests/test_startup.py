@@ -20,7 +20,7 @@ from nnmusic_rt.kernels.machine import cache
 
 TINY = """
 from nnmusic_rt.kernels.machine import Entry
-from nnmusic_rt.kernels.vectors import pole, wrap
+from nnmusic_rt.kernels.algebra.vectors import pole, wrap
 
 def first(x):
     return pole(complex(wrap(x), 0.0)).real
@@ -41,7 +41,7 @@ REAL = """
 import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt.kernels.pipeline import ENTRIES
-from nnmusic_rt.kernels.svt import COMPLETE
+from nnmusic_rt.kernels.subspace.svt import COMPLETE
 
 entries = ENTRIES | {"complete": COMPLETE}
 frame, poles, _ = nn.signals.paper_frame(30, 20, rng=0)
@@ -162,7 +162,7 @@ def test_only_the_method_and_precision_in_use_are_compiled(device):
     overloads, forms = device.run(
         """
         from machine_code import module_of, symbol_prefix
-        from nnmusic_rt.kernels.hankel import gram_product
+        from nnmusic_rt.kernels.subspace.hankel import gram_product
         from real import *
         for shape, dtype in [(64, "f4"), ((50, 20), "c8"), (100, "c16"), ((9, 2), "i2")]:
             nn.Stream(nn.Estimator(shape, dtype, precision="single"))
@@ -179,8 +179,8 @@ def test_only_the_method_and_precision_in_use_are_compiled(device):
 def test_an_edit_to_a_callee_or_an_entry_never_runs_stale_code(device):
     assert device.run(USE_FIRST) == [FIRST, "compiled"]
     assert device.run(USE_FIRST) == [FIRST, "loaded"]
-    edit(device.kernels / "vectors.py", "TAU = 2.0 * math.pi", "TAU = 1.0 * math.pi")
-    edit(device.kernels / "vectors.py", "math.exp(s.real)", "math.sin(s.real)")
+    edit(device.kernels / "algebra/vectors.py", "TAU = 2.0 * math.pi", "TAU = 1.0 * math.pi")
+    edit(device.kernels / "algebra/vectors.py", "math.exp(s.real)", "math.sin(s.real)")
     assert device.run(USE_FIRST) == [pytest.approx(np.sin(7 - 2 * np.pi)), "compiled"]
     assert len(device.files()) == 1  # the stale one is gone
     edit(device.root / "tiny.py", "0.0)).real", "0.0)).imag")

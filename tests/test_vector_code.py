@@ -7,8 +7,11 @@ import numba
 import pytest
 
 import nnmusic_rt as nn
-from nnmusic_rt.kernels import fft, gram, grid, hankel, model, newton, vectors
+from nnmusic_rt.kernels.algebra import dense, fft, vectors
+from nnmusic_rt.kernels.fit import gram, varpro
 from nnmusic_rt.kernels.pipeline import ENTRIES
+from nnmusic_rt.kernels.search import grid, newton
+from nnmusic_rt.kernels.subspace import hankel
 
 from .machine_code import assembly
 
@@ -26,9 +29,9 @@ HOT = [
     newton.expand,
     gram.full_moments,
     gram.masked_moments,
-    gram.eliminate,
-    model.correlate,
-    model.write_residual,
+    dense.eliminate,
+    varpro.correlate,
+    varpro.write_residual,
 ]
 
 
@@ -65,7 +68,7 @@ def test_a_hot_loop_multiplies_in_vector_registers(compiled, multiply, kernel):
 
 
 def test_scalar_code_does_not_pass_for_vector_code(compiled, multiply):
-    code = assembly(compiled, model.freedom)  # it only counts
+    code = assembly(compiled, varpro.freedom)  # it only counts
     assert re.search(r"\bretq?\b", code)
     assert not re.search(multiply, code)
 

@@ -31,7 +31,7 @@ if (($# == 0)); then
     "$python" -m tools.validate --check tests/data/reference_v1.npz
 elif [[ $1 == --quick ]]; then
     # One compile of the default estimator takes most of the time that CI allows.
-    "${pytest[@]}" tests/test_vector_code.py tests/kernels/test_{fft,gram}.py "${@:2}"
+    "${pytest[@]}" tests/test_vector_code.py tests/kernels/{algebra/test_fft,fit/test_gram}.py "${@:2}"
 else
     "${pytest[@]}" "$@"
 fi

@@ -9,16 +9,17 @@ import math
 import numpy as np
 
 from . import status
-from .chance import singular_edge
-from .fit import STAY, refit
-from .frame import FULL, Frame
-from .grid import Grid
-from .hankel import Hankel, load_rows
-from .lanczos import Lanczos, polish, start_from_columns, truncated_svd
+from .algebra.vectors import spread
+from .fit.descent import STAY, refit
+from .fit.varpro import remove, write_residual
+from .load.frame import FULL, Frame
 from .machine import Space, Table, kernel
-from .model import remove, write_residual
-from .newton import Newton
-from .order import (
+from .plan import Plan
+from .search.grid import Grid
+from .search.newton import Newton
+from .search.peaks import Peaks, admit, search, split
+from .select.false_alarm import singular_edge
+from .select.order import (
     Order,
     improves,
     in_band,
@@ -30,11 +31,10 @@ from .order import (
     unexplained,
     weakest,
 )
-from .peaks import Peaks, admit, search, split
-from .plan import Plan
-from .seed import adopt
-from .svt import Completer, complete
-from .vectors import spread
+from .select.seed import adopt
+from .subspace.hankel import Hankel, load_rows
+from .subspace.lanczos import Lanczos, polish, start_from_columns, truncated_svd
+from .subspace.svt import Completer, complete
 
 _TRUSTED = 0.25  # line widths between a peak and the least-squares pole, past which it is suspect
 _NOTABLE = 0.01  # the share of the energy that a residual must hold to be looked into

@@ -2,17 +2,18 @@
 
 from typing import Generic, TypeVar
 
-from . import record, status
-from .aliases import is_aliased
-from .fitter import Fitter, fit_frame
-from .frame import FULL, condition, largest_gain, read
+from . import status
+from .fit.varpro import freedom
+from .least_squares import Fitter, fit_frame
+from .load.frame import FULL, condition, largest_gain, read
+from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
-from .model import freedom
 from .music import Music, music_frame
-from .order import Order, is_too_broad
-from .report import Report, Row, has_overflowed, write_empty, write_result
-from .track import Tracker, follow
-from .zoom import Zoom, decimate
+from .report import record
+from .report.result import Report, Row, has_overflowed, write_empty, write_result
+from .report.track import Tracker, follow
+from .select.aliases import is_aliased
+from .select.order import Order, is_too_broad
 
 _ANALYSE = -1  # not yet a status
 

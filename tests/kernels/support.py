@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from nnmusic_rt.kernels.frame import Frame, condition, read
-from nnmusic_rt.kernels.hankel import Hankel, prepare
+from nnmusic_rt.kernels.load.frame import Frame, condition, read
 from nnmusic_rt.kernels.machine import Entry, Space, Table
+from nnmusic_rt.kernels.subspace.hankel import Hankel, prepare
 
 PRECISIONS = [np.complex64, np.complex128]
 

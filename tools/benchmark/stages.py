@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import nnmusic_rt as nn
-from nnmusic_rt.kernels.fitter import Fitter, fit_frame
+from nnmusic_rt.kernels.least_squares import Fitter, fit_frame
 from nnmusic_rt.kernels.machine import Entry
 from nnmusic_rt.kernels.pipeline import Pipeline, load_input
-from nnmusic_rt.kernels.seed import find_subspace, seed
+from nnmusic_rt.kernels.select.seed import find_subspace, seed
 
 from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case
 from .peers import Rows

@@ -1,0 +1,1 @@
+"""Vectors, the FFT, and small dense and tridiagonal solvers."""

@@ -1,0 +1,1 @@
+"""Least squares on a given list of poles."""

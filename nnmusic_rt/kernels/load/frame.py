@@ -1,0 +1,230 @@
+"""Loading a frame: find its holes, scale it to unit size, and take out its mean."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..algebra.vectors import dot, set_scaled
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    finite,
+    head,
+    inline,
+    keep,
+    kernel,
+    larger,
+    largest,
+    load,
+    magnitude,
+    ramp,
+    splat,
+    store,
+    total,
+)
+
+# Where the holes are.
+FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; anywhere
+
+DEAD = -1  # the source of a channel that is empty or constant
+# Past these sizes a double leaves no room for arithmetic: a sample counts as infinite, or as 0.
+_LARGEST, _SMALLEST = 1e304, 1e-304
+_COPY_REACH = 64  # channels back in which an original is sought, so that the cost stays linear
+
+
+class Frame(Space):
+    def __init__(
+        self, length: int, channels: int, real: bool, centred: bool, holes: bool, epsilon: float
+    ) -> None:
+        self.length, self.channels = length, channels
+        self.real, self.centred, self.holes = real, centred, holes
+        self.epsilon = epsilon  # the relative rounding error of a sample
+        self.weights = Table(np.float64, channels)  # the caller's, at most 1
+        self.leak = Table(np.float64, channels)  # an error that the samples came in with
+
+        # samples = gain * (the caller's frame - mean), and zero in the holes
+        self.samples = Table(np.complex128, channels, length)
+        self.mask = Table(np.float64, channels if holes else 1, length)  # 1 where observed
+        self.gain = Table(np.float64, channels)
+        self.mean = Table(np.complex128, channels)
+        self.observed = Table(np.int64, channels)
+        self.energy = Table(np.float64, channels)
+        self.rounding = Table(np.float64, channels)  # the variance that rounding may explain
+        self.live = Table(np.int64, channels)  # the channels that hold more than that
+        self.centroid = Table(np.float64, channels)  # of the energy in time: copies share it
+        self.source = Table(np.int64, channels)  # the live channel that this one is, or copies
+        self.factor = Table(np.complex128, channels)  # samples = factor * the source's
+        self.n_live, self.n_observed, self.pattern = 0, 0, FULL
+        self.total_energy, self.floor = 0.0, 0.0  # floor: the largest of `rounding`
+        self._weights: ArrayLike = 1.0
+
+    def weigh(self, weights: ArrayLike) -> None:
+        """Call this before `allocate`."""
+        self._weights = weights
+
+    def fill(self) -> None:
+        self.weights[:] = self._weights
+
+
+@inline
+def _transpose(frame: Frame, raw: NDArray[np.float64], source: int, start: int, stop: int) -> None:
+    """Times `start` to `stop`, from row `source` on. A few rows at a time, to read in order."""
+    width = 1 if frame.real else 2
+    stride, block = width * frame.channels, LANES if frame.channels > 1 else frame.length
+    for first in range(start, stop, block):
+        for n in range(frame.channels):
+            row, at = frame.samples[n], np.uint64((source + first - start) * stride + width * n)
+            for t in range(first, min(first + block, stop)):
+                row[t] = complex(raw[at], 0.0 if frame.real else raw[at + np.uint64(1)])
+                at += np.uint64(stride)
+
+
+@kernel
+def read(frame: Frame, raw: NDArray[np.float64], origin: int) -> None:
+    """Transpose C-ordered samples into rows. `raw` is a ring that starts at row `origin`."""
+    _transpose(frame, raw, origin, 0, frame.length - origin)
+    _transpose(frame, raw, 0, frame.length - origin, frame.length)
+
+
+@kernel
+def _find_holes(frame: Frame, n: int) -> float:
+    """Zero what is NaN or infinite, mark the rest as observed, and return its largest size."""
+    row, mask = frame.samples[n], frame.mask[n if frame.holes else 0]
+    if frame.holes and frame.observed[n] == frame.length:  # the last mask may still hold
+        power = top = splat(row, 0.0)
+        for t in range(0, frame.length, LANES):
+            power, top = power + abs2(load(row, t)), larger(top, magnitude(load(row, t)))
+        if total(power) < math.inf:
+            return largest(top)
+    count = peak = splat(row, 0.0)
+    for t in range(0, frame.length, LANES):
+        seen = head(finite(load(row, t)), frame.length - t)
+        seen = keep(seen, _LARGEST - magnitude(load(row, t)))
+        x = keep(load(row, t), seen)
+        store(row, t, x)
+        store(mask, t, seen)
+        count, peak = count + seen, larger(peak, magnitude(x))
+    frame.observed[n] = int(total(count))
+    return largest(peak)
+
+
+@kernel
+def _normalise(frame: Frame, n: int) -> None:
+    row, mask, gain = frame.samples[n], frame.mask[n if frame.holes else 0], frame.gain[n]
+    mean = 0j
+    if frame.centred and frame.observed[n] > 0:
+        sums = splat(row, 0j)
+        for t in range(0, frame.length, LANES):
+            sums += load(row, t) * gain
+        mean = total(sums) * (1.0 / frame.observed[n])
+    power = moment = splat(row, 0.0)
+    for t in range(0, frame.length, LANES):
+        x = load(row, t) * gain - load(mask, t) * mean
+        store(row, t, x)
+        power, moment = power + abs2(x), moment + abs2(x) * (ramp(row) + t)
+    frame.mean[n] = complex(mean.real / gain, mean.imag / gain)
+    frame.energy[n] = total(power)
+    frame.centroid[n] = total(moment) / frame.energy[n]
+
+
+@kernel
+def _is_copy(frame: Frame, n: int, other: int) -> bool:
+    """Whether channel n is a multiple of the live channel `other`, holes and all."""
+    if frame.source[other] != other or frame.observed[other] != frame.observed[n]:
+        return False
+    row, original = frame.samples[n], frame.samples[other]
+    factor = dot(original, row, frame.length) * (1.0 / frame.energy[other])
+    error = splat(row, 0.0)
+    for t in range(0, frame.length, LANES):
+        error += abs2(load(row, t) - load(original, t) * factor)
+    if total(error) > frame.rounding[n] * frame.observed[n]:
+        return False
+    frame.source[n], frame.factor[n] = other, factor
+    return True
+
+
+@inline
+def _has_original(frame: Frame, n: int) -> bool:
+    """A copy brings no new noise. Counted as a channel, it would make chance look like signal."""
+    centroid, near = frame.centroid, (64.0 * frame.epsilon * frame.length) ** 2
+    start, nearness = max(n - _COPY_REACH, 0), splat(centroid, 0.0)
+    for first in range(start, n, LANES):
+        nearness = larger(
+            nearness, head(near - abs2(load(centroid, first) - centroid[n]), n - first)
+        )
+    for other in range(start, n if largest(nearness) > 0.0 else 0):
+        if (centroid[other] - centroid[n]) ** 2 < near and _is_copy(frame, n, other):
+            return True
+    return False
+
+
+@kernel
+def _pattern(frame: Frame) -> int:
+    if frame.n_observed == frame.n_live * frame.length:
+        return FULL
+    if not frame.holes:
+        return SCATTERED
+    first = frame.mask[frame.live[0]]
+    for i in range(1, frame.n_live):
+        for t in range(0, frame.length, LANES):
+            if largest(abs2(load(frame.mask[frame.live[i]], t) - load(first, t))) > 0.0:
+                return SCATTERED
+    return SHARED
+
+
+@kernel
+def _sum_up(frame: Frame) -> None:
+    frame.n_observed, frame.total_energy, frame.floor = 0, 0.0, 0.0
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        frame.n_observed += frame.observed[n]
+        frame.total_energy += frame.energy[n]
+        frame.floor = max(frame.floor, frame.rounding[n])
+
+
+@kernel
+def condition(frame: Frame) -> None:
+    """Turn the samples as read into what the other kernels expect."""
+    peak = 0.0
+    for n in range(frame.channels):
+        frame.rounding[n] = _find_holes(frame, n) * frame.weights[n]
+        peak = max(peak, frame.rounding[n])
+    scale = 1.0 / peak if peak > _SMALLEST else 1.0
+    frame.n_live = 0
+    for n in range(frame.channels):
+        frame.gain[n] = frame.weights[n] * scale
+        error = max(frame.rounding[n] * scale * frame.epsilon, frame.leak[n] * frame.gain[n])
+        frame.rounding[n] = max(error * error, 1e-200)
+        _normalise(frame, n)
+        frame.source[n], frame.factor[n] = n, 1.0
+        if frame.energy[n] <= frame.rounding[n] * frame.observed[n] * 1e-2:
+            frame.source[n], frame.centroid[n] = DEAD, -1.0
+        elif not _has_original(frame, n):
+            frame.live[frame.n_live] = n
+            frame.n_live += 1
+    _sum_up(frame)
+    frame.pattern = _pattern(frame)
+
+
+@kernel
+def reweigh(frame: Frame, factors: Table) -> None:
+    """Scale each live channel, and its copies."""
+    for n in range(frame.channels):
+        if frame.source[n] != DEAD:
+            factor = factors[frame.source[n]]
+            set_scaled(frame.samples[n], factor, frame.samples[n], frame.length)
+            frame.gain[n] *= factor
+            frame.energy[n] *= factor * factor
+            frame.rounding[n] *= factor * factor
+    _sum_up(frame)
+
+
+@kernel
+def largest_gain(frame: Frame) -> float:
+    gain = 0.0
+    for n in range(frame.channels):
+        gain = max(gain, frame.gain[n])
+    return gain

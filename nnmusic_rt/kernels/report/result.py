@@ -1,0 +1,194 @@
+"""From the fitted model to the caller's units: poles, amplitudes, error bars and noise."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import status
+from ..algebra.vectors import pole, wrap
+from ..fit.varpro import AXIS, PAIR
+from ..load.frame import DEAD, Frame
+from ..load.zoom import Zoom, response, widen
+from ..machine import Space, Table, abs2, inline, kernel
+from ..select.order import Order, in_band, unexplained
+from . import record
+
+Row = NDArray[np.float64]
+
+
+class Report(Space):
+    def __init__(self, zoom: Zoom, wanted: int, unfitted: bool) -> None:
+        self.zoom, self.wanted = zoom, wanted
+        self.unfitted = unfitted  # the poles are not the least-squares ones
+        self.zoomed = False  # this frame was analysed at the decimated rate
+        self.rank = Table(np.int64, wanted)  # the modes reported, by frequency
+        self.angle = Table(np.float64, wanted)
+        self.scale = Table(np.float64, zoom.wide.channels)  # the caller's units per fitted unit
+
+
+@inline
+def mode_start(channels: int, i: int) -> int:
+    return record.HEAD + record.CHANNEL * channels + i * (record.MODE + 2 * channels)
+
+
+@kernel
+def write_empty(wide: Frame, code: int, out: Row) -> None:
+    """A result with no modes, for a frame that was not fitted: all but the mean is left over."""
+    out[record.COUNT], out[record.STATUS], out[record.ITERATIONS] = 0.0, code, 0.0
+    out[record.RESIDUAL] = 1.0 if wide.n_live else 0.0
+    out[record.NOISE] = math.nan if wide.n_live else 0.0
+    for n in range(wide.channels):
+        at = record.HEAD + record.CHANNEL * n
+        out[at + record.OFFSET_REAL] = wide.mean[n].real
+        out[at + record.OFFSET_IMAG] = wide.mean[n].imag
+        out[at + record.CHANNEL_NOISE] = out[record.NOISE] if wide.observed[n] else math.nan
+        out[at + record.OBSERVED] = wide.observed[n]
+
+
+@inline
+def _exponent(report: Report, s: complex) -> complex:
+    return widen(report.zoom, s) if report.zoomed else s
+
+
+@kernel
+def _sort(report: Report, order: Order) -> int:
+    modes, count = order.fit.model.modes, 0
+    for k in range(modes.count):
+        if in_band(order, k) and count < report.wanted:
+            angle = wrap(_exponent(report, modes.s[k]).imag)
+            if report.zoom.wide.real:
+                angle = abs(angle)
+            elif angle > math.pi - 1e-12:  # Nyquist, to rounding, has one name
+                angle = -math.pi
+            place = count
+            while place > 0 and report.angle[place - 1] > angle:
+                report.angle[place] = report.angle[place - 1]
+                report.rank[place] = report.rank[place - 1]
+                place -= 1
+            report.angle[place], report.rank[place] = angle, k
+            count += 1
+    return count
+
+
+@inline
+def _amplitude(report: Report, order: Order, n: int, column: int) -> complex:
+    model = order.fit.model
+    frame = model.frame
+    if frame.source[n] == DEAD:
+        return 0j
+    return model.amplitude[frame.source[n], column] * frame.factor[n] * report.scale[n]
+
+
+@kernel
+def _write_mode(report: Report, order: Order, i: int, out: Row) -> None:
+    fit, model, wide = order.fit, order.fit.model, report.zoom.wide
+    k, at = report.rank[i], mode_start(wide.channels, i)
+    s, kind = _exponent(report, model.modes.s[k]), model.modes.kind[k]
+    out[at + record.LOG_R], out[at + record.ANGLE] = s.real, report.angle[i]
+    level = unexplained(model) / max(model.dof, 1) * order.colour
+    for axis in range(2):  # the covariance is the noise times the inverse of J^T J
+        variance = fit.inverse[2 * k + axis, 2 * k + axis] * level
+        variance *= 1.0 if model.frame.real else 0.5
+        if report.unfitted:  # add the distance to the least-squares pole
+            variance += fit.step[2 * k + axis] ** 2
+        if not variance > 0.0 and fit.system[2 * k + axis, 2 * k + axis] != 0.0:
+            variance = math.inf  # not held, yet left out of the inverse: the data cannot tell
+        rate = report.zoom.step if report.zoomed else 1
+        out[at + record.LOG_R_STD + axis] = math.sqrt(variance) / rate
+    # A real oscillation is two conjugate halves, of which one column holds one.
+    halved = wide.real and not model.frame.real
+    out[at + record.SNR] = model.gain[k] / level * (2.0 if halved else 1.0)
+    out[at + record.TRACK] = -1.0
+    factor = complex(2.0 if halved or kind == PAIR else 1.0)
+    if report.zoomed:
+        gain = response(report.zoom, s)
+        factor *= gain.conjugate() * (1.0 / abs2(gain))
+    mirror = -1.0 if wide.real and wrap(s.imag) < 0.0 else 1.0
+    for n in range(wide.channels):
+        c = _amplitude(report, order, n, model.column[k]) * factor
+        out[at + record.MODE + 2 * n] = c.real
+        out[at + record.MODE + 2 * n + 1] = 0.0 if kind == AXIS else mirror * c.imag
+
+
+@kernel
+def _offset(report: Report, order: Order, n: int, count: int, out: Row) -> complex:
+    """The channel's constant: its mean, and what the fit says of the difference."""
+    wide, model = report.zoom.wide, order.fit.model
+    if not wide.centred:
+        return 0j
+    if not report.zoomed:
+        return wide.mean[n] + _amplitude(report, order, n, 0)
+    gain = response(report.zoom, 0j)
+    if model.has_offset and abs2(gain) > 0.25 * report.zoom.step:
+        rest = model.frame.mean[n] * (1.0 / wide.gain[n]) + _amplitude(report, order, n, 0)
+        return wide.mean[n] + rest * gain.conjugate() * (1.0 / abs2(gain))
+    offset = wide.mean[n]
+    for i in range(count):  # the filter removed it: take the band's modes out of the mean
+        at = mode_start(wide.channels, i)
+        s = complex(out[at + record.LOG_R], out[at + record.ANGLE])
+        c = complex(out[at + record.MODE + 2 * n], out[at + record.MODE + 2 * n + 1])
+        below = (pole(s) - 1.0) * wide.length
+        offset -= c * (pole(s * wide.length) - 1.0) * below.conjugate() * (1.0 / abs2(below))
+    return offset
+
+
+@kernel
+def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
+    wide, model = report.zoom.wide, order.fit.model
+    frame = model.frame
+    unit = 0.0  # sums are taken relative to the largest scale, so that they cannot overflow
+    for n in range(wide.channels):
+        unit = max(unit, report.scale[n])
+    rss, energy, dof = 0.0, 0.0, 0.0
+    for n in range(wide.channels):
+        at, source = record.HEAD + record.CHANNEL * n, frame.source[n]
+        offset = _offset(report, order, n, count, out)
+        out[at + record.OFFSET_REAL] = offset.real
+        out[at + record.OFFSET_IMAG] = 0.0 if wide.real else offset.imag
+        out[at + record.OBSERVED] = wide.observed[n]
+        own, free = 0.0, frame.observed[n] - model.columns
+        if source != DEAD:
+            own = model.channel_rss[source] * abs2(frame.factor[n])
+            # The poles' own degrees of freedom are shared among the channels.
+            free -= (model.columns - int(model.has_offset)) / frame.n_live
+            dof += max(free, 0.0)
+        noise = math.sqrt(own * order.colour / free) * report.scale[n] if free > 0 else math.nan
+        out[at + record.CHANNEL_NOISE] = noise
+        share = (report.scale[n] / unit) ** 2
+        rss += own * share
+        energy += (
+            frame.energy[n] + frame.observed[n] * abs2(frame.mean[n] * frame.gain[n])
+        ) * share
+    out[record.RESIDUAL] = math.sqrt(rss / energy)
+    out[record.NOISE] = math.sqrt(rss * order.colour / dof) * unit
+
+
+@kernel
+def write_result(report: Report, order: Order, code: int, out: Row) -> None:
+    wide, frame = report.zoom.wide, order.fit.model.frame
+    for n in range(wide.channels):
+        report.scale[n] = 1.0 / frame.gain[n]
+        if report.zoomed:
+            report.scale[n] /= wide.gain[n]
+    count = _sort(report, order)
+    out[record.COUNT], out[record.STATUS], out[record.ITERATIONS] = count, code, order.fit.steps
+    for i in range(count):
+        _write_mode(report, order, i, out)
+        at = mode_start(wide.channels, i)
+        doubt = out[at + record.LOG_R_STD] + out[at + record.ANGLE_STD]
+        if code == status.CONVERGED and not doubt < math.inf:
+            out[record.STATUS] = status.UNRELIABLE
+    _write_channels(report, order, count, out)
+
+
+@kernel
+def has_overflowed(wide: Frame, out: Row) -> bool:
+    """Whether a pole, an amplitude or the residual has left the range of a double."""
+    fits = math.isfinite(out[record.RESIDUAL])
+    for i in range(int(out[record.COUNT])):
+        at = mode_start(wide.channels, i)
+        fits &= math.isfinite(out[at + record.LOG_R] + out[at + record.ANGLE])
+        for j in range(at + record.MODE, mode_start(wide.channels, i + 1)):
+            fits &= math.isfinite(out[j])
+    return not fits

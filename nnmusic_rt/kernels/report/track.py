@@ -1,0 +1,161 @@
+"""Track ids: each mode goes to the track whose predicted pole and shape it is nearest."""
+
+import math
+
+import numpy as np
+
+from ..algebra.vectors import spread, wrap
+from ..machine import Space, Table, abs2, kernel
+from . import record
+from .result import Row, mode_start
+
+_FREE = -1
+_SMOOTHING = 0.3  # the share of a new frame in a track's drift, damping and shape
+_SHAPE_COST = 4.0  # of orthogonal shapes, in squared line widths
+_SURPRISE = 1.0  # the cost of a halt in the drift, or of a return after an absence
+_JUMP = 0.25  # line widths of a step in damping that is taken as it is, not smoothed
+_DAMPING_COST = 4.0  # damping drifts less than frequency does, so a step in it counts for more
+
+
+class Tracker(Space):
+    def __init__(self, length: int, channels: int, modes: int, tracks: int) -> None:
+        self.length, self.channels, self.tracks = length, channels, tracks
+        self.gate = 0.0  # the farthest that a mode may be from its track, in line widths
+        self.patience = 0  # frames that a track waits for its mode
+        self.next_id = 0
+        self.id = Table(np.int64, tracks)
+        self.s = Table(np.complex128, tracks)  # as last seen
+        self.drift = Table(np.float64, tracks)  # of the angle, per frame
+        self.seen = Table(np.int64, tracks)  # frames with the mode
+        self.absent = Table(np.int64, tracks)  # frames since the last of those
+        self.shape = Table(np.complex128, tracks, channels)  # of unit norm
+        self.shapes = Table(np.complex128, modes if tracks else 0, channels)  # this frame's
+        self.cost = Table(np.float64, modes if tracks else 0, tracks)
+        self.match = Table(np.int64, modes)  # each mode's track
+        self.taken = Table(np.int64, tracks)
+
+    def fill(self) -> None:
+        self.id[:] = _FREE
+        self.write("next_id", 0)
+
+
+@kernel
+def _normalise(shape: Table, channels: int) -> None:
+    peak, power = 1e-300, 1e-300
+    for n in range(channels):
+        peak = max(peak, abs(shape[n].real), abs(shape[n].imag))
+    for n in range(channels):
+        power += abs2(shape[n] * (1.0 / peak))
+    for n in range(channels):
+        shape[n] = shape[n] * (1.0 / peak) * (1.0 / math.sqrt(power))
+
+
+@kernel
+def _overlap(tracker: Tracker, i: int, j: int) -> complex:
+    sums = 0j
+    for n in range(tracker.channels):
+        sums += tracker.shapes[i, n].conjugate() * tracker.shape[j, n]
+    return sums
+
+
+@kernel
+def _price(tracker: Tracker, i: int, out: Row, elapsed: int) -> None:
+    """Mode i's cost on every track: infinite outside the gate."""
+    at = mode_start(tracker.channels, i)
+    log_r, angle = out[at + record.LOG_R], out[at + record.ANGLE]
+    if tracker.channels > 1:
+        for n in range(tracker.channels):
+            where = at + record.MODE + 2 * n
+            tracker.shapes[i, n] = complex(out[where], out[where + 1])
+        _normalise(tracker.shapes[i], tracker.channels)
+    for j in range(tracker.tracks):
+        tracker.cost[i, j] = math.inf
+        if tracker.id[j] == _FREE:
+            continue
+        last, time = tracker.s[j], spread(max(log_r, tracker.s[j].real), tracker.length)
+        ahead = wrap(angle - last.imag - tracker.drift[j] * (tracker.absent[j] + elapsed))
+        # A mode that stopped drifting while it was away is still the same mode.
+        still = wrap(angle - last.imag)
+        if min(abs(ahead), abs(still)) * time < tracker.gate:
+            cost = min((ahead * time) ** 2, (still * time) ** 2 + _SURPRISE)
+            cost += _DAMPING_COST * ((log_r - last.real) * time) ** 2
+            cost += _SURPRISE if tracker.absent[j] else 0.0
+            if tracker.channels > 1:
+                cost += _SHAPE_COST * (1.0 - abs2(_overlap(tracker, i, j)))
+            tracker.cost[i, j] = cost
+
+
+@kernel
+def _assign(tracker: Tracker, count: int) -> None:
+    """Cheapest pairs first; then exchange any two where that lowers the sum."""
+    cost, match = tracker.cost, tracker.match
+    for _ in range(count):
+        least, mode, track = math.inf, _FREE, _FREE
+        for i in range(count):
+            for j in range(tracker.tracks if match[i] == _FREE else 0):
+                if cost[i, j] < least and not tracker.taken[j]:
+                    least, mode, track = cost[i, j], i, j
+        if mode == _FREE:
+            break
+        match[mode], tracker.taken[track] = track, 1
+    for i in range(count):
+        for other in range(i):
+            a, b = match[i], match[other]
+            if min(a, b) >= 0 and cost[i, b] + cost[other, a] < cost[i, a] + cost[other, b]:
+                match[i], match[other] = b, a
+
+
+@kernel
+def _open(tracker: Tracker) -> int:
+    """A new track, in a free place or else that of the longest absent."""
+    place, oldest = 0, -1
+    for j in range(tracker.tracks):
+        age = 1 << 62 if tracker.id[j] == _FREE else tracker.absent[j]
+        if not tracker.taken[j] and age > oldest:
+            place, oldest = j, age
+    tracker.id[place], tracker.seen[place], tracker.taken[place] = tracker.next_id, 0, 1
+    tracker.next_id += 1
+    return place
+
+
+@kernel
+def _update(tracker: Tracker, i: int, j: int, s: complex, elapsed: int) -> None:
+    seen, last = tracker.seen[j], tracker.s[j]
+    if seen == 0:
+        tracker.s[j], tracker.drift[j] = s, 0.0
+        for n in range(tracker.channels):
+            tracker.shape[j, n] = tracker.shapes[i, n]
+    else:
+        drift = wrap(s.imag - last.imag) / (tracker.absent[j] + elapsed)
+        tracker.drift[j] += max(_SMOOTHING, 1.0 / seen) * (drift - tracker.drift[j])
+        jumped = abs(s.real - last.real) * spread(s.real, tracker.length) > _JUMP
+        share = 1.0 if jumped else _SMOOTHING
+        tracker.s[j] = complex(last.real + share * (s.real - last.real), s.imag)
+        if tracker.channels > 1:  # the overlap turns the new shape to the old one's phase
+            turn = _SMOOTHING * _overlap(tracker, i, j)
+            for n in range(tracker.channels):
+                tracker.shape[j, n] += turn * tracker.shapes[i, n]
+            _normalise(tracker.shape[j], tracker.channels)
+    tracker.seen[j], tracker.absent[j] = seen + 1, 0
+
+
+@kernel
+def follow(tracker: Tracker, out: Row, elapsed: int) -> None:
+    """Write the ids into a result that comes `elapsed` hops after the last."""
+    count = int(out[record.COUNT])
+    for j in range(tracker.tracks):
+        tracker.taken[j] = 0
+        if tracker.absent[j] + elapsed > tracker.patience + 1:
+            tracker.id[j] = _FREE
+    for i in range(count):
+        tracker.match[i] = _FREE
+        _price(tracker, i, out, elapsed)
+    _assign(tracker, count)
+    for i in range(count):
+        at = mode_start(tracker.channels, i)
+        j = tracker.match[i] if tracker.match[i] != _FREE else _open(tracker)
+        _update(tracker, i, j, complex(out[at + record.LOG_R], out[at + record.ANGLE]), elapsed)
+        out[at + record.TRACK] = tracker.id[j]
+    for j in range(tracker.tracks):
+        if not tracker.taken[j]:
+            tracker.absent[j] += elapsed

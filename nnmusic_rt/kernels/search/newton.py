@@ -1,0 +1,130 @@
+"""Refinement of one peak of the dual polynomial, P(s) = |Q^H a(s)|^2 with a a unit atom.
+
+Time is measured from the atom's centre of energy, tau = t - mean(t), so that |a| is stationary
+and r = 1 is no special case. With p_j = Q^H (tau^j a) and v = |tau a|^2,
+
+    P(s + d) = P + 2 Re(g d) + h |d|^2 + Re(c d^2) + ...
+    g = p_0^H p_1,    h = |p_1|^2 - P v,    c = p_0^H p_2 - P v.
+
+Steps follow g, which keeps its digits where 1 - P has cancelled.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..algebra.vectors import spread, wrap, write_atom
+from ..machine import LANES, Space, Table, abs2, conj, kernel, load, ramp, splat, store, total
+
+_REACH = 0.7  # the longest step, in line widths
+
+
+class Newton(Space):
+    def __init__(
+        self, length: int, dtype: DTypeLike, log_r: tuple[float, float], steps: int, tol: float
+    ) -> None:
+        self.length, self.max_steps = length, steps
+        self.lowest, self.highest = log_r
+        self.tolerance = tol  # on the last step, in line widths
+        self.rounding = 100.0 * float(np.finfo(dtype).eps)
+        self.atom = Table(np.complex128, length)
+        self.moments = Table(dtype, 3, length)  # a, tau a, tau^2 a
+        self.terms = Table(np.complex128, 2)  # g, c
+        self.value, self.curvature, self.variance = 0.0, 0.0, 0.0  # P, h, v
+
+
+@kernel
+def _write_moments(newton: Newton, s: complex) -> None:
+    atom, length = newton.atom, newton.length
+    write_atom(atom, s, length)
+    sum0 = sum1 = sum2 = splat(atom, 0.0)
+    for t in range(0, length, LANES):
+        power, time = abs2(load(atom, t)), ramp(atom) + t
+        sum0, sum1, sum2 = sum0 + power, sum1 + power * time, sum2 + power * time * time
+    norm = total(sum0)
+    centre = total(sum1) / norm
+    newton.variance = max(total(sum2) / norm - centre * centre, 1e-6)
+    for t in range(0, length, LANES):
+        a, tau = load(atom, t) * (1.0 / math.sqrt(norm)), ramp(atom) + (t - centre)
+        store(newton.moments[0], t, a)
+        store(newton.moments[1], t, a * tau)
+        store(newton.moments[2], t, a * (tau * tau))
+
+
+@kernel
+def expand(newton: Newton, dual: Table, count: int, s: complex) -> float:
+    """P and its derivatives at s, for Q's columns in the first `count` rows of `dual`."""
+    _write_moments(newton, s)
+    moments = newton.moments
+    value, curvature, slope, twist = 0.0, 0.0, 0j, 0j
+    for k in range(count):
+        sum0 = sum1 = sum2 = splat(dual, 0j)
+        for t in range(0, newton.length, LANES):
+            q = conj(load(dual[k], t))
+            sum0 += q * load(moments[0], t)
+            sum1 += q * load(moments[1], t)
+            sum2 += q * load(moments[2], t)
+        p0, p1 = total(sum0), total(sum1)
+        value += abs2(p0)
+        curvature += abs2(p1)
+        slope += p0.conjugate() * p1
+        twist += p0.conjugate() * total(sum2)
+    newton.value, newton.curvature = value, curvature - value * newton.variance
+    newton.terms[0], newton.terms[1] = slope, twist - value * newton.variance
+    return value
+
+
+@kernel
+def _step(newton: Newton, s: complex) -> complex:
+    """Newton's step, with each curvature made negative so that it always climbs."""
+    g, c, h = newton.terms[0], newton.terms[1], newton.curvature
+    size, least = math.sqrt(abs2(c)), newton.rounding * newton.variance
+    # The curvatures are h + |c| along `axis` and h - |c| across it.
+    half = -0.5 * math.atan2(c.imag, c.real)
+    axis = complex(math.cos(half), math.sin(half))
+    along = (g * axis).real / max(abs(h + size), least)
+    if h + size > least:  # a saddle between two close peaks: leave it
+        along += math.copysign(0.02 / math.sqrt(newton.variance), along)
+    step = axis * complex(along, -(g * axis).imag / max(abs(h - size), least))
+    if (s.real <= newton.lowest and step.real < 0) or (s.real >= newton.highest and step.real > 0):
+        step = complex(0.0, -g.imag / max(abs(h - c.real), least))  # along the edge of r_range
+    return step * min(1.0, _REACH / math.sqrt(abs2(step) * newton.variance + 1e-300))
+
+
+@kernel
+def _confine(newton: Newton, s: complex) -> complex:
+    return complex(min(max(s.real, newton.lowest), newton.highest), wrap(s.imag))
+
+
+@kernel
+def climb(newton: Newton, dual: Table, count: int, start: complex) -> complex:
+    """The peak above `start`. Its height is left in `newton.value`."""
+    s = _confine(newton, start)
+    best = expand(newton, dual, count, s)
+    step = _step(newton, s)
+    for _ in range(newton.max_steps):
+        trial = _confine(newton, s + step)
+        if abs2(step) * newton.variance < newton.tolerance**2:
+            s = trial
+            break
+        if expand(newton, dual, count, trial) >= best - newton.rounding:
+            s, best = trial, newton.value
+            step = _step(newton, s)
+        else:
+            step *= 0.25
+    newton.value = best
+    return s
+
+
+@kernel
+def fine_grid(newton: Newton, dual: Table, count: int, s: complex) -> complex:
+    """The highest point of a 3 x 3 patch around s, a quarter of a line width apart."""
+    pitch = 0.25 / spread(s.real, newton.length)
+    best, where = -1.0, s
+    for cell in range(9):
+        trial = _confine(newton, s + complex(cell // 3 - 1, cell % 3 - 1) * pitch)
+        value = expand(newton, dual, count, trial)
+        if value > best:
+            best, where = value, trial
+    return where

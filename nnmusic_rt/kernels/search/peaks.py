@@ -1,0 +1,123 @@
+"""The peaks of a dual polynomial: coarse grid, fine grid, Newton, and deflation."""
+
+import math
+
+import numpy as np
+
+from ..algebra.vectors import (
+    dot,
+    orthogonalise,
+    pole,
+    separation,
+    set_scaled,
+    spread,
+)
+from ..machine import LANES, Space, Table, abs2, kernel, load, store
+from .grid import Grid, add_row, find_peaks, reset
+from .newton import Newton, climb, expand, fine_grid
+
+# An atom with under half its energy in the signal subspace is a side lobe, not a mode.
+LEAST_HEIGHT = 0.5
+
+
+class Peaks(Space):
+    def __init__(self, grid: Grid, newton: Newton, most: int, vectors: int, thorough: bool) -> None:
+        self.grid, self.newton = grid, newton
+        self.most = most  # the grid must hold as many
+        self.thorough = thorough  # use the fine grid; a seed for the fit does not need it
+        self.centre, self.reach = 0.0, math.pi  # the arc of angles searched
+        self.count = 0
+        self.s = Table(np.complex128, most)  # by falling height
+        self.height = Table(np.float64, most)
+        self.deflated = Table(newton.moments.dtype, vectors if thorough else 0, grid.length)
+
+
+@kernel
+def admit(peaks: Peaks, dual: Table, count: int, start: complex) -> bool:
+    """Climb from `start`, and list the peak if it is high and new."""
+    newton = peaks.newton
+    s = climb(newton, dual, count, start)
+    if not newton.value > LEAST_HEIGHT:
+        return False
+    # Two climbs to one peak end within a few of their last steps of each other.
+    same = (max(5.0 * newton.tolerance, 1e-4) / spread(s.real, newton.length)) ** 2
+    for k in range(peaks.count):
+        if separation(s, peaks.s[k]) < same:
+            return False
+    if peaks.count == peaks.most and peaks.height[peaks.most - 1] >= newton.value:
+        return False
+    peaks.count = min(peaks.count + 1, peaks.most)
+    place = peaks.count - 1
+    while place > 0 and peaks.height[place - 1] < newton.value:
+        peaks.s[place], peaks.height[place] = peaks.s[place - 1], peaks.height[place - 1]
+        place -= 1
+    peaks.s[place], peaks.height[place] = s, newton.value
+    return True
+
+
+@kernel
+def _scan(peaks: Peaks, dual: Table, count: int) -> int:
+    reset(peaks.grid)
+    for k in range(count):
+        add_row(peaks.grid, dual[k], 1.0)
+    # Between cells a peak can show at two thirds of its height.
+    return find_peaks(peaks.grid, peaks.most, 0.66 * LEAST_HEIGHT, peaks.centre, peaks.reach)
+
+
+@kernel
+def search(peaks: Peaks, dual: Table, count: int, enough: int) -> None:
+    """Add the grid's peaks to the list, highest first, until it holds `enough`."""
+    for i in range(_scan(peaks, dual, count)):
+        if peaks.count >= enough:
+            break
+        start = peaks.grid.peak[i]
+        if peaks.thorough:
+            start = fine_grid(peaks.newton, dual, count, start)
+        admit(peaks, dual, count, start)
+
+
+@kernel
+def _deflate(peaks: Peaks, count: int, s: complex) -> None:
+    """Take the pole z = exp(s) out of the subspace in `deflated`, which loses one dimension.
+
+    The filter u[t + 1] - z u[t] annihilates z's atom and keeps every other an atom, however
+    close. It costs the last sample.
+    """
+    rows, newton, length = peaks.deflated, peaks.newton, peaks.newton.length
+    z, lost, least = pole(s), 0, -1.0
+    expand(newton, rows, 0, s)
+    for k in range(count):  # drop the row that the atom leans on most
+        share = abs2(dot(rows[k], newton.moments[0], length))
+        if share > least:
+            lost, least = k, share
+    set_scaled(rows[lost], 1.0, rows[count - 1], length)
+    for k in range(count - 1):
+        for t in range(0, length, LANES):
+            store(rows[k], t, load(rows[k], t + 1) - load(rows[k], t) * z)
+        rows[k, length - 1] = 0.0
+        norm = orthogonalise(rows[k], rows, k, length)
+        set_scaled(rows[k], 1.0 / max(norm, 1e-30), rows[k], length)
+    newton.length -= 1
+
+
+@kernel
+def split(peaks: Peaks, basis: Table, rank: int) -> None:
+    """Find the peaks that share a grid cell with a listed one, in an orthonormal `basis`."""
+    rows, newton, length = peaks.deflated, peaks.newton, peaks.grid.length
+    for _ in range(rank):
+        if peaks.count == 0 or peaks.count >= rank:
+            return
+        for k in range(rank):
+            set_scaled(rows[k], 1.0, basis[k], length)
+        for k in range(peaks.count):
+            _deflate(peaks, rank - k, peaks.s[k])
+        left = rank - peaks.count
+        found = _scan(peaks, rows, left)
+        for i in range(found):
+            peaks.grid.peak[i] = climb(newton, rows, left, peaks.grid.peak[i])
+        newton.length = length
+        before = peaks.count
+        for i in range(found):
+            admit(peaks, basis, rank, peaks.grid.peak[i])
+        if peaks.count == before:
+            return

@@ -1,0 +1,176 @@
+"""The leading left singular vectors of H: Lanczos on H H^H, fully reorthogonalised."""
+
+import math
+
+import numpy as np
+
+from ..algebra.tridiagonal import Tridiagonal, diagonalise
+from ..algebra.vectors import add_scaled, clear, dot, energy, orthogonalise, set_scaled, trim
+from ..machine import LANES, Space, Table, inline, kernel, load, store
+from .hankel import Hankel, gram_product
+
+
+class Lanczos(Space):
+    def __init__(self, matrix: Hankel, most: int, steps: int) -> None:
+        dtype, rows = matrix.samples.dtype, matrix.rows
+        self.matrix = matrix
+        self.most = min(most, rows)  # singular vectors wanted
+        self.max_steps = min(max(steps, self.most), rows)
+        epsilon = float(np.finfo(dtype).eps)
+        self.rounding = 32.0 * epsilon  # of a product, relative to the largest value
+
+        # What to converge to. Values are squared singular values throughout.
+        self.tolerance = self.rounding  # on a Ritz pair's residual, relative to its value
+        self.floor = 0.0  # values under this are not wanted
+        self.noise_edge = 0.0  # nor are those under this many times the noise variance
+        self.spare = 0  # steps past the count found, in which a repeated value can surface
+        self.first_check = 1
+
+        self.basis = Table(dtype, self.max_steps + 1, rows)  # row 0 comes in as the start
+        self.alpha = Table(np.float64, self.max_steps)
+        self.beta = Table(np.float64, self.max_steps)
+        self.ritz = Tridiagonal(self.max_steps, epsilon)
+        self.random = Table(dtype, max(rows, matrix.channels) + self.max_steps + LANES)
+
+        self.left = Table(dtype, self.most, rows)
+        self.values = Table(np.float64, self.max_steps)  # falling
+        self.rank = 0  # how many values stand above the floor and the noise; may pass `most`
+        self.steps = 0
+        self.converged = False
+
+    def fill(self) -> None:
+        # Quadratic phases are as good as random here, and the same on every machine.
+        k = np.arange(1, self.random.shape[0] + 1, dtype=np.float64)
+        self.random[:] = np.exp(2j * np.pi * (k * k * math.sqrt(0.5) % 1.0))
+
+
+@kernel
+def start_from_columns(svd: Lanczos) -> None:
+    """Start inside the range of H, which saves a step."""
+    h, start = svd.matrix, svd.basis[0]
+    clear(start, h.rows)
+    for n in range(h.channels):
+        add_scaled(start, svd.random[n], h.samples[n], h.rows)
+    trim(start, h.rows)
+
+
+@kernel
+def start_from_last(svd: Lanczos, novelty: float) -> None:
+    """Start from the last answer, with a share of something else for what has changed."""
+    rows, start = svd.matrix.rows, svd.basis[0]
+    set_scaled(start, novelty / math.sqrt(rows), svd.random, rows)
+    trim(start, rows)
+    for k in range(min(svd.rank, svd.most)):
+        add_scaled(start, 1.0 + 0j, svd.left[k], rows)
+
+
+@kernel
+def _restart(svd: Lanczos, step: int) -> None:
+    """Go on from a fresh direction, orthogonal to the invariant subspace found so far."""
+    rows, vector = svd.matrix.rows, svd.basis[step]
+    for t in range(0, rows, LANES):
+        store(vector, t, load(svd.random, step + t))
+    trim(vector, rows)
+    for _ in range(2):  # twice is enough (Kahan)
+        norm = orthogonalise(vector, svd.basis, step, rows)
+        set_scaled(vector, 1.0 / max(norm, svd.rounding), vector, rows)
+
+
+@inline
+def _residual(svd: Lanczos, k: int, steps: int) -> float:
+    """|H H^H u - value u| for the k-th Ritz pair."""
+    return svd.beta[steps - 1] * abs(svd.ritz.vectors[svd.ritz.order[k], steps - 1])
+
+
+@kernel
+def _check(svd: Lanczos, steps: int) -> bool:
+    """Solve the small problem, count the values that matter, and test their residuals."""
+    h, ritz = svd.matrix, svd.ritz
+    for i in range(steps):
+        ritz.values[i], ritz.coupling[i] = svd.alpha[i], svd.beta[i]
+    diagonalise(ritz, steps)
+    rounding = svd.rounding * ritz.values[ritz.order[0]]
+    rest, columns = h.energy, h.channels * h.shifts
+    svd.rank = 0
+    for k in range(steps):
+        value = svd.values[k] = ritz.values[ritz.order[k]]
+        rest -= value
+        # A rank-(k + 1) fit leaves this many entries of noise.
+        free = (h.rows - k - 1) * (columns - k - 1)
+        above_noise = value * free > svd.noise_edge * rest or svd.noise_edge == 0.0
+        if value > max(svd.floor, rounding) and (above_noise or rest <= rounding):
+            svd.rank = k + 1
+    found = min(svd.rank, svd.most)
+    for k in range(found):
+        if _residual(svd, k, steps) > svd.tolerance * svd.values[k] + rounding:
+            return False
+    # A repeated value is still hidden if the next one is about to jump, or if values like it
+    # could not hold the energy that is left.
+    if found < min(svd.most, steps):
+        like = 4.0 * max(svd.values[found], svd.floor, rounding)
+        if _residual(svd, found, steps) > like or rest > like * min(h.rows, columns):
+            return False
+    svd.converged = True
+    # Short of the count wanted, look a little further before believing that no more is there.
+    return steps >= found + (svd.spare if found == svd.most else max(svd.spare, 3))
+
+
+@kernel
+def _step(svd: Lanczos, j: int) -> None:
+    """The three-term recurrence, then a full pass to mend what rounding left."""
+    rows, vector, following = svd.matrix.rows, svd.basis[j], svd.basis[j + 1]
+    gram_product(svd.matrix, vector, following)
+    svd.alpha[j] = dot(vector, following, rows).real
+    add_scaled(following, complex(-svd.alpha[j]), vector, rows)
+    if j > 0:
+        add_scaled(following, complex(-svd.beta[j - 1]), svd.basis[j - 1], rows)
+    svd.beta[j] = orthogonalise(following, svd.basis, j + 1, rows)
+
+
+@kernel
+def truncated_svd(svd: Lanczos) -> None:
+    """Fill `values`, `rank` and the first min(rank, most) rows of `left`."""
+    rows, basis = svd.matrix.rows, svd.basis
+    norm = math.sqrt(energy(basis[0], rows))
+    fresh = not norm > 1e-15
+    if fresh:
+        _restart(svd, 0)
+    else:
+        set_scaled(basis[0], 1.0 / norm, basis[0], rows)
+    size, check = 0.0, svd.first_check
+    for j in range(svd.max_steps):
+        _step(svd, j)
+        steps = svd.steps = j + 1
+        size = max(size, svd.alpha[j])
+        breakdown = svd.beta[j] <= svd.rounding * size
+        # A fresh direction that H^H annihilates shows that the whole range has been found.
+        exhausted = steps == rows or (breakdown and fresh and svd.alpha[j] <= svd.rounding * size)
+        if breakdown or exhausted:
+            svd.beta[j] = 0.0
+        if exhausted or steps == svd.max_steps or (steps >= check and not breakdown):
+            svd.converged = False
+            if _check(svd, steps) or exhausted:
+                break
+            check = steps + 1 + steps // 6
+        fresh = breakdown
+        if breakdown:
+            _restart(svd, steps)
+        else:
+            set_scaled(basis[steps], 1.0 / svd.beta[j], basis[steps], rows)
+    for k in range(min(svd.rank, svd.most)):
+        weights = svd.ritz.vectors[svd.ritz.order[k]]
+        for t in range(0, rows, LANES):
+            sums = load(basis[0], t) * weights[0]
+            for j in range(1, svd.steps):
+                sums += load(basis[j], t) * weights[j]
+            store(svd.left[k], t, sums)
+
+
+@kernel
+def polish(svd: Lanczos, count: int) -> None:
+    """One power step. H H^H squares the condition number; this wins the digits back."""
+    rows, work = svd.matrix.rows, svd.basis[0]
+    for k in range(count):
+        gram_product(svd.matrix, svd.left[k], work)
+        orthogonalise(work, svd.left, k, rows)
+        set_scaled(svd.left[k], 1.0 / orthogonalise(work, svd.left, k, rows), work, rows)

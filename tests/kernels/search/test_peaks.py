@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from nnmusic_rt.kernels.search.grid import Grid
+from nnmusic_rt.kernels.search.newton import Newton
+from nnmusic_rt.kernels.search.peaks import Peaks, search, split
+from nnmusic_rt.signals import pole_error
+
+from ..support import Bench, assert_close, exponents, gaussian, polynomial, run, subspace
+
+
+def _find(b, enough, deflate):
+    search(b.peaks, b.dual, b.count, enough)
+    if deflate:
+        split(b.peaks, b.dual, b.count)
+
+
+def find(dual, enough=None, deflate=False, repeats=1, **fields):
+    count, length = dual.shape
+    grid = Grid(length, (-0.7, 2.5 / length), 2.0, count + 2)
+    newton = Newton(length, dual.dtype, (-3.0, 20 / length), 40, 1e-9)
+    peaks = Peaks(grid, newton, count + 2, count, thorough=True)
+    vars(peaks).update(fields)
+    bench = Bench(peaks=peaks, dual=dual, count=count)
+    for _ in range(repeats):
+        run(_find, bench, enough or count + 2, deflate)
+    return peaks.s[: peaks.read("count")], peaks.height[: peaks.read("count")]
+
+
+def assert_poles(found, expected, accuracy):
+    assert len(found) == len(expected)
+    assert pole_error(np.exp(found), np.exp(expected)).max() < accuracy
+
+
+@pytest.mark.parametrize(("length", "count"), [(2, 1), (3, 1), (9, 2), (50, 3), (300, 12)])
+@pytest.mark.parametrize("seed", range(3))
+def test_each_pole_is_listed_once_however_often_it_is_sought(length, count, seed):
+    poles = exponents(np.random.default_rng(seed), count, length)
+    assert_poles(find(subspace(poles, length), repeats=2)[0], poles, 1e-9)
+
+
+def test_peaks_come_by_falling_height_and_side_lobes_do_not():
+    poles = np.array([-0.01 + 1j, -0.02 - 2j, -0.03 + 2.5j, -0.01 - 0.5j])
+    dual = subspace(poles, 80) * np.sqrt([[0.7], [1.0], [0.85], [0.3]])
+    found, heights = find(dual)
+    assert_close(found, poles[[1, 2, 0]], 2e-3, scale=1)
+    assert_close(heights, polynomial(dual, found), 1e-9)
+    assert_close(find(dual, enough=1)[0], found[:1], 1e-9)
+
+
+def test_only_the_arc_is_searched():
+    poles = np.array([-0.01 + 1j, -0.02 - 2j])
+    assert_poles(find(subspace(poles, 50), centre=-2.0, reach=0.5)[0], poles[1:], 1e-9)
+
+
+def test_a_random_subspace_has_no_peak():
+    dual = np.linalg.qr(gaussian(np.random.default_rng(0), 100, 2))[0].T
+    assert len(find(dual, deflate=True)[0]) == 0
+
+
+@pytest.mark.parametrize("apart", [0.006j, 0.03j, -0.02])
+def test_deflation_splits_poles_in_one_cell(apart):
+    poles = np.array([-0.05 + 1j, -0.05 + 1j + apart, -0.02 - 2j])
+    dual = subspace(poles, 20)
+    assert len(find(dual)[0]) < 3
+    assert_poles(find(dual, deflate=True)[0], poles, 1e-7)
