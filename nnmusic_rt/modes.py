@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import checks
+from .advice import ADVICE
 from .kernels import status
 from .kernels.report import record
 
@@ -25,6 +27,7 @@ class Status(enum.Enum):
     ALIASED = status.ALIASED
     UNRELIABLE = status.UNRELIABLE
     MISSING_SAMPLES = status.MISSING_SAMPLES
+    MISFIT = status.MISFIT
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
@@ -104,7 +107,39 @@ class Modes:
     @property
     def amplitude(self) -> NDArray[np.complex128]:
         """(modes, channels), at the frame's first sample."""
-        return self._modes()[:, record.MODE :].copy().view(np.complex128)
+        return self.amplitude_at(0)
+
+    def amplitude_at(self, sample: float) -> NDArray[np.complex128]:
+        """The complex amplitudes, (modes, channels), that the modes have at this sample's index.
+
+        `modes.amplitude_at(modes.onset)` is the size of the strike. The index may lie outside
+        the frame, or between two samples.
+        """
+        stored = self._modes()[:, record.MODE :].copy().view(np.complex128)
+        elapsed = checks.number("sample", sample) - self.onset
+        if not elapsed:
+            return stored
+        exponent = self._exponent()[:, None] * elapsed
+        with np.errstate(over="ignore", invalid="ignore"):
+            moved = stored * np.exp(1j * exponent.imag)
+            for part in (moved.real, moved.imag):  # apart, so that an overflow makes no NaN
+                np.multiply(part, np.exp(exponent.real), out=part, where=part != 0)
+        return moved
+
+    @property
+    def onset(self) -> int:
+        """The index in the frame at which the free decay starts."""
+        return int(self._record[record.ONSET])
+
+    @property
+    def rejected(self) -> NDArray[np.bool_]:
+        """Of the frame's shape: True where a sample was there, and was set aside as spoiled."""
+        shape, channels = self._layout.shape, self._layout.channels
+        if not self._record[record.REJECTED]:
+            return np.zeros(shape, bool)
+        words = self._record[-channels * -(-shape[0] // record.FLAGS) :].astype("<u4")
+        flags = np.unpackbits(words.view(np.uint8), bitorder="little").reshape(channels, -1)
+        return flags[:, : shape[0]].T.astype(bool, order="C").reshape(shape)
 
     @property
     def frequency_std(self) -> Reals:
@@ -126,7 +161,13 @@ class Modes:
 
     @property
     def status(self) -> Status:
-        return Status(int(self._record[record.STATUS]))
+        """How the frame ended."""
+        return Status(int(self._record[record.VERDICT]) % status.STATUSES)
+
+    @property
+    def advice(self) -> str:
+        """One sentence on the status and its remedy; empty if the status is CONVERGED."""
+        return ADVICE[int(self._record[record.VERDICT])]
 
     @property
     def residual(self) -> float:
@@ -163,17 +204,26 @@ class Modes:
     def fs(self) -> float:
         return self._layout.fs
 
-    def reconstruct(self) -> NDArray[Any]:
-        """The modes and the offset at every sample of the frame, missing ones included."""
-        shape = self._layout.shape
-        signal = np.exp(np.arange(shape[0])[:, None] * self._exponent()) @ self.amplitude
+    def reconstruct(self, samples: int | None = None) -> NDArray[Any]:
+        """The fitted signal from the frame's first sample on, missing samples included.
+
+        It is the offset alone before the onset, and the modes plus the offset from there.
+        `samples` is its length: by default the frame's, and a longer one is a forecast.
+        """
+        length, *row = self._layout.shape
+        shape = (length if samples is None else checks.integer("samples", samples, 0), *row)
+        signal = np.zeros((shape[0], self._layout.channels), np.complex128)
+        elapsed = np.arange(shape[0] - self.onset)[:, None]
+        signal[self.onset :] = np.exp(elapsed * self._exponent()) @ self.amplitude_at(self.onset)
         return ((signal.real if self._layout.real else signal) + self.offset).reshape(shape)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, valid as JSON: a complex number is [real, imag], and NaN or inf is None."""
         names = _FIELDS if self.start is None else (*_FIELDS, "start", "track")
         fields = {name: _plain(np.asarray(getattr(self, name))) for name in names}
-        return {"status": self.status.name.lower(), **fields}
+        rejected = np.argwhere(self.rejected).tolist() if self._record[record.REJECTED] else []
+        words = {"status": self.status.name.lower(), "advice": self.advice}
+        return {**words, **fields, "rejected": rejected}
 
     def __repr__(self) -> str:
         where = "" if self.start is None else f"sample {self.start}: "
@@ -181,10 +231,15 @@ class Modes:
             f"{where}{len(self)} mode{'' if len(self) == 1 else 's'}, {self.status}, "
             f"residual {self.residual:.3g}, noise {self.noise_std:.3g}"
         )
+        if self.onset:
+            title += f", onset at sample {self.onset}"
+        if count := int(self._record[record.REJECTED]):
+            title += f", {count} sample{'' if count == 1 else 's'} set aside"
+        advice = [self.advice] if self.advice else []
         if not len(self):
-            return title
+            return "\n".join([title, *advice])
         several = self._layout.channels > 1
-        amplitude = self.amplitude
+        amplitude = self.amplitude_at(self.onset)
         columns = {
             "frequency": [f"{x:.8g}" for x in self.frequency],
             "+/- f": [f"{x:.2g}" for x in self.frequency_std],
@@ -198,13 +253,13 @@ class Modes:
             columns = {"track": [str(x) for x in self.track], **columns}
         cells = [[name, *values] for name, values in columns.items()]
         padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        return "\n".join([title, *("  ".join(row) for row in zip(*padded, strict=True))])
+        return "\n".join([title, *("  ".join(row) for row in zip(*padded, strict=True)), *advice])
 
 
 _FIELDS = (
     *("frequency", "decay_rate", "damping_factor", "damping_ratio", "quality", "pole", "amplitude"),
     *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),
-    *("offset", "n_observed", "iterations", "fs"),
+    *("offset", "n_observed", "iterations", "fs", "onset"),
 )
 
 

@@ -124,4 +124,4 @@ def fit_frame(fitter: Fitter, warm: bool) -> int:
         return status.ITERATION_LIMIT
     if crowded:
         return status.MODE_LIMIT
-    return status.UNRELIABLE if may_be_trapped(pursuit) else status.CONVERGED
+    return status.TOO_SPARSE if may_be_trapped(pursuit) else status.CONVERGED

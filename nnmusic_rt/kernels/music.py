@@ -202,5 +202,5 @@ def music_frame(music: Music, scale: float) -> int:
     if keep_strongest(order) and not order.fixed:
         return status.MODE_LIMIT
     if code == status.CONVERGED and (_is_suspect(music) or _missed_a_mode(music)):
-        return status.UNRELIABLE
+        return status.PEAKS_MISFIT
     return code

@@ -28,7 +28,7 @@ class Pipeline(Space, Generic[Engine]):
         self.report = Report(zoom, wide.order.wanted, isinstance(wide, Music))
         frame = zoom.wide
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
-        self.record_size = record.size(wide.order.wanted, frame.channels)
+        self.record_size = record.size(wide.order.wanted, frame.channels, frame.length)
 
     def forget(self) -> None:
         """Drop all that a stream's frames have left behind."""
@@ -67,11 +67,11 @@ def _finish(pipeline: Pipeline, order: Order, code: int, fitted: bool, out: Row)
         return
     write_result(pipeline.report, order, code, out)
     if has_overflowed(pipeline.zoom.wide, out):
-        write_empty(pipeline.zoom.wide, status.UNRELIABLE, out)
+        write_empty(pipeline.zoom.wide, status.OVERFLOWED, out)
     elif out[record.COUNT] == 0 and code == status.CONVERGED:
-        out[record.STATUS] = status.UNRELIABLE if is_too_broad(order) else status.NO_SIGNAL
+        out[record.VERDICT] = status.TOO_BROAD if is_too_broad(order) else status.NO_SIGNAL
     elif out[record.COUNT] > 0 and is_aliased(order):
-        out[record.STATUS] = status.ALIASED
+        out[record.VERDICT] = status.ALIASED
 
 
 def fit_frames(

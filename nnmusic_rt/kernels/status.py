@@ -1,4 +1,7 @@
-"""How a frame ended. `nnmusic_rt.Status` gives these numbers their public names."""
+"""How a frame ended. `nnmusic_rt.Status` gives the statuses their public names.
+
+A verdict is a status plus a multiple of STATUSES, which tells its causes apart for the advice.
+"""
 
 CONVERGED = 0
 ITERATION_LIMIT = 1
@@ -9,3 +12,16 @@ RANK_LIMIT = 5
 ALIASED = 6
 UNRELIABLE = 7
 MISSING_SAMPLES = 8
+MISFIT = 9
+STATUSES = 16
+
+FLOODED = MODE_LIMIT + STATUSES
+AT_EDGE = UNRELIABLE + STATUSES
+TOO_SPARSE = UNRELIABLE + 2 * STATUSES
+TOO_BROAD = UNRELIABLE + 3 * STATUSES
+OVERFLOWED = UNRELIABLE + 4 * STATUSES
+PEAKS_MISFIT = UNRELIABLE + 5 * STATUSES
+RECORD_TOO_SHORT = UNRELIABLE + 6 * STATUSES
+FORCED = MISFIT + STATUSES
+SWEPT = MISFIT + 2 * STATUSES
+STRUCK_AGAIN = MISFIT + 3 * STATUSES

@@ -1,14 +1,20 @@
 """The layout of one frame's result, a flat row of doubles that `Modes` reads lazily.
 
     head | per channel: CHANNEL fields | per mode: MODE fields, then a complex amplitude a channel
+         | at the very end, per channel: a flag for each sample that was set aside
 
-Frequencies are angles and decays are log r, per sample.
+Frequencies are angles and decays are log r, per sample. Amplitudes are those at the onset, since
+a fast decay that starts late may have none at sample 0 that a double can hold. VERDICT is a number
+from `status`. Sample t's flag is bit t % FLAGS of word t // FLAGS, and the words are written only
+if REJECTED, their count, is not 0.
 """
 
-COUNT, STATUS, RESIDUAL, NOISE, ITERATIONS, HEAD = range(6)
+COUNT, VERDICT, RESIDUAL, NOISE, ITERATIONS, ONSET, REJECTED, HEAD = range(8)
 OFFSET_REAL, OFFSET_IMAG, CHANNEL_NOISE, OBSERVED, CHANNEL = range(5)
 LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK, MODE = range(7)
+FLAGS = 32
 
 
-def size(modes: int, channels: int) -> int:
-    return HEAD + CHANNEL * channels + modes * (MODE + 2 * channels)
+def size(modes: int, channels: int, samples: int = 0) -> int:
+    flags = channels * -(-samples // FLAGS)
+    return HEAD + CHANNEL * channels + modes * (MODE + 2 * channels) + flags

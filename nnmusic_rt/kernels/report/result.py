@@ -35,7 +35,8 @@ def mode_start(channels: int, i: int) -> int:
 @kernel
 def write_empty(wide: Frame, code: int, out: Row) -> None:
     """A result with no modes, for a frame that was not fitted: all but the mean is left over."""
-    out[record.COUNT], out[record.STATUS], out[record.ITERATIONS] = 0.0, code, 0.0
+    out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = 0.0, code, 0.0
+    out[record.ONSET] = out[record.REJECTED] = 0.0
     out[record.RESIDUAL] = 1.0 if wide.n_live else 0.0
     out[record.NOISE] = math.nan if wide.n_live else 0.0
     for n in range(wide.channels):
@@ -172,13 +173,14 @@ def write_result(report: Report, order: Order, code: int, out: Row) -> None:
         if report.zoomed:
             report.scale[n] /= wide.gain[n]
     count = _sort(report, order)
-    out[record.COUNT], out[record.STATUS], out[record.ITERATIONS] = count, code, order.fit.steps
+    out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = count, code, order.fit.steps
+    out[record.ONSET] = out[record.REJECTED] = 0.0
     for i in range(count):
         _write_mode(report, order, i, out)
         at = mode_start(wide.channels, i)
         doubt = out[at + record.LOG_R_STD] + out[at + record.ANGLE_STD]
         if code == status.CONVERGED and not doubt < math.inf:
-            out[record.STATUS] = status.UNRELIABLE
+            out[record.VERDICT] = status.UNRELIABLE
     _write_channels(report, order, count, out)
 
 

@@ -1,0 +1,40 @@
+"""One sentence for each verdict: what it means, and what to do about it."""
+
+from .kernels import status
+
+ADVICE = {
+    status.CONVERGED: "",
+    status.ITERATION_LIMIT: "A cap ended the work before the estimate had settled; give n_modes or "
+    "a band, or raise max_iterations and max_searches (max_svt_steps for a completion).",
+    status.NO_SIGNAL: "Nothing stands above the noise; check the sensor and the band, or take a "
+    "longer frame.",
+    status.TOO_FEW_SAMPLES: "Too few samples were observed for the modes asked; lower n_modes, "
+    'take a longer frame, or use method="fit".',
+    status.MODE_LIMIT: "The frame holds more modes than these, which are its strongest; raise "
+    "max_modes, or give a band or n_modes.",
+    status.FLOODED: "Missing samples spread lines from outside the band into it; raise "
+    "guard_modes.",
+    status.RANK_LIMIT: "The completion needs more rank; raise max_rank, or set lam.",
+    status.ALIASED: "Only evenly spaced samples were observed, so each line has exact aliases; "
+    "give a band that holds one of them.",
+    status.UNRELIABLE: "The data cannot tell some of these poles apart; lower n_modes, or take a "
+    "longer frame.",
+    status.AT_EDGE: "A mode lies on the edge of r_range and the data put it beyond; widen r_range.",
+    status.TOO_SPARSE: "So few samples were observed that modes may be missing or false; observe "
+    "more, or give the right n_modes.",
+    status.TOO_BROAD: "The only line is wider than the band; widen the band.",
+    status.OVERFLOWED: "A result left the range of a double; scale the samples down.",
+    status.PEAKS_MISFIT: "The peaks of the dual polynomial do not fit the samples; use "
+    'method="fit".',
+    status.RECORD_TOO_SHORT: "The record is too short to tell the damping of its narrowest mode; "
+    "record for longer.",
+    status.MISSING_SAMPLES: "The frame has missing samples and the plan has no memory for them; "
+    "set holes=True.",
+    status.MISFIT: "The frame is no sum of decays; check the sensor, or take a shorter frame that "
+    "holds one ring-down.",
+    status.FORCED: "The signal does not die away, as under ambient forcing; use ambient, or a "
+    "Stream with a trigger for single strikes.",
+    status.SWEPT: "A frequency sweeps too fast to be one mode; take shorter frames in a Stream.",
+    status.STRUCK_AGAIN: "The frame holds more than one strike; use a Stream with a trigger, or "
+    "ambient if they overlap.",
+}
