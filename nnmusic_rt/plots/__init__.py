@@ -1,0 +1,11 @@
+"""Figures of a fit, a dual polynomial and a stream's tracks; see docs/plots.md.
+
+Each function returns a matplotlib figure: a new one from pyplot, or the empty `figure` given.
+"""
+
+from ._canvas import require_matplotlib as _require_matplotlib  # noqa: F401
+from ._dual import dual
+from ._fit import fit
+from ._tracks import tracks
+
+__all__ = ["dual", "fit", "tracks"]
