@@ -2,7 +2,9 @@
 
 import ast
 import importlib.util
-import tomllib
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -43,7 +45,15 @@ def test_every_kernel_file_belongs_to_a_stage():
     assert {name.removesuffix(".py") for name in names} == {*LAYERS, "__init__"}
 
 
-def test_every_folder_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    for path in (ROOT / "nnmusic_rt").rglob("__init__.py"):
-        assert ".".join(path.parent.relative_to(ROOT).parts) in listed
+def test_every_source_file_is_installed(tmp_path):
+    source, built = tmp_path / "source", tmp_path / "built"
+    for folder in ("nnmusic_rt", "calib"):
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / folder, source / folder, ignore=ignore)
+    expected = {path.relative_to(source) for path in source.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-c", "import setuptools; setuptools.setup()", "build_py", "-d", built]
+    subprocess.run(build, cwd=source, check=True, capture_output=True)
+    (built / "nnmusic_calib").rename(built / "calib")
+    assert {path.relative_to(built) for path in built.rglob("*") if path.is_file()} == expected
