@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import nnmusic_rt as nn
-from nnmusic_rt.cli import main
+from nnmusic_rt.advice import ADVICE
+from nnmusic_rt.cli import main, wording
 from nnmusic_rt.profile import Profile, save_profile
 
 FS, HZ, DECAY = 1000.0, [50.0, 210.0], [2.0, 5.0]
@@ -72,6 +73,19 @@ def test_csv_has_a_row_for_each_mode(nnmusic, table):
     for n, name in enumerate(("left", "right")):
         height, phase = (column[f"{part}[{name}]"].astype(float) for part in ("amplitude", "phase"))
         assert height * np.exp(1j * phase) == pytest.approx(AMPLITUDE[:, n], abs=0.01)
+
+
+def test_a_status_comes_with_its_advice_in_flags(nnmusic, table):
+    out, err = nnmusic("estimate", table, "--max-modes", 1)
+    assert "raise --max-modes" in out and "Status 'mode limit'" in err and "--max-modes" in err
+    out = nnmusic("estimate", table, "--max-modes", 1, "--format", "csv").out
+    assert "raise --max-modes" in next(csv.DictReader(io.StringIO(out)))["advice"]
+
+
+@pytest.mark.parametrize("advice", ADVICE.values())
+def test_no_advice_is_left_in_python(advice):
+    spelled = wording.with_flags(advice)
+    assert not re.search(r"_|=|Stream|--set --", re.sub(r"--set \w+(=[a-z\d.]+)?", "", spelled))
 
 
 def test_frames_hop_from_start(nnmusic, table):

@@ -49,6 +49,8 @@ def _hertz(pole: np.ndarray) -> np.ndarray:
 
 def _show(index: int, modes: Modes, pole: np.ndarray) -> None:
     print(f"\nFrame {index}, {_LOSSES[index]}: {counted(len(modes), 'mode')}, {modes.status}")
+    if modes.advice:
+        print(modes.advice)
     print(f"{'true Hz':>10}{'found Hz':>11}{'':10}{'true 1/s':>12}{'found 1/s':>11}")
     for k in range(len(modes)):
         true = np.argmin(abs(pole - modes.pole[k]))

@@ -13,7 +13,7 @@ from .. import checks
 from ..modes import Modes, Status
 from ..readers import Source, open_source
 from ..stream import Stream
-from . import planning
+from . import planning, wording
 from .arguments import whole
 from .formats import Writer
 from .plotting import KINDS, Plotter
@@ -34,17 +34,6 @@ _READING: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "MARK", "help": "one character, tab or space"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
     "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1251"},
-}
-
-_REMEDIES = {
-    Status.MODE_LIMIT: "there are more modes; raise --max-modes, or give --band or --modes. "
-    "With --band and missing samples, raise --set guard_modes",
-    Status.ITERATION_LIMIT: "the estimate had not settled; try --band or --modes",
-    Status.RANK_LIMIT: "the completion needs more rank; raise --set max_rank or --set lam",
-    Status.ALIASED: "only evenly spaced samples are left; give a --band that holds one alias",
-    Status.UNRELIABLE: "try fewer --modes, a wider --band, or --method fit",
-    Status.TOO_FEW_SAMPLES: "try fewer --modes, a longer --frame, or --method fit",
-    Status.MISSING_SAMPLES: "the settings allow no gaps; give --set holes=true",
 }
 
 
@@ -109,7 +98,8 @@ class _Job:
         self._progress, self._plotter = progress, plotter
         self._planner = planning.Planner(arguments, source, self._note)
         self._writer = Writer(arguments.format, source.channels, arguments.start)
-        self._statuses: Counter[Status] = Counter()
+        self._statuses: Counter[tuple[Status, str]] = Counter()  # with their advice
+        self._set_aside = wording.SetAside()
         self._read = self._missing = 0
 
     def _note(self, text: str) -> None:
@@ -129,17 +119,19 @@ class _Job:
         if sys.stdout.isatty():
             self._progress.clear()
         self._writer.write(modes)
-        self._statuses[modes.status] += 1
+        self._statuses[modes.status, modes.advice] += 1
+        self._set_aside.add(modes)
         if self._plotter:
             self._plotter.add(modes)
 
     def _conclude(self, band: tuple[float, float] | None) -> None:
         frames = self._statuses.total()
-        for status, count in self._statuses.most_common():
+        for note in self._set_aside.notes():
+            self._note(note)
+        for (status, advice), count in self._statuses.most_common():
             if status is not Status.CONVERGED:
                 where = f" in {count} of {frames} frames" if frames > 1 else ""
-                remedy = f": {_REMEDIES[status]}" if status in _REMEDIES else ""
-                self._note(f"Status '{status}'{where}{remedy}.")
+                self._note(f"Status '{status}'{where}. {wording.with_flags(advice)}")
         if self._plotter and frames:
             self._progress.show("Drawing")
             self._plotter.save(self._source.channels, band)

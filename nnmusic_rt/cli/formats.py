@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..modes import Modes
+from . import wording
 
 _PER_MODE = (
     *("frequency", "frequency_std", "decay_rate", "decay_rate_std"),
@@ -30,7 +31,7 @@ class Writer:
         sys.stdout.flush()
 
     def _table(self, modes: Modes) -> None:
-        sys.stdout.write("\n" * self._begun + f"{modes}\n")
+        sys.stdout.write("\n" * self._begun + wording.table(modes) + "\n")
 
     def _json(self, modes: Modes) -> None:
         sys.stdout.write(json.dumps(modes.to_dict(), allow_nan=False) + "\n")
@@ -39,21 +40,32 @@ class Writer:
         rows = csv.writer(sys.stdout, lineterminator="\n")
         if not self._begun:
             heads = ["start", "time", "status", "residual", "noise_std", "track", *_PER_MODE]
-            for name in map(_inert, self._channels):
-                heads += [f"amplitude[{name}]", f"phase[{name}]"]
-            rows.writerow(heads)
+            later = ["onset", "rejected", *self._polar_heads("onset_"), "advice"]
+            rows.writerow([*heads, *self._polar_heads(""), *later])
         start = self._first if modes.start is None else modes.start
-        status = modes.status.name.lower()
+        status, advice = modes.status.name.lower(), wording.with_flags(modes.advice)
         frame = [start, start / modes.fs, status, *_cells([modes.residual, modes.noise_std])]
+        screened = [modes.onset, int(modes.rejected.sum())]
         if not len(modes):  # a frame without modes still has a status
-            rows.writerow(frame + [None] * (1 + len(_PER_MODE) + 2 * len(self._channels)))
+            blank = [None] * (2 * len(self._channels))
+            rows.writerow(
+                [*frame, *[None] * (1 + len(_PER_MODE)), *blank, *screened, *blank, advice]
+            )
             return
-        amplitude = modes.amplitude
-        polar = np.stack([abs(amplitude), np.angle(amplitude)], axis=-1).reshape(len(modes), -1)
-        numbers = np.column_stack([*(getattr(modes, name) for name in _PER_MODE), polar])
+        fields = [getattr(modes, name) for name in _PER_MODE]
+        numbers = np.column_stack([*fields, _polar(modes.amplitude)]).tolist()
+        struck = _polar(modes.amplitude_at(modes.onset)).tolist()
         tracks = range(len(modes)) if modes.track is None else modes.track.tolist()
-        for track, values in zip(tracks, numbers.tolist(), strict=True):
-            rows.writerow([*frame, track, *_cells(values)])
+        for track, values, at_onset in zip(tracks, numbers, struck, strict=True):
+            rows.writerow([*frame, track, *_cells(values), *screened, *_cells(at_onset), advice])
+
+    def _polar_heads(self, prefix: str) -> list[str]:
+        names = map(_inert, self._channels)
+        return [f"{prefix}{part}[{name}]" for name in names for part in ("amplitude", "phase")]
+
+
+def _polar(amplitude: np.ndarray) -> np.ndarray:
+    return np.stack([abs(amplitude), np.angle(amplitude)], axis=-1).reshape(len(amplitude), -1)
 
 
 def _cells(values: Sequence[float]) -> list[float | None]:
