@@ -130,13 +130,40 @@ def burst_mask(shape: int | tuple[int, ...], start: int, length: int) -> NDArray
 
 def pole_error(found: ArrayLike, true: ArrayLike) -> NDArray[np.float64]:
     """For each true pole, the distance to the found one that it is paired with; inf for none."""
-    from scipy.optimize import linear_sum_assignment
-
     distance = np.abs(np.subtract.outer(np.atleast_1d(true), np.atleast_1d(found)))
     error = np.full(len(distance), np.inf)
-    rows, columns = linear_sum_assignment(distance)
+    if len(distance) <= distance.shape[1]:
+        rows, columns = np.arange(len(distance)), _assign(distance)
+    else:
+        rows, columns = _assign(distance.T), np.arange(distance.shape[1])
     error[rows] = distance[rows, columns]
     return error
+
+
+def _assign(cost: NDArray[np.float64]) -> NDArray[np.intp]:
+    """A column of its own for each row, at the least total cost: the Hungarian method.
+
+    SciPy has it too, but a device that runs the demo or the tuner may lack SciPy.
+    """
+    if not np.isfinite(cost).all():
+        raise ValueError("a pole is NaN or infinite; give finite ones")
+    rows, columns = cost.shape
+    owner, price = np.full(columns, -1), np.zeros(columns)
+    for row in range(rows):
+        # Dijkstra's search for the cheapest chain of exchanges that ends at a free column.
+        far, before = cost[row] - price, np.full(columns, -1)
+        done = np.zeros(columns, bool)
+        while owner[last := int(np.argmin(np.where(done, np.inf, far)))] >= 0:
+            done[last] = True
+            reduced = cost[owner[last]] - price
+            through = far[last] + reduced - reduced[last]
+            nearer = ~done & (through < far)
+            far[nearer], before[nearer] = through[nearer], last
+        price[done] += far[done] - far[last]
+        while before[last] >= 0:
+            owner[last], last = owner[before[last]], before[last]
+        owner[last] = row
+    return np.argsort(owner)[columns - rows :]
 
 
 class Bound(NamedTuple):

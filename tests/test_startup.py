@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,9 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt.kernels.machine import cache
+from nnmusic_rt.kernels.machine.jit import hooks
+
+HEAVY = {"numba", "llvmlite", "scipy", "matplotlib", "cvxpy", "tqdm"}
 
 TINY = """
 from nnmusic_rt.kernels.machine import Entry
@@ -128,14 +132,38 @@ def edit(path, old, new):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-def test_importing_compiles_nothing_and_loads_no_extra(device):
-    loaded, overloads = device.run("""
+def test_importing_and_planning_need_numpy_alone(device):
+    loaded = device.run("""
         import sys, real
-        overloads = [len(entry.dispatcher.overloads) for entry in real.entries.values()]
-        result = list(sys.modules), overloads
+        from nnmusic_rt.kernels.machine.entry import listing_forms
+        with listing_forms():
+            for name in real.entries:
+                real.make(name)
+        result = list(sys.modules)
     """)
-    assert not {"matplotlib", "cvxpy", "tqdm"} & set(loaded)
-    assert not any(overloads) and not device.files()
+    assert not HEAVY & set(loaded)
+    assert not device.files()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del codegen.CPUCodeLibrary._optimize_final_module",
+        "del cpu.CPUTargetOptions.__base__._nrt",
+        "codegen.CPUCodeLibrary.finalize = codegen.CPUCodeLibrary._finalize_final_module",
+    ],
+)
+def test_a_numba_whose_hooks_have_changed_is_refused_by_name(device, change):
+    alone = "import tiny; tiny.Entry(lambda x: x + 1.0)(1.0)"
+    done = device.start(f"from numba.core import codegen, cpu; {change}; {alone}")
+    assert "ImportError: nnmusic_rt cannot compile with Numba" in done.stderr
+    assert f"numba=={hooks.TESTED}.*" in done.stderr
+
+
+def test_the_install_admits_only_the_numba_that_is_tested():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    major, minor = map(int, hooks.TESTED.split("."))
+    assert f"numba>={major}.{minor},<{major}.{minor + 1}" in project["dependencies"]
 
 
 def test_the_first_frame_neither_compiles_nor_loads_code(device):

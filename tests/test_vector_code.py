@@ -3,13 +3,13 @@
 import platform
 import re
 
-import numba
 import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt.kernels.algebra import dense, fft, vectors
 from nnmusic_rt.kernels.fit import gram, varpro
-from nnmusic_rt.kernels.pipeline import ENTRIES
+from nnmusic_rt.kernels.machine.entry import listing_forms
+from nnmusic_rt.kernels.machine.jit.compiler import compile_form
 from nnmusic_rt.kernels.search import grid, newton
 from nnmusic_rt.kernels.subspace import hankel
 
@@ -42,10 +42,9 @@ def estimator():
 
 @pytest.fixture(scope="module")
 def compiled(estimator):
-    signature = numba.typeof(estimator._workspace.pipeline)
-    return next(
-        code for key, code in ENTRIES["fit"].dispatcher.overloads.items() if signature in key
-    )
+    with listing_forms() as forms:
+        nn.Estimator(estimator.shape, settings=estimator.settings)
+    return compile_form(forms[0])
 
 
 @pytest.fixture(scope="module")

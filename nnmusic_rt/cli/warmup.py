@@ -10,8 +10,10 @@ from pathlib import Path
 
 from ..completion import Completer
 from ..estimator import Estimator
+from ..kernels.machine import prebuilt
 from ..kernels.machine.cache import folders
-from .terminal import counted, on_compile
+from ..kernels.machine.entry import on_compile
+from .terminal import counted
 
 _METHODS, _PRECISIONS = ("fit", "music", "complete"), ("single", "double")
 _SHAPE = (32, 2)  # any will do: machine code depends on neither shape nor dtype
@@ -70,7 +72,11 @@ def _begin(name: str) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    for name, build in _builders(arguments).items():
+    builders = _builders(arguments)
+    if prebuilt.FUNCTIONS:
+        print(f"This install has its kernels built in, and uses those for {prebuilt.LEVEL}.")
+        return
+    for name, build in builders.items():
         before, began = _stored(), time.perf_counter()
         with on_compile(partial(_begin, name)) as watcher:
             build()

@@ -1,8 +1,11 @@
-"""What kernels are written with: fixed memory, vector registers, compilation and its cache."""
+"""What kernels are written with: fixed memory, vector registers, compilation and its cache.
 
-from .jit import Entry, inline, kernel
+All of it needs NumPy alone, but for `jit/`, which an `Entry` imports when it has to compile.
+"""
+
+from .declare import inline, kernel
+from .entry import Entry
 from .lanes import (
-    LANES,
     abs2,
     conj,
     finite,
@@ -20,7 +23,7 @@ from .lanes import (
     total,
 )
 from .space import Space
-from .table import Table
+from .table import LANES, Table
 
 __all__ = [
     "LANES",

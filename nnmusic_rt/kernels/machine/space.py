@@ -6,49 +6,54 @@ out in one block, and kernels read `space.field` straight from it, with no refer
 """
 
 import functools
-import hashlib
 import struct
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from llvmlite import ir
-from numba.core import types
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, models, register_model, unbox
 from numpy.typing import NDArray
 
-from .table import Table, TableType
+from .kinds import SCALARS, WORD, Kind, SpaceKind, TableKind
+from .overlay import Overlay, place
+from .table import Table
 
-_ALIGN = 64  # a cache line, and the widest vector
-_WORD = 8
-_SCALARS = {bool: (types.boolean, "q"), int: (types.int64, "q"), float: (types.float64, "d")}
+ALIGN = 64  # a cache line, and the widest vector
+_FORMATS = {bool: "q", int: "q", float: "d"}
 
 
 def _aligned(size: int) -> int:
-    return -(-size // _ALIGN) * _ALIGN
+    return -(-size // ALIGN) * ALIGN
 
 
 def _aligned_block(nbytes: int) -> NDArray[np.uint8]:
     raw = np.zeros(nbytes, np.uint8)
-    return raw[-raw.ctypes.data % _ALIGN :][: nbytes - _ALIGN]
+    return raw[-raw.ctypes.data % ALIGN :][: nbytes - ALIGN]
 
 
-class SpaceType(types.Type):
-    def __init__(self, name: str, fields: dict[str, Any]) -> None:
-        self.fields = fields
-        self.offsets = {}
-        self.size = 0
-        for field, kind in fields.items():
-            self.offsets[field] = self.size
-            self.size += _WORD * (1 + kind.ndim if isinstance(kind, TableType) else 1)
-        layout = " ".join(f"{field}:{kind.name}" for field, kind in fields.items())
-        super().__init__(f"{name}_{hashlib.sha256(layout.encode()).hexdigest()[:10]}")
+@functools.cache
+def _table_kind(dtype: np.dtype[Any], ndim: int) -> TableKind:
+    return TableKind(dtype.name, ndim)
+
+
+class Snapshot(NamedTuple):
+    """An allocated space apart from any address: each pointer holds an offset in bytes."""
+
+    words: NDArray[np.uint64]
+    pointers: NDArray[np.intp]  # which of the words are pointers
+    root: int  # the space's own offset
+
+
+class _Plan(NamedTuple):
+    offsets: dict[Any, int]  # of each table and space, children first
+    shared: list[Table]  # those in an overlay
+    scratch: int  # the bytes that they take, at the block's start
+    size: int
 
 
 class Space:
     _address: int
     _header: Any
+    _overlays: tuple[Overlay, ...] = ()
 
     @property
     def address(self) -> int:
@@ -57,6 +62,18 @@ class Space:
 
     def fill(self) -> None:
         """Write the constant tables, once they have memory."""
+
+    def overlay(self, *groups: Iterable[Table]) -> None:
+        """Let these groups of scratch tables share memory, since one is in use at a time.
+
+        The tables may belong to any space of the tree. Those of one group stay apart, and so
+        does a table from every group that names it. When a group's turn comes, its tables hold
+        anything, NaN included, and so does their padding. `fill` may not write to them.
+        """
+        overlay = [list(group) for group in groups]
+        if not all(isinstance(table, Table) for group in overlay for table in group):
+            raise TypeError("overlay takes lists of tables")
+        self._overlays = (*self._overlays, overlay)
 
     def _fields(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -71,51 +88,66 @@ class Space:
         found[id(self)] = self
         return found
 
-    @property
-    def _numba_type_(self) -> SpaceType:
-        if "_type" not in vars(self):
-            kinds: dict[str, Any] = {}
-            for name, value in self._fields().items():
-                if isinstance(value, Space):
-                    kinds[name] = value._numba_type_
-                elif isinstance(value, Table):
-                    kinds[name] = value.numba_type()
-                else:
-                    kinds[name] = _SCALARS[type(value)][0]
-            self._type = SpaceType(type(self).__name__, kinds)
-        return self._type
-
-    def _sizes(self) -> list[tuple[Any, int]]:
-        return [
-            (part, _aligned(part.nbytes if isinstance(part, Table) else part._numba_type_.size))
-            for part in self._parts({}).values()
-        ]
+    @functools.cached_property
+    def _kind(self) -> SpaceKind:
+        kinds: dict[str, Kind] = {}
+        for name, value in self._fields().items():
+            if isinstance(value, Space):
+                kinds[name] = value._kind
+            elif isinstance(value, Table):
+                kinds[name] = _table_kind(value.dtype, len(value.shape))
+            elif type(value) in SCALARS:
+                kinds[name] = SCALARS[type(value)]
+            else:
+                raise TypeError(f"{type(self).__name__}.{name} is a {type(value).__name__}")
+        return SpaceKind(type(self).__name__, kinds)
 
     @functools.cached_property
-    def _nbytes(self) -> int:
-        return _ALIGN + sum(size for _, size in self._sizes())
+    def _placing(self) -> _Plan:
+        parts = list(self._parts({}).values())
+        overlays = [each for part in parts if isinstance(part, Space) for each in part._overlays]
+        named = {id(table) for overlay in overlays for group in overlay for table in group}
+        sizes = {part: _aligned(part.nbytes) for part in parts if id(part) in named}
+        shared = place(sizes, overlays)
+        scratch = end = max((shared[table] + size for table, size in sizes.items()), default=0)
+        offsets = {}
+        for part in parts:
+            offsets[part] = shared.get(part, end)
+            if part not in shared:
+                end += _aligned(part.nbytes if isinstance(part, Table) else part._kind.size)
+        return _Plan(offsets, list(sizes), scratch, end)
 
     @property
     def nbytes(self) -> int:
         """The size of the block that `allocate` makes."""
-        return self._nbytes
+        return ALIGN + self._placing.size
 
     def allocate(self) -> Self:
+        plan, pointers = self._placing, []
         self._block = _aligned_block(self.nbytes)
-        base, offset, pointers = self._block.ctypes.data, 0, []
-        for part, size in self._sizes():
+        base = self._block.ctypes.data
+        for part, offset in plan.offsets.items():
             if isinstance(part, Table):
-                part.bind(self._block[offset : offset + part.nbytes])
-            else:
-                part._address, part._header = base + offset, self._block[offset : offset + size]
+                part.bind(self._block[offset : offset + part.nbytes], base + offset)
+        for table in plan.shared:  # a constant there would be lost, so `fill` is made to fail
+            table.memory.flags.writeable = False
+        for part, offset in plan.offsets.items():
+            if isinstance(part, Space):
+                part._address = base + offset
+                part._header = self._block[offset : offset + part._kind.size]
                 for name, value in part._fields().items():
                     part.write(name, value)
                     if isinstance(value, Table | Space):
-                        pointers.append((offset + part._numba_type_.offsets[name]) // _WORD)
+                        pointers.append((offset + part._kind.offsets[name]) // WORD)
                 part.fill()
-            offset += size
+        for table in plan.shared:
+            table.memory.flags.writeable = True
         self._pointers = np.array(pointers, np.intp)
         return self
+
+    def scramble(self) -> None:
+        """Set every bit of the overlaid tables, which makes NaN and -1. No result may change."""
+        self._block[: self._placing.scratch] = 0xFF
 
     def duplicate(self) -> tuple[NDArray[np.uint8], int]:
         """A copy of the allocated block for another thread, and this space's address in it."""
@@ -125,61 +157,24 @@ class Space:
         block.view(np.int64)[self._pointers] += shift
         return block, self._address + shift
 
+    def snapshot(self) -> Snapshot:
+        """The allocated block as it stands, for a program in another language."""
+        words, base = self._block.view(np.uint64).copy(), self._block.ctypes.data
+        words[self._pointers] -= np.uint64(base)
+        return Snapshot(words, self._pointers, self._address - base)
+
     def write(self, name: str, value: Any) -> None:
         """Set a field as kernels see it."""
-        offset = self._numba_type_.offsets[name]
+        offset = self._kind.offsets[name]
         if isinstance(value, Table):
             words = value.descriptor()
             struct.pack_into(f"{len(words)}Q", self._header, offset, *words)
         elif isinstance(value, Space):
             struct.pack_into("Q", self._header, offset, value._address)
         else:
-            struct.pack_into(_SCALARS[type(getattr(self, name))][1], self._header, offset, value)
+            struct.pack_into(_FORMATS[type(getattr(self, name))], self._header, offset, value)
 
     def read(self, name: str) -> Any:
         """A scalar as kernels left it. The Python attribute keeps its declared value."""
-        kind, offset = type(getattr(self, name)), self._numba_type_.offsets[name]
-        return kind(struct.unpack_from(_SCALARS[kind][1], self._header, offset)[0])
-
-
-@register_model(SpaceType)
-class _SpaceModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, space: SpaceType) -> None:
-        super().__init__(manager, space, ir.IntType(8).as_pointer())
-
-
-@infer_getattr
-class _Field(AttributeTemplate):
-    key = SpaceType
-
-    def generic_resolve(self, space: SpaceType, name: str) -> Any:
-        return space.fields.get(name)
-
-
-def _field(context: Any, builder: Any, kind: SpaceType, space: Any, name: str) -> Any:
-    address = builder.gep(space, [ir.IntType(64)(kind.offsets[name])], inbounds=True)
-    return builder.bitcast(address, context.get_data_type(kind.fields[name]).as_pointer())
-
-
-@lower_getattr_generic(SpaceType)
-def _get_field(context: Any, builder: Any, kind: SpaceType, space: Any, name: str) -> Any:
-    field, pointer = kind.fields[name], _field(context, builder, kind, space, name)
-    if not isinstance(field, TableType | SpaceType):
-        return context.unpack_value(builder, field, pointer)
-    value = builder.load(pointer)
-    # Tables never move, so LLVM may lift these loads out of loops that write to memory.
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
-
-
-@lower_setattr_generic(SpaceType)
-def _set_field(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
-    field = sig.args[0].fields[name]
-    value = context.cast(builder, args[1], sig.args[1], field)
-    context.pack_value(builder, field, value, _field(context, builder, sig.args[0], args[0], name))
-
-
-@unbox(SpaceType)
-def _unbox(kind: SpaceType, address: Any, c: Any) -> NativeValue:
-    """Python passes `space.address`: looking up an attribute here would allocate its name."""
-    return NativeValue(c.pyapi.long_as_voidptr(address), is_error=c.pyapi.c_api_error())
+        kind, offset = type(getattr(self, name)), self._kind.offsets[name]
+        return kind(struct.unpack_from(_FORMATS[kind], self._header, offset)[0])

@@ -4,18 +4,46 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammainccinv
+
+Reals = NDArray[np.float64]
+
+# A double-exponential rule for integrals over s > 0 that have fallen by 1/e near s = 1.
+_STEP = 1 / 16
+_TAU = np.arange(-3.5, 4.0, _STEP)
+_NODES = np.exp(_TAU - np.exp(-_TAU))
+_WEIGHTS = _STEP * _NODES * (1.0 + np.exp(-_TAU))
 
 
-def peak_quantile(cells: float, channels: ArrayLike, chance: float) -> NDArray[np.float64]:
+def _gamma_quantile(shape: Reals, log_gamma: Reals, chance: Reals, x: Reals) -> Reals:
+    """The height that a Gamma(shape) variable passes with this chance, by Newton's method from x.
+
+    That chance is x^shape exp(-x) I / Gamma(shape), with I the integral of exp(shape s -
+    x (e^s - 1)) over s > 0. Its logarithm is concave in log x, with the slope -1 / I.
+    """
+    for _ in range(50):
+        width = 1.0 / (np.maximum(x - shape, 0.0) + np.sqrt(x + 1.0))
+        s = width[..., None] * _NODES
+        integral = width * (np.exp(shape[..., None] * s - x[..., None] * np.expm1(s)) @ _WEIGHTS)
+        step = integral * (shape * np.log(x) - x - log_gamma + np.log(integral) - np.log(chance))
+        x = x * np.exp(np.minimum(step, 1.0))
+        if abs(step).max(initial=0.0) < 1e-7:  # the error left is its square
+            break
+    return x
+
+
+def peak_quantile(cells: float, channels: ArrayLike, chance: float) -> Reals:
     """The score u, in noise variances, that the best atom passes with this chance.
 
     One atom's score is Gamma(channels). Over r and f, a field of `cells` DFT bins has about
     cells * u / 2 independent tries at height u (the Euler characteristic of its excursion set).
     """
-    u = np.asarray(channels, np.float64)
-    for _ in range(6):  # a contraction: u changes the tries only inside a logarithm
-        u = gammainccinv(channels, chance / np.maximum(0.5 * cells * u, 1.0))
+    u = shape = np.asarray(channels, np.float64)
+    log_gamma = np.reshape([math.lgamma(x) for x in shape.flat], shape.shape)
+    for turn in range(6):  # a contraction: u changes the tries only inside a logarithm
+        each = chance / np.maximum(0.5 * cells * u, 1.0)
+        if not turn:  # start from Laurent and Massart's upper bound
+            u = shape + np.sqrt(-2.0 * shape * np.log(each)) - np.log(each)
+        u = _gamma_quantile(shape, log_gamma, each, u)
     return u
 
 

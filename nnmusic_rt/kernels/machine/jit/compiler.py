@@ -1,0 +1,159 @@
+"""How kernels are compiled.
+
+Numba optimises and emits machine code for every function together with all that it calls, so a
+leaf under six callers is compiled seven times. Kernels here stop at LLVM IR, and only an `Entry`
+is linked, optimised and emitted, once. That makes a cold start several times shorter.
+"""
+
+import contextlib
+import functools
+import gc
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+from numba.core import codegen, compiler, config, registry, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from ..declare import UNREGISTERED
+from ..entry import Form, announce_compile
+from . import hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
+from .spaces import numba_type
+from .stored import cache_for
+
+_OPTIONS: dict[str, Any] = {
+    # Without Numba's runtime, a kernel that allocates does not compile.
+    "_nrt": False,
+    # Not all of fastmath: that would assume away the NaN that marks a missing sample.
+    "fastmath": {"contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
+_RARELY = 200_000  # new objects between two runs of Python's garbage collector; it has 700
+
+# A child forked while another thread compiles would find the lock held for ever. So fork waits.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        passes.tidy(module, self._codegen._tm)
+
+
+class _Unfinished(_Library):
+    """A kernel's own LLVM IR, which is only ever linked into an entry."""
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _Finished(_Library):
+    """An entry and all that it calls."""
+
+    portable = b""  # its bitcode, before it is optimised for this processor
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        self._public = {x.name for x in self._final_module.functions if not x.is_declaration}
+        waiting, kernels, numbas = list(self._linking_libraries), set(), []
+        while waiting:
+            library = waiting.pop()
+            if not isinstance(library, _Unfinished):
+                numbas.append(library)
+            elif library not in kernels:
+                kernels.add(library)
+                self._final_module.link_in(library._final_module, preserve=True)
+                waiting += library._linking_libraries
+        self._linking_libraries = numbas
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        self.portable = self._final_module.as_bitcode()
+        passes.optimise(self._final_module, self._codegen._tm, self._public, int(config.OPT))
+
+
+class _EntryCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        announce_compile()
+        self.state.library = _Finished(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        with _collecting_rarely():
+            return super().compile_extra(function)
+
+
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Numba makes millions of objects that stay, and the collector would visit them in vain."""
+    first, *others = gc.get_threshold()
+    gc.set_threshold(first and max(first, _RARELY), *others)
+    try:
+        yield
+    finally:
+        gc.set_threshold(first, *others)
+
+
+def _register(function: Callable[..., Any], inlined: bool) -> None:
+    target = registry.cpu_target
+
+    @functools.cache
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        target.options.parse_as_flags(flags, {"nopython": True, **_OPTIONS})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        flags.forceinline = inlined
+        contexts = target.typing_context, target.target_context
+        library = _Unfinished(target.target_context.codegen(), function.__name__)
+        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+
+    class Template(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, args: Any, kws: Any) -> Any:
+            return compiled(tuple(types.unliteral(kind) for kind in args)).signature
+
+    infer_global(function, types.Function(Template))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        result = compiled(tuple(sig.args))
+        context.add_linking_libs([result.library])
+        callee = context.declare_function(builder.module, result.fndesc)
+        attributes = ("alwaysinline" if inlined else "noinline",)
+        status, value = context.call_conv.call_function(
+            builder, callee, sig.return_type, sig.args, args, attrs=attributes
+        )
+        with builder.if_then(status.is_error, likely=False):
+            context.call_conv.return_status_propagate(builder, status)
+        return value
+
+
+def dispatcher(function: Callable[..., Any], cached: bool) -> Any:
+    if config.DISABLE_JIT:
+        raise RuntimeError("nnmusic_rt's kernels only run compiled; unset NUMBA_DISABLE_JIT")
+    made = numba.njit(nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
+    hooks.require(hasattr(made, "_cache"), "Dispatcher._cache")
+    if cached:
+        made._cache = cache_for(function)
+    return made
+
+
+def compile_form(form: Form) -> Any:
+    """Numba's result for it, from memory, from the disk or compiled now."""
+    signature = tuple(map(numba_type, form.kinds))
+    with global_compiler_lock:
+        while UNREGISTERED:
+            _register(*UNREGISTERED.pop())
+        form.entry.dispatcher.compile(signature)
+        result = form.entry.dispatcher.overloads[signature]
+    hooks.require(getattr(result.library, "portable", None), "the way a library is finalised")
+    return result
