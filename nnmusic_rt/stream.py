@@ -1,101 +1,177 @@
-"""`Stream`: samples in chunks of any length, and a tracked `Modes` out for every hop."""
+"""`Stream`: samples in chunks of any length, and a tracked `Modes` out for each hop or strike."""
 
 import threading
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from .estimator import Estimator
 from .intake import check_kind, check_observed, copy_in
+from .kernels.stream import cutter
+from .kernels.stream.cutter import DONE, FLUSH, GAP, PUSH, RESET, Cutter
+from .kernels.stream.trigger import Trigger
 from .modes import Modes
+from .settings import Settings
 from .workspace import Workspace
 
-_TRACKS_PER_MODE = 3  # so that absent modes keep theirs while others come and go
+TRACKS_PER_MODE = 3  # so that absent modes keep theirs while others come and go
+_INBOX = 2048  # values converted at a time
+
+
+def plan_cutter(
+    shape: tuple[int, ...], dtype: np.dtype[Any], hop: int | None, trigger: ArrayLike | None
+) -> Cutter:
+    """What cuts a stream into frames, checked and declared but not yet allocated."""
+    length, channels = (*shape, 1)[:2]
+    real = dtype.kind != "c"
+    width = channels * (1 if real else 2)
+    if trigger is None:
+        hop = length if hop is None else checks.integer("hop", hop, 1)
+        return Cutter(length, width, hop, Trigger(0, 0, real))
+    if hop is not None:
+        raise ValueError("a trigger starts a frame at each strike; give hop or trigger, not both")
+    return Cutter(length, width, 0, Trigger(length, channels, real, _levels(trigger, channels)))
+
+
+def _levels(trigger: Any, channels: int) -> list[float]:
+    if isinstance(trigger, str | bool):
+        if trigger != "auto":
+            raise ValueError(f'trigger must be "auto" or a level, not {trigger!r}')
+        return [0.0] * channels
+    if np.ndim(trigger) == 0:
+        return [checks.positive("trigger", trigger)] * channels
+    if np.shape(trigger) != (channels,):
+        raise ValueError(f"trigger has shape {np.shape(trigger)}; give one level, or {channels}")
+    return [checks.positive("each level of trigger", level) for level in trigger]
+
+
+def stream_settings(settings: Settings, triggered: bool) -> Settings:
+    """A frame that the next strike cuts short ends in holes, so a trigger needs their memory."""
+    return settings.replace(holes=True) if triggered else settings
+
+
+def check_chunk(
+    chunk: ArrayLike, observed: ArrayLike | None, row: tuple[int, ...], dtype: np.dtype[Any]
+) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """The samples and their flags as arrays, if they are rows of this shape and kind."""
+    samples = checks.samples("chunk", chunk)
+    if samples.shape == (0,):
+        return samples.reshape(0, *row), None
+    if samples.ndim == 0 or samples.shape[1:] != row:
+        expected = f"(samples, {row[0]})" if row else "(samples,)"
+        raise ValueError(f"chunk has shape {samples.shape}; give it the shape {expected}")
+    if not len(samples):
+        return samples, None
+    check_kind("chunk", samples.dtype, dtype)
+    return samples, None if observed is None else check_observed(observed, samples.shape, 0)
 
 
 class Stream:
-    """Cuts a running signal into frames of the estimator's shape, `hop` samples apart.
+    """Cuts a running signal into frames of the estimator's shape, and follows their modes.
 
-    Each frame's fit starts from the last one's poles. A mode keeps its `track` id while it stays
-    within `gate` line widths of where it was heading, and through `patience` frames of absence.
-    The stream has its own workspace, so the estimator stays free for other work.
+    Each frame's fit starts from the last one's poles. The stream has its own workspace, so the
+    estimator stays free for other work. How the signal is cut into chunks changes no bit.
+
+    Args:
+        estimator: Gives the frames' shape and dtype, and the options.
+        hop: Samples from one frame's start to the next; by default a frame's length.
+        trigger: In place of `hop`, start a frame at each strike, and end it early at the next.
+            "auto" takes every strike that stands out of the noise and the ringing before it. A
+            level, in the samples' units, or one for each channel, takes only those that depart so
+            far from the mean. The strike is at sample `modes.start + modes.onset`.
+        patience: Frames through which an absent mode keeps its `track` id.
+        gate: Line widths that a mode may lie from where it was heading and keep its id.
+
+    Example:
+        >>> stream = Stream(Estimator(700, float, fs=425.0), trigger="auto")
+        >>> for modes in stream.push(record) + stream.flush():
+        ...     print(modes.start + modes.onset, modes.frequency, modes.track)
     """
 
     def __init__(
-        self, estimator: Estimator, hop: int | None = None, *, patience: int = 8, gate: float = 4.0
+        self,
+        estimator: Estimator,
+        hop: int | None = None,
+        *,
+        trigger: Literal["auto"] | ArrayLike | None = None,
+        patience: int = 8,
+        gate: float = 4.0,
     ) -> None:
         if not isinstance(estimator, Estimator):
             raise TypeError(f"estimator must be an Estimator, not {type(estimator).__name__}")
-        settings = estimator.settings
+        shape, settings = estimator.shape, stream_settings(estimator.settings, trigger is not None)
         self._estimator, self._layout, self._dtype = estimator, estimator._layout, estimator.dtype
-        self._length, self._row = estimator.shape[0], estimator.shape[1:]
-        self._hop = self._length if hop is None else checks.integer("hop", hop, 1)
-        tracks = _TRACKS_PER_MODE * (settings.n_modes or settings.max_modes)
-        self._space = Workspace(estimator.shape, estimator.dtype, settings, tracks)
-        self._tracker = self._space.pipeline.tracker
-        self._tracker.write("patience", checks.integer("patience", patience, 0, 1 << 30))
-        self._tracker.write("gate", checks.positive("gate", gate))
+        self._row = shape[1:]
+        self._cutter = plan_cutter(shape, self._dtype, hop, trigger).allocate()
+        tracks = TRACKS_PER_MODE * (settings.n_modes or settings.max_modes)
+        self._space = space = Workspace(shape, self._dtype, settings, tracks)
+        tracker = space.pipeline.tracker
+        tracker.write("patience", checks.integer("patience", patience, 0, 1 << 30))
+        tracker.write("gate", checks.positive("gate", gate))
+        self._ring = np.zeros(self._cutter.ring_size)
+        rows = min(max(_INBOX // self._cutter.width, 1), shape[0])
+        self._inbox = np.zeros((rows, *self._row), space.frame.dtype)
+        self._raw = self._inbox.reshape(-1).view(np.float64)
+        self._address, self._ticket = self._cutter.address, self._cutter.ticket.memory
+        self._feed = cutter.FEED.compile(self._cutter, space.raw, self._ring, self._raw, 0, 0, 0)
         self._lock = threading.Lock()
         self.reset()
 
     @property
     def estimator(self) -> Estimator:
+        """The one that the stream was made from."""
         return self._estimator
 
     @property
     def hop(self) -> int:
-        return self._hop
+        """Samples between frames; 0 with a trigger."""
+        return self._cutter.hop
 
     @property
     def position(self) -> int:
         """The index of the next sample, lost ones counted."""
-        return self._position
+        return int(self._ticket[cutter.POSITION])
 
     @property
     def nbytes(self) -> int:
         """The stream's own memory, ring buffer included."""
-        return self._space.nbytes
+        return self._space.nbytes + self._cutter.nbytes + self._ring.nbytes + self._inbox.nbytes
 
     def reset(self) -> None:
         """Start afresh: forget the samples and the tracks, and count both from 0 again."""
         with self._lock:
-            self._position, self._end = 0, self._length  # the next frame ends before `_end`
-            self._elapsed = 1  # hops from the last frame analysed to the next
+            self._run(RESET, 0, [])
             self._space.pipeline.forget()
 
     def push(self, chunk: ArrayLike, observed: ArrayLike | None = None) -> list[Modes]:
-        """Add samples, time on axis 0; return the modes of each frame that they finish."""
+        """Add any number of samples, time on axis 0; return the modes of each frame they finish.
+
+        A sample is missing where it is NaN, infinite, masked or False in `observed`.
+        """
         samples: Any = chunk
-        plain = type(chunk) is np.ndarray and chunk.dtype is self._dtype and observed is None
+        inbox, flags = self._inbox, None
+        plain = (
+            type(chunk) is np.ndarray
+            and chunk.dtype is self._dtype
+            and observed is None
+            and chunk.ndim == inbox.ndim
+            and (not self._row or chunk.shape[1] == self._row[0])
+        )
         if not plain:
-            samples = checks.samples("chunk", chunk)
-        if samples.ndim != 1 + len(self._row) or (self._row and samples.shape[1:] != self._row):
-            if samples.shape == (0,):
-                return []
-            expected = f"(samples, {self._row[0]})" if self._row else "(samples,)"
-            raise ValueError(f"chunk has shape {samples.shape}; give it the shape {expected}")
-        flags = None
-        if not plain and len(samples):
-            check_kind("chunk", samples.dtype, self._dtype)
-            flags = None if observed is None else check_observed(observed, samples.shape, 0)
-        results, done, size = [], 0, len(samples)
-        ring, length = self._space.frame, self._length
+            samples, flags = check_chunk(chunk, observed, self._row, self._dtype)
+        results: list[Modes] = []
+        size, most = len(samples), len(inbox)
         with self._lock:
-            while done < size:
-                at = self._position % length
-                count = min(size - done, self._end - self._position, length - at)
-                piece = samples if count == size else samples[done : done + count]
-                if plain:
-                    ring[at : at + count] = piece
-                else:
-                    seen = None if flags is None else flags[done : done + count]
-                    copy_in(ring[at : at + count], piece, seen)
-                done += count
-                self._position += count
-                if self._position == self._end:
-                    results.append(self._analyse())
+            if plain and size <= most:
+                inbox[:size] = samples
+                return self._run(PUSH, size, results)
+            for first in range(0, size, most):
+                part = slice(first, first + most)
+                count = min(size - first, most)
+                copy_in(inbox[:count], samples[part], None if flags is None else flags[part])
+                self._run(PUSH, count, results)
         return results
 
     def gap(self, n: int) -> list[Modes]:
@@ -104,26 +180,25 @@ class Stream:
         It is as if NaN had been pushed, except that frames wholly inside the gap are left out.
         So a gap of any length costs no more than one frame's length would.
         """
-        left, results = checks.integer("n", n, 0), []
-        ring, length = self._space.frame, self._length
         with self._lock:
-            stop, blank = self._position + left, self._position + length
-            while self._position < min(stop, blank):
-                at = self._position % length
-                count = min(min(stop, blank, self._end) - self._position, length - at)
-                ring[at : at + count] = np.nan
-                self._position += count
-                if self._position == self._end < blank:
-                    results.append(self._analyse())
-            if stop >= self._end:
-                skipped = (stop - self._end) // self._hop + 1
-                self._end += skipped * self._hop
-                self._elapsed = min(self._elapsed + skipped, 1 << 40)
-            self._position = stop
-        return results
+            return self._run(GAP, checks.integer("n", n, 0, (1 << 62) - self.position), [])
 
-    def _analyse(self) -> Modes:
-        space, end = self._space, self._end
-        space.run(space.address, space.raw, space.record, end % self._length, self._elapsed)
-        self._end, self._elapsed = end + self._hop, 1
-        return Modes(space.record.copy(), self._layout, end - self._length)
+    def flush(self) -> list[Modes]:
+        """At the end of a record, the modes of a strike whose frame is not yet full.
+
+        The list is empty if no strike is waiting, as always without a trigger.
+        """
+        with self._lock:
+            return self._run(FLUSH, 0, [])
+
+    def _run(self, action: int, rows: int, results: list[Modes]) -> list[Modes]:
+        space, done = self._space, 0
+        while True:
+            done = self._feed(self._address, space.raw, self._ring, self._raw, action, done, rows)
+            if done == DONE:
+                return results
+            _, start, origin, elapsed = self._ticket.tolist()
+            space.run(space.address, space.raw, space.record, origin, elapsed)
+            results.append(Modes(space.record.copy(), self._layout, start))
+            if done == rows and action == PUSH and self._cutter.hop:
+                return results

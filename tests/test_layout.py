@@ -15,7 +15,7 @@ KERNELS = ROOT / "nnmusic_rt" / "kernels"
 LAYERS = [
     *("machine", "status", "plan", "algebra"),
     *("load", "subspace", "search", "fit", "select", "report"),
-    *("least_squares", "music", "pipeline"),
+    *("least_squares", "music", "pipeline", "stream"),
 ]
 
 

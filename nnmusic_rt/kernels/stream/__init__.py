@@ -1,0 +1,1 @@
+"""Cutting a running signal into frames: every hop, or at each strike."""
