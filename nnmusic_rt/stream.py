@@ -1,6 +1,7 @@
 """`Stream`: samples in chunks of any length, and a tracked `Modes` out for each hop or strike."""
 
 import threading
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -113,9 +114,10 @@ class Stream:
         self._ring = np.zeros(self._cutter.ring_size)
         rows = min(max(_INBOX // self._cutter.width, 1), shape[0])
         self._inbox = np.zeros((rows, *self._row), space.frame.dtype)
-        self._raw = self._inbox.reshape(-1).view(np.float64)
-        self._address, self._ticket = self._cutter.address, self._cutter.ticket.memory
-        self._feed = cutter.FEED.compile(self._cutter, space.raw, self._ring, self._raw, 0, 0, 0)
+        self._ticket, self._hop = self._cutter.ticket.memory, self._cutter.hop
+        arrays = space.raw, self._ring, self._inbox.reshape(-1).view(np.float64)
+        feed = cutter.FEED.compile(self._cutter, *arrays, 0, 0, 0)
+        self._feed = partial(feed, self._cutter.address, *arrays)
         self._lock = threading.Lock()
         self.reset()
 
@@ -127,7 +129,7 @@ class Stream:
     @property
     def hop(self) -> int:
         """Samples between frames; 0 with a trigger."""
-        return self._cutter.hop
+        return self._hop
 
     @property
     def position(self) -> int:
@@ -142,7 +144,7 @@ class Stream:
     def reset(self) -> None:
         """Start afresh: forget the samples and the tracks, and count both from 0 again."""
         with self._lock:
-            self._run(RESET, 0, [])
+            self._feed(RESET, 0, 0)
             self._space.pipeline.forget()
 
     def push(self, chunk: ArrayLike, observed: ArrayLike | None = None) -> list[Modes]:
@@ -193,12 +195,10 @@ class Stream:
 
     def _run(self, action: int, rows: int, results: list[Modes]) -> list[Modes]:
         space, done = self._space, 0
-        while True:
-            done = self._feed(self._address, space.raw, self._ring, self._raw, action, done, rows)
-            if done == DONE:
-                return results
+        while (done := self._feed(action, done, rows)) != DONE:
             _, start, origin, elapsed = self._ticket.tolist()
             space.run(space.address, space.raw, space.record, origin, elapsed)
             results.append(Modes(space.record.copy(), self._layout, start))
-            if done == rows and action == PUSH and self._cutter.hop:
-                return results
+            if done == rows and self._hop:  # only a trigger can have a second frame due at once
+                break
+        return results

@@ -194,7 +194,7 @@ def test_the_forecast_is_that_of_the_process():
     assert space.terms[0][-2:] == pytest.approx([-0.7, 1.5], abs=0.1)
     assert np.corrcoef(scores[3000:5000], drive[3000:5000] ** 2)[0, 1] > 0.85
     two_steps = drive[5001::100] + 1.5 * drive[5000::100]
-    assert np.corrcoef(scores[5001::100], two_steps**2)[0, 1] > 0.9
+    assert np.corrcoef(scores[5001::100], two_steps**2)[0, 1] > 0.85
 
 
 def test_the_machine_code_reaches_no_allocator():

@@ -29,7 +29,7 @@ def struck(
 
     The strikes' heights span a factor of `sizes` about 1, and `spacing` is in frames.
     """
-    onsets = np.cumsum(rng.integers(*(round(frame * share) for share in spacing), strikes))
+    onsets = np.cumsum(rng.integers(round(frame * spacing[0]), round(frame * spacing[1]), strikes))
     frequency = np.array([0.06, 0.19, 0.33]) + rng.uniform(-0.04, 0.04, 3)
     exponent = 2j * np.pi * frequency - rng.uniform(2.0, 6.0, 3) / frame
     shapes = np.column_stack([np.ones(3), rng.normal(size=(3, channels - 1))])
