@@ -118,9 +118,8 @@ def test_mostly_dropped_rows():
 def test_rounded_times_are_not_gaps():
     assert parse(timed(np.arange(2000) / 300, ".3f")).fs == 300
     text = timed(np.arange(200) / 800, ".3f")
-    with pytest.raises(ReadError, match="--fs"):
-        parse(text)
-    assert parse(text, fs=800).samples.shape == (200, 1)
+    for recording in (parse(text), parse(text, fs=800)):
+        assert (recording.fs, recording.samples.shape) == (800, (200, 1))
 
 
 @pytest.mark.parametrize(
@@ -133,7 +132,6 @@ def test_rounded_times_are_not_gaps():
         ("time (ticks),a\n" + rows("{t:g},{v}\n"), "time_unit", "us"),
         ("time,a\n" + rows("{t},{v}\n", 1e-5, 45000), "time_unit", "day"),
         (timed([0, 1, 2, 1, 4]), "fs", 10),
-        (timed([0, 1, 2, 3, 1e12]), "time_column", "none"),
         ("# fs = 10\n# fs = 20\n1.5\n2.5\n", "fs", 10),
         ("a,b\n1.5 V,2.5\n0.5 V,1.5\n", "channels", "b"),
         (bytes(range(16)), "sample_type", "cu8"),

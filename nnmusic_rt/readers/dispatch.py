@@ -8,11 +8,13 @@ from typing import IO
 
 import numpy as np
 
-from . import matfile, npy, raw, sigmf, text, variables, wav
+from . import variables
 from .errors import ReadError, naming, option
+from .formats import matfile, npy, raw, sigmf, wav
 from .options import Channels, Options
 from .source import Recording, Signal, Source
 from .stream import Stream
+from .text import reader as text
 
 Input = str | os.PathLike[str] | IO[bytes]
 

@@ -20,6 +20,7 @@ _SECONDS |= {"\u0441": 1.0, "м\u0441": 1e-3, "秒": 1.0}
 _TIME = re.compile(
     r"((elapsed|relative|rel|absolute|sample|unix|epoch|date|system) ?)?"
     r"(t|times?|time ?(stamps?|base|axis|domain|vector|elapsed)|elapsed|tout|epoch|x value"
+    r"|(milli|micro|nano)?(seconds?|secs?) (elapsed|since start)|ms elapsed|uptime"
     r"|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|aika|время|时间|時間)( ?\d+)?"
 )
 _INDEX = re.compile(
@@ -46,6 +47,12 @@ def split_unit(name: str) -> tuple[str, str]:
         if (found := re.fullmatch(pattern, name)) and seconds_per(found[2]):
             return found[1], found[2]
     return name, ""
+
+
+def named_unit(name: str) -> str:
+    """The unit of time that a name such as 'millis' or 'seconds_elapsed' consists of, or ''."""
+    word = re.sub(r"[ _](elapsed|since[ _]start)$", "", name, flags=re.IGNORECASE)
+    return word if seconds_per(word) else ""
 
 
 def _words(name: str) -> str:

@@ -28,6 +28,8 @@ class Options:
     time_unit: str | None = None
     sample_type: str | None = None
     n_channels: int | None = None
+    sheet: str | int | None = None
+    whole: bool = False  # All of the recording is wanted, so memory need not be spared.
 
     def __post_init__(self) -> None:
         if self.fs is not None:

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .assemble import to_signal
 from .errors import ReadError, listing, option, show
+from .formats.npy import convert, floating, time_runs_across
 from .labels import is_time, seconds_per, split_unit
-from .npy import convert, floating, time_runs_across
 from .options import Options, find, matches
 from .source import Signal
-from .table import Table, to_signal
+from .table import Table
+from .timing.rates import Rate
 
 _RATE = re.compile(r"(fs|sr|srate|sfreq|rate|.*samp(le|ling)?(rate|freq|frequency))(k?hz)?")
 _STEP = re.compile(
@@ -24,7 +26,7 @@ def _leaf(name: str) -> str:
     return name.rpartition(".")[2]
 
 
-def _rate(arrays: dict[str, np.ndarray], options: Options) -> tuple[float | None, str]:
+def _rate(arrays: dict[str, np.ndarray], options: Options) -> Rate | None:
     rates = {}
     for name, array in arrays.items():
         if array.size != 1 or array.dtype.kind == "c":
@@ -36,13 +38,13 @@ def _rate(arrays: dict[str, np.ndarray], options: Options) -> tuple[float | None
         elif _STEP.fullmatch(re.sub(r"[\W_]", "", stem.lower())):
             rates[name] = float(f"{1 / value / (seconds_per(unit) or 1):.15g}") if value else 0.0
     if not rates:
-        return None, ""
+        return None
     name, rate = next(iter(rates.items()))
     if all(0 < other < math.inf and abs(other - rate) <= 1e-6 * rate for other in rates.values()):
-        return rate, f"the variable {show(name)}"
+        return Rate(rate, f"the variable {show(name)}")
     if options.fs is None:
         raise ReadError(f"no single rate follows from {listing(list(rates))}; give {option('fs')}")
-    return None, ""
+    return None
 
 
 def _columns(name: str, array: np.ndarray, options: Options) -> dict[str, np.ndarray]:
@@ -127,7 +129,7 @@ def load(kind: str, arrays: dict[str, np.ndarray], options: Options) -> Signal:
             yield np.stack([convert(c[at : at + (1 << 14)], wide) for _, c in columns], axis=1)
 
     table = Table(kind, [name for name, _ in columns], rows, False, dtype, n_rows=n)
-    table.fs, table.fs_origin = _rate(arrays, options)
+    table.rate = _rate(arrays, options)
     if table.names[0].endswith("[0]"):
         table.unnamed = {0}
     if not lone:

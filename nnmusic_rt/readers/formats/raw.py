@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import ReadError, option, show
-from .labels import channel_names
-from .options import Options
-from .source import Signal
-from .stream import Stream
+from ..errors import ReadError, option, show
+from ..labels import channel_names
+from ..options import Options
+from ..source import Signal
+from ..stream import Stream
 
 _TYPES = ("cf32", "cf64", "ci16", "ci8", "cu8", "f32", "f64", "i16")
 SUFFIXES = {f".{name}": name for name in _TYPES}

@@ -9,12 +9,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from .errors import ReadError, foreign, option, show
-from .options import MAX_CHANNELS, Options
+from ..errors import ReadError, foreign, option, show
+from ..options import MAX_CHANNELS, Options
+from ..source import Signal
+from ..stream import Stream
+from ..timing.gaps import blank, check_gaps
 from .raw import SampleType, frames, interleaved
-from .source import Signal
-from .stream import Stream
-from .timeaxis import blank, check_gaps
 
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
 

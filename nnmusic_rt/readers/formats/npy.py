@@ -10,12 +10,13 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npformat
 
-from .errors import ReadError, foreign, option
-from .options import MAX_CHANNELS, Options
+from ..assemble import to_signal
+from ..errors import ReadError, foreign, option
+from ..options import MAX_CHANNELS, Options
+from ..source import Signal
+from ..stream import BLOCK, Stream
+from ..table import Table
 from .raw import frames
-from .source import Signal
-from .stream import BLOCK, Stream
-from .table import Table, to_signal
 
 
 def floating(dtype: np.dtype) -> np.dtype:

@@ -2,9 +2,9 @@
 
 import re
 
+from ..errors import ReadError, option, show
+from ..options import Options
 from .cells import Spelling, comment
-from .errors import ReadError, option, show
-from .options import Options
 
 _SAMPLE = 200
 _ONE_DECIMAL_COMMA = re.compile(

@@ -4,52 +4,26 @@ import csv
 import math
 import re
 from dataclasses import dataclass
-from datetime import date
+
+from .stamps import is_stamp
 
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "?", "nan(ind)"}
 _MISSING |= {"-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf", "∞", "-∞", "+∞", "<na>"}
-_COMMENT = re.compile(r"\s*(#(?!(?i:N/A|NV\b|DIV/0|VALUE!|REF!|NUM!))|%|//|!|;(?=\s*[^\W\d]{4}))+")
+_COMMENT = re.compile(
+    r"\s*(#(?!(?i:N/A|NV\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|WERT!|ZAHL!))|%|//|!|;(?=\s*[^\W\d]{4}))+"
+)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'\u2019 \xa0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'\u2019 \xa0\u202f]\d{3})+(,\d*)?"),
 }
-_STAMP = re.compile(
-    r"(?:(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
-    r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})[T _]+)?"
-    r"(?:(\d\d?):)?(\d\d?):(\d\d)(?:[.,](\d{1,18}))?(?: ?([AP]M))?"
-    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?"
-)
 # The typographic minus, and the full-width signs of East Asian keyboards.
 _NARROW = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")
-DAY = 86_400 * 10**9
 
 
 def comment(line: str) -> str | None:
     """The text of a comment line; None for any other line."""
     found = _COMMENT.match(line)
     return line[found.end() :].strip(" ") if found else None
-
-
-def stamp(cell: str) -> tuple[int, bool] | None:
-    """Nanoseconds, and whether they include the date.
-
-    01/02/2024 may be in January or February, so such a date is passed over for its clock time.
-    """
-    found = _STAMP.fullmatch(cell)
-    if not found:
-        return None
-    year, month, day, hour, minute, second, fraction, half, sign, zone_h, zone_m = found.groups()
-    if hour is None and fraction is None:  # 12:30 has hours, where Excel's 12:30.5 has none.
-        hour, minute, second = minute, second, "0"
-    hours = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
-    seconds = hours * 3600 + int(minute) * 60 + int(second)
-    if sign:
-        seconds -= int(sign + "1") * (int(zone_h) * 3600 + int(zone_m or 0) * 60)
-    try:
-        days = date(int(year), int(month), int(day)).toordinal() if year else 0
-    except ValueError:
-        return None
-    return days * DAY + seconds * 10**9 + int((fraction or "")[:9].ljust(9, "0")), bool(year)
 
 
 @dataclass(frozen=True)
@@ -110,4 +84,4 @@ class Spelling:
             return ""
         if self.number(cell) is not None:
             return "number"
-        return "stamp" if stamp(cell) else "text"
+        return "stamp" if is_stamp(cell) else "text"

@@ -2,11 +2,11 @@
 
 import struct
 
-from .errors import ReadError
-from .options import Options
+from ..errors import ReadError
+from ..options import Options
+from ..source import Signal
+from ..stream import Stream
 from .raw import SampleType, interleaved
-from .source import Signal
-from .stream import Stream
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 

@@ -4,17 +4,20 @@ import math
 import re
 import unicodedata
 
-from . import labels
+from .. import labels
+from ..errors import ReadError, option, show
+from ..timing.rates import Rate
 from .cells import Spelling, comment
-from .errors import ReadError, option, show
 
 _KEY = re.compile(
     r"(?<![^\W_])(?:(?P<rate>sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan[ _]rate|fs"
     r"|(?<![\w ])rate|abtastrate)"
     r"|sampl(?:e|ing)[ _]?(?:interval|period)|time[ _]?(?:step|increment|interval)|dwell[ _]time"
-    r"|delta[ _]?[xt]|x[ _]?inc(?:rement)?|tinc|dt|(?<![\w ])(?:increment|interval|step))"
-    r"(?:[ _]?[(\[]?(?P<unit>[^\W\d_]+(?:/s)?)[)\]]?)??"
-    r"(?P<gap>[\s:=,;\"|]+)(?:(?:CH\d|Analog):)?"
+    r"|delta[ _]?[xt]|x[ _]?inc(?:rement)?|tinc|dt"
+    r"|(?<![\w ])(?:increment|(?P<vague>interval|step)))"
+    # A unit stands apart from its key, so "steps" is no step in seconds.
+    r"(?:(?:[ _]?[(\[]|[ _/]|(?-i:(?<=[a-z])(?=[A-Z])))(?P<unit>[^\W\d_]+(?:/s)?)[)\]]?)??"
+    r"(?P<gap>[\s:=,;\"|]+)(?P<siglent>(?:CH\d|Analog):)?"
     r"(?P<value>\+?(?:\d{1,3}(?:[ \xa0\u202f']\d{3})+|\d+)(?:[.,]\d+)*(?:e[-+]?\d+)?|\.\d+)"
     # The word after it is only looked at, since it may be the next key.
     r"(?![\d:/-])(?=(?P<apart>[ \xa0,;\t|\"]*)[(\[]?(?P<after>[^\W\d_]+(?:/s)?)|)",
@@ -46,12 +49,12 @@ def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
     return math.nan if value is None else value.real
 
 
-def rate(lines: list[str], spelling: Spelling) -> float | None:
+def rate(lines: list[str], spelling: Spelling) -> Rate | None:
     """The sample rate that the header states, directly or as a step."""
-    rates = []
+    rates: list[Rate] = []
     lines = [unicodedata.normalize("NFKC", line[:2000]) for line in lines if line.strip("# ")]
-    stated = (_STEP_UNIT.match(line) for line in lines)
-    step_unit = next((labels.seconds_per(found[1]) for found in stated if found), None)
+    named = (_STEP_UNIT.match(line) for line in lines)
+    step_unit = next((labels.seconds_per(found[1]) for found in named if found), None)
     for line, below in zip(lines, [*lines[1:], ""], strict=False):
         line = comment(line) or line
         # Rigol puts the step under its key.
@@ -65,15 +68,34 @@ def rate(lines: list[str], spelling: Spelling) -> float | None:
             touches = not (found["apart"] or "").strip(" ")
             if (before and not scale(before)) or (after and touches and not scale(after)):
                 continue
-            unit = scale(after) or scale(before) or (None if found["rate"] else step_unit)
-            number = _value(found["value"], found, spelling) * (unit or 1)
-            if 1e-200 < number < 1e200:
-                rates.append(float(f"{number if found['rate'] else 1 / number:.15g}"))
-    if rates and max(rates) > 1.001 * min(rates):
-        raise ReadError(
-            f"the header states both {min(rates):g} and {max(rates):g} Hz; give {option('fs')}"
-        )
-    return rates[0] if rates else None
+            if stated := _stated(found, scale(after) or scale(before), step_unit, spelling):
+                rates.append(stated)
+    best = min(rates, key=lambda rate: rate.error, default=None)
+    for other in rates:
+        if best and not best.agrees(other) and abs(best.hertz / other.hertz - 1) > 1e-3:
+            low, high = sorted([best.hertz, other.hertz])
+            raise ReadError(f"the header states both {low:g} and {high:g} Hz; give {option('fs')}")
+    return best
+
+
+def _stated(
+    found: re.Match[str], unit: float | None, step_unit: float | None, spelling: Spelling
+) -> Rate | None:
+    """`unit` stands beside the number, and `step_unit` on a line of its own."""
+    number, origin = _value(found["value"], found, spelling), "the header"
+    if not found["rate"] and not unit:
+        # Siglent's unit is that of the screen, and no one writes a step as a speck of its unit.
+        unit = step_unit if number >= 1e-3 and not found["siglent"] else None
+        if found[0].startswith("Delta_X") and number == 1:  # LabVIEW's word for "unknown".
+            return Rate(1.0, origin, math.inf)
+        if not unit and number >= 1:
+            if found["vague"]:  # It may count anything.
+                return None
+            origin += ", whose step has no unit and is taken as seconds"
+    number *= unit or 1
+    if not 1e-200 < number < 1e200:
+        return None
+    return Rate.written(number if found["rate"] else 1 / number, origin, found["value"])
 
 
 def _splits(line: str, spelling: Spelling, width: int) -> list[str]:

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 
-from .errors import ReadError, option
+from ..errors import ReadError, option
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -3,12 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
-from . import labels, preamble
+from .. import labels
+from ..errors import ReadError, listing, option, show
+from ..options import Options
+from . import preamble
 from .cells import Spelling, comment
+from .console import Console
 from .dialect import body, no_table, sniff
-from .errors import ReadError, option, show
-from .options import Options
+from .stamps import is_stamp
 
 _NOT_DATA = re.compile(r"start|increment|comments?|notes?|remarks?|t0 ?=.*|tinc ?=.*", re.I)
 
@@ -21,11 +25,13 @@ class Layout:
     least: int  # The cells that a row must have.
     skipped: set[int]  # Columns that may hold anything; all others must be empty.
     stamped: set[int] = field(default_factory=set)
+    dates: dict[int, int] = field(default_factory=dict)  # The file's column with a clock's dates.
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     header: list[str] = field(default_factory=list)
     blank_is_missing: bool = False
     notes: list[str] = field(default_factory=list)
+    console: Console | None = None
 
 
 def _side_header(lines: list[str], spelling: Spelling) -> Layout | None:
@@ -90,8 +96,49 @@ def _first_row(lines: list[str], spelling: Spelling, kinds: list[str]) -> int:
             return at
         if good and full and (numeric or seen[0] == kinds[valued[0]]):
             return at
+        if named and _under_names(cells, spelling, kinds):
+            if not re.fullmatch(r"[^\W\d][\w ./()\[\]-]*[:=]?", cells[0]):
+                return at
+            continue
         named = full and not good and "" not in seen[1:]
     raise no_table()
+
+
+def _under_names(cells: list[str], spelling: Spelling, kinds: list[str]) -> bool:
+    """Whether a line is a row of data but for its first cell: a setting, or a damaged row."""
+    seen = [spelling.kind(cell) for cell in cells[: len(kinds)]]
+    numbered = all(cell.isdecimal() and len(cell) == 1 for cell in cells[1:] if cell)
+    titled = labels.is_time(cells[0]) or labels.is_abscissa(cells[0]) or labels.is_index(cells[0])
+    alike = "number" in seen and seen[1:] == kinds[1 : len(seen)] and not any(kinds[len(seen) :])
+    return alike and seen[0] == "text" != kinds[0] and not numbered and not titled
+
+
+def _titles(
+    header: list[str], spelling: Spelling, kinds: list[str], notes: list[str]
+) -> tuple[list[str], list[str]]:
+    """Rows of numbers between the names and the data must not become the names."""
+    used, end = max(column for column, kind in enumerate(kinds) if kind) + 1, len(header)
+    while end and _under_names(spelling.split(header[end - 1]) or [""], spelling, kinds):
+        end -= 1
+    names, units = preamble.titles(header[:end], spelling, used)
+    if not names:
+        return preamble.titles(header, spelling, used)
+    if any(comment(line) is None for line in header[end:]):
+        notes.append(f"the data is taken to begin at line {len(header) + 1}")
+    return names, units
+
+
+def _refuse_stacked(name: str, cells: list[str]) -> None:
+    """Rows that take turns between sensors would pass for one signal at a higher rate."""
+    kinds = list(dict.fromkeys(cells))
+    if 1 < len(kinds) <= len(cells) / 8:
+        again = sum(a == b for a, b in zip(cells, cells[len(kinds) :], strict=False))
+        stay = sum(a == b for a, b in pairwise(cells))
+        if again > 0.75 * len(cells) and stay < 0.25 * len(cells):
+            raise ReadError(
+                f"the rows take turns between {listing(kinds, 4)} in column {show(name)}; "
+                "save each in a column or a file of its own"
+            )
 
 
 def _refuse_split_decimals(names: list[str], rows: list[list[str]], spelling: Spelling) -> None:
@@ -121,26 +168,35 @@ def find_layout(lines: list[str], options: Options) -> Layout:
                 if cell and not kinds[column] and comment(line) is None:
                     kinds[column] = spelling.kind(cell)
     least = max(column for column, kind in enumerate(kinds) if kind in ("number", "stamp")) + 1
-    used = max(column for column, kind in enumerate(kinds) if kind) + 1
-    names, units = preamble.titles(header, spelling, used)
+    notes: list[str] = []
+    names, units = _titles(header, spelling, kinds, notes)
     if not names and header and not options.decimal:
         _refuse_split_decimals(spelling.split(header[-1]), rows, spelling)
     names += [""] * (width - len(names))
     skipped = {c for c, kind in enumerate(kinds) if kind == "text"}
-    texts = [names[c] or str(c) for c in sorted(skipped)]
-    for column in sorted(skipped):
+    top = [spelling.split(line) for line in lines[first : first + 256] if comment(line) is None]
+    top = [cells for cells in top if len(cells) >= least]
+    dates = {c + 1: c for c in skipped if top and kinds[c + 1 : c + 2] == ["stamp"]}
+    dates = {c: d for c, d in dates.items() if is_stamp(f"{top[0][d]} {top[0][c]}")}
+    texts = sorted(skipped - set(dates.values()))
+    for column in texts:
         cell = next((row[column] for row in rows if row[column:] and row[column]), "")
         _refuse_unread(names[column], cell, options)
+        _refuse_stacked(names[column] or str(column), [r[column] for r in top if r[column:]])
     for column, name in enumerate(names):
         if _NOT_DATA.fullmatch(name) and not (column < width and kinds[column]):
             skipped.add(column)
     columns = [c for c in range(width) if c not in skipped and (kinds[c] or names[c])]
-    layout = Layout(spelling, first, columns, least, skipped, header=header)
+    layout = Layout(spelling, first, columns, least, skipped, header=header, notes=notes)
+    layout.dates = {columns.index(clock): column for clock, column in dates.items()}
     layout.stamped = {i for i, c in enumerate(columns) if kinds[c] == "stamp"}
     layout.names = [names[c] for c in columns]
     layout.units = [units[c].strip("()[]") if c < len(units) else "" for c in columns]
+    if any(re.match(r"X_Dimension\W+Time", line) for line in header):  # LabVIEW counts seconds.
+        pairs = zip(layout.names, layout.units, strict=True)
+        layout.units = ["s" if name == "X_Value" else unit for name, unit in pairs]
     if texts:
-        layout.notes.append(f"text columns left out: {', '.join(map(show, texts[:6]))}")
+        notes.append(f"text columns left out: {listing([names[c] or str(c) for c in texts], 6)}")
     # A spreadsheet saves an empty cell of a single column as an empty line.
     filled = [bool(line.strip()) for line in lines[first:]]
     double_spaced = sum(filled) > 2 and not any(filled[1::2])
@@ -155,8 +211,8 @@ def _refuse_unread(name: str, cell: str, options: Options) -> None:
     if labels.is_time(name):
         if options.time_column is None and options.fs is None:
             raise ReadError(
-                f"{show(cell)} in column {show(name)} is not a number or an ISO 8601 time; "
-                f"give {option('fs')} to do without that column"
+                f"{show(cell)} in column {show(name)} is not a number or an ISO 8601 time; save it "
+                f"as one, or if the rows are evenly spaced and none is lost, give {option('fs')}"
             )
     elif options.channels is None and re.fullmatch(r"[-+]?\d*[.,]\d[\d.,eE+-]* ?\S{0,5}", cell):
         raise ReadError(

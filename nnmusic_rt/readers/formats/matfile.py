@@ -13,8 +13,8 @@ from typing import IO
 
 import numpy as np
 
-from .errors import ReadError, foreign
-from .stream import Stream
+from ..errors import ReadError, foreign
+from ..stream import Stream
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _STORED |= {12: "i8", 13: "u8"}

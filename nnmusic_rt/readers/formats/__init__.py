@@ -1,0 +1,1 @@
+"""One module for each binary format. Those that need a library import it when called."""

@@ -1,0 +1,1 @@
+"""Tables in text, however they are spelled."""

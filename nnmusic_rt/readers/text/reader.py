@@ -1,0 +1,96 @@
+"""CSV, TSV and other text tables, read block by block."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..assemble import to_signal
+from ..errors import ReadError, option
+from ..options import Options
+from ..source import Signal
+from ..stream import BLOCK, Stream
+from ..table import LIVE_ROWS, Table
+from . import decoding, preamble
+from .console import Console
+from .layout import Layout, find_layout
+from .rows import Parser
+
+_MARKS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "blanks"}
+
+
+def _layout(lines: list[str], options: Options) -> Layout:
+    console = None if options.decimal == "," else Console.detect(lines)
+    if console is None:
+        return find_layout(lines, options)
+    layout = find_layout(console.rewrite(lines), replace(options, delimiter="\t", decimal="."))
+    if console.names:
+        layout.names = [console.names[column] for column in layout.columns]
+    layout.console = console
+    return layout
+
+
+def _study(stream: Stream, options: Options) -> tuple[str, Layout]:
+    """Find the layout from the first block of a file, or the first rows to come down a pipe."""
+    head = stream.peek(6 if stream.live else BLOCK)
+    ended = stream.size is not None and len(head) >= stream.size
+    while True:
+        encoding = options.encoding or decoding.detect(head)
+        lines = [line for batch in decoding.lines([head], encoding, ended) for line in batch]
+        last = ended or len(head) >= 32 * BLOCK
+        if last or len(lines) >= LIVE_ROWS:
+            try:
+                layout = _layout(lines, options)
+            except ReadError:
+                if last or (len(head) >= BLOCK and len(lines) > 1000):
+                    raise
+            else:
+                # So far a pipe may have sent only settings, which can look like a table.
+                settled = not stream.live or not layout.skipped or len(lines) > 100
+                if last or (settled and len(lines) - layout.first >= LIVE_ROWS):
+                    return encoding, layout
+        ended = not stream.look_further()
+        head = stream.peek(0)
+
+
+def load(stream: Stream, options: Options, kind: str = "") -> Signal:
+    """`kind` names the format that the text was made from, if any."""
+    encoding, layout = _study(stream, options)
+    notes, spelling = layout.notes, layout.spelling
+    if encoding == decoding.LEGACY and not options.encoding:
+        notes.append(f"not UTF-8, so names are read as {encoding}; see {option('encoding')}")
+    rate = unclear = None
+    try:
+        rate = preamble.rate(layout.header, spelling)
+    except ReadError as error:
+        unclear = error
+    kept: list[np.ndarray] = []
+
+    def rows() -> Iterator[np.ndarray]:
+        if kept:
+            yield from kept
+            return
+        stream.seek(0)
+        lines = decoding.lines(stream.pieces(), encoding)
+        lines = map(layout.console.rewrite, lines) if layout.console else lines
+        yield from Parser(layout, rate, notes).blocks(lines)
+
+    if options.whole:  # One parse then serves every pass.
+        kept.extend(list(rows()))
+    table = Table(kind or _kind(layout), layout.names, rows, stream.live and not kept, rate=rate)
+    table.notes, table.stamped = notes, layout.stamped
+    table.units, table.positions = dict(enumerate(layout.units)), layout.columns
+    signal = to_signal(table, options)
+    # An unclear header matters only where nothing else gives the rate.
+    if unclear and not (options.fs or signal.fs):
+        raise unclear
+    return signal
+
+
+def _kind(layout: Layout) -> str:
+    if layout.console:
+        return "a console's log"
+    kind, mark = "text", layout.spelling.delimiter
+    if layout.least > 1:
+        kind += f" separated by {_MARKS.get(mark, repr(mark))}"
+    return kind + " with decimal commas" * (layout.spelling.decimal == ",")
