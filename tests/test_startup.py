@@ -145,6 +145,17 @@ def test_importing_and_planning_need_numpy_alone(device):
     assert not device.files()
 
 
+def test_the_commands_help_needs_numpy_alone(device):
+    loaded = device.run("""
+        import contextlib, io, sys
+        from nnmusic_rt.cli import main
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
+            main(["--help"])
+        result = list(sys.modules)
+    """)
+    assert not HEAVY & set(loaded)
+
+
 @pytest.mark.parametrize(
     "change",
     [

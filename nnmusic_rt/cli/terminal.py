@@ -6,10 +6,10 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Self
 
-from numba.core import event
+from ..kernels.machine.entry import on_compile as on_compile
 
 _REDRAW = 0.1  # seconds
 _BAR = 24  # characters
@@ -66,28 +66,6 @@ class Progress:
 
     def __exit__(self, *exception: object) -> None:
         self.clear()
-
-
-class _Watcher(event.Listener):
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action = action
-        self.compiled = False
-
-    def on_start(self, event: Any) -> None:
-        if not self.compiled:
-            self.compiled = True
-            self._action()
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-@contextlib.contextmanager
-def on_compile(action: Callable[[], None]) -> Iterator[_Watcher]:
-    """Call `action` once, if the cache has no machine code and Numba starts to compile."""
-    watcher = _Watcher(action)
-    with event.install_listener("numba:compile", watcher):
-        yield watcher
 
 
 def explain_compile() -> None:
