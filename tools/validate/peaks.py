@@ -1,7 +1,6 @@
 """Peaks of |Q^H a(r, f)| by a dense grid and SciPy's simplex. Nothing here uses nnmusic_rt."""
 
 import numpy as np
-from scipy import ndimage, optimize
 
 from .program import Array
 
@@ -19,6 +18,8 @@ def atoms(poles: Array, rows: int) -> Array:
 
 def highest_peaks(dual: Array, count: int, *, damped: bool = True) -> tuple[Array, Array]:
     """Up to `count` poles and their heights, highest first. Unless `damped`, r is 1."""
+    from scipy import ndimage, optimize  # a device that only checks saved answers has no SciPy
+
     rows = len(dual)
     t, size = np.arange(rows), _OVERSAMPLING * rows
     # In line widths, log r and the angle are on one scale. Lines widen as r falls.

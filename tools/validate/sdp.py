@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from .program import Array, Program, ValidationError
 
@@ -68,6 +67,8 @@ def solve_sdp(
         owner = program.index[rows, columns][loose] if program.tied else loose
         unknown = np.unique(owner, return_inverse=True)[1]
         shape = (len(rows), unknown.max() + 1)
+        from scipy import sparse  # it comes with cvxpy
+
         spread = sparse.csr_matrix((np.ones(len(loose)), (loose, unknown)), shape)
         change = spread @ cp.Variable(shape[1], complex=not real)
         target = change + target
