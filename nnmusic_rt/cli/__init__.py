@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import demo, estimate, warmup
+from . import demo, estimate, export, warmup
 from .arguments import Parser
 from .terminal import on_interrupt, say
 
@@ -27,6 +27,7 @@ def _parser() -> Parser:
         ("estimate", estimate, "find the modes in a file or a live pipe"),
         ("demo", demo, "run a frame loop on made signals, beside the truth"),
         ("warmup", warmup, "compile now, so that later runs start at once"),
+        ("export", export, "build for a device that has no compiler"),
     ):
         command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         module.add_arguments(command)

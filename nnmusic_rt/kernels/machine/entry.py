@@ -32,7 +32,14 @@ class Form(NamedTuple):
         return f"{function.__name__}_{digest((function.__module__, *self.kinds))}"
 
 
-_wanted: contextvars.ContextVar[list[Form] | None] = contextvars.ContextVar("wanted", default=None)
+class Listing(list[Form]):
+    """Forms in the order in which they were asked for, and the latest arguments of each."""
+
+    def __init__(self) -> None:
+        self.examples: dict[Form, tuple[Any, ...]] = {}
+
+
+_wanted: contextvars.ContextVar[Listing | None] = contextvars.ContextVar("wanted", default=None)
 _watchers: contextvars.ContextVar[tuple[Callable[[], None], ...]] = contextvars.ContextVar(
     "watchers", default=()
 )
@@ -81,6 +88,7 @@ class Entry:
         form = Form(self, tuple(map(kind_of, examples)))
         if (wanted := _wanted.get()) is not None:
             wanted.append(form)
+            wanted.examples[form] = examples
             return lambda *arguments: 0
         if form.kinds not in self._code:
             built_in = FUNCTIONS.get(form.symbol)
@@ -93,12 +101,12 @@ class Entry:
 
 
 @contextlib.contextmanager
-def listing_forms() -> Iterator[list[Form]]:
+def listing_forms() -> Iterator[Listing]:
     """Note what this thread asks to have compiled, and compile none of it.
 
     What is constructed meanwhile has its memory, and cannot run.
     """
-    forms: list[Form] = []
+    forms = Listing()
     token = _wanted.set(forms)
     try:
         yield forms

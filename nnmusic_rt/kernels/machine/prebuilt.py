@@ -13,12 +13,10 @@ def _load() -> tuple[str, dict[str, Callable[..., Any]]]:
         native = importlib.import_module(f".{MODULE}", __package__)
     except ModuleNotFoundError:
         return "", {}
-    usable = native.levels()  # those that this processor can run, the best first
+    levels = native.levels()
+    usable = [name for name, runs in levels.items() if runs]
     if not usable:
-        raise ImportError(
-            f"this wheel of nnmusic_rt needs {native.needs}, which this processor lacks; "
-            "export one for it with --cpu"
-        )
+        raise ImportError(f"nnmusic_rt needs {[*levels][-1].upper()}, which this processor lacks")
     level = os.environ.get("NNMUSIC_LEVEL") or usable[0]
     if level not in usable:
         raise ImportError(f"NNMUSIC_LEVEL is {level!r}; here it can be {' or '.join(usable)}")

@@ -1,0 +1,179 @@
+/* The C library around the kernels. It is to C what Estimator, Stream and Modes are to Python.
+ *
+ * plan.py writes plan.h: the workspaces' images, the calls of the entries and the record's layout.
+ */
+
+#include <math.h>
+#include <string.h>
+
+#include "machine.h"
+#include "nnmusic.h"
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+/* A workspace before its first frame is zero, but for runs of words from POOL. Those words that are
+ * pointers hold offsets from its start. */
+struct run { uint32_t at, from, count; };
+struct image { const struct run *runs; const uint32_t *pointers; uint32_t n_runs, n_pointers, root; };
+struct level { int (*runs)(void); door *analyse, *feed; };
+
+#include "plan.h"
+
+static const double TAU = 6.283185307179586;
+
+struct engine {
+    const struct level *level;
+    void *pipeline;
+    double record[RECORD_DOUBLES];
+};
+
+struct nnmusic_estimator {
+    struct engine engine;
+    _Alignas(ALIGN) word workspace[ESTIMATOR_WORDS];
+};
+
+struct nnmusic_stream {
+    struct engine engine;
+    void *cutter;
+    double frame[NNMUSIC_FRAME_DOUBLES], ring[RING_DOUBLES + 1];
+    _Alignas(ALIGN) word workspace[STREAM_WORDS];
+    _Alignas(ALIGN) word cutting[CUTTER_WORDS];
+};
+
+_Static_assert(sizeof(nnmusic_estimator) + ALIGN <= NNMUSIC_WORKSPACE_BYTES, "plan.py counts wrong");
+_Static_assert(sizeof(nnmusic_stream) + ALIGN <= NNMUSIC_STREAM_BYTES, "plan.py counts wrong");
+_Static_assert(RECORD_FLAGS == 32, "nnmusic_channel has 32 flags in a word");
+
+/* Returns the address of the image's root space. */
+static void *unpack(const struct image *image, word *to) {
+    for (const struct run *run = image->runs; run < image->runs + image->n_runs; run++)
+        memcpy(to + run->at, POOL + run->from, run->count * sizeof(word));
+    for (uint32_t i = 0; i < image->n_pointers; i++) {
+        word *field = to + image->pointers[i];
+        field->pointer = (char *)to + field->integer;
+    }
+    return (char *)to + image->root;
+}
+
+/* The aligned part of `memory`, cleared but for the best level that this processor can run. */
+static void *claim(void *memory, size_t bytes, size_t needed) {
+    const struct level *level = LEVELS;
+    while (level < LEVELS + COUNT(LEVELS) && !level->runs()) level++;
+    if (!memory || bytes < needed || level == LEVELS + COUNT(LEVELS)) return NULL;
+    struct engine *engine = (void *)((char *)memory + -(uintptr_t)memory % ALIGN);
+    memset(engine, 0, needed - ALIGN);
+    engine->level = level;
+    return engine;
+}
+
+static void read_mode(const double *row, bool tracked, nnmusic_mode *mode) {
+    const double log_r = row[RECORD_LOG_R], angle = row[RECORD_ANGLE], size = hypot(log_r, angle);
+    mode->frequency = angle / TAU * NNMUSIC_FS;
+    mode->frequency_std = row[RECORD_ANGLE_STD] * (NNMUSIC_FS / TAU);
+    mode->decay_rate = 0.0 - log_r * NNMUSIC_FS;
+    mode->decay_rate_std = row[RECORD_LOG_R_STD] * NNMUSIC_FS;
+    mode->damping_ratio = size > 0.0 ? (0.0 - log_r) / size : 0.0;
+    mode->snr_db = 10.0 * log10(row[RECORD_SNR] < 1e-300 ? 1e-300 : row[RECORD_SNR]);
+    mode->track = tracked ? (int64_t)row[RECORD_TRACK] : -1;
+    memcpy(mode->amplitude_at_onset, row + RECORD_MODE, sizeof mode->amplitude_at_onset);
+}
+
+static void read_channel(const double *record, int n, nnmusic_channel *channel) {
+    const int words = COUNT(channel->rejected);
+    const double *row = record + RECORD_HEAD + n * RECORD_CHANNEL;
+    const double *flags = record + RECORD_DOUBLES - (NNMUSIC_CHANNELS - n) * words;
+    channel->offset.real = row[RECORD_OFFSET_REAL];
+    channel->offset.imag = NNMUSIC_PARTS == 2 ? row[RECORD_OFFSET_IMAG] : 0.0;
+    channel->noise_std = row[RECORD_CHANNEL_NOISE];
+    channel->n_observed = (int32_t)row[RECORD_OBSERVED];
+    for (int i = 0; i < words && record[RECORD_REJECTED]; i++) channel->rejected[i] = flags[i];
+}
+
+static void read_record(const double *record, nnmusic_result *result) {
+    const int verdict = (int)record[RECORD_VERDICT];
+    result->status = verdict % STATUSES;
+    result->advice = advice(verdict);
+    result->onset = (int32_t)record[RECORD_ONSET];
+    result->n_rejected = (int32_t)record[RECORD_REJECTED];
+    result->iterations = (int32_t)record[RECORD_ITERATIONS];
+    result->n_modes = (int32_t)record[RECORD_COUNT];
+    result->residual = record[RECORD_RESIDUAL];
+    result->noise_std = record[RECORD_NOISE];
+    for (int n = 0; n < NNMUSIC_CHANNELS; n++) read_channel(record, n, &result->channels[n]);
+    const double *row = record + RECORD_HEAD + NNMUSIC_CHANNELS * RECORD_CHANNEL;
+    for (int k = 0; k < result->n_modes; k++, row += RECORD_MODE + 2 * NNMUSIC_CHANNELS)
+        read_mode(row, result->start >= 0, &result->modes[k]);
+}
+
+static nnmusic_status analyse(struct engine *engine, const double *frame, int64_t start,
+                              int64_t origin, int64_t elapsed, nnmusic_result *result) {
+    word nothing;
+    memset(result, 0, sizeof *result);
+    result->start = start;
+    if (call_analyse(engine->level->analyse, &nothing, engine->pipeline, frame,
+                     NNMUSIC_FRAME_DOUBLES, engine->record, RECORD_DOUBLES, origin, elapsed)) {
+        result->status = NNMUSIC_UNRELIABLE;
+        result->advice = "A kernel failed on this frame; initialise the workspace again.";
+    } else {
+        read_record(engine->record, result);
+    }
+    return result->status;
+}
+
+const char *nnmusic_status_name(nnmusic_status status) { return status_name(status); }
+
+nnmusic_estimator *nnmusic_init(void *memory, size_t bytes) {
+    nnmusic_estimator *estimator = claim(memory, bytes, NNMUSIC_WORKSPACE_BYTES);
+    if (estimator) estimator->engine.pipeline = unpack(&ESTIMATOR, estimator->workspace);
+    return estimator;
+}
+
+nnmusic_status nnmusic_process(nnmusic_estimator *estimator, const double *frame,
+                               nnmusic_result *result) {
+    return analyse(&estimator->engine, frame, -1, 0, 0, result);
+}
+
+/* kernels/stream/cutter.py's `feed`, and the analysis of the frame that it makes due. */
+static bool feed(nnmusic_stream *stream, int action, const double *samples, size_t rows,
+                 size_t *done, nnmusic_result *result) {
+    word next;
+    const int64_t doubles = samples ? (int64_t)rows * NNMUSIC_ROW_DOUBLES : 0;
+    if (*done > rows ||
+        call_feed(stream->engine.level->feed, &next, stream->cutter, stream->frame,
+                  NNMUSIC_FRAME_DOUBLES, stream->ring, RING_DOUBLES, samples, doubles, action,
+                  *done, rows) ||
+        next.integer == CUTTER_DONE) {
+        *done = rows;
+        return false;
+    }
+    *done = (size_t)next.integer;
+    const word *ticket = stream->cutting + TICKET_AT;
+    analyse(&stream->engine, stream->frame, ticket[CUTTER_START].integer,
+            ticket[CUTTER_ORIGIN].integer, ticket[CUTTER_ELAPSED].integer, result);
+    return true;
+}
+
+nnmusic_stream *nnmusic_stream_init(void *memory, size_t bytes) {
+    nnmusic_stream *stream = claim(memory, bytes, NNMUSIC_STREAM_BYTES);
+    if (!stream) return NULL;
+    stream->engine.pipeline = unpack(&STREAM, stream->workspace);
+    stream->cutter = unpack(&CUTTER, stream->cutting);
+    feed(stream, CUTTER_RESET, NULL, 0, &(size_t){0}, NULL);
+    return stream;
+}
+
+bool nnmusic_push(nnmusic_stream *stream, const double *samples, size_t rows, size_t *done,
+                  nnmusic_result *result) {
+    return feed(stream, CUTTER_PUSH, samples, rows, done, result);
+}
+
+bool nnmusic_gap(nnmusic_stream *stream, size_t rows, size_t *done, nnmusic_result *result) {
+    /* A count that went below zero would overflow the stream's position. */
+    const int64_t room = ((int64_t)1 << 62) - stream->cutting[TICKET_AT + CUTTER_POSITION].integer;
+    return (uint64_t)(rows - *done) <= (uint64_t)room &&
+           feed(stream, CUTTER_GAP, NULL, rows, done, result);
+}
+
+bool nnmusic_flush(nnmusic_stream *stream, nnmusic_result *result) {
+    return feed(stream, CUTTER_FLUSH, NULL, 0, &(size_t){0}, result);
+}
