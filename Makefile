@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test test-bounds test-arm lint validate benchmark accuracy experiments soak
+.PHONY: demo test test-bounds test-export test-arm lint validate benchmark accuracy experiments soak
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -26,6 +26,11 @@ test: $(READY)
 test-bounds: $(READY)
 	NUMBA_BOUNDSCHECK=1 NNMUSIC_CACHE_DIR=.cache/bounds \
 		$(BIN)/python -m pytest -q tests/kernels tests/test_hostile.py $(ARGS)
+
+# The wheels and C libraries of every target, under QEMU and Valgrind.
+test-export: $(READY)
+	tools/system-packages.sh
+	$(BIN)/python -m pytest -q tests/targets $(ARGS)
 
 test-arm:
 	tools/test-arm.sh $(ARGS)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the tests on aarch64: under QEMU, or directly on a machine that is one.
+# Test the ordinary install on aarch64: under QEMU, or directly on a machine that is one.
 #
 #   tools/test-arm.sh               kernels, estimator, NEON check and the saved cvxpy answers
 #   tools/test-arm.sh --quick       the short set for CI
@@ -18,8 +18,9 @@ if [[ $(uname -m) == aarch64 || $(uname -m) == arm64 ]]; then
     make --silent .venv/.installed
     python=.venv/bin/python
 else
-    tools/arm-setup.sh
-    python=.cache/arm/bin/python
+    tools/system-packages.sh
+    tools/arm-setup.sh numba
+    python=.cache/arm/numba/bin/python
 fi
 
 export NNMUSIC_CACHE_DIR=$PWD/.cache/arm/kernels OPENBLAS_NUM_THREADS=1
@@ -30,8 +31,8 @@ if (($# == 0)); then
     "${pytest[@]}" tests/kernels tests/test_{vector_code,estimator,holes,stream}.py
     "$python" -m tools.validate --check tests/data/reference_v1.npz
 elif [[ $1 == --quick ]]; then
-    # One compile of the default estimator takes most of the time that CI allows.
-    "${pytest[@]}" tests/test_vector_code.py tests/kernels/{algebra/test_fft,fit/test_gram}.py "${@:2}"
+    # One compile of a whole estimator would take all the time that CI has.
+    "${pytest[@]}" tests/kernels/{algebra/test_fft,fit/test_gram}.py "${@:2}"
 else
     "${pytest[@]}" "$@"
 fi

@@ -1,0 +1,42 @@
+"""A user's program that reaches every entry. Run, it prints its results as JSON."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import nnmusic_rt as nn
+
+from .support import FS, SHAPE, frames, strikes
+
+PROFILE = Path(__file__).parents[1] / "data" / "profile_v1.json"
+
+
+def results():
+    found = {}
+    for dtype in (complex, float):
+        estimator = nn.Estimator(SHAPE, dtype, fs=FS)
+        for name, frame in frames(dtype).items():
+            found[f"{dtype.__name__} {name}"] = [estimator.process(frame)]
+    found["hops"] = nn.Stream(estimator, 64).push(strikes(float)[1000:])
+    stream = nn.Stream(estimator, trigger="auto")
+    found["strikes"] = stream.push(strikes(float)) + stream.gap(10) + stream.flush()
+    found["threads"] = estimator.process_many([frames(float)["holed"]] * 4, workers=2)
+    short = frames(complex, (64,))["clean"]
+    for method in ("fit", "music"):
+        for precision in ("single", "double"):
+            options = {"n_modes": 3, "method": method, "precision": precision}
+            found[f"{method} {precision}"] = [nn.estimate(short, **options)]
+    found["band"] = [nn.estimate(frames(complex, (1024,))["clean"], band=(0.05, 0.25))]
+    found["profile"] = [nn.Estimator.from_profile(PROFILE, 64, complex).process(short)]
+    whole = nn.signals.paper_frame(24, 16, rng=0)[0]
+    completed = nn.complete(whole, nn.signals.random_mask(whole.shape, 0.1, rng=0))
+    np.testing.assert_allclose(completed.frame, whole, atol=1e-6)
+    return {name: [modes.to_dict() for modes in each] for name, each in found.items()}
+
+
+if __name__ == "__main__":
+    from nnmusic_rt.kernels.machine.prebuilt import LEVEL
+
+    json.dump({"level": LEVEL, "results": results()}, sys.stdout)
