@@ -9,14 +9,17 @@ import numpy as np
 import scipy
 from threadpoolctl import threadpool_limits
 
+from nnmusic_rt.export import ExportError
+
 from ..tables import markdown
-from . import device, peers, stages
+from . import arm, device, exported, peers, stages
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(peers.headline, peers.variants, peers.packages, stages.stages),
         *(device.jitter, device.hostile, device.cores, device.size, device.measured),
+        *(exported.wheel, exported.library, arm.instructions, arm.loops),
     )
 }
 
@@ -43,7 +46,14 @@ def main(argv: list[str] | None = None) -> None:
     with threadpool_limits(1):
         for name in arguments.sections or SECTIONS:
             print(f"\n{SECTIONS[name].__doc__}:\n", flush=True)
-            header, *rows = SECTIONS[name](arguments.frames, np.random.default_rng(arguments.seed))
+            rng = np.random.default_rng(arguments.seed)
+            try:
+                header, *rows = SECTIONS[name](arguments.frames, rng)
+            except ExportError as error:
+                if arguments.sections:
+                    raise SystemExit(f"{name}: {error}") from None
+                print(f"Left out: {error}")
+                continue
             print(markdown(header, rows), flush=True)
 
 

@@ -1,0 +1,29 @@
+"""The benchmark's sections on exported code run. Nothing here depends on a time."""
+
+from tools.benchmark.__main__ import main
+
+
+def table(section, capsys):
+    main([section, "--frames", "4"])
+    lines = [line for line in capsys.readouterr().out.splitlines() if "|" in line]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[2:]]
+
+
+def test_each_headline_case_is_counted_on_both_targets(capsys):
+    rows = table("instructions", capsys)
+    assert len(rows) == 6
+    for case, *cells in rows:
+        wide, narrow = (int(cell.split()[0].replace(",", "")) for cell in cells)
+        assert 10 < wide < narrow < 4 * wide, case  # armv7 has no vectors of doubles
+
+
+def test_the_hottest_loops_are_modelled(capsys):
+    rows = table("loops", capsys)
+    assert len(rows) == 8
+    for name, _, instructions, _, cycles in rows:
+        assert int(cycles) >= int(instructions) / 2, name  # the core issues two at a time
+
+
+def test_the_wheel_and_the_library_are_measured(capsys):
+    assert len(table("wheel", capsys)) == 8
+    assert len(table("library", capsys)) == 5
