@@ -62,8 +62,13 @@ def completion_rows(length: int, channels: int, rank: int) -> int:
 def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float) -> Plan:
     length, music = frame.length, settings.method == "music"
     wanted = settings.n_modes or settings.max_modes
-    # Automatic order looks past its cap: to know that it was hit, and to see what to merge.
-    slots = wanted if settings.n_modes else wanted + max(wanted // 2, 4)
+    # The search looks past the count wanted: to outgrow a wrong choice, to know that the cap was
+    # hit, and with automatic order to fit the several poles of a resonance.
+    slots = wanted + max(wanted // 2, 4)
+    if music and settings.n_modes:
+        slots = wanted
+    elif not music and not settings.n_modes:
+        slots = wanted + min(wanted, 32) + 8
     guards = settings.guard_modes if reach < math.pi else 0
     sought = slots + guards if music else wanted + guards // 2
     rank = sought * (2 if frame.real else 1) + frame.centred
@@ -83,18 +88,22 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
         fixed=settings.n_modes is not None,
         slots=slots,
         guards=guards,
+        holes=settings.holes,
         centre=centre,
         reach=reach,
         deepest=_DEEPEST_IN_BAND if step > 1 else -math.inf,
         grid_log_r=grid_log_r,
         fit_log_r=fit_log_r,
+        free_log_r=(min(fit_log_r[0], _LEAST_LOG_R), max(fit_log_r[1], _FIT_GROWTH / length)),
         rows=rows,
         hole_rows=hole_rows,
         rank=rank,
         density=2.0 * settings.grid_density,
         false_alarm=settings.false_alarm or (0.01 if settings.n_modes else 0.001),
         estimate_weights=settings.weights == "auto",
-        merge=settings.merge,
+        merge=settings.merge and not music and not settings.n_modes,
+        screen=settings.screen and not music,
+        colour=settings.noise == "auto" and not music,
         lam=settings.lam,
         tolerance=settings.tolerance,
         fit_steps=settings.max_iterations,

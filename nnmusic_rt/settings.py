@@ -28,6 +28,8 @@ class Settings:
     false_alarm: float | None = None
     merge: bool = True
     lam: float = 0.0
+    screen: bool = True
+    noise: str = "auto"
 
     # Memory and speed.
     window: int | None = None
@@ -108,6 +110,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "weights": _weights,
     "false_alarm": partial(checks.number, least=1e-100, most=0.5),
     "merge": checks.flag,
+    "screen": checks.flag,
+    "noise": partial(checks.choice, allowed=("auto", "white")),
     "lam": partial(checks.number, least=0.0),
     "window": partial(checks.integer, least=2),
     "holes": checks.flag,

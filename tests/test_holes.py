@@ -76,7 +76,7 @@ def is_exact(modes, pole):
     return len(modes) == len(pole) and signals.pole_error(modes.pole, pole).max() < 1e-6
 
 
-# Only a few frames in a thousand need the next two ways out, and these seeds are such frames.
+# Only a few frames in a thousand need this way out, and these seeds are such frames.
 # Rounding differs between processors and may send one down another path.
 def test_a_settled_model_still_leaves_a_look_alike():
     estimator, right = nn.Estimator(256, float, n_modes=6), 0
@@ -86,12 +86,20 @@ def test_a_settled_model_still_leaves_a_look_alike():
     assert right >= 5
 
 
-def test_false_modes_that_hold_true_ones_out_of_place_are_dropped():
-    estimator, right = nn.Estimator((50, 20), float), 0
-    for seed in (266, 735, 1191, 1776, 1954, 2080, 2114):
+@pytest.mark.parametrize("n_modes", [3, None])
+def test_channels_with_fewer_samples_than_amplitudes_do_no_harm(n_modes):
+    estimator, right = nn.Estimator((50, 20), float, n_modes=n_modes), 0
+    for seed in range(100):
         frame, pole, _ = made(3, (50, 20), seed, real=True)
         right += is_exact(estimator.process(frame, signals.random_mask((50, 20), 0.82, seed)), pole)
-    assert right >= 4
+    assert right >= 95
+
+
+def test_a_pole_that_dies_in_a_leading_gap_explains_nothing():
+    observed = np.arange(256) % 64 >= 32
+    for seed in range(30):
+        frame, _, _ = made(5, 256, seed, noise=0.02, real=True, r_range=(0.99, 1.0))
+        assert nn.estimate(frame, observed).noise_std > 0.01
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -166,7 +174,7 @@ def test_too_few_samples_give_a_status_and_no_modes(method):
 
 @pytest.mark.parametrize("real", [False, True])
 def test_modes_that_a_sparse_frame_may_hide_make_it_unreliable(real):
-    missing = 1 - (40 if real else 20) / 256  # 2.5 observed numbers for each unknown
+    missing = 1 - (34 if real else 17) / 256  # two observed numbers for each unknown
     estimator, short = nn.Estimator(256, float if real else complex, n_modes=4), 0
     for seed in range(60):
         frame, _, _ = made(4, 256, seed, noise=0.02, real=real, r_range=(0.99, 1.0))

@@ -28,7 +28,7 @@ HOT = [
     grid.add_row,
     newton.expand,
     gram.full_moments,
-    gram.masked_moments,
+    gram.add_moments,
     dense.eliminate,
     varpro.correlate,
     varpro.write_residual,

@@ -1,27 +1,29 @@
-"""method="fit": subspace seeds, least squares, and a search of the residual for the rest."""
+"""method="fit": seed, grow, judge, and group the poles into lines."""
 
 import numpy as np
 
 from . import status
 from .algebra.vectors import spread
-from .fit.descent import FULLY, ROUGHLY, descend, refit
-from .fit.varpro import ModeList, copy_modes
+from .fit.descent import FULLY, ROUGHLY, descend, pull
+from .fit.varpro import ModeList, copy_modes, is_exact, unexplained
 from .fit.weights import equalise
 from .load.frame import FULL, Frame
 from .machine import Space, Table, kernel
 from .plan import Plan
-from .report.resonance import Resonances, simplify
+from .report.lines import Lines, find_lines
 from .select.aliases import fold_into_band, is_ambiguous
-from .select.escape import escape, may_be_trapped
+from .select.elimination import eliminate_poles
+from .select.escape import escape, is_clear, is_sparse
 from .select.lookalikes import find_lookalikes
-from .select.order import is_starved, keep_strongest, settle, unexplained, weakest
-from .select.pursuit import Pursuit, leaves_a_line, pursue
+from .select.order import GUARD, INSIDE, bar, be_lenient, is_starved, prune, update, weigh
+from .select.pursuit import Pursuit, grow, leaves_a_line
 from .select.seed import Seeder, seed
 
 _REWEIGHINGS = 3
-_POLISHES = 4  # a last descent may leave a mode idle, and dropping it calls for another
+_POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
 _CHANGED = 4.0
+_FAINT = 3.0  # a margin under which a line of a sparse frame is as often false as true
 _STEADY = 0.3  # line widths a hop, past which a move is a jump and will not go on
 
 
@@ -30,27 +32,30 @@ class Fitter(Space):
         self.seeder = Seeder(frame, plan)
         self.pursuit = Pursuit(frame, plan)
         self.order = self.pursuit.order
-        self.resonances = Resonances(self.order, plan.merge)
+        self.lines = Lines(self.order, plan, unfitted=False)
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
+        self.free_lowest, self.free_highest = plan.free_log_r
+        self.max_steps = plan.fit_steps
         self.last = ModeList(self.order.fit.model.capacity)  # a stream's previous frame
         self.drift = Table(np.float64, self.order.fit.model.capacity)  # of their angles, a hop
-        self.max_steps = plan.fit_steps
         self.last_share = 0.0  # of its energy that those left
 
 
 @kernel
 def _warm_start(fitter: Fitter) -> bool:
     """Fit from the last frame's poles; say whether they still describe the signal."""
-    fit, model = fitter.order.fit, fitter.order.fit.model
+    order, model = fitter.order, fitter.order.fit.model
     copy_modes(fitter.last, model.modes)
     for k in range(model.modes.count):
-        model.modes.s[k] += complex(0.0, fitter.drift[k])
-    refit(fit, ROUGHLY)
+        s = model.modes.s[k]
+        log_r = min(max(s.real, order.fit.lowest), order.fit.highest)
+        model.modes.s[k] = complex(log_r, s.imag + fitter.drift[k])
+    update(order, ROUGHLY)
     share = model.rss / model.frame.total_energy
     if model.dof < 1 or not share < min(_CHANGED * fitter.last_share, 0.99):
         return False
-    settle(fitter.order)
+    prune(order, 1.0, model.capacity)
     return model.modes.count == fitter.last.count
 
 
@@ -65,63 +70,90 @@ def _remember(fitter: Fitter, warm: bool) -> None:
         steady = same and abs(moved) * spread(modes.s[k].real, model.frame.length) < _STEADY
         fitter.drift[k] = moved if steady else 0.0
     copy_modes(modes, last)
+    fitter.last_share = unexplained(model) / model.frame.total_energy
 
 
 @kernel
-def _is_flooded(pursuit: Pursuit) -> bool:
-    """Whether lines outside the band met neither the filter nor a guard. Holes spread them."""
-    order = pursuit.order
-    unfiltered = order.leak == 0.0 and order.fit.model.frame.pattern != FULL
-    return unfiltered and weakest(order, False)[1] >= order.guards > 0 and leaves_a_line(pursuit)
+def _free_the_edges(fitter: Fitter) -> bool:
+    """Let poles leave `r_range` if one clearly wants to. Held, it would breed false neighbours."""
+    order, fit, pulled = fitter.order, fitter.order.fit, False
+    if fit.lowest == fitter.free_lowest and fit.highest == fitter.free_highest:
+        return False
+    for k in range(fit.model.modes.count):
+        pulled |= pull(fit, k) > 0.5 * bar(order, fit.model.modes.s[k])
+    if pulled:
+        fit.lowest, fit.highest = fitter.free_lowest, fitter.free_highest
+        update(order, ROUGHLY)
+    return pulled
+
+
+@kernel
+def _search(fitter: Fitter) -> None:
+    """Search first, and judge last."""
+    order, pursuit = fitter.order, fitter.pursuit
+    _free_the_edges(fitter)
+    be_lenient(order, True)
+    prune(order, 0.3, pursuit.slots)
+    grow(pursuit, False)
+    if _free_the_edges(fitter):
+        grow(pursuit, False)
+    eliminate_poles(order)
+    escape(pursuit, fitter.seeder)
+    fold_into_band(order)
+
+
+@kernel
+def _verdict(fitter: Fitter) -> int:
+    order, pursuit, lines = fitter.order, fitter.pursuit, fitter.lines
+    fit, model = order.fit, order.fit.model
+    if is_starved(order):
+        return status.TOO_FEW_SAMPLES
+    if not fit.converged or pursuit.capped or fit.steps >= fit.budget > 0:
+        return status.ITERATION_LIMIT
+    # Holes spread the lines that met neither the band's filter nor a guard.
+    unfiltered = order.leak == 0.0 and model.frame.pattern != FULL
+    if unfiltered and order.count[GUARD] >= order.guards > 0 and leaves_a_line(pursuit):
+        return status.FLOODED
+    full = lines.count >= order.wanted or order.count[INSIDE] >= pursuit.slots
+    if not order.fixed and (lines.count > order.wanted or (full and pursuit.left > 0.0)):
+        return status.MODE_LIMIT
+    if lines.outside:
+        return status.AT_EDGE
+    if is_sparse(order) and not is_exact(model) and not is_clear(order):
+        k = lines.rank[max(lines.count - 1, 0)]
+        faint = lines.count > 0 and lines.gain[k] < _FAINT * bar(order, lines.s[k])
+        if faint or (order.fixed and order.count[INSIDE] < order.wanted):
+            return status.TOO_SPARSE
+    return status.CONVERGED
 
 
 @kernel
 def fit_frame(fitter: Fitter, warm: bool) -> int:
-    """Leave the frame's modes in the model, and return a status."""
+    """Leave the frame's lines in `lines`, and return a verdict."""
     order, pursuit = fitter.order, fitter.pursuit
-    fit, model = order.fit, order.fit.model
-    fit.steps, order.lost, order.colour, least_rss = 0, 0, 1.0, 0.0
-    # With automatic order, a third of the steps is kept for merging what the search has split.
-    fit.budget = fitter.max_steps - (0 if order.fixed else fitter.max_steps // 3)
-    ambiguous, looks = is_ambiguous(model.frame), pursuit.lookalikes
+    fit, model, looks = order.fit, order.fit.model, pursuit.lookalikes
+    fit.steps, fit.budget = 0, fitter.max_steps
+    fit.lowest, fit.highest = fitter.lines.lowest, fitter.lines.highest
     looks.count, looks.budget = 0, fit.budget // 4
-    if ambiguous:
+    if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
     warm = warm and fitter.last.count > 0 and _warm_start(fitter)
     if not warm:
         seed(fitter.seeder, model)
-        refit(fit, ROUGHLY)
-        settle(order)
-        least_rss = fitter.seeder.least_rss
-    pursue(pursuit, least_rss)
-    if ambiguous:
-        escape(pursuit)
-    fold_into_band(order)
-    fitter.last_share = unexplained(model) / model.frame.total_energy
+        update(order, ROUGHLY)
+    _search(fitter)
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
         if not equalise(model, fitter.factors):
             break
-        refit(fit, ROUGHLY)
-        settle(order)
-        pursue(pursuit, 0.0)
-    if order.owed:
-        order.lost = 0
-        settle(order)
+        order.floor.heard = 0.0
+        update(order, ROUGHLY)
+        _search(fitter)
     for _ in range(_POLISHES):
         if fit.converged:
             break
         descend(fit, FULLY)
-        settle(order)
+        weigh(order)
+        prune(order, 1.0, order.wanted if order.fixed else model.capacity)
     _remember(fitter, warm)
-    if is_starved(order):
-        return status.TOO_FEW_SAMPLES
-    finished = fit.converged and not pursuit.capped and not fit.steps >= fit.budget > 0
-    crowded, fit.budget = _is_flooded(pursuit), fitter.max_steps
-    if not order.fixed:
-        crowded |= simplify(fitter.resonances) and weakest(order, True)[1] >= order.wanted
-        crowded |= keep_strongest(order)
-    if not finished or fit.steps >= fit.budget > 0:
-        return status.ITERATION_LIMIT
-    if crowded:
-        return status.MODE_LIMIT
-    return status.TOO_SPARSE if may_be_trapped(pursuit) else status.CONVERGED
+    find_lines(fitter.lines, pursuit.left > 0.0)
+    return _verdict(fitter)

@@ -10,27 +10,17 @@ import numpy as np
 
 from . import status
 from .algebra.vectors import spread
-from .fit.descent import STAY, refit
-from .fit.varpro import remove, write_residual
+from .fit.descent import STAY
+from .fit.varpro import remove, unexplained, write_residuals
 from .load.frame import FULL, Frame
 from .machine import Space, Table, kernel
 from .plan import Plan
+from .report.lines import Lines, find_lines
 from .search.grid import Grid
 from .search.newton import Newton
 from .search.peaks import Peaks, admit, search, split
 from .select.false_alarm import singular_edge
-from .select.order import (
-    Order,
-    improves,
-    in_band,
-    is_starved,
-    keep_strongest,
-    prune,
-    restore,
-    save,
-    unexplained,
-    weakest,
-)
+from .select.order import INSIDE, Order, improves, is_starved, prune, restore, save, update, weakest
 from .select.seed import adopt
 from .subspace.hankel import Hankel, load_rows
 from .subspace.lanczos import Lanczos, polish, start_from_columns, truncated_svd
@@ -64,6 +54,8 @@ class Music(Space):
         self.dual_peaks = _peaks(rows, "complex128", plan)
         self.starts = Table(np.complex128, self.dual_peaks.most)
         self.order = Order(frame, plan, min(self.peaks.most, frame.length), steps=0)
+        self.slots = plan.slots
+        self.lines = Lines(self.order, plan, unfitted=True)
 
 
 @kernel
@@ -121,20 +113,20 @@ def _md_music(music: Music, lam: float) -> int:
 
 
 @kernel
-def _remove_false_peaks(order: Order) -> None:
+def _remove_false_peaks(order: Order, slots: int) -> None:
     """Those that fail the noise test, or pass it only by mending a true peak's small error."""
     fit, model = order.fit, order.fit.model
-    refit(fit, STAY)
-    prune(order)
+    update(order, STAY)
+    prune(order, 1.0, slots)
     for _ in range(model.modes.count):
         mendable = 0.0
         for i in range(2 * model.modes.count):
             mendable += fit.step[i] * fit.gradient[i]
-        k, count = weakest(order, True)
+        k, count = weakest(order, INSIDE), order.count[INSIDE]
         if count < 2 or mendable < 0.5 * model.rss or model.gain[k] > 100.0 * mendable:
             return
         remove(model.modes, k)
-        refit(fit, STAY)
+        update(order, STAY)
 
 
 @kernel
@@ -147,7 +139,7 @@ def _truncate_dual(music: Music) -> None:
     save(order, order.saved)
     rss = unexplained(model)
     _nn_music(music, music.completer.filled)
-    _remove_false_peaks(order)
+    _remove_false_peaks(order, music.slots)
     if not improves(order, rss, max(model.modes.count - order.saved.count, 1)):
         restore(order, order.saved)
 
@@ -159,7 +151,7 @@ def _is_suspect(music: Music) -> bool:
     for k in range(model.modes.count):
         step = math.hypot(fit.step[2 * k], fit.step[2 * k + 1])
         if (
-            in_band(order, k)
+            order.role[k] == INSIDE
             and step * spread(model.modes.s[k].real, model.frame.length) > _TRUSTED
         ):
             return True
@@ -175,8 +167,7 @@ def _missed_a_mode(music: Music) -> bool:
         return False
     if model.rss < _NOTABLE * frame.total_energy:
         return False
-    for i in range(frame.n_live):
-        write_residual(model, frame.live[i])
+    write_residuals(model)
     load_rows(h, frame, model.residual, model.rss)
     start_from_columns(svd)
     truncated_svd(svd)
@@ -194,12 +185,13 @@ def music_frame(music: Music, scale: float) -> int:
         return status.TOO_FEW_SAMPLES
     else:
         code = _md_music(music, lam)
-    _remove_false_peaks(order)
+    _remove_false_peaks(order, music.slots)
     if frame.pattern != FULL and model.rss > _NOTABLE * frame.total_energy:
         _truncate_dual(music)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
-    if keep_strongest(order) and not order.fixed:
+    find_lines(music.lines, False)
+    if music.lines.count > order.wanted:
         return status.MODE_LIMIT
     if code == status.CONVERGED and (_is_suspect(music) or _missed_a_mode(music)):
         return status.PEAKS_MISFIT

@@ -10,10 +10,11 @@ from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
 from .music import Music, music_frame
 from .report import record
+from .report.lines import Lines
 from .report.result import Report, Row, has_overflowed, write_empty, write_result
 from .report.track import Tracker, follow
 from .select.aliases import is_aliased
-from .select.order import Order, is_too_broad
+from .select.order import is_too_broad
 
 _ANALYSE = -1  # not yet a status
 
@@ -25,7 +26,7 @@ class Pipeline(Space, Generic[Engine]):
     def __init__(self, zoom: Zoom, wide: Engine, narrow: Engine, tracker: Tracker) -> None:
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
-        self.report = Report(zoom, wide.order.wanted, isinstance(wide, Music))
+        self.report = Report(zoom, wide.order.wanted)
         frame = zoom.wide
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
         self.record_size = record.size(wide.order.wanted, frame.channels, frame.length)
@@ -54,6 +55,7 @@ def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     pipeline.report.zoomed = zoom.step > 1 and decimate(zoom)
     order = pipeline.narrow.order if pipeline.report.zoomed else pipeline.wide.order
     model = order.fit.model
+    order.floor.heard, order.floor.coloured = 0.0, False
     order.leak = zoom.leak if pipeline.report.zoomed else 0.0
     if model.frame.n_live == 0:
         return status.NO_SIGNAL
@@ -61,11 +63,12 @@ def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
 
 
 @kernel
-def _finish(pipeline: Pipeline, order: Order, code: int, fitted: bool, out: Row) -> None:
+def _finish(pipeline: Pipeline, lines: Lines, code: int, fitted: bool, out: Row) -> None:
+    order = lines.order
     if not fitted or code == status.TOO_FEW_SAMPLES:
         write_empty(pipeline.zoom.wide, code, out)
         return
-    write_result(pipeline.report, order, code, out)
+    write_result(pipeline.report, lines, code, out)
     if has_overflowed(pipeline.zoom.wide, out):
         write_empty(pipeline.zoom.wide, status.OVERFLOWED, out)
     elif out[record.COUNT] == 0 and code == status.CONVERGED:
@@ -88,7 +91,7 @@ def fit_frames(
         fitted = code == _ANALYSE
         if fitted:
             code = fit_frame(fitter, elapsed > 0)
-        _finish(pipeline, fitter.order, code, fitted, out)
+        _finish(pipeline, fitter.lines, code, fitted, out)
         if elapsed > 0:
             follow(pipeline.tracker, out, elapsed)
 
@@ -107,7 +110,7 @@ def music_frames(
             if pipeline.report.zoomed:
                 scale *= largest_gain(pipeline.zoom.narrow)
             code = music_frame(music, scale)
-        _finish(pipeline, music.order, code, fitted, out)
+        _finish(pipeline, music.lines, code, fitted, out)
         if elapsed > 0:
             follow(pipeline.tracker, out, elapsed)
 

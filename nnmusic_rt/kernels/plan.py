@@ -8,13 +8,15 @@ class Plan:
     dtype: str  # of the subspace and its peaks
     wanted: int  # the most modes reported
     fixed: bool  # the caller gave that number
-    slots: int  # the most modes held inside the band while searching
+    slots: int  # the most poles held inside the band while searching
     guards: int  # and outside it
+    holes: bool  # the caller may send missing samples
     centre: float  # the band is the arc of angles within `reach` of this
     reach: float
     deepest: float  # a mode with log r under this counts as outside
     grid_log_r: tuple[float, float]
     fit_log_r: tuple[float, float]
+    free_log_r: tuple[float, float]  # what that would be without `r_range`
     rows: int  # of the block Hankel matrix
     hole_rows: int  # of the one that MD-MUSIC completes
     rank: int  # singular vectors sought
@@ -22,6 +24,8 @@ class Plan:
     false_alarm: float
     estimate_weights: bool
     merge: bool
+    screen: bool
+    colour: bool  # the noise's spectrum is estimated
     lam: float
     tolerance: float
     fit_steps: int

@@ -100,6 +100,18 @@ def orthogonalise(vector: Table, basis: Table, count: int, n: int) -> float:
     return math.sqrt(energy(vector, n))
 
 
+@inline
+def lifetime(log_r: float, n: int) -> int:
+    """The samples of an atom that are not negligible. Even a NaN gives a count from 1 to n."""
+    return min(n, int(_LOG_NEGLIGIBLE / log_r) + 1) if log_r * n < _LOG_NEGLIGIBLE else n
+
+
+@inline
+def divide(a: complex, b: complex) -> complex:
+    """Numba's own complex division raises where b is 0."""
+    return a * b.conjugate() * (1.0 / abs2(b))
+
+
 @kernel
 def write_atom(out: Table, s: complex, n: int) -> None:
     """out[t] = exp(s t), for a double-precision row."""
@@ -108,8 +120,7 @@ def write_atom(out: Table, s: complex, n: int) -> None:
     for t in range(LANES):
         out[t] = power
         power *= z
-    # Asked this way round, even a NaN gives a length inside the row.
-    alive = min(n, int(_LOG_NEGLIGIBLE / s.real) + 1) if s.real * n < _LOG_NEGLIGIBLE else n
+    alive = lifetime(s.real, n)
     # Doubling, a[done + t] = a[t] z^done, has no chain of dependent products.
     done = LANES
     while done < alive:

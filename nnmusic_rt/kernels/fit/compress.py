@@ -31,7 +31,9 @@ def prefit(compressor: Compressor, svd: Lanczos, model: Model) -> None:
     """Move the model's seeds to the least-squares poles of the compressed frame."""
     fit, rank = compressor.fit, min(svd.rank, svd.most)
     small = fit.model.frame
-    if model.frame.pattern != FULL or not 0 < model.modes.count <= rank <= compressor.vectors:
+    if model.frame.pattern != FULL or model.frame.length != small.length:
+        return
+    if not 0 < model.modes.count <= rank <= compressor.vectors:
         return
     for k in range(small.channels):
         size = math.sqrt(svd.values[k]) if k < rank else 0.0

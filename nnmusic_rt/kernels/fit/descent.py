@@ -4,13 +4,12 @@ The unknowns are real, log r and the angle of each mode, so that either can be h
 of a real pole, or a radius at the edge of `r_range`.
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from ..algebra.dense import eliminate
-from ..algebra.vectors import clear, coherence, separation, set_scaled, spread, wrap
+from ..algebra.vectors import clear, divide, set_scaled, spread, wrap
 from ..machine import LANES, Space, Table, abs2, inline, kernel, load, splat, store, total
 from .varpro import AXIS, PAIR, Model, ModeList, copy_modes, evaluate
 
@@ -23,8 +22,7 @@ _HOPEFUL = 0.2  # unless it promises this share: then it is in the long valley o
 _OPTIMISM = 3.0  # how many times its promise a descent may yet gain
 _PATIENCE = 3  # steps after which a trial is judged by its pace as well
 _REACH = 1.0  # the longest step, in line widths
-_FIRST_DAMPING = 0.1
-_NEIGHBOUR = 0.03  # the least coherence of one
+_ROOT_STEPS = 20
 _PARTNERED = 10.0  # the variance inflation of two poles a third of a line width apart
 # The fit goes on to this share of the rounding floor: the floor is generous, to keep rounding
 # errors from being taken for modes, and must not limit the accuracy.
@@ -44,8 +42,8 @@ class Fit(Space):
         self.step = Table(np.float64, unknowns)
         self.before = ModeList(model.capacity)
         self.inflation = Table(np.float64, model.capacity)  # of those
-        self.local = False  # only the neighbours of `focus` move
-        self.focus = Table(np.complex128, 1)
+        self.moves = Table(np.complex128, model.capacity)
+        self.close = Table(np.int64, model.capacity)
         self.converged = False
         self.steps = 0  # of this frame, over all descents
         self.budget = steps  # the cap on those
@@ -54,12 +52,21 @@ class Fit(Space):
 @inline
 def _is_held(fit: Fit, i: int) -> bool:
     k, modes = i >> 1, fit.model.modes
-    if fit.local and coherence(fit.focus[0], modes.s[k], fit.model.frame.length) < _NEIGHBOUR:
-        return True
     if i & 1:
         return modes.kind[k] == AXIS
     log_r, push = modes.s[k].real, fit.gradient[i]
     return (log_r <= fit.lowest and push <= 0.0) or (log_r >= fit.highest and push >= 0.0)
+
+
+@kernel
+def pull(fit: Fit, k: int) -> float:
+    """About what the rss would fall by if mode k's radius were let go; 0 unless it is held."""
+    model = fit.model
+    if not _is_held(fit, 2 * k):
+        return 0.0
+    curvature = model.hessian[model.column[k], model.column[k]].real
+    twice = 2.0 if model.modes.kind[k] == PAIR else 1.0
+    return fit.gradient[2 * k] ** 2 / (twice * curvature + 1e-300)
 
 
 @kernel
@@ -106,69 +113,87 @@ def solve(fit: Fit, damping: float) -> float:
     return total(promise)
 
 
-@kernel
-def _nearest(modes: ModeList, k: int) -> int:
-    found, least = k, math.inf
-    for j in range(modes.count):
-        if j != k and separation(modes.s[j], modes.s[k]) < least:
-            found, least = j, separation(modes.s[j], modes.s[k])
-    return found
+@inline
+def _clipped(step: complex, s: complex, length: int) -> complex:
+    return step * min(1.0, _REACH / (math.sqrt(abs2(step) + 1e-300) * spread(s.real, length)))
 
 
 @kernel
-def _step_of(fit: Fit, k: int) -> complex:
-    """Mode k's step, bent if it has a close partner.
+def _bend(fit: Fit, count: int) -> None:
+    """Correct the `moves` of the first `count` modes in `close`, which have close partners.
 
-    Poles at centre +- d enter the model through d^2, so a straight step in d can only creep
-    into the saddle at d = 0. Taken in d^2, the same step goes round it.
+    Such poles enter the model through the coefficients of p(s) = prod (s - s_k), so a straight
+    step d in the poles can only creep along a curved valley. Taken in the coefficients, the same
+    step leads to the roots of p(s) (1 - sum d_k / (s - s_k)), which Weierstrass's iteration finds.
     """
-    modes, step = fit.before, complex(fit.step[2 * k], fit.step[2 * k + 1])
-    if fit.inflation[k] < _PARTNERED:
-        return step
-    j = _nearest(modes, k)
-    if j == k or _nearest(modes, j) != k or AXIS in (modes.kind[k], modes.kind[j]):
-        return step
-    gap = modes.s[k] - modes.s[j]
-    d = 0.5 * complex(gap.real, wrap(gap.imag))
-    apart = 0.5 * (step - complex(fit.step[2 * j], fit.step[2 * j + 1]))
-    root = cmath.sqrt(d * (d + 2.0 * apart))
-    return step - apart + (root if (root * d.conjugate()).real >= 0.0 else -root) - d
+    s, moves, length = fit.before.s, fit.moves, fit.model.frame.length
+    for _ in range(_ROOT_STEPS):
+        change = 0.0
+        for a in range(count):
+            k, ratio, secular = fit.close[a], 1.0 + 0j, 1.0 + 0j
+            for b in range(count):
+                j = fit.close[b]
+                if j != k:
+                    gap = complex(s[k].real - s[j].real, wrap(s[k].imag - s[j].imag)) + moves[k]
+                    ratio *= divide(gap, gap - moves[j])
+                    secular -= divide(complex(fit.step[2 * j], fit.step[2 * j + 1]), gap)
+            error = ratio * (moves[k] * secular - complex(fit.step[2 * k], fit.step[2 * k + 1]))
+            if abs2(error) < math.inf:
+                moves[k] -= _clipped(error, s[k], length)
+                change = max(change, abs2(error) / (abs2(moves[k]) + 1e-300))
+        if change < 1e-8:  # it converges quadratically, so the next would be rounding
+            return
 
 
 @kernel
 def _move(fit: Fit) -> None:
-    modes, length = fit.model.modes, fit.model.frame.length
+    modes, length, close = fit.model.modes, fit.model.frame.length, 0
     for k in range(modes.count):
-        s, step = fit.before.s[k], _step_of(fit, k)
-        s += step * min(1.0, _REACH / (math.sqrt(abs2(step) + 1e-300) * spread(s.real, length)))
+        step = complex(fit.step[2 * k], fit.step[2 * k + 1])
+        fit.moves[k] = _clipped(step, fit.before.s[k], length)
+        if (
+            fit.inflation[k] > _PARTNERED
+            and fit.system[2 * k, 2 * k] * fit.system[2 * k + 1, 2 * k + 1] > 0.0
+        ):
+            fit.close[close], close = k, close + 1
+    if close > 1:
+        _bend(fit, close)
+    for k in range(modes.count):
+        s = fit.before.s[k] + _clipped(fit.moves[k], fit.before.s[k], length)
         angle = s.imag if modes.kind[k] == AXIS else wrap(s.imag)
         log_r = min(max(s.real, fit.lowest), fit.highest)
         modes.s[k] = complex(log_r, abs(angle) if modes.kind[k] == PAIR else angle)
 
 
 @kernel
-def _relinearise(fit: Fit) -> float:
-    """Start a step from the model as it stands; return the least damping worth applying."""
-    model, worst = fit.model, 1.0
+def _relinearise(fit: Fit) -> None:
+    """Start a step from the model as it stands."""
+    model = fit.model
     linearise(fit)
     copy_modes(model.modes, fit.before)
     for k in range(model.modes.count):
         fit.inflation[k] = model.inflation[k]
-        worst = max(worst, model.inflation[k])
-    # The curvature along the split of two close poles is about one over their inflation.
-    return _FIRST_DAMPING / worst
+
+
+@kernel
+def _halving(fit: Fit, promise: float) -> float:
+    """The damping that would about halve the step: the system's Rayleigh quotient along it."""
+    size = 1e-300
+    for i in range(2 * fit.before.count):
+        size += fit.system[i, i] * fit.step[i] ** 2
+    return promise / size
 
 
 @kernel
 def _descend(fit: Fit, effort: int, target: float) -> None:
     model = fit.model
     rss = start = model.rss
-    damping, least, hope, moved = 0.0, 0.0, 0.0, True
+    damping, hope, moved = 0.0, 0.0, True
     earlier = last = math.inf  # the rss two good steps ago, and one
     fit.converged = False
     for step in range(fit.budget + 1):
         if moved:
-            least = _relinearise(fit)
+            _relinearise(fit)
         level = rss / max(model.dof, 1)
         enough = max(fit.tolerance * level, _BELOW_FLOOR * model.frame.floor)
         promise = solve(fit, damping)
@@ -190,14 +215,15 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
         if step >= _PATIENCE and hope < _HOPEFUL * rss and rss - _OPTIMISM * pace > target:
             break
         fit.steps += 1
+        halving = _halving(fit, promise)
         _move(fit)
         evaluate(model)
         moved = model.rss < rss
         if moved:
             earlier, last, rss = last, rss, model.rss
-            damping = 0.2 * damping if damping > 0.1 * least else 0.0
+            damping = 0.2 * damping if damping > 0.1 * halving else 0.0
         else:
-            damping = max(6.0 * damping, least)
+            damping = max(4.0 * damping, halving)
     if not moved:
         copy_modes(fit.before, model.modes)
         evaluate(model)

@@ -6,18 +6,16 @@ which `eliminate` turns into [[G0^-1, G0^-1 G1], [junk, G2 - G1 G0^-1 G1]].
 With P atoms, the lower blocks start at row P and the right ones at column whole(P).
 """
 
+from typing import Any
+
+import numpy as np
+
 from ..algebra.vectors import whole
-from ..machine import (
-    LANES,
-    Table,
-    conj,
-    kernel,
-    load,
-    ramp,
-    splat,
-    store,
-    total,
-)
+from ..machine import LANES, Space, Table, head, inline, keep, kernel, load, magnitude, splat, store
+from .atoms import BLOCK, Atoms
+
+_CHUNK = 32  # listed times whose terms are summed in registers
+_NEGLIGIBLE = 1e-30  # a power is cut to 0 here, long before a product could be subnormal
 
 
 @kernel
@@ -51,24 +49,74 @@ def full_moments(normal: Table, poles: Table, count: int, length: int) -> None:
             store(normal[count + k], right + j, sum2)
 
 
+class Sampler(Space):
+    """Sums over listed times. The vectors run across the poles, so any time can be skipped."""
+
+    def __init__(self, atoms: Atoms, holes: bool) -> None:
+        most, block = atoms.first.shape
+        self.atoms = atoms
+        self.powers = Table(np.complex128, block if holes else 0, most)  # z^t in the first block
+        self.carry = Table(np.complex128, most)  # z^t at a block's start
+        self.rows = Table(np.complex128, _CHUNK if holes else 0, most)  # z^t at listed times
+        self.time = Table(np.float64, _CHUNK)
+
+
 @kernel
-def masked_moments(normal: Table, atoms: Table, count: int, mask: Table, length: int) -> None:
+def write_powers(sampler: Sampler) -> None:
+    """Call this after any change to the atoms."""
+    atoms, powers = sampler.atoms, sampler.powers
+    for j in range(0, atoms.count, LANES):
+        z = load(atoms.poles, j)
+        square = z * z  # two chains of products, so that neither waits
+        even, odd = head(splat(powers, 1.0 + 0j), atoms.count - j), z
+        for t in range(0, min(atoms.length, BLOCK) - 1, 2):
+            store(powers[t], j, even)
+            store(powers[t + 1], j, odd)
+            even, odd = _flushed(even * square), _flushed(odd * square)
+        if min(atoms.length, BLOCK) & 1:
+            store(powers[atoms.length - 1], j, even)
+
+
+@inline
+def _flushed(x: Any) -> Any:
+    return keep(x, magnitude(x) - _NEGLIGIBLE)
+
+
+@inline
+def _add_chunk(sampler: Sampler, normal: Table, size: int, sign: float) -> None:
+    rows, count = sampler.rows, sampler.atoms.count
     right = whole(count)
-    for k in range(2 * count):
-        store(normal[k], right - LANES, 0.0)
-        store(normal[k], 2 * right - LANES, 0.0)
     for k in range(count):
-        for j in range(k + 1):
-            sum0 = sum1 = sum2 = splat(atoms, 0j)
-            time = ramp(atoms)
-            for t in range(0, length, LANES):
-                term = conj(load(atoms[k], t)) * load(atoms[j], t) * load(mask, t)
-                sum0 += term
-                sum1 += term * time
-                sum2 += term * (time * time)
-                time += LANES
-            g0, g1, g2 = total(sum0), total(sum1), total(sum2)
-            normal[k, j], normal[j, k] = g0, g0.conjugate()
-            normal[k, right + j] = normal[count + k, j] = g1
-            normal[j, right + k] = normal[count + j, k] = g1.conjugate()
-            normal[count + k, right + j], normal[count + j, right + k] = g2, g2.conjugate()
+        for j in range(0, count, LANES):
+            sum0 = sum1 = sum2 = splat(rows, 0j)
+            for i in range(size):
+                term, t = load(rows[i], j) * rows[i, k].conjugate(), sampler.time[i]
+                sum0, sum1, sum2 = sum0 + term, sum1 + term * t, sum2 + term * (t * t)
+            sum1 = load(normal[k], right + j) + sum1 * sign
+            store(normal[k], j, load(normal[k], j) + sum0 * sign)
+            store(normal[k], right + j, sum1)
+            store(normal[count + k], j, sum1)
+            store(normal[count + k], right + j, load(normal[count + k], right + j) + sum2 * sign)
+
+
+@kernel
+def add_moments(
+    sampler: Sampler, normal: Table, times: Table, first: int, n: int, step: int
+) -> None:
+    """Add the terms of the n rising times at times[first], times[first + 1], ... With a `step` of
+    -1, go the other way through the list, and subtract."""
+    atoms, carry, start = sampler.atoms, sampler.carry, 0
+    for j in range(0, atoms.count, LANES):
+        store(carry, j, 1.0)
+    for done in range(0, n, _CHUNK):
+        size = min(n - done, _CHUNK)
+        for i in range(size):
+            t = times[first + step * (done + i)]
+            for _ in range((t - start) // BLOCK):
+                start += BLOCK
+                for j in range(0, atoms.count, LANES):
+                    store(carry, j, _flushed(load(carry, j) * load(atoms.leap, j)))
+            sampler.time[i] = t
+            for j in range(0, atoms.count, LANES):
+                store(sampler.rows[i], j, load(sampler.powers[t - start], j) * load(carry, j))
+        _add_chunk(sampler, normal, size, float(step))

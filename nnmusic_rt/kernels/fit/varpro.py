@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..algebra.dense import eliminate
-from ..algebra.vectors import clear, energy, pole, spread, whole, write_atom
+from ..algebra.vectors import clear, energy, set_scaled, spread, whole
 from ..load.frame import FULL, SCATTERED, Frame
 from ..machine import (
     LANES,
@@ -20,13 +20,12 @@ from ..machine import (
     inline,
     kernel,
     load,
-    ramp,
-    real_part,
     splat,
     store,
     total,
 )
-from .gram import full_moments, masked_moments
+from .atoms import Atoms, add_atom, project, subtract
+from .gram import Sampler, add_moments, full_moments, write_powers
 
 # Kinds of mode.
 SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real pole
@@ -34,6 +33,9 @@ SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real p
 # |y|^2 - |projection|^2 has lost too many digits when it falls under this share of |y|^2.
 _CANCELLED = 1e-8
 _TRUSTED = 1e6  # the variance inflation up to which refinement can be taken to have worked
+_MOSTLY_LOST = 1e-2  # an atom's observed share, under which a difference of sums loses digits
+# The observed energy of an atom that starts at 1, under which its cut-off tail would matter.
+_DIED_UNSEEN = 1e-16
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
@@ -54,9 +56,10 @@ class Model(Space):
 
         self.columns = 0
         self.column = Table(np.int64, capacity)  # each mode's first
-        self.mirrors = Table(np.int64, most)  # 1 for the second column of a pair
-        self.poles = Table(np.complex128, most)
-        self.atoms = Table(np.complex128, most, frame.length)
+        self.atoms = Atoms(most, frame.length)
+        self.sampler = Sampler(self.atoms, frame.holes)
+        whole_frame = 2 * most if frame.holes and frame.channels > 1 else 0
+        self.unmasked = Table(np.complex128, whole_frame, 2 * whole(most))  # for all channels
         self.normal = Table(np.complex128, 2 * most, 2 * whole(most))
         self.diagonal = Table(np.float64, most)
         self.plain = Table(np.complex128, frame.channels, most)  # A^H x
@@ -65,6 +68,7 @@ class Model(Space):
 
         self.amplitude = Table(np.complex128, frame.channels, most)  # c
         self.residual = Table(np.complex128, frame.channels, frame.length)  # on demand
+        self.has_residuals = False
         self.channel_rss = Table(np.float64, frame.channels)
         self.rss, self.dof = 0.0, 0  # residual sum of squares; its degrees of freedom
         self.slope = Table(np.complex128, most)  # J^H residual, J = d(model) / d(s)
@@ -110,6 +114,23 @@ def append_pole(model: Model, s: complex) -> None:
 
 
 @inline
+def unexplained(model: Model) -> float:
+    """The rss, but no less than rounding would leave."""
+    return max(model.rss, model.frame.floor * max(model.dof, 1))
+
+
+@inline
+def is_exact(model: Model) -> bool:
+    return model.rss < unexplained(model)
+
+
+@inline
+def own_energy(model: Model, k: int) -> float:
+    """About the energy of mode k's own atom, whether or not other modes cancel it."""
+    return model.gain[k] * model.inflation[k]
+
+
+@inline
 def from_axis(s: complex) -> float:
     """The angle from the real axis, at 0 or at Nyquist."""
     return min(abs(s.imag), math.pi - abs(s.imag))
@@ -126,50 +147,42 @@ def freedom(model: Model, columns: int) -> int:
 
 @kernel
 def write_atoms(model: Model) -> None:
-    modes, length, p = model.modes, model.frame.length, 0
+    modes, atoms = model.modes, model.atoms
+    atoms.count, atoms.length = 0, model.frame.length
     if model.has_offset:  # first, so that a mode that copies it is the column left out
-        model.poles[0] = 1.0
-        write_atom(model.atoms[0], 0j, length)
-        p = 1
+        add_atom(atoms, 0j, False)
     for k in range(modes.count):
-        model.column[k], model.poles[p], model.mirrors[p] = p, pole(modes.s[k]), 0
-        write_atom(model.atoms[p], modes.s[k], length)
-        p += 1
-        if modes.kind[k] == PAIR:
-            model.poles[p], model.mirrors[p] = model.poles[p - 1].conjugate(), 1
-            for t in range(0, length, LANES):
-                store(model.atoms[p], t, conj(load(model.atoms[p - 1], t)))
-            p += 1
-    store(model.poles, p, 0.0)
-    model.columns = p
+        model.column[k] = atoms.count
+        add_atom(atoms, modes.s[k], modes.kind[k] == PAIR)
+    store(atoms.poles, atoms.count, 0.0)
+    store(atoms.leap, atoms.count, 0.0)
+    model.columns = atoms.count
 
 
 @kernel
 def write_residual(model: Model, n: int) -> None:
-    frame, amplitude = model.frame, model.amplitude[n]
-    for t in range(0, frame.length, LANES):
-        x = load(frame.samples[n], t)
-        for p in range(model.columns):
-            x -= load(model.atoms[p], t) * amplitude[p]
-        store(model.residual[n], t, x if frame.pattern == FULL else x * load(frame.mask[n], t))
+    frame, residual = model.frame, model.residual[n]
+    subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, residual)
+    for t in range(0, 0 if frame.observed[n] == frame.length else frame.length, LANES):
+        store(residual, t, load(residual, t) * load(frame.mask[n], t))
+
+
+@kernel
+def write_residuals(model: Model) -> None:
+    """Of all live channels, unless they are there already."""
+    for i in range(0 if model.has_residuals else model.frame.n_live):
+        write_residual(model, model.frame.live[i])
+    model.has_residuals = True
 
 
 @inline
 def _correlate(model: Model, p: int, n: int, x: Table) -> None:
-    """Column p's entries of A^H x and A^H T x. Summed from the end, a sum of sums weighs by t."""
-    if model.mirrors[p]:  # x is real
+    """Column p's entries of A^H x and A^H T x."""
+    if model.atoms.mirrors[p]:  # x is real
         model.plain[n, p] = model.plain[n, p - 1].conjugate()
         model.timed[n, p] = model.timed[n, p - 1].conjugate()
-        return
-    atom, last = model.atoms[p], whole(model.frame.length) - LANES
-    sums = later = splat(x, 0j)
-    if model.frame.real:
-        for t in range(last, -1, -LANES):
-            sums, later = sums + conj(load(atom, t)) * real_part(load(x, t)), later + sums
     else:
-        for t in range(last, -1, -LANES):
-            sums, later = sums + conj(load(atom, t)) * load(x, t), later + sums
-    model.plain[n, p], model.timed[n, p] = total(sums), total(later * LANES + sums * ramp(x))
+        model.plain[n, p], model.timed[n, p] = project(model.atoms, p, x, model.frame.real)
 
 
 @kernel
@@ -248,7 +261,38 @@ def _add_group(model: Model) -> None:
             model.gain[k] += 2.0 * (own * size - cross) / (own * own - abs2(normal[p, p + 1]))
         elif own > 0.0:
             model.gain[k] += size / own
-        model.inflation[k] = max(model.inflation[k], own * model.diagonal[p])
+        # Close poles inflate each other in all channels, and unlucky holes only in some.
+        inflation = own * model.diagonal[p]
+        if model.inflation[k] == 0.0 or 0.0 < inflation < model.inflation[k]:
+            model.inflation[k] = inflation
+
+
+@kernel
+def _masked_moments(model: Model, n: int) -> None:
+    """Over channel n's observed samples: the whole frame's less the holes', if those are fewer."""
+    frame, normal, count = model.frame, model.normal, model.columns
+    width, observed = 2 * whole(count), frame.observed[n]
+    if 2 * observed > frame.length:
+        if frame.pattern == SCATTERED:
+            for p in range(2 * count):
+                set_scaled(normal[p], 1.0, model.unmasked[p], width)
+        else:
+            full_moments(normal, model.atoms.poles, count, frame.length)
+        for p in range(count):
+            model.diagonal[p] = normal[p, p].real
+        last = frame.length - 1
+        add_moments(model.sampler, normal, frame.times[n], last, frame.length - observed, -1)
+        accurate = True
+        for p in range(count):
+            accurate &= normal[p, p].real > _MOSTLY_LOST * model.diagonal[p]
+        if accurate:
+            return
+    for p in range(2 * count):
+        clear(normal[p], width)
+    add_moments(model.sampler, normal, frame.times[n], 0, observed, 1)
+    for p in range(count):
+        if normal[p, p].real < _DIED_UNSEEN:
+            normal[p, p] = 0.0  # so it is left out
 
 
 @kernel
@@ -257,22 +301,27 @@ def evaluate(model: Model) -> None:
     frame = model.frame
     write_atoms(model)
     count = model.columns
-    model.rss, model.dof = 0.0, freedom(model, count)
+    model.rss, model.dof, model.has_residuals = 0.0, freedom(model, count), False
     clear(model.slope, count)
     clear(model.gain, model.modes.count)
     clear(model.inflation, model.modes.count)
     correlate(model)
     for p in range(count):
         clear(model.hessian[p], count)
+    if frame.pattern != FULL:
+        write_powers(model.sampler)
+    if frame.pattern == SCATTERED:
+        full_moments(model.unmasked, model.atoms.poles, count, frame.length)
     group = 1 if frame.pattern == SCATTERED else frame.n_live
     for first in range(0, frame.n_live, group):
         if frame.pattern == FULL:
-            full_moments(model.normal, model.poles, count, frame.length)
+            full_moments(model.normal, model.atoms.poles, count, frame.length)
         elif count > 0:
-            mask = frame.mask[frame.live[first]]
-            masked_moments(model.normal, model.atoms, count, mask, frame.length)
+            _masked_moments(model, frame.live[first])
         for p in range(count if frame.real else 0):
-            if model.mirrors[p]:  # its row of the Hessian is not used, and a zero row costs nothing
+            if model.atoms.mirrors[
+                p
+            ]:  # its row of the Hessian is not used, and a zero row costs nothing
                 clear(model.normal[count + p], count)
         eliminate(model.normal, count, 2 * count, 2 * whole(count), model.diagonal)
         inflation = 1.0

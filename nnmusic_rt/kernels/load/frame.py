@@ -39,7 +39,8 @@ class Frame(Space):
     def __init__(
         self, length: int, channels: int, real: bool, centred: bool, holes: bool, epsilon: float
     ) -> None:
-        self.length, self.channels = length, channels
+        self.size, self.channels = length, channels
+        self.length = length  # of this frame: a late onset or a filter makes it less than `size`
         self.real, self.centred, self.holes = real, centred, holes
         self.epsilon = epsilon  # the relative rounding error of a sample
         self.weights = Table(np.float64, channels)  # the caller's, at most 1
@@ -48,6 +49,7 @@ class Frame(Space):
         # samples = gain * (the caller's frame - mean), and zero in the holes
         self.samples = Table(np.complex128, channels, length)
         self.mask = Table(np.float64, channels if holes else 1, length)  # 1 where observed
+        self.times = Table(np.int32, channels if holes else 0, length)  # observed, then missing
         self.gain = Table(np.float64, channels)
         self.mean = Table(np.complex128, channels)
         self.observed = Table(np.int64, channels)
@@ -176,6 +178,15 @@ def _pattern(frame: Frame) -> int:
 
 
 @kernel
+def _list_times(frame: Frame, n: int) -> None:
+    """The observed times rise from the row's start, and the missing ones from its end back."""
+    times, mask, seen = frame.times[n], frame.mask[n], 0
+    for t in range(frame.length):  # without a branch, which random holes would defeat
+        times[seen] = times[frame.length - 1 - t + seen] = t
+        seen += int(mask[t])
+
+
+@kernel
 def _sum_up(frame: Frame) -> None:
     frame.n_observed, frame.total_energy, frame.floor = 0, 0.0, 0.0
     for i in range(frame.n_live):
@@ -207,6 +218,9 @@ def condition(frame: Frame) -> None:
             frame.n_live += 1
     _sum_up(frame)
     frame.pattern = _pattern(frame)
+    if frame.holes and frame.pattern != FULL:
+        for i in range(1 if frame.pattern == SHARED else frame.n_live):
+            _list_times(frame, frame.live[i])
 
 
 @kernel

@@ -1,170 +1,157 @@
 """One resonance is one mode.
 
-A measured resonance is never exactly an exponential, and at high SNR a noise test buys the
-difference with satellite poles. Overlapping poles are merged when one pole explains all but a
-small share of their energy, and only where something shows that the model is not exact:
-a close pair in white noise, or any cluster that fits to rounding, is left as it is.
-Poles are also merged when one pole that drifts in frequency explains the data as well as they do.
+A measured resonance is never exactly an exponential, and at high SNR the fit spends further poles
+on the difference. They stay in the fit, so that their energy is not taken for noise. Here they are
+told from true neighbours, by the waveform that they make together.
 """
 
-from ..algebra.vectors import coherence, separation, spread, wrap
-from ..fit.descent import FULLY, STAY, descend, reaches
-from ..fit.varpro import Model, evaluate, remove
-from ..machine import Space, inline, kernel
-from ..select.cfar import Colour, drop_buried
-from ..select.order import Order, in_band, restore, save, threshold, unexplained, weakest
-from .drift import drift_doubt, drift_gain
+import math
 
-_DISTORTION = 0.01  # the share of its energy by which a resonance may differ from an exponential
-_OVERLAP = 0.15  # the squared coherence of two atoms past which they may be one resonance
-# More is allowed for a pole inside a stronger line that shows no peak of its own: one within
-# the line's half-width, or one with under a tenth of its gain.
-_INSIDE, _MINOR, _MINOR_DISTORTION = 0.4, 0.1, 0.05
-_SERIES = 3  # so many poles doing the work of one are a series expansion, not lines
-_FAST_DRIFT = 0.1  # the share of a mode's energy up to which a drift is nearly linear
-_GONE = 2  # added to `tried` for the modes that a trial leaves out
+import numpy as np
+
+from ..algebra.vectors import coherence, wrap
+from ..fit.varpro import AXIS, own_energy
+from ..machine import Space, Table, kernel
+from ..select.floor import level
+from ..select.order import INSIDE, Order, bar
+from ..select.pursuit import UNRESOLVED
+from .envelope import DEGREES, Envelope, fit_modulation, match, place_times, revival, sum_poles
+
+FREE = -1  # the host of a pole that is not yet part of a line
+_OVERLAP = 0.1  # the least coherence of a pole with another of its resonance
+_MINOR = 0.02  # of the strongest pole's energy: a pole with less has no peak of its own
+# The share of a resonance's energy that the best exponential may miss. A Gaussian envelope, a
+# straight one and one that stops half way leave 3 to 6 %; a shimmed NMR line was seen to leave 10.
+_DISTORTED = 0.15
+_SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
+_SERIES = 4  # so many unresolved poles are the terms of an expansion
+_SIGMAS = 3.0  # by which noise may lift a misfit above its mean
 
 
 class Resonances(Space):
-    def __init__(self, order: Order, merge: bool) -> None:
-        self.order, self.merge = order, merge
-        self.colour = Colour(order, 0 if order.fixed else order.fit.model.frame.length)
-
-
-@inline
-def _coherence(model: Model, k: int, j: int) -> float:
-    return coherence(model.modes.s[k], model.modes.s[j], model.frame.length)
+    def __init__(self, order: Order) -> None:
+        capacity = order.fit.model.capacity
+        self.order = order
+        self.envelope = Envelope(order.fit.model)
+        self.host = Table(np.int64, capacity)  # the strongest pole of each pole's line
+        self.members = Table(np.int64, capacity)  # of one line: its host, then by falling coherence
+        self.link = Table(np.float64, capacity)  # the coherence with the nearest member
 
 
 @kernel
-def _is_minor(model: Model, k: int) -> bool:
-    s = model.modes.s
-    for j in range(model.modes.count):
-        if model.gain[k] < model.gain[j] and _coherence(model, k, j) > _INSIDE:
-            time = spread(max(s[k].real, s[j].real), model.frame.length)
-            hidden = abs(wrap(s[k].imag - s[j].imag)) * time < 0.5
-            if hidden or model.gain[k] < _MINOR * model.gain[j]:
+def gather(r: Resonances, host: int) -> int:
+    """List the free poles that a chain of overlaps ties to the host, tightest first (Prim)."""
+    model, count, last = r.order.fit.model, 1, host
+    modes, r.members[0] = model.modes, host
+    for k in range(modes.count):
+        alike = (modes.kind[k] == AXIS) == (modes.kind[host] == AXIS)
+        r.link[k] = 0.0 if r.host[k] == FREE and k != host and alike else -1.0
+    for _ in range(modes.count - 1):
+        best = host
+        for k in range(modes.count):
+            if r.link[k] >= 0.0:
+                r.link[k] = max(r.link[k], coherence(modes.s[k], modes.s[last], model.frame.length))
+                best = k if r.link[k] > r.link[best] else best
+        if r.link[best] < _OVERLAP:
+            break
+        r.members[count], r.link[best], last = best, -1.0 - r.link[best], best
+        count += 1
+    return count
+
+
+@kernel
+def _is_modulated(r: Resonances, count: int) -> bool:
+    """Whether one line with a smooth envelope and phase, and fewer unknowns, is the same waveform
+    to within the noise. The poles have fitted one real dimension of it for each unknown, and
+    miss the signal by up to what one more pole would not have been worth."""
+    s = r.order.fit.model.modes.s[r.members[0]]
+    e, frame = r.envelope, r.order.fit.model.frame
+    terms = 2 * count - (count == 2)  # a pair gets the benefit of the doubt
+    degrees = min(terms - 1, DEGREES)
+    noise = level(r.order.floor, s) * (1.0 if frame.real else 0.5)
+    fit_modulation(e, degrees)
+    for envelope in range(1, degrees + 1):
+        for phase in range(1, min(terms - envelope, degrees) + 1):
+            free = 2.0 * (count - 1) * (frame.n_live + 1) + 2.0 - envelope - phase
+            chance = (
+                free * (1.0 - 2.0 / (9.0 * free) + _SIGMAS * math.sqrt(2.0 / (9.0 * free))) ** 3
+            )
+            if e.misfit[0, envelope] + e.misfit[1, phase] + e.aside < chance * noise + bar(
+                r.order, s
+            ):
                 return True
     return False
 
 
 @kernel
-def _count_around(model: Model, k: int) -> int:
-    count = 0
-    for j in range(model.modes.count):
-        count += _coherence(model, k, j) > _OVERLAP
+def _is_unresolved(r: Resonances, count: int) -> bool:
+    """Whether no member shows a peak of its own."""
+    model = r.order.fit.model
+    for i in range(1, count):
+        k = r.members[i]
+        minor = own_energy(model, k) < _MINOR * r.envelope.energy
+        if -1.0 - r.link[k] < UNRESOLVED and not minor:
+            return False
+    return True
+
+
+@kernel
+def _is_stacked(r: Resonances, count: int) -> bool:
+    """Whether the members differ in decay far more than in frequency, as no multiplet's do."""
+    modes = r.order.fit.model.modes
+    for i in range(1, count):
+        apart = modes.s[r.members[i]] - modes.s[r.members[0]]
+        if not 2.0 * abs(wrap(apart.imag)) < abs(apart.real):
+            return False
+    return modes.kind[r.members[0]] != AXIS
+
+
+@kernel
+def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
+    order, e, model = r.order, r.envelope, r.order.fit.model
+    s = model.modes.s[r.members[0]]
+    sum_poles(e, r.members, count)
+    misfit = 1.0 - match(e, s, -math.inf, math.inf)[1] / e.energy
+    # The poles of one resonance have one shape over the channels, but for the noise in each.
+    noise = 2.0 * count * model.frame.n_live * level(order.floor, s)
+    if not misfit < _DISTORTED or e.aside > _SLIGHTLY * e.energy + noise:
+        return False
+    unresolved = _is_unresolved(r, count)
+    if count >= _SERIES and revival(e) < (_SLIGHTLY if unresolved else _SLIGHTLY**2) * e.energy:
+        return True
+    if (inexact or (count > 2 and _is_stacked(r, count))) and unresolved and misfit < _SLIGHTLY:
+        return True
+    return model.modes.kind[r.members[0]] != AXIS and _is_modulated(r, count)
+
+
+@kernel
+def claim(r: Resonances, host: int, merge: bool, inexact: bool) -> int:
+    """Make a line of this free pole and of the most others that are one resonance with it.
+
+    Return their count. They are the first `members`, and with several, their waveform is ready.
+    `inexact` says that the frame has shown itself to be no exact sum of a few exponentials.
+    """
+    count, r.members[0] = gather(r, host) if merge else 1, host
+    if count > 1:
+        place_times(r.envelope, r.members, count)
+    while count > 1 and not _is_one(r, count, inexact):
+        count -= 1
+    for i in range(count):
+        r.host[r.members[i]] = host
     return count
 
 
 @kernel
-def _is_series(model: Model, k: int) -> bool:
-    """The terms of an expansion share one frequency, to within their half-widths."""
-    s, terms = model.modes.s, 0
-    for j in range(model.modes.count):
-        time = spread(min(s[k].real, s[j].real), model.frame.length)
-        terms += (
-            _coherence(model, k, j) > _OVERLAP and abs(wrap(s[k].imag - s[j].imag)) * time < 0.5
-        )
-    return terms >= _SERIES
-
-
-@kernel
-def _is_drift(order: Order, k: int, lost: float) -> bool:
-    """Whether a drift of mode k would win back the rss lost, to within the noise."""
-    model = order.fit.model
-    gain = drift_gain(model, k)
-    neglected = gain * min(gain / model.gain[k] + drift_doubt(model, k), _FAST_DRIFT)
-    noise = (model.rss - lost) / max(model.dof, 1)
-    return lost - gain < threshold(order) * noise + neglected
-
-
-@kernel
-def _next(order: Order, strongest: bool) -> int:
-    """The strongest or weakest mode not yet tried."""
-    model, found = order.fit.model, -1
+def strongest_free(r: Resonances) -> int:
+    model, found = r.order.fit.model, -1
     for k in range(model.modes.count):
-        better = found < 0 or (model.gain[k] > model.gain[found]) == strongest
-        if better and not order.tried[k] and in_band(order, k):
+        if r.host[k] == FREE and (found < 0 or own_energy(model, k) > own_energy(model, found)):
             found = k
     return found
 
 
 @kernel
-def _heir(model: Model, s: complex) -> int:
-    """The mode that takes over from a pole at s: the strongest that it lies in, or the nearest."""
-    modes, nearest, host = model.modes, 0, -1
-    for j in range(modes.count):
-        if separation(s, modes.s[j]) < separation(s, modes.s[nearest]):
-            nearest = j
-        inside = coherence(s, modes.s[j], model.frame.length) > _INSIDE
-        if inside and (host < 0 or model.gain[j] > model.gain[host]):
-            host = j
-    return nearest if host < 0 else host
-
-
-@kernel
-def _try(order: Order, k: int, collapse: bool, distorted: bool) -> None:
-    """Drop mode k, or with `collapse` all around it, if what remains takes over the work."""
-    model, modes = order.fit.model, order.fit.model.modes
-    s, rss, allowed = modes.s[k], model.rss, _MINOR_DISTORTION
-    save(order, order.saved)
-    for j in range(modes.count):
-        if (j != k and _coherence(model, k, j) > _OVERLAP) if collapse else j == k:
-            order.tried[j] += _GONE
-            allowed = allowed if _is_minor(model, j) else _DISTORTION
-    for j in range(modes.count - 1, -1, -1):
-        if order.tried[j] >= _GONE:
-            remove(modes, j)
-    # Were all modes free, a weak one from elsewhere would slide in to mend what is now left over.
-    order.fit.local, order.fit.focus[0] = True, s
-    evaluate(model)
-    allowed *= distorted
-    most = max(allowed, _FAST_DRIFT * collapse) * model.gain[_heir(model, s)]
-    reaches(order.fit, rss + 2.0 * most)  # the heir's gain grows as it moves into place
-    heir, place = _heir(model, s), 0
-    merged = model.rss - rss < allowed * model.gain[heir]
-    if collapse and not merged and drift_gain(model, heir) > 0.25 * (model.rss - rss):
-        descend(order.fit, FULLY)
-        merged = _is_drift(order, heir, model.rss - rss)
-    for j in range(order.saved.count):
-        if order.tried[j] < _GONE or not merged:
-            order.tried[place] = order.tried[j] % _GONE
-            place += 1
-    if merged:
-        descend(order.fit, FULLY)
-    order.fit.local = False
-    if not merged:
-        restore(order, order.saved)
-
-
-@kernel
-def _sweep(order: Order, collapse: bool, inexact: bool) -> None:
-    model = order.fit.model
-    for k in range(model.modes.count):
-        order.tried[k] = 0
-    for _ in range(model.modes.count):
-        k = _next(order, collapse)
-        if k < 0 or order.fit.steps >= order.fit.budget:
-            return
-        order.tried[k] = 1
-        if _count_around(model, k) > 1:
-            _try(order, k, collapse, inexact or _is_series(model, k))
-
-
-@kernel
-def simplify(resonances: Resonances) -> bool:
-    """Clean up after a search with automatic order. True if that search ran out of slots."""
-    order, model = resonances.order, resonances.order.fit.model
-    crowded = weakest(order, True)[1] >= order.slots
-    if model.rss < unexplained(model):
-        return crowded
-    resonances.colour.seen = False
-    drop_buried(resonances.colour)
-    if resonances.merge:
-        inexact = crowded or resonances.colour.seen or order.colour < 1.0
-        _sweep(order, True, inexact)
-        if inexact:
-            _sweep(order, False, True)
-        drop_buried(resonances.colour)  # some were shielded by a partner
-        descend(order.fit, STAY)  # for error bars in which every pole is free
-    return crowded
+def release(r: Resonances) -> None:
+    """Free the poles inside the band. The others belong to no line."""
+    for k in range(r.order.fit.model.modes.count):
+        r.host[k] = FREE if r.order.role[k] == INSIDE else k

@@ -6,23 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import status
-from ..algebra.vectors import pole, wrap
+from ..algebra.vectors import divide, pole, wrap
 from ..fit.varpro import AXIS, PAIR
 from ..load.frame import DEAD, Frame
 from ..load.zoom import Zoom, response, widen
 from ..machine import Space, Table, abs2, inline, kernel
-from ..select.order import Order, in_band, unexplained
+from ..select.order import BASELINE, Order
 from . import record
+from .lines import Lines
 
 Row = NDArray[np.float64]
 
 
 class Report(Space):
-    def __init__(self, zoom: Zoom, wanted: int, unfitted: bool) -> None:
+    def __init__(self, zoom: Zoom, wanted: int) -> None:
         self.zoom, self.wanted = zoom, wanted
-        self.unfitted = unfitted  # the poles are not the least-squares ones
         self.zoomed = False  # this frame was analysed at the decimated rate
-        self.rank = Table(np.int64, wanted)  # the modes reported, by frequency
+        self.rank = Table(np.int64, wanted)  # the lines reported, by frequency
         self.angle = Table(np.float64, wanted)
         self.scale = Table(np.float64, zoom.wide.channels)  # the caller's units per fitted unit
 
@@ -53,63 +53,68 @@ def _exponent(report: Report, s: complex) -> complex:
 
 
 @kernel
-def _sort(report: Report, order: Order) -> int:
-    modes, count = order.fit.model.modes, 0
-    for k in range(modes.count):
-        if in_band(order, k) and count < report.wanted:
-            angle = wrap(_exponent(report, modes.s[k]).imag)
-            if report.zoom.wide.real:
-                angle = abs(angle)
-            elif angle > math.pi - 1e-12:  # Nyquist, to rounding, has one name
-                angle = -math.pi
-            place = count
-            while place > 0 and report.angle[place - 1] > angle:
-                report.angle[place] = report.angle[place - 1]
-                report.rank[place] = report.rank[place - 1]
-                place -= 1
-            report.angle[place], report.rank[place] = angle, k
-            count += 1
+def _sort(report: Report, lines: Lines) -> int:
+    count = min(lines.count, report.wanted)
+    for i in range(count):
+        k = lines.rank[i]
+        angle = wrap(_exponent(report, lines.s[k]).imag)
+        if report.zoom.wide.real:
+            angle = abs(angle)
+        elif angle > math.pi - 1e-12:  # Nyquist, to rounding, has one name
+            angle = -math.pi
+        place = i
+        while place > 0 and report.angle[place - 1] > angle:
+            report.angle[place] = report.angle[place - 1]
+            report.rank[place] = report.rank[place - 1]
+            place -= 1
+        report.angle[place], report.rank[place] = angle, k
     return count
 
 
 @inline
-def _amplitude(report: Report, order: Order, n: int, column: int) -> complex:
-    model = order.fit.model
-    frame = model.frame
-    if frame.source[n] == DEAD:
-        return 0j
-    return model.amplitude[frame.source[n], column] * frame.factor[n] * report.scale[n]
+def _rescale(report: Report, frame: Frame, n: int) -> complex:
+    """From the amplitude fitted on its source to channel n's, in the caller's units."""
+    return 0j if frame.source[n] == DEAD else frame.factor[n] * report.scale[n]
 
 
 @kernel
-def _write_mode(report: Report, order: Order, i: int, out: Row) -> None:
-    fit, model, wide = order.fit, order.fit.model, report.zoom.wide
+def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
+    frame, wide = lines.order.fit.model.frame, report.zoom.wide
     k, at = report.rank[i], mode_start(wide.channels, i)
-    s, kind = _exponent(report, model.modes.s[k]), model.modes.kind[k]
+    s, kind = _exponent(report, lines.s[k]), lines.kind[k]
     out[at + record.LOG_R], out[at + record.ANGLE] = s.real, report.angle[i]
-    level = unexplained(model) / max(model.dof, 1) * order.colour
-    for axis in range(2):  # the covariance is the noise times the inverse of J^T J
-        variance = fit.inverse[2 * k + axis, 2 * k + axis] * level
-        variance *= 1.0 if model.frame.real else 0.5
-        if report.unfitted:  # add the distance to the least-squares pole
-            variance += fit.step[2 * k + axis] ** 2
-        if not variance > 0.0 and fit.system[2 * k + axis, 2 * k + axis] != 0.0:
-            variance = math.inf  # not held, yet left out of the inverse: the data cannot tell
-        rate = report.zoom.step if report.zoomed else 1
-        out[at + record.LOG_R_STD + axis] = math.sqrt(variance) / rate
+    rate = report.zoom.step if report.zoomed else 1
+    for axis in range(2):
+        out[at + record.LOG_R_STD + axis] = math.sqrt(lines.variance[k, axis]) / rate
     # A real oscillation is two conjugate halves, of which one column holds one.
-    halved = wide.real and not model.frame.real
-    out[at + record.SNR] = model.gain[k] / level * (2.0 if halved else 1.0)
+    halved = wide.real and not frame.real
+    out[at + record.SNR] = lines.gain[k] / lines.noise[k] * (2.0 if halved else 1.0)
     out[at + record.TRACK] = -1.0
     factor = complex(2.0 if halved or kind == PAIR else 1.0)
     if report.zoomed:
-        gain = response(report.zoom, s)
-        factor *= gain.conjugate() * (1.0 / abs2(gain))
+        factor = divide(factor, response(report.zoom, s))
     mirror = -1.0 if wide.real and wrap(s.imag) < 0.0 else 1.0
     for n in range(wide.channels):
-        c = _amplitude(report, order, n, model.column[k]) * factor
+        c = 0j
+        if frame.source[n] != DEAD:
+            c = lines.amplitude[k, frame.source[n]] * _rescale(report, frame, n) * factor
         out[at + record.MODE + 2 * n] = c.real
         out[at + record.MODE + 2 * n + 1] = 0.0 if kind == AXIS else mirror * c.imag
+
+
+@kernel
+def _constant(report: Report, order: Order, n: int) -> complex:
+    """What the fit adds to channel n's mean: its offset, and a sloping baseline's middle."""
+    model, frame = order.fit.model, order.fit.model.frame
+    if frame.source[n] == DEAD:
+        return 0j
+    amplitude = model.amplitude[frame.source[n]]
+    value = amplitude[0] if model.has_offset else 0j
+    for k in range(model.modes.count if order.count[BASELINE] else 0):
+        if order.role[k] == BASELINE:
+            middle = amplitude[model.column[k]] * pole(model.modes.s[k] * (0.5 * frame.length))
+            value += 2.0 * middle.real if model.modes.kind[k] == PAIR else middle
+    return value * _rescale(report, frame, n)
 
 
 @kernel
@@ -119,18 +124,17 @@ def _offset(report: Report, order: Order, n: int, count: int, out: Row) -> compl
     if not wide.centred:
         return 0j
     if not report.zoomed:
-        return wide.mean[n] + _amplitude(report, order, n, 0)
+        return wide.mean[n] + _constant(report, order, n)
     gain = response(report.zoom, 0j)
     if model.has_offset and abs2(gain) > 0.25 * report.zoom.step:
-        rest = model.frame.mean[n] * (1.0 / wide.gain[n]) + _amplitude(report, order, n, 0)
-        return wide.mean[n] + rest * gain.conjugate() * (1.0 / abs2(gain))
+        rest = model.frame.mean[n] * (1.0 / wide.gain[n]) + _constant(report, order, n)
+        return wide.mean[n] + divide(rest, gain)
     offset = wide.mean[n]
     for i in range(count):  # the filter removed it: take the band's modes out of the mean
         at = mode_start(wide.channels, i)
         s = complex(out[at + record.LOG_R], out[at + record.ANGLE])
         c = complex(out[at + record.MODE + 2 * n], out[at + record.MODE + 2 * n + 1])
-        below = (pole(s) - 1.0) * wide.length
-        offset -= c * (pole(s * wide.length) - 1.0) * below.conjugate() * (1.0 / abs2(below))
+        offset -= divide(c * (pole(s * wide.length) - 1.0), (pole(s) - 1.0) * wide.length)
     return offset
 
 
@@ -154,7 +158,7 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
             # The poles' own degrees of freedom are shared among the channels.
             free -= (model.columns - int(model.has_offset)) / frame.n_live
             dof += max(free, 0.0)
-        noise = math.sqrt(own * order.colour / free) * report.scale[n] if free > 0 else math.nan
+        noise = math.sqrt(own / free) * report.scale[n] if free > 0 else math.nan
         out[at + record.CHANNEL_NOISE] = noise
         share = (report.scale[n] / unit) ** 2
         rss += own * share
@@ -162,21 +166,22 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
             frame.energy[n] + frame.observed[n] * abs2(frame.mean[n] * frame.gain[n])
         ) * share
     out[record.RESIDUAL] = math.sqrt(rss / energy)
-    out[record.NOISE] = math.sqrt(rss * order.colour / dof) * unit
+    out[record.NOISE] = math.sqrt(rss / dof) * unit
 
 
 @kernel
-def write_result(report: Report, order: Order, code: int, out: Row) -> None:
+def write_result(report: Report, lines: Lines, code: int, out: Row) -> None:
+    order = lines.order
     wide, frame = report.zoom.wide, order.fit.model.frame
     for n in range(wide.channels):
         report.scale[n] = 1.0 / frame.gain[n]
         if report.zoomed:
             report.scale[n] /= wide.gain[n]
-    count = _sort(report, order)
+    count = _sort(report, lines)
     out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = count, code, order.fit.steps
     out[record.ONSET] = out[record.REJECTED] = 0.0
     for i in range(count):
-        _write_mode(report, order, i, out)
+        _write_mode(report, lines, i, out)
         at = mode_start(wide.channels, i)
         doubt = out[at + record.LOG_R_STD] + out[at + record.ANGLE_STD]
         if code == status.CONVERGED and not doubt < math.inf:

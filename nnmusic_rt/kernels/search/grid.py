@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra.fft import Fft, forward, power_of_two
 from ..algebra.vectors import TAU, clear, wrap
-from ..machine import LANES, Space, Table, abs2, kernel, larger, largest, load, splat, store
+from ..machine import LANES, Space, Table, abs2, inline, kernel, larger, largest, load, splat, store
 
 _LEAST_SIZE = 64
 # Rings are evenly spaced in asinh(-log r * length / _KNEE): evenly in r where the frame's length
@@ -22,7 +22,8 @@ _FAINT = 1e-7  # an envelope is cut here, before its square can be subnormal
 class Grid(Space):
     def __init__(self, length: int, log_r: tuple[float, float], density: float, peaks: int) -> None:
         size = power_of_two(max(density * length, _LEAST_SIZE)) if length else 0
-        self.length = length
+        self.size = length  # for which the rings were placed
+        self.length = length  # of the rows; see `resize`
         self.rings = LANES if log_r[0] < log_r[1] else 1
         self.outer = math.asinh(-log_r[1] * length / _KNEE)
         self.ring_step = (math.asinh(-log_r[0] * length / _KNEE) - self.outer) / (LANES - 1)
@@ -43,6 +44,22 @@ class Grid(Space):
             envelope[envelope < _FAINT] = 0.0
             self.envelope[:] = envelope.ravel()
             self.weight[:] = np.tile(1.0 / np.sum(envelope**2, axis=0), 2)
+
+
+@kernel
+def resize(grid: Grid, length: int) -> None:
+    """Take rows of this length from now on, which is at most the one planned."""
+    if length != grid.length:
+        sums = splat(grid.envelope, 1e-12)
+        for t in range(length):
+            sums += abs2(load(grid.envelope, t * LANES))
+        store(grid.weight, 0, 1.0 / sums)
+        grid.length = length
+
+
+@inline
+def ring_log_r(grid: Grid, ring: float) -> float:
+    return -math.sinh(grid.outer + grid.ring_step * ring) * _KNEE / grid.size
 
 
 @kernel
@@ -103,8 +120,7 @@ def _position(grid: Grid, cell: int) -> complex:
     between = float(ring)
     if 0 < ring < grid.rings - 1:
         between += _vertex(score[cell - 1], score[cell], score[cell + 1])
-    log_r = -math.sinh(grid.outer + grid.ring_step * between) * _KNEE / grid.length
-    return complex(log_r, wrap(TAU * (cell // LANES + shift) / grid.fft.size))
+    return complex(ring_log_r(grid, between), wrap(TAU * (cell // LANES + shift) / grid.fft.size))
 
 
 @kernel
@@ -134,15 +150,3 @@ def find_peaks(grid: Grid, most: int, floor: float, centre: float, reach: float)
     for i in range(count):
         grid.peak[i] = _position(grid, grid.cell[i])
     return count
-
-
-@kernel
-def mean_score(grid: Grid, centre: float, reach: float) -> float:
-    """The mean over a band, on the ring nearest r = 1."""
-    size = grid.fft.size
-    ring = 0 if grid.rings == 1 else min(max(int(0.5 - grid.outer / grid.ring_step), 0), LANES - 1)
-    first, count = int((centre - reach) / TAU * size), int(2.0 * reach / TAU * size) + 1
-    sums = 0.0
-    for column in range(first, first + count):
-        sums += grid.score[(column & (size - 1)) * LANES + ring]
-    return sums / count

@@ -3,11 +3,12 @@
 import math
 
 from ..algebra.vectors import wrap
-from ..fit.descent import ROUGHLY, refit
+from ..fit.descent import ROUGHLY
 from ..fit.varpro import PAIR, SINGLE
 from ..load.frame import FULL, SCATTERED, Frame
 from ..machine import kernel
-from .order import Order, in_band, settle
+from .elimination import eliminate_poles
+from .order import GUARD, Order, update
 
 _LONG_GAP = 6  # samples: scattered holes hardly ever line up to so many
 
@@ -64,8 +65,8 @@ def fold_into_band(order: Order) -> None:
         s = modes.s[k]
         for side in range(2 if modes.kind[k] == PAIR else int(modes.kind[k] == SINGLE)):
             offset = wrap(((1 - 2 * side) * s.imag - order.centre) * step) / step
-            if abs(offset) <= order.reach and not in_band(order, k):
+            if abs(offset) <= order.reach and order.role[k] == GUARD:
                 modes.s[k], moved = complex(s.real, wrap(order.centre + offset)), True
     if moved:
-        refit(order.fit, ROUGHLY)
-        settle(order)
+        update(order, ROUGHLY)
+        eliminate_poles(order)

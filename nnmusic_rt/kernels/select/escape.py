@@ -1,21 +1,37 @@
-"""Ways out of the local minima that a frame with many holes has, and when to doubt them."""
+"""Leaving local minima: start afresh in several ways, search boldly, and keep the best model."""
 
-import math
-
-from ..fit.descent import ROUGHLY, STAY, refit
-from ..fit.varpro import freedom, remove
-from ..load.frame import SHARED, Frame
+from ..fit.descent import ROUGHLY
+from ..fit.varpro import freedom, is_exact, remove, unexplained
+from ..load.frame import Frame
 from ..machine import kernel
+from .aliases import is_ambiguous
+from .elimination import eliminate_poles
 from .lookalikes import hop
-from .order import columns_asked, improves, restore, save, settle, threshold, unexplained, weakest
-from .pursuit import Pursuit, leaves_a_line, pursue
+from .order import (
+    INSIDE,
+    Order,
+    columns_asked,
+    improves,
+    restore,
+    save,
+    threshold,
+    update,
+    weakest,
+    weigh,
+)
+from .pursuit import Pursuit, grow
+from .seed import Seeder, can_impute, seed_from_completion
 
-_STRAINED = 30.0  # a variance inflation that hints at more modes than the samples can bear
-_NEARLY_ALL = 0.9  # with so much observed, look-alikes are too faint to take a line's place
-_ROUNDS = 3  # of hops, each followed by a search
+# The ways to start: from the model as it is, from the completed frame, from no pole at all, and
+# from the stronger half of the poles.
+_ONWARD, _COMPLETED, _EMPTY, _HALVED, _WAYS = range(5)
+_ROUNDS = 3 * _WAYS
 _SPENT = 0.75  # of the steps: the rest are needed to finish with
+_NEARLY_ALL = 0.9  # with so much observed, aliases are too faint to take a line's place
+_CLEAR = 0.05  # a model with a false pole leaves an rss of more than this share of its least gain
+_STRAINED = 10.0  # a variance inflation that hints at several poles in one line's place
 # Samples left over for each column asked. With fewer, which on one channel is four observed numbers
-# for each unknown, a line's aliases rival it and the search often stops short.
+# for each unknown, a line's aliases rival it.
 _AMPLE = 6
 
 
@@ -25,93 +41,87 @@ def _has_many_holes(frame: Frame) -> bool:
 
 
 @kernel
-def _overshoot(pursuit: Pursuit) -> None:
-    """Grow past the count asked, and prune back to it.
-
-    A pole caught on an alias gives way only when the true one and its helpers enter together.
-    """
-    order, model = pursuit.order, pursuit.order.fit.model
-    save(order, pursuit.fallback)
-    rss = unexplained(model)
-    order.slots += pursuit.spare
-    pursue(pursuit, 0.0)
-    order.slots -= pursuit.spare
-    if unexplained(model) < rss:
-        settle(order)
-        if not improves(order, rss, model.modes.count - pursuit.fallback.count):
-            restore(order, pursuit.fallback)
-
-
-@kernel
-def _undershoot(pursuit: Pursuit) -> None:
-    """Where samples are few, false modes can hold true ones out of place.
-
-    Drop the weakest one after another, and keep any smaller model that fits as well.
-    """
-    order, model = pursuit.order, pursuit.order.fit.model
-    entangled = False
-    for k in range(model.modes.count):
-        entangled |= model.inflation[k] > _STRAINED
-    if not entangled:
-        return
-    save(order, pursuit.fallback)
-    rss = unexplained(model)
-    for _ in range(model.modes.count - 1):
-        k, inside = weakest(order, True)
-        if inside < 2 or order.fit.steps > _SPENT * order.fit.budget:
-            break
-        remove(model.modes, k)
-        refit(order.fit, ROUGHLY)
-        if model.rss < rss or model.rss < unexplained(model):
-            save(order, pursuit.fallback)
-            rss = unexplained(model)
-    restore(order, pursuit.fallback)
-
-
-@kernel
-def _start_over(pursuit: Pursuit) -> None:
-    """Build the model again from the residual search alone, and keep the better one.
-
-    In a zero-filled frame look-alikes are lines like any other, so the subspace seeds them all,
-    and together they can fit as well as the true line. The search takes the best one first.
-    """
-    order, model = pursuit.order, pursuit.order.fit.model
-    save(order, pursuit.fallback)
-    rss, budget = unexplained(model), order.fit.budget
-    model.modes.count, order.lost, order.fit.budget = 0, 0, int(_SPENT * budget)
-    refit(order.fit, STAY)
-    pursue(pursuit, 0.0)
-    order.fit.budget = budget
-    price = threshold(order) * order.colour * (model.modes.count - pursuit.fallback.count)
-    if pursuit.capped or not model.dof * math.log(rss / unexplained(model)) > price:
-        restore(order, pursuit.fallback)
-        pursuit.capped, order.owed = False, True
-
-
-@kernel
-def escape(pursuit: Pursuit) -> None:
-    """Try each way out for which the settled model gives a reason."""
-    order, model, looks = pursuit.order, pursuit.order.fit.model, pursuit.lookalikes
-    for _ in range(_ROUNDS if looks.count else 0):
-        if not (leaves_a_line(pursuit) and hop(looks, order)):
-            break
-        settle(order)
-        pursue(pursuit, 0.0)
-    whole_rows = looks.count > 0 or (model.frame.pattern == SHARED and _has_many_holes(model.frame))
-    room = order.guards > 0 or not order.fixed  # for several look-alikes in a line's place
-    if whole_rows and room and model.modes.count > 1 and not pursuit.capped:
-        _start_over(pursuit)
+def is_sparse(order: Order) -> bool:
+    """Whether the samples are so few that the lines sought could hide each other."""
+    model, asked = order.fit.model, columns_asked(order)
     if order.fixed:
-        _overshoot(pursuit)
-    else:
-        _undershoot(pursuit)
+        ample = max(_AMPLE * asked, threshold(order))
+        return _has_many_holes(model.frame) and freedom(model, asked) < ample
+    # The highest of m equal lines has about 3 / m of their energy.
+    return (
+        _has_many_holes(model.frame) and 3.0 * freedom(model, 0) < threshold(order) * order.wanted
+    )
 
 
 @kernel
-def may_be_trapped(pursuit: Pursuit) -> bool:
-    """Whether modes that were asked for are absent, where samples are too few to rule them out."""
+def is_clear(order: Order) -> bool:
+    """Whether the residual is too small to hide a line like the weakest, and none is strained."""
+    model, k = order.fit.model, weakest(order, INSIDE)
+    strained = False
+    for j in range(model.modes.count):
+        strained |= model.inflation[j] > _STRAINED
+    if is_exact(model):
+        return order.fixed or not strained
+    owed = order.fixed and order.count[INSIDE] < order.wanted
+    return k >= 0 and not owed and not strained and model.rss < _CLEAR * model.gain[k]
+
+
+@kernel
+def _ways(pursuit: Pursuit) -> int:
+    """How many of the ways to start are worth trying."""
     order, model = pursuit.order, pursuit.order.fit.model
-    if not order.fixed or weakest(order, True)[1] >= order.wanted or model.rss < unexplained(model):
-        return False
-    asked = columns_asked(order)
-    return _has_many_holes(model.frame) and freedom(model, asked) < _AMPLE * asked
+    misled = pursuit.lookalikes.count > 0 or (order.floor.coloured and is_ambiguous(model.frame))
+    if (misled or is_sparse(order)) and not is_clear(order):
+        return _WAYS
+    # Lines that are left out pass for coloured or shared noise, and then the rss stands for them.
+    left = model.rss if order.floor.coloured or order.floor.shared else pursuit.left
+    if order.fixed and left > 0.25 * model.gain[max(weakest(order, INSIDE), 0)]:
+        return 1
+    owed = order.fixed and order.count[INSIDE] < order.wanted
+    return int(pursuit.clustered or (owed and left > 0.0))
+
+
+@kernel
+def _restart(pursuit: Pursuit, seeder: Seeder, way: int) -> None:
+    order, model = pursuit.order, pursuit.order.fit.model
+    if way == _ONWARD:
+        if hop(pursuit.lookalikes, order):
+            weigh(order)
+        return
+    if way == _COMPLETED and can_impute(seeder, model.frame):
+        rank = min(columns_asked(order), max(model.frame.n_observed // 4, 1))
+        seed_from_completion(seeder, model, rank)
+    elif way == _HALVED:
+        for _ in range((order.count[INSIDE] + 1) // 2):
+            k = weakest(order, INSIDE)
+            remove(model.modes, k)
+            for j in range(k, model.modes.count):
+                model.gain[j], order.role[j] = model.gain[j + 1], order.role[j + 1]
+    else:
+        model.modes.count = 0
+    update(order, ROUGHLY)
+
+
+@kernel
+def escape(pursuit: Pursuit, seeder: Seeder) -> None:
+    """While a judged model is in doubt, try the next way, until all have failed in a row."""
+    order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
+    budget, capped, failed = fit.budget, pursuit.capped, 0
+    fit.budget = int(_SPENT * budget)
+    for attempt in range(_ROUNDS):
+        ways = _ways(pursuit)
+        if failed >= ways or fit.steps >= fit.budget:
+            break
+        save(order, pursuit.best)
+        rss, left = unexplained(model), pursuit.left
+        _restart(pursuit, seeder, attempt % ways)
+        grow(pursuit, ways == 1 or is_sparse(order) or order.floor.coloured)
+        eliminate_poles(order)
+        added = model.modes.count - pursuit.best.count
+        # Each way is one more chance for noise to pass as a pole (Bonferroni).
+        rss *= float(ways) ** (-1.0 / max(model.dof, 1)) if added > 0 else 1.0
+        failed = 0 if improves(order, rss, added) else failed + 1
+        if failed:
+            restore(order, pursuit.best)
+            pursuit.left = left
+    fit.budget, pursuit.capped = budget, capped

@@ -13,7 +13,7 @@ from ..fit.descent import reaches
 from ..fit.varpro import AXIS, PAIR, copy_modes, evaluate
 from ..load.frame import SHARED, Frame
 from ..machine import Space, Table, kernel
-from ..search.grid import Grid, add_row, find_peaks, reset, restrict
+from ..search.grid import Grid, add_row, find_peaks, reset, resize, restrict
 from .order import Order, restore, save
 
 _LOBES = 3
@@ -33,6 +33,7 @@ class Lookalikes(Space):
 @kernel
 def find_lookalikes(looks: Lookalikes, grid: Grid, frame: Frame) -> None:
     channels = 1 if frame.pattern == SHARED else frame.n_live
+    resize(grid, frame.length)
     reset(grid)
     for i in range(channels):
         n = frame.live[i]

@@ -1,55 +1,72 @@
-"""The residual search: add the best atoms of what is left, refit all, and repeat."""
+"""Growing the fit: add the best atoms of the residual, refit all, and repeat.
+
+The search is generous, since lines not yet found pass for noise. The test comes after it.
+"""
 
 import math
 
-from ..algebra.vectors import separation, spread
+from ..algebra.vectors import TAU, coherence, separation, spread
 from ..fit.descent import ROUGHLY, refit
-from ..fit.varpro import ModeList, append_pole, freedom, write_residual
+from ..fit.varpro import (
+    Model,
+    ModeList,
+    append_pole,
+    freedom,
+    is_exact,
+    own_energy,
+    write_residuals,
+)
 from ..load.frame import SCATTERED, SHARED, Frame
-from ..machine import Space, kernel
+from ..machine import LANES, Space, Table, kernel, load, store
 from ..plan import Plan
-from ..search.grid import Grid, add_row, find_peaks, mean_score, reset, restrict
+from ..search.grid import Grid, add_row, find_peaks, reset, resize, restrict, ring_log_r
 from .lookalikes import Lookalikes, hop
 from .order import (
+    GUARD,
+    INSIDE,
     Order,
     bar,
+    be_lenient,
     improves,
     is_inside,
-    restore,
-    save,
-    settle,
-    unexplained,
+    prune,
     weakest,
+    weigh,
+    white_bar,
 )
 
 _BATCH = 16  # peaks taken from one scan
 # A lower peak than these shares of the highest may be its side lobe, and waits for the next scan.
+# A rectangular window's is 0.05, and a mask's can be anything.
 _SIDE_LOBE, _SIDE_LOBE_WITH_HOLES = 0.08, 0.5
 _APART = 2.5  # line widths between peaks that enter together
-# A score understates the gain, most of all beside a fitted mode. So a peak is tried at this
-# share of the bar, and at this share of the weakest mode whose slot it would take.
+# A score understates the gain, most of all beside a fitted pole. So a peak is tried at this share
+# of the bar, and at this share of the weakest line whose slot it would take.
 _WORTH_TRYING, _WORTH_SWAPPING = 0.6, 0.25
-_WORTH_DISPLACING = 4.0  # the weakest of the spare slots or guards matters less
-# In a short frame the modes not yet found pass for noise and hide the first. So while a peak
-# holds this share of the residual the search goes on, a few modes deep, and is judged as a whole.
-_PROMISING, _LOOK_AHEAD = 0.1, 4
-_SPARE = 4  # slots in which a wrong choice among aliases can be outgrown
+_BOLD = 0.02  # the share of the bar that is asked for by a bold search
+UNRESOLVED = 0.5  # the coherence of two equal lines a line width apart, which show as one peak
 
 
 class Pursuit(Space):
     def __init__(self, frame: Frame, plan: Plan) -> None:
-        self.spare = _SPARE if plan.fixed and frame.holes else 0
-        # Two more wait to be swapped in, one on each side of the band's edge.
-        capacity = min(plan.slots + self.spare + plan.guards + 2, frame.length)
+        self.slots = plan.slots
+        # A pole takes one sample of each channel for its amplitude, and one more for itself.
+        most = frame.length * frame.channels // (frame.channels + 1) // (2 if frame.real else 1) + 2
+        capacity = min(plan.slots + plan.guards + 1, most)
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH)
+        self.bars = Table("float32", (self.order.floor.nodes + 1) * LANES)  # by node and ring
+        self.strength = Table("float64", capacity)
         self.lookalikes = Lookalikes()
         self.searches = plan.searches
-        self.accepted = ModeList(capacity)
-        self.fallback = ModeList(capacity)
-        self.may_swap, self.swapping = True, False
-        self.top = 0.0  # the highest peak in play, as a share of the rss
-        self.capped = False  # the searches ran out
+        self.best = ModeList(capacity)
+        self.top = 0.0  # the highest gain in this scan
+        self.flat = -1.0  # what `_flatten` was given; negative if the scores are still shares
+
+        # What the last search left.
+        self.capped = False  # its searches or steps ran out
+        self.left = 0.0  # the gain of the highest line in the band that it did not take
+        self.clustered = False  # a few peaks hold most of a residual that passes for coloured noise
 
 
 @kernel
@@ -58,10 +75,11 @@ def scan(pursuit: Pursuit) -> None:
     model, grid = pursuit.order.fit.model, pursuit.grid
     frame = model.frame
     gain = math.sqrt((2.0 if frame.real else 1.0) / model.rss)  # a pair explains twice as much
+    resize(grid, frame.length)
     reset(grid)
+    write_residuals(model)
     for i in range(frame.n_live):
         n = frame.live[i]
-        write_residual(model, n)
         if frame.pattern == SCATTERED or (frame.pattern == SHARED and i == 0):
             restrict(grid, frame.mask[n])
         add_row(grid, model.residual[n], gain)
@@ -69,12 +87,66 @@ def scan(pursuit: Pursuit) -> None:
 
 @kernel
 def leaves_a_line(pursuit: Pursuit) -> bool:
-    """Whether the residual holds a peak that noise would not make, in the band or outside it."""
+    """Whether the residual holds a peak that white noise would not make, in the band or outside."""
     order, model = pursuit.order, pursuit.order.fit.model
-    if model.rss < unexplained(model):  # only rounding is left
+    if is_exact(model):
         return False
     scan(pursuit)
-    return find_peaks(pursuit.grid, 1, order.widening * bar(order) / model.rss, 0.0, math.pi) > 0
+    least = order.widening * white_bar(order) / model.rss
+    return find_peaks(pursuit.grid, 1, least, 0.0, math.pi) > 0
+
+
+@kernel
+def _is_clustered(pursuit: Pursuit, centre: float, reach: float) -> bool:
+    """Whether the highest peaks hold most of the rss, as a crowd of lines would. Steady ones near
+    0 Hz do not count: any drift has those."""
+    grid, length, share = pursuit.grid, pursuit.grid.length, 0.0
+    for i in range(find_peaks(grid, _BATCH, 0.0, centre, reach)):
+        s = grid.peak[i]
+        if abs(s.imag) * length > _BATCH * TAU or s.real * length < -math.pi:
+            share += grid.height[i]
+    return share > 0.7
+
+
+@kernel
+def _flatten(pursuit: Pursuit, least: float) -> None:
+    """Turn each score into a margin: its gain over the bar there, or over `least` if higher."""
+    order, grid, bars = pursuit.order, pursuit.grid, pursuit.bars
+    floor, size = order.floor, grid.fft.size
+    for j in range(floor.nodes):
+        for ring in range(LANES):
+            s = complex(ring_log_r(grid, float(ring)), floor.centre[j])
+            bars[j * LANES + ring] = max(bar(order, s), least) / order.fit.model.rss
+    j = 0
+    for column in range(-size // 2, size // 2):
+        angle, at = column * TAU / size, (column & (size - 1)) * LANES
+        j += j < floor.nodes - 2 and angle > floor.centre[j + 1]
+        part = min(
+            max((angle - floor.centre[j]) / (floor.centre[j + 1] - floor.centre[j]), 0.0), 1.0
+        )
+        inverse = (1.0 - part) / load(bars, j * LANES) + part / load(bars, (j + 1) * LANES)
+        store(grid.score, at, load(grid.score, at) * inverse)
+
+
+@kernel
+def _rival(pursuit: Pursuit) -> float:
+    """The gain of the weakest line that would be reported, or 0 while there is room for more.
+
+    With automatic order, a pole that lies within a stronger one is part of that line.
+    """
+    order, model, lines = pursuit.order, pursuit.order.fit.model, 0
+    s, strength = model.modes.s, pursuit.strength
+    for k in range(model.modes.count if order.count[INSIDE] >= order.wanted else 0):
+        counts = order.role[k] == INSIDE
+        for j in range(0 if order.fixed else model.modes.count):
+            if own_energy(model, j) > own_energy(model, k):
+                counts &= coherence(s[k], s[j], model.frame.length) < UNRESOLVED
+        if counts:
+            place, lines = lines, lines + 1
+            while place > 0 and strength[place - 1] < model.gain[k]:
+                strength[place], place = strength[place - 1], place - 1
+            strength[place] = model.gain[k]
+    return strength[order.wanted - 1] if lines >= order.wanted else 0.0
 
 
 @kernel
@@ -84,107 +156,105 @@ def _is_near(s: complex, other: complex, length: int) -> bool:
 
 
 @kernel
-def _is_apart(modes: ModeList, first: int, s: complex, length: int) -> bool:
+def _is_apart(model: Model, first: int, s: complex) -> bool:
     """From the peaks entered so far, which start at `first`. A misfit shows on both sides of a
-    fitted mode, so two peaks beside the same one are not apart."""
-    for k in range(first, modes.count):
-        if _is_near(s, modes.s[k], length):
+    fitted pole, so two peaks beside the same one are not apart."""
+    poles, length = model.modes.s, model.frame.length
+    for k in range(first, model.modes.count):
+        if _is_near(s, poles[k], length):
             return False
         for j in range(first):
-            if _is_near(s, modes.s[j], length) and _is_near(modes.s[k], modes.s[j], length):
+            if _is_near(s, poles[j], length) and _is_near(poles[k], poles[j], length):
                 return False
     return True
 
 
 @kernel
-def _enter(pursuit: Pursuit, inside: bool, first: int, free: int, rival: float) -> None:
-    """Append peaks from one side of the band's edge. `rival` is the weakest gain there."""
-    order, grid = pursuit.order, pursuit.grid
-    model = order.fit.model
-    frame, modes = model.frame, model.modes
+def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, least: float) -> float:
+    """Append up to `room` peaks of one role that reach `share` of the bar, and the gain `least`.
+
+    Return the highest gain among the peaks that pass the bar, whether or not they entered.
+    """
+    order, grid, model = pursuit.order, pursuit.grid, pursuit.order.fit.model
+    frame, modes, flat = model.frame, model.modes, pursuit.flat
     centre, reach = (0.5 * math.pi, 0.5 * math.pi) if frame.real else (0.0, math.pi)
-    if inside and order.guards > 0:
+    if role == INSIDE and order.guards > 0:
         centre, reach = order.centre, order.reach
-    least = bar(order) / model.rss * (order.colour if inside else 1.0)
-    trial = min(_WORTH_TRYING * least, _PROMISING) if inside else least
-    if free <= 0:
-        if not pursuit.may_swap:
-            return
-        share = _WORTH_SWAPPING if inside and order.fixed else _WORTH_DISPLACING
-        trial = max(least, share * rival / model.rss)
-    elif inside and order.fixed and free > order.slots - order.wanted:  # one is still owed
-        trial *= 0.25
     holed = frame.n_observed <= 0.9 * frame.n_live * frame.length
-    lobe = _SIDE_LOBE_WITH_HOLES if holed else _SIDE_LOBE
-    entered = 0
-    for i in range(find_peaks(grid, _BATCH, trial, centre, reach)):
-        s, height = grid.peak[i], grid.height[i]
-        pursuit.top = max(pursuit.top, height)
+    lobe, highest = _SIDE_LOBE_WITH_HOLES if holed else _SIDE_LOBE, 0.0
+    unit = model.rss if flat < 0.0 else 0.0
+    shared = order.floor.shared and not order.floor.coloured
+    plain = bar(order, 0j) if shared else white_bar(order)
+    for i in range(
+        find_peaks(grid, _BATCH, share * (plain / unit if unit else 0.5), centre, reach)
+    ):
+        s = grid.peak[i]
+        here = plain if unit else bar(order, s)
+        gain = grid.height[i] * (unit if unit else max(here, flat))
+        if is_inside(order, s, gain) != (role == INSIDE):
+            continue
+        unseated = order.fixed and room <= 0  # it may deserve a slot that a false pole holds
+        highest = max(highest, gain if gain > here or unseated else 0.0)
+        pursuit.top = max(pursuit.top, gain)
         columns = model.columns + (modes.count - first + 1) * (2 if frame.real else 1)
-        if entered >= max(free, 1) or modes.count == model.capacity or freedom(model, columns) < 1:
-            return
-        if modes.count > first and (height < least or height < lobe * pursuit.top):
-            return
-        belongs = order.guards == 0 or is_inside(order, s, height * model.rss) == inside
-        if belongs and _is_apart(modes, first, s, frame.length):
+        if room <= 0 or modes.count == model.capacity or freedom(model, columns) < 1:
+            break
+        # All but the first must be sure.
+        needed = share * here if modes.count == first else max(here, lobe * pursuit.top)
+        if share < _WORTH_TRYING and not holed:
+            needed = lobe * pursuit.top
+        if gain > max(needed, least) and _is_apart(model, first, s):
             append_pole(model, complex(s.real, abs(s.imag)) if frame.real else s)
-            pursuit.swapping |= free <= 0
-            entered += 1
+            room -= 1
+    return highest
 
 
 @kernel
-def _add_candidates(pursuit: Pursuit, least_rss: float) -> bool:
-    order = pursuit.order
-    model = order.fit.model
-    inner, inside = weakest(order, True)
-    outer, outside = weakest(order, False)
-    rival = model.gain[inner] if inside else 0.0
-    if model.rss < unexplained(model):
+def _propose(pursuit: Pursuit, bold: bool) -> bool:
+    """Append the residual's best peaks to a weighed model. False if there are none."""
+    order, model = pursuit.order, pursuit.order.fit.model
+    rival, first = _WORTH_SWAPPING * _rival(pursuit), model.modes.count
+    pursuit.left, pursuit.clustered, pursuit.top, pursuit.flat = 0.0, False, 0.0, -1.0
+    if is_exact(model) or (order.fixed and order.guards == 0 and model.rss < rival):
         return False
-    if order.guards == 0 and inside >= order.slots and model.rss - least_rss < 0.5 * rival:
-        return False  # nothing left could take a slot
     scan(pursuit)
-    first, pursuit.top, pursuit.swapping = model.modes.count, 0.0, False
+    if order.floor.steady and not bold:
+        half = 0.5 * math.pi if model.frame.real else 0.0
+        pursuit.clustered = rival == 0.0 and _is_clustered(pursuit, half, math.pi - half)
+        pursuit.flat = 0.0 if order.guards else rival
+        _flatten(pursuit, pursuit.flat)
     if order.guards > 0:
-        order.colour = 1.0
-        if outside >= order.guards:  # lines without a slot are in the rss, but are not noise
-            local = mean_score(pursuit.grid, order.centre, order.reach) * model.dof
-            order.colour = min(local / (model.frame.n_live * (1 + int(model.frame.real))), 1.0)
-        _enter(pursuit, False, first, order.guards - outside, model.gain[max(outer, 0)])
-    _enter(pursuit, True, first, order.slots - inside, rival)
+        room, least = order.guards - order.count[GUARD], 0.0
+        if room <= 0:  # one that matters clearly more may displace the weakest
+            room, least = 1, model.gain[weakest(order, GUARD)] / _WORTH_SWAPPING
+        _enter(pursuit, GUARD, first, room, 1.0, least)
+    slots = order.wanted if order.fixed and not bold else pursuit.slots
+    owed = order.fixed and order.count[INSIDE] < order.wanted
+    share = _BOLD if bold else _WORTH_TRYING * (_WORTH_SWAPPING if owed else 1.0)
+    pursuit.left = _enter(pursuit, INSIDE, first, slots - order.count[INSIDE], share, rival)
     return model.modes.count > first
 
 
 @kernel
-def pursue(pursuit: Pursuit, least_rss: float) -> None:
-    """Grow a settled model until the residual holds nothing more that has a slot."""
-    order, accepted = pursuit.order, pursuit.accepted
-    fit, model = order.fit, order.fit.model
-    save(order, accepted)
-    rss, ahead = unexplained(model), 0
-    pursuit.may_swap, pursuit.capped = True, False
+def grow(pursuit: Pursuit, bold: bool) -> None:
+    """Grow a weighed model until the residual holds nothing more that has a slot.
+
+    A `bold` search takes the best peaks however low they are, until the rss has collapsed.
+    """
+    order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
+    start, pursuit.capped = model.rss, False
+    be_lenient(order, True)
     for search in range(pursuit.searches + 1):
-        if not _add_candidates(pursuit, least_rss):
-            break
-        ahead += 1
+        count, rss = model.modes.count, model.rss
+        if not _propose(pursuit, bold):
+            return
         if search == pursuit.searches or fit.steps >= fit.budget:
-            pursuit.capped = True
-            break
+            model.modes.count, pursuit.capped = count, True
+            return
         refit(fit, ROUGHLY)
         hop(pursuit.lookalikes, order)
-        if improves(order, rss, 1 if pursuit.swapping else model.modes.count - accepted.count):
-            settle(order)
-            if improves(order, rss, model.modes.count - accepted.count):
-                save(order, accepted)
-                rss, ahead = unexplained(model), 0
-                continue
-        elif pursuit.top > _PROMISING and not pursuit.swapping:
-            owed = order.fixed and model.modes.count < order.slots
-            if ahead < _LOOK_AHEAD or owed:
-                continue
-        if not pursuit.swapping or order.guards == 0:
-            break
-        restore(order, accepted)  # the other side of the band's edge may still have room
-        pursuit.may_swap, ahead = False, 0
-    if ahead:
-        restore(order, accepted)
+        weigh(order)
+        prune(order, _BOLD if bold else 0.5 * _WORTH_TRYING, pursuit.slots)
+        bold = bold and model.rss > _BOLD * start
+        if model.modes.count <= count and not improves(order, rss, 1):
+            return

@@ -6,19 +6,20 @@ from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
 from ..fit.varpro import Model, append_pole, freedom, from_axis
 from ..load.frame import FULL, SCATTERED, Frame
-from ..machine import Space, kernel
+from ..machine import Space, inline, kernel
 from ..plan import Plan
-from ..search.grid import Grid
+from ..search.grid import Grid, resize
 from ..search.newton import Newton
 from ..search.peaks import Peaks, search
 from ..subspace.hankel import Hankel, load_frame
-from ..subspace.impute import Imputer, impute
+from ..subspace.impute import Imputer, hard_threshold, impute
 from ..subspace.lanczos import Lanczos, start_from_columns, start_from_last, truncated_svd
 from .false_alarm import singular_edge
 
 # The fit restores accuracy, so a seed need only lie well within a line width of its mode.
 _SUBSPACE_TOLERANCE = 3e-2
 _PEAK_TOLERANCE = 0.1
+_HARD_STEPS = 60
 
 
 class Seeder(Space):
@@ -28,15 +29,15 @@ class Seeder(Space):
         svd.tolerance = _SUBSPACE_TOLERANCE
         svd.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, 0.5)
         svd.first_check = svd.most + 1 if plan.fixed and not plan.guards else 6
-        self.imputer = Imputer(svd, frame.holes)
+        self.imputer = Imputer(svd, plan.holes)
         self.compressor = Compressor(frame, svd, plan)
-        self.steps = plan.seed_steps
+        self.steps, self.imputes = plan.seed_steps, plan.holes
+        self.size, self.rows = frame.length, plan.rows  # as planned
         grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2)
         newton = Newton(plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE)
         self.peaks = Peaks(grid, newton, svd.most + 2, svd.most, thorough=False)
         if frame.real:  # the other half mirrors this one
             self.peaks.centre = self.peaks.reach = 0.5 * math.pi
-        self.least_rss = 0.0  # no model of this rank leaves less
 
 
 @kernel
@@ -64,34 +65,69 @@ def adopt(model: Model, peaks: Peaks) -> None:
 
 
 @kernel
+def _resize(seeder: Seeder, length: int) -> None:
+    """Shrink the Hankel matrix with the frame, keeping its proportions."""
+    h, peaks = seeder.svd.matrix, seeder.peaks
+    shifts = seeder.size + 1 - seeder.rows
+    h.shifts = min(max(shifts * length // seeder.size, 2), shifts, length - 1)
+    h.length, h.rows = length, min(length + 1 - h.shifts, seeder.rows)
+    h.shifts = length + 1 - h.rows
+    peaks.newton.length = h.rows
+    resize(peaks.grid, h.rows)
+
+
+@kernel
+def _decompose(seeder: Seeder, frame: Frame) -> None:
+    _resize(seeder, frame.length)
+    load_frame(seeder.svd.matrix, frame)
+    start_from_columns(seeder.svd)
+    truncated_svd(seeder.svd)
+
+
+@inline
+def can_impute(seeder: Seeder, frame: Frame) -> bool:
+    """A row lost on every channel of the plain data matrix cannot be completed."""
+    shifted = frame.pattern != FULL and seeder.svd.matrix.shifts > 1
+    return seeder.imputes and (frame.pattern == SCATTERED or shifted)
+
+
+@kernel
 def find_subspace(seeder: Seeder, frame: Frame) -> None:
-    svd, h = seeder.svd, seeder.svd.matrix
-    load_frame(h, frame)
-    start_from_columns(svd)
-    truncated_svd(svd)
-    # A row lost on every channel of the plain data matrix cannot be completed.
-    if frame.pattern == SCATTERED or (frame.pattern != FULL and h.shifts > 1):
-        for step in range(seeder.steps):
-            if svd.rank == 0:
-                break
-            gain = frame.n_live * frame.length / frame.n_observed if step == 0 else 1.0
-            impute(seeder.imputer, frame, gain)
-            start_from_last(svd, 0.03)
-            truncated_svd(svd)
+    svd = seeder.svd
+    _decompose(seeder, frame)
+    for step in range(seeder.steps if can_impute(seeder, frame) else 0):
+        count = min(svd.rank, svd.most)
+        if count == 0:
+            break
+        gain = frame.n_live * frame.length / frame.n_observed if step == 0 else 1.0
+        # Soft thresholding, at the first singular value that was not kept.
+        impute(seeder.imputer, frame, gain, svd.values[count] if count < svd.steps else 0.0, 0.0)
+        start_from_last(svd, 0.03)
+        truncated_svd(svd)
+
+
+@kernel
+def _seed_from_subspace(seeder: Seeder, model: Model) -> None:
+    svd, peaks = seeder.svd, seeder.peaks
+    rank, peaks.count = min(svd.rank, svd.most), 0
+    if rank > 0:
+        search(peaks, svd.left, rank, rank)
+    adopt(model, peaks)
 
 
 @kernel
 def seed(seeder: Seeder, model: Model) -> None:
-    svd, peaks, frame = seeder.svd, seeder.peaks, model.frame
-    find_subspace(seeder, frame)
-    h, rank = svd.matrix, min(svd.rank, svd.most)
-    seeder.least_rss = 0.0
-    if frame.pattern == FULL and h.shifts == 1 and rank == svd.most:  # Eckart and Young
-        seeder.least_rss = frame.total_energy
-        for k in range(rank):
-            seeder.least_rss -= svd.values[k] * frame.total_energy
-    peaks.count = 0
-    if rank > 0:
-        search(peaks, svd.left, rank, rank)
-    adopt(model, peaks)
-    prefit(seeder.compressor, svd, model)
+    find_subspace(seeder, model.frame)
+    _seed_from_subspace(seeder, model)
+    prefit(seeder.compressor, seeder.svd, model)
+
+
+@kernel
+def seed_from_completion(seeder: Seeder, model: Model, rank: int) -> None:
+    """For a sparse frame, whose lines do not stand out until its holes are well filled."""
+    svd = seeder.svd
+    edge, svd.noise_edge = svd.noise_edge, 0.0
+    _decompose(seeder, model.frame)
+    svd.noise_edge = edge
+    hard_threshold(seeder.imputer, model.frame, min(rank, svd.rank), _HARD_STEPS)
+    _seed_from_subspace(seeder, model)

@@ -1,12 +1,12 @@
-"""A few singular-value-thresholding steps that fill the holes well enough to seed the fit."""
+"""Thresholding steps that fill the holes well enough to seed the fit."""
 
 import math
 
-from ..algebra.vectors import clear
+from ..algebra.vectors import clear, trim
 from ..load.frame import Frame
-from ..machine import LANES, Space, Table, kernel, load, store
-from .hankel import add_projection, prepare, shares
-from .lanczos import Lanczos
+from ..machine import LANES, Space, Table, kernel, larger, load, ramp, store
+from .hankel import add_projection, prepare
+from .lanczos import Lanczos, power_step
 
 
 class Imputer(Space):
@@ -14,31 +14,47 @@ class Imputer(Space):
         h = svd.matrix
         self.svd = svd
         self.sums = Table(h.samples.dtype, h.length if holes else 0)
-        self.share = Table(h.samples.dtype.char.lower(), h.length if holes else 0)
-
-    def fill(self) -> None:
-        h = self.svd.matrix
-        self.share[:] = shares(h.length, h.rows)[: self.share.shape[0]]
+        self.last = Table(h.samples.dtype, h.channels, h.length if holes else 0)  # estimate
 
 
 @kernel
-def impute(imputer: Imputer, frame: Frame, gain: float) -> None:
+def impute(imputer: Imputer, frame: Frame, gain: float, threshold: float, momentum: float) -> None:
     """Fill the holes from the thresholded SVD, averaged along anti-diagonals.
 
-    Zero-filling shrinks the signal by the share observed, and `gain` undoes that. The threshold
-    is the first singular value that was not kept.
+    Zero-filling shrinks the signal by the share observed, and `gain` undoes that. `threshold` is
+    a squared singular value, and `momentum` carries on the change since the last step.
     """
     svd, h, sums = imputer.svd, imputer.svd.matrix, imputer.sums
-    count = min(svd.rank, svd.most)
-    threshold = max(svd.values[count], 0.0) if count < svd.steps else 0.0
     for i in range(frame.n_live):
         n = frame.live[i]
         clear(sums, h.length)
-        for k in range(count):
-            kept = 1.0 - math.sqrt(threshold / svd.values[k])
+        for k in range(min(svd.rank, svd.most)):
+            kept = 1.0 - math.sqrt(threshold / svd.values[k]) if threshold > 0.0 else 1.0
             add_projection(h, n, svd.left[k], gain * kept, sums)
         for t in range(0, h.length, LANES):
-            x = load(h.samples[n], t)
-            estimate = load(sums, t) * load(imputer.share, t)
-            store(h.samples[n], t, estimate + (x - estimate) * load(frame.mask[n], t))
+            rising = ramp(sums) + (t + 1.0)
+            # Minus the number of entries of H that hold each sample.
+            entries = larger(
+                larger(0.0 - rising, rising - (h.length + 1.0)), -min(h.rows, h.shifts)
+            )
+            x, estimate = load(h.samples[n], t), load(sums, t) / larger(0.0 - entries, 1.0)
+            ahead = estimate
+            if momentum > 0.0:
+                ahead += (estimate - load(imputer.last[n], t)) * momentum
+            store(imputer.last[n], t, estimate)
+            store(h.samples[n], t, ahead + (x - ahead) * load(frame.mask[n], t))
+        trim(h.samples[n], h.length)
     prepare(h)
+
+
+@kernel
+def hard_threshold(imputer: Imputer, frame: Frame, rank: int, steps: int) -> None:
+    """Iterative hard thresholding, from the SVD of the zero-filled frame.
+
+    The subspace moves little in a step, so one power step follows it. The momentum is Nesterov's.
+    """
+    svd = imputer.svd
+    svd.rank = min(rank, svd.most, svd.steps)
+    for step in range(steps):
+        impute(imputer, frame, 1.0, 0.0, step / (step + 3.0))
+        power_step(svd, svd.rank)

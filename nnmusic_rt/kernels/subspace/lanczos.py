@@ -167,6 +167,16 @@ def truncated_svd(svd: Lanczos) -> None:
 
 
 @kernel
+def power_step(svd: Lanczos, count: int) -> None:
+    """left = H H^H left, made orthonormal again."""
+    rows, work = svd.matrix.rows, svd.basis[0]
+    for k in range(count):
+        gram_product(svd.matrix, svd.left[k], work)
+        norm = orthogonalise(work, svd.left, k, rows)
+        set_scaled(svd.left[k], 1.0 / max(norm, 1e-20), work, rows)
+
+
+@kernel
 def polish(svd: Lanczos, count: int) -> None:
     """One power step. H H^H squares the condition number; this wins the digits back."""
     rows, work = svd.matrix.rows, svd.basis[0]

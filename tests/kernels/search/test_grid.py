@@ -82,9 +82,3 @@ def test_a_band_hides_the_peaks_outside_it():
 def test_silence_has_no_peak():
     grid = scored(np.zeros((1, 16), complex), (-0.5, 0.02))
     assert run(g.find_peaks, grid, 4, 0.0, 0.0, np.pi) == 0
-
-
-def test_the_mean_score_over_the_circle_is_the_mean_power():
-    rows = gaussian(np.random.default_rng(0), 1, 200)
-    mean = run(g.mean_score, scored(rows, (0.0, 0.0)), np.pi, np.pi - 1e-9)
-    assert_close(mean, np.mean(abs(0.5 * rows) ** 2), 1e-5)

@@ -39,7 +39,7 @@ def test_holes_take_the_thresholded_svd_and_samples_stay(dtype, length, channels
     svd.write("rank", rank)
     svd.write("steps", rank + 1)
 
-    run(impute, bench.imputer, bench.frame, gain)
+    run(impute, bench.imputer, bench.frame, gain, float(sigma[rank] ** 2), 0.0)
 
     blocks = np.hsplit(gain * (u * np.maximum(sigma - sigma[rank], 0)) @ vh, channels)
     means = [antidiagonal_sums(b) / antidiagonal_sums(np.ones(b.shape)) for b in blocks]

@@ -1,0 +1,98 @@
+"""The atoms z^t of a list of poles, and their products with a row of samples.
+
+Only the first BLOCK samples of each are stored. A later block is that one times a power of
+z^BLOCK, so the atoms take the same small memory for any frame, and stay in the cache.
+"""
+
+import numpy as np
+
+from ..algebra.vectors import lifetime, pole, trim, whole, write_atom
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    conj,
+    inline,
+    kernel,
+    load,
+    ramp,
+    real_part,
+    splat,
+    store,
+    total,
+)
+
+BLOCK = 128
+
+
+class Atoms(Space):
+    def __init__(self, most: int, length: int) -> None:
+        self.count, self.length = 0, 0
+        self.poles = Table(np.complex128, most)
+        self.first = Table(np.complex128, most, min(length, BLOCK))
+        self.leap = Table(np.complex128, most)  # z^BLOCK
+        self.life = Table(np.int64, most)  # samples, after which the atom counts as 0
+        self.mirrors = Table(np.int64, most)  # 1 for the conjugate of the atom before it
+        self.scaled = Table(np.complex128, most)  # amplitudes, carried from block to block
+
+
+@inline
+def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
+    """Append exp(s t), and its conjugate if `paired`. That one's samples are never needed."""
+    p, length = atoms.count, atoms.length
+    write_atom(atoms.first[p], s, min(length, BLOCK))
+    life, z, leap = lifetime(s.real, length), pole(s), 0j
+    if life > BLOCK:
+        leap = atoms.first[p, BLOCK - 1] * z
+    atoms.poles[p], atoms.leap[p], atoms.life[p], atoms.mirrors[p] = z, leap, life, 0
+    if paired:
+        atoms.poles[p + 1], atoms.leap[p + 1] = z.conjugate(), leap.conjugate()
+        atoms.life[p + 1], atoms.mirrors[p + 1] = life, 1
+    atoms.count += 2 if paired else 1
+
+
+@inline
+def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, complex]:
+    """a^H x and a^H T x. Summed from the end, a sum of sums weighs by t."""
+    atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), whole(atoms.life[p])
+    sums = later = splat(x, 0j)
+    for start in range((end - 1) & -BLOCK, -1, -BLOCK):
+        last = min(end - start, BLOCK) - LANES
+        if real:
+            for t in range(last, -1, -LANES):
+                sums, later = (
+                    sums + conj(load(atom, t)) * real_part(load(x, start + t)),
+                    later + sums,
+                )
+        else:
+            for t in range(last, -1, -LANES):
+                sums, later = sums + conj(load(atom, t)) * load(x, start + t), later + sums
+        if start > 0:
+            sums, later = sums * leap, later * leap
+    return total(sums), total(later * LANES + sums * ramp(x))
+
+
+@kernel
+def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -> None:
+    """out = x - A amplitude"""
+    scaled, count = atoms.scaled, atoms.count
+    for p in range(count):  # in the real part, a mirror image's term can go to its own atom
+        scaled[p] = 0j if atoms.mirrors[p] else amplitude[p]
+        if atoms.mirrors[p]:
+            scaled[p - 1] += amplitude[p].conjugate()
+    for start in range(0, atoms.length, BLOCK):
+        size = min(atoms.length - start, BLOCK)
+        for t in range(start, start + size, LANES):
+            store(out, t, load(x, t))
+        for p in range(count):
+            c, atom = scaled[p], atoms.first[p]
+            if c == 0j or start >= atoms.life[p]:
+                continue
+            scaled[p] = c * atoms.leap[p]
+            if real:
+                for t in range(0, size, LANES):
+                    store(out, start + t, real_part(load(out, start + t) - load(atom, t) * c))
+            else:
+                for t in range(0, size, LANES):
+                    store(out, start + t, load(out, start + t) - load(atom, t) * c)
+    trim(out, atoms.length)

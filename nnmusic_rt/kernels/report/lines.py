@@ -1,0 +1,127 @@
+"""The lines that are reported: a pole or a resonance each, with error bars, strongest first."""
+
+import math
+
+import numpy as np
+
+from ..algebra.vectors import spread
+from ..fit.varpro import AXIS, PAIR, is_exact
+from ..machine import Space, Table, kernel
+from ..plan import Plan
+from ..select.floor import along, include_misfit, level
+from ..select.order import Order, bar, threshold
+from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles
+from .resonance import Resonances, claim, release, strongest_free
+
+
+class Lines(Space):
+    def __init__(self, order: Order, plan: Plan, unfitted: bool) -> None:
+        model = order.fit.model
+        self.order, self.resonances = order, Resonances(order)
+        self.merge = plan.merge
+        self.lowest, self.highest = plan.fit_log_r
+        self.unfitted = unfitted  # the poles are not the least-squares ones
+        self.count = 0
+        self.s = Table(np.complex128, model.capacity)
+        self.poles = Table(np.int64, model.capacity)  # that the line stands for
+        self.kind = Table(np.int64, model.capacity)
+        self.amplitude = Table(np.complex128, model.capacity, model.frame.channels)
+        self.variance = Table(np.float64, model.capacity, 2)  # of log r and of the angle
+        self.gain = Table(np.float64, model.capacity)  # the energy that only this line explains
+        self.noise = Table(np.float64, model.capacity)  # the variance that it stands in
+        self.rank = Table(np.int64, model.capacity)  # the lines, by falling gain
+        self.outside = False  # the data put a line beyond `r_range`
+
+
+@kernel
+def _take_pole(lines: Lines, i: int, k: int) -> None:
+    """Line i is pole k. The covariance is the noise times the inverse of J^T J."""
+    order, fit, model = lines.order, lines.order.fit, lines.order.fit.model
+    frame = model.frame
+    for a in range(frame.n_live):
+        lines.amplitude[i, frame.live[a]] = model.amplitude[frame.live[a], model.column[k]]
+    lines.s[i], lines.kind[i], lines.gain[i] = model.modes.s[k], model.modes.kind[k], model.gain[k]
+    lines.noise[i] = level(order.floor, lines.s[i]) * along(order.floor, lines.amplitude[i])
+    for axis in range(2):
+        at = 2 * k + axis
+        variance = fit.inverse[at, at] * lines.noise[i] * (1.0 if frame.real else 0.5)
+        if lines.unfitted:  # add the distance to the least-squares pole
+            variance += fit.step[at] ** 2
+        if not variance > 0.0 and fit.system[at, at] != 0.0:
+            variance = math.inf  # not held, yet left out of the inverse: the data cannot tell
+        lines.variance[i, axis] = variance
+
+
+@kernel
+def _take_waveform(lines: Lines, i: int) -> None:
+    """Line i is the exponential that best matches the envelope's waveform, within `r_range`.
+
+    What that misses counts as noise, as if it could as well have lain along the pole's derivative.
+    """
+    e, frame = lines.resonances.envelope, lines.order.fit.model.frame
+    s, held = match(e, lines.s[i], lines.lowest, lines.highest)
+    for a in range(frame.n_live):
+        n, amplitude = frame.live[a], 0j
+        for point in range(POINTS):
+            amplitude += e.line[point] * e.channel[n, point]
+        lines.amplitude[i, n] = amplitude * (math.sqrt(0.5) if lines.kind[i] == PAIR else 1.0)
+    lines.s[i], lines.gain[i] = (
+        complex(s.real, lines.s[i].imag if lines.kind[i] == AXIS else s.imag),
+        held,
+    )
+    noise = lines.noise[i] * (1.0 if frame.real else 0.5) + 0.25 * max(e.energy - held, 0.0)
+    variance = noise / (held * spread(s.real, frame.length) ** 2)
+    lines.variance[i, 0] = variance if lines.lowest < s.real < lines.highest else 0.0
+    lines.variance[i, 1] = variance
+
+
+@kernel
+def _write_line(lines: Lines, i: int, host: int, poles: int) -> None:
+    order, r = lines.order, lines.resonances
+    _take_pole(lines, i, host)
+    lines.poles[i] = poles
+    log_r = lines.s[i].real
+    beyond = max(lines.lowest - log_r, log_r - lines.highest)
+    if poles == 1 and (beyond > 0.0 or lines.kind[i] == AXIS):
+        place_times(r.envelope, r.members, 1)
+        sum_poles(r.envelope, r.members, 1)
+    if poles > 1 or beyond > 0.0:
+        doubt = lines.variance[i, 0]
+        if poles > 1:
+            log_r = match(r.envelope, lines.s[i], -math.inf, math.inf)[0].real
+            beyond, doubt = max(lines.lowest - log_r, log_r - lines.highest), 0.0
+        lines.outside |= beyond > 0.0 and beyond * beyond > 0.5 * threshold(order) * doubt
+        _take_waveform(lines, i)
+    if lines.kind[i] == AXIS:
+        # A pair would have been kept had it gained half the threshold; add two deviations to that.
+        deviation = math.sqrt(lines.noise[i] / slow_turn_information(r.envelope))
+        lines.variance[i, 1] = 0.25 * (math.sqrt(0.5 * threshold(order)) + 2.0) * deviation
+
+
+@kernel
+def find_lines(lines: Lines, crowded: bool) -> None:
+    """Group the weighed model's poles. `crowded` says that the search left lines unfitted."""
+    order, r, model = lines.order, lines.resonances, lines.order.fit.model
+    merge = lines.merge and not is_exact(model)
+    release(r)
+    lines.count, lines.outside = 0, False
+    for _ in range(model.modes.count):
+        host, i = strongest_free(r), lines.count
+        if host < 0:
+            break
+        _write_line(lines, i, host, claim(r, host, merge, crowded or order.floor.coloured))
+        least = bar(order, lines.s[i])
+        if order.floor.shared:
+            least = max(least, order.thresholds[0] * lines.noise[i])
+        if lines.gain[i] > least:
+            place, lines.count = i, i + 1
+            while place > 0 and lines.gain[lines.rank[place - 1]] < lines.gain[i]:
+                lines.rank[place], place = lines.rank[place - 1], place - 1
+            lines.rank[place] = i
+    include_misfit(order.floor)
+    for i in range(lines.count if order.floor.coloured else 0):
+        noise = level(order.floor, lines.s[i]) * along(order.floor, lines.amplitude[i])
+        for axis in range(2):
+            lines.variance[i, axis] *= (
+                max(noise / lines.noise[i], 1.0) if lines.poles[i] == 1 else 1.0
+            )

@@ -1,0 +1,94 @@
+"""Backward elimination: the simplest model that the data cannot tell from the grown one."""
+
+from ..algebra.vectors import spread
+from ..fit.descent import reaches
+from ..fit.varpro import (
+    AXIS,
+    PAIR,
+    append,
+    evaluate,
+    freedom,
+    from_axis,
+    is_exact,
+    remove,
+    unexplained,
+)
+from ..machine import kernel
+from .order import ENTANGLED, GUARD, Order, bar, be_lenient, prune, restore, save, weigh
+
+# Letting the other poles move shrinks a gain by about its inflation, or by the square of that in a
+# cluster. On lines half a bin apart it was not seen to shrink by this much more.
+_SLACK = 100.0
+_ROUNDED = 1e-12  # of the energy: a gain that rounding in the normal equations can make
+_PATIENCE = 3  # trials lost before the rest are taken to be lost too
+
+
+@kernel
+def _trial(order: Order, target: float) -> bool:
+    """Keep the changed list of poles if it refits to under this rss, or else the saved one."""
+    evaluate(order.fit.model)
+    if reaches(order.fit, target):
+        weigh(order)
+        return True
+    restore(order, order.saved)
+    return False
+
+
+@kernel
+def _drop_entangled(order: Order) -> None:
+    """Two poles astride one line each look needed, until the other is free to move."""
+    model, lost, tried = order.fit.model, 0, 0.0
+    for _ in range(model.modes.count + _PATIENCE):
+        k, least = -1, _SLACK
+        for j in range(model.modes.count):
+            hope = order.margin[j] / model.inflation[j]
+            # Where the fit is inexact anyway, a spare pole only joins a resonance.
+            hope *= _SLACK if order.floor.coloured else 1.0 / model.inflation[j]
+            doubted = model.inflation[j] > ENTANGLED and order.role[j] != GUARD
+            if is_exact(model) and model.gain[j] < _ROUNDED * model.frame.total_energy:
+                doubted, hope = True, 1.0 + model.gain[j] / (_ROUNDED * model.frame.total_energy)
+            if doubted and tried < hope < least:
+                k, least = j, hope
+        if k < 0 or lost == _PATIENCE or model.modes.count < 2:
+            return
+        target = unexplained(model) + model.gain[k] / order.margin[k]
+        save(order, order.saved)
+        remove(model.modes, k)
+        if not _trial(order, target):
+            lost, tried = lost + 1, least * 1.001
+
+
+@kernel
+def _choose_kinds(order: Order) -> None:
+    """Near 0 and Nyquist, let the data choose between a real pole and a slow oscillation."""
+    model, modes = order.fit.model, order.fit.model.modes
+    for k in range(modes.count - 1, -1, -1):
+        s, kind = modes.s[k], modes.kind[k]
+        width = 1.0 / spread(s.real, model.frame.length)
+        if from_axis(s) > 0.5 * width:
+            continue
+        if kind == AXIS and (is_exact(model) or freedom(model, model.columns + 1) < 1):
+            continue
+        # A pair has half a mode's unknowns more.
+        price = 0.5 * bar(order, s)
+        rss = unexplained(model)
+        target = rss * rss / (rss + price) if kind == AXIS else rss + price
+        save(order, order.saved)
+        remove(modes, k)
+        if kind == AXIS:
+            append(modes, complex(s.real, abs(s.imag - min(0.3 * width, 0.5))), PAIR)
+        else:
+            append(modes, s, AXIS)
+        _trial(order, target)
+
+
+@kernel
+def eliminate_poles(order: Order) -> None:
+    """Leave a weighed model with only poles that the data need, and no more than `n_modes`."""
+    capacity = order.fit.model.capacity
+    be_lenient(order, False)
+    prune(order, 1.0, capacity)
+    if order.fit.model.frame.real:
+        _choose_kinds(order)
+    _drop_entangled(order)
+    prune(order, 1.0, order.wanted if order.fixed else capacity)

@@ -1,0 +1,248 @@
+"""The noise floor: how much of the residual lies around each pole.
+
+It is white until the residual proves otherwise. Then it is a running robust mean of the
+residual's periodogram, as in a radar's constant-false-alarm-rate detector, with narrower windows
+near 0 Hz, where drift is steep.
+"""
+
+import math
+
+import numpy as np
+
+from ..algebra.periodogram import Periodogram, add_power, sort_power
+from ..algebra.vectors import TAU, add_scaled, clear, dot, energy, whole
+from ..fit.varpro import Model, is_exact, unexplained, write_residuals
+from ..load.frame import FULL
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    conj,
+    head,
+    kernel,
+    larger,
+    load,
+    splat,
+    total,
+)
+
+_NEAR_ZERO = (2.5, 5.0, 10.0, 20.0)  # the centres of the narrow windows, in bins
+_HOP, _MOST_HOPS = 32, 64  # bins between the other centres, and their greatest number
+_LEAST_LENGTH = 32  # a shorter frame has no spectrum to speak of
+_CLEARLY = 4.3  # standard deviations, which white noise passes once in 100,000 tries
+_WINSOR = 4.0  # times the mean, at which a bin is cut. That loses 2 % of the noise, and any line
+_KEPT = 0.75  # the share of a window's bins that are independent under the taper
+_LISTENED = 8  # channels that are enough to hear colour in
+_STALE = 0.02  # the change in the rss that calls for a new look
+
+
+class Floor(Space):
+    def __init__(self, model: Model, enabled: bool) -> None:
+        length = model.frame.length
+        self.model = model
+        self.enabled = enabled and length >= _LEAST_LENGTH
+        self.spectrum = Periodogram(length if self.enabled else 0)
+        hop = max(_HOP, length / _MOST_HOPS)
+        centres = [c for c in _NEAR_ZERO if c < length / 4]
+        while centres and centres[-1] < length / 2 - hop / 2 - (hop == _HOP and length < 4 * hop):
+            centres.append(min(centres[-1] + min(centres[-1], hop), length / 2 - 1))
+        self._centres = np.array([*(-c for c in reversed(centres)), *centres]) * TAU / length
+        self._reach = np.clip(0.6 * abs(self._centres), 2 * TAU / length, hop * TAU / length)
+        self.nodes = len(self._centres)
+        self.centre = Table(np.float64, self.nodes)  # of each window, as an angle
+        self.reach = Table(np.float64, self.nodes)
+        self.width = Table(np.float64, self.nodes)  # of the arc that is nearest to it
+        self.level = Table(np.float64, self.nodes)  # the variance that white noise would need
+        self.coloured = False
+        self.steady = False  # coloured, and as strong late in the frame as early: true noise
+        self.channels = 1  # independent ones, which is fewer if they share noise
+        self.shared = False
+        self.heard, self.measured = 0.0, False  # the rss at the last look; that took the spectrum
+        self.beam = Table(np.complex128, length if enabled and model.frame.channels > 1 else 0)
+        self.hears_sharing = enabled
+
+    def fill(self) -> None:
+        if self.nodes:
+            between = (self._centres[1:] + self._centres[:-1]) / 2
+            self.centre[:], self.reach[:] = self._centres, self._reach
+            self.width[:] = np.diff([-np.pi, *between, np.pi])
+
+
+@kernel
+def _is_correlated(model: Model) -> bool:
+    """Whether samples one or two apart resemble each other more than chance allows."""
+    frame = model.frame
+    one = two = splat(model.residual, 0j)
+    variance = 0.0
+    for i in range(min(frame.n_live, _LISTENED)):
+        n = frame.live[i]
+        row = model.residual[n]
+        for t in range(0, frame.length - 2, LANES):
+            x = conj(head(load(row, t), frame.length - 2 - t))
+            one, two = one + x * load(row, t + 1), two + x * load(row, t + 2)
+        variance += model.channel_rss[n] ** 2 / frame.length
+    # The fit itself leaves each of the two a bias of up to columns / samples.
+    bias = model.columns * math.sqrt(min(frame.n_live, _LISTENED) / frame.length)
+    return max(abs2(total(one)), abs2(total(two))) > (_CLEARLY + bias) ** 2 * variance
+
+
+@kernel
+def _is_fading(floor: Floor) -> bool:
+    """Whether the frame's first quarter holds more of the rss than steady noise would give it."""
+    model, frame, early, seen = floor.model, floor.model.frame, 0.0, 0.0
+    quarter = whole(frame.length // 4)
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        early += energy(model.residual[n], quarter)
+        seen += quarter if frame.pattern == FULL else energy(frame.mask[n], quarter)
+    mean, square = 0.0, 1e-300
+    for j in range(floor.nodes):
+        mean += floor.width[j] * floor.level[j]
+        square += floor.width[j] * floor.level[j] ** 2
+    # Colour leaves so many independent samples (Satterthwaite), and the share is a beta variable.
+    free = mean * mean / (TAU * square) * frame.n_observed * floor.channels / frame.n_live
+    share = seen / frame.n_observed
+    deviation = math.sqrt(share * (1.0 - share) * (2.0 if frame.real else 1.0) / free)
+    return early / model.rss > share + min(3.0 * deviation, 0.25)
+
+
+@kernel
+def _count_channels(floor: Floor) -> None:
+    """N channels whose squared correlations average c count as N / (1 + (N - 1) c)."""
+    model, frame = floor.model, floor.model.frame
+    pairs, excess = min(frame.n_live - 1, _LISTENED), 0.0
+    for i in range(pairs):
+        a, b = frame.live[i], frame.live[i + 1]
+        overlap = abs2(dot(model.residual[a], model.residual[b], frame.length))
+        excess += overlap / (model.channel_rss[a] * model.channel_rss[b] + 1e-300)
+    # By chance each term is a squared normal over the number of free samples.
+    chance = pairs * frame.n_live / max(model.dof, 1)
+    floor.shared = pairs > 0 and excess > chance * (1.0 + _CLEARLY * math.sqrt(2.0 / pairs)) ** 2
+    floor.channels = frame.n_live
+    if floor.shared:
+        floor.channels = int(frame.n_live / (1.0 + (frame.n_live - 1) * (excess - chance) / pairs))
+        floor.channels = max(floor.channels, 1)
+
+
+@kernel
+def _robust_mean(power: Table, first: int, count: int) -> float:
+    mean = math.inf
+    for _ in range(24):  # a line 10^12 times the floor has left by then
+        sums = splat(power, 0.0)
+        for k in range(0, count, LANES):
+            sums -= head(larger(0.0 - load(power, first + k), -_WINSOR * mean), count - k)
+        last, mean = mean, total(sums) / count
+        if mean > 0.97 * last:
+            break
+    return mean
+
+
+@kernel
+def _measure(floor: Floor, tapered: bool) -> None:
+    """The taper keeps out decays that are not yet fitted, which live at the start. Without it, the
+    levels only rise, to what such decays add."""
+    model, frame, spectrum = floor.model, floor.model.frame, floor.spectrum
+    for i in range(frame.n_live):
+        add_power(spectrum, model.residual[frame.live[i]], frame.length, model.rss**-0.5, tapered)
+    sort_power(spectrum)
+    floor.coloured, half = not tapered, spectrum.size // 2
+    for j in range(floor.nodes):
+        first = max(int((floor.centre[j] - floor.reach[j]) / TAU * spectrum.size + half) + 1, 0)
+        last = min(
+            int((floor.centre[j] + floor.reach[j]) / TAU * spectrum.size + half), 2 * half - 1
+        )
+        ratio = _robust_mean(spectrum.power, first, last + 1 - first) + 1e-14
+        least = 0.0 if tapered else floor.level[j]
+        floor.level[j] = max(ratio * model.rss / max(model.dof, 1), least)
+        # The cube root of a mean of m exponentials is normal (Wilson and Hilferty). A narrow window
+        # may be low only because the fit has emptied it.
+        m = _KEPT * 2.0 * floor.reach[j] / TAU * frame.n_observed * floor.channels / frame.n_live
+        score = (ratio ** (1.0 / 3.0) - 1.0) * 3.0 * math.sqrt(m)
+        emptied = 2.0 * model.columns > floor.reach[j] / TAU * frame.length
+        floor.coloured |= score > _CLEARLY or (score < -_CLEARLY and not emptied)
+
+
+@kernel
+def listen(floor: Floor, closely: bool) -> None:
+    """Bring the floor up to date. Unless asked to look `closely`, a cheap test comes first."""
+    model = floor.model
+    if is_exact(model) or model.dof < 1 or not floor.hears_sharing:
+        floor.coloured, floor.shared, floor.channels = False, False, model.frame.n_live
+        floor.heard, floor.steady = 0.0, False
+        return
+    if abs(model.rss - floor.heard) < _STALE * model.rss and (floor.measured or not closely):
+        return
+    write_residuals(model)
+    _count_channels(floor)
+    floor.heard = model.rss
+    floor.measured = closely or floor.coloured or _is_correlated(model)
+    if floor.measured and floor.enabled:
+        _measure(floor, True)
+    floor.steady = floor.coloured and not _is_fading(floor)
+
+
+@kernel
+def include_misfit(floor: Floor) -> None:
+    """Raise the floor to all that disturbs an estimate, be it noise or not."""
+    if floor.coloured:
+        write_residuals(floor.model)
+        _measure(floor, False)
+        floor.heard = 0.0
+
+
+@kernel
+def _node_below(floor: Floor, angle: float) -> int:
+    low, high = 0, floor.nodes - 1
+    for _ in range(8):  # a bisection, of fewer than 256
+        middle = (low + high) >> 1
+        low, high = (middle, high) if floor.centre[middle] <= angle else (low, middle)
+    return low
+
+
+@kernel
+def level(floor: Floor, s: complex) -> float:
+    """The noise variance that the atom exp(s t) meets: the floor, under the atom's Lorentzian."""
+    if not floor.coloured:
+        return unexplained(floor.model) / max(floor.model.dof, 1)
+    j = _node_below(floor, s.imag)
+    part = min(max((s.imag - floor.centre[j]) / (floor.centre[j + 1] - floor.centre[j]), 0.0), 1.0)
+    here = floor.level[j] * (floor.level[j + 1] / floor.level[j]) ** part
+    half = math.hypot(s.real, 1.0 / floor.model.frame.length)  # the frame's ends leak as well
+    tails, weight = splat(floor.level, 0.0), splat(floor.level, 0.0)
+    for k in range(0, floor.nodes, LANES):
+        width, apart = load(floor.width, k), load(floor.centre, k) - s.imag
+        apart = larger(apart, 0.0 - apart)
+        apart = 0.0 - larger(0.0 - apart, apart - TAU)  # around the circle
+        mass = (
+            width
+            * (half / math.pi)
+            / (apart * apart + width * width * 0.25 + (half * half + 1e-300))
+        )
+        tails, weight = tails + mass * load(floor.level, k), weight + mass
+    return total(tails) / max(total(weight), 1.0) + here * max(1.0 - total(weight), 0.0)
+
+
+@kernel
+def cells(floor: Floor, s: complex) -> float:
+    """The independent samples from which `level` is known there."""
+    frame = floor.model.frame
+    j = _node_below(floor, s.imag)
+    arc = floor.reach[j] + floor.reach[j + 1] + abs(s.real)
+    bins = _KEPT * arc / TAU * frame.n_observed / frame.n_live
+    return min(max(bins, 4.0) * floor.channels * (2.0 if frame.real else 1.0), floor.model.dof)
+
+
+@kernel
+def along(floor: Floor, amplitude: Table) -> float:
+    """The noise along a mode's shape, over the channels' mean. It is 1 unless they share noise."""
+    if not floor.shared:
+        return 1.0
+    model, frame, norm = floor.model, floor.model.frame, 1e-300
+    write_residuals(model)
+    clear(floor.beam, frame.length)
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        add_scaled(floor.beam, amplitude[n].conjugate(), model.residual[n], frame.length)
+        norm += abs2(amplitude[n])
+    return energy(floor.beam, frame.length) / norm * frame.n_live / model.rss
