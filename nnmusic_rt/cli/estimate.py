@@ -34,6 +34,7 @@ _READING: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "MARK", "help": "one character, tab or space"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
     "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1251"},
+    "sheet": {"metavar": "NAME", "help": "of an Excel workbook: a name or a number from 0"},
 }
 
 

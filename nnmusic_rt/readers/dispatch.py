@@ -1,32 +1,20 @@
-"""The entry points: tell the format and hand the bytes to its reader."""
+"""The entry points: `read` for a whole recording, and `open_source` for one of any length."""
 
 import os
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal
 
 import numpy as np
 
-from . import variables
-from .errors import ReadError, naming, option
-from .formats import matfile, npy, raw, sigmf, wav
+from . import detect
+from .errors import naming
 from .options import Channels, Options
-from .source import Recording, Signal, Source
+from .source import Recording, Source
 from .stream import Stream
-from .text import reader as text
 
 Input = str | os.PathLike[str] | IO[bytes]
-
-_SIGNED = (".wav", ".npy", ".npz")
-_UNSUPPORTED = {
-    b"\x89HDF": "HDF5",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"fLaC": "FLAC",
-    b"OggS": "Ogg",
-    b"TDSm": "TDMS",
-}
 
 
 def open_source(
@@ -37,36 +25,28 @@ def open_source(
     start: int = 0,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     time_column: str | int | None = None,
     time_unit: str | None = None,
     sample_type: str | None = None,
     n_channels: int | None = None,
+    sheet: str | int | None = None,
 ) -> Source:
-    """Open a path, "-" (standard input) or a binary file, to be read in chunks.
+    """Open a recording or a pipe, to be read in chunks and in bounded memory.
 
-    The options are those of `read`.
+    The arguments and errors are those of `read`. The result is a `Source`, which has the rate
+    and the channels' names before its first chunk, and is closed by `with`.
+
+    Example:
+        with open_source("-", sample_type="cf32", fs=2.4e6) as source:
+            for chunk in source.chunks(4096):
+                results = stream.push(chunk)
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,
-        time_column, time_unit, sample_type, n_channels,
+        time_column, time_unit, sample_type, n_channels, sheet,
     )  # fmt: skip
-    piped = isinstance(path, str) and path == "-"
-    label = os.fspath(path) if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
-    name = "standard input" if piped else label if isinstance(label, str) else "input"
-    with ExitStack() as files, naming(name):
-        stream = None
-        if piped:
-            stream = Stream(sys.stdin.buffer)
-        elif not isinstance(path, str | os.PathLike):
-            stream = Stream(path)
-        elif not sigmf.owns(Path(path), options):
-            stream = Stream(files.enter_context(open(path, "rb")))
-        if stream is None:
-            signal = sigmf.load(Path(name), options, files)
-        else:
-            signal = _load(stream, Path(name).suffix.lower(), options)
-        return Source(name, signal, options, stream is not None and stream.live, files)
+    return _open(path, options)
 
 
 def read(
@@ -77,56 +57,64 @@ def read(
     start: int = 0,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     time_column: str | int | None = None,
     time_unit: str | None = None,
     sample_type: str | None = None,
     n_channels: int | None = None,
+    sheet: str | int | None = None,
 ) -> Recording:
-    """Read a whole recording, or raise `ReadError`.
+    """Read a whole recording. The format, the layout and the rate are taken from the file.
 
-    channels: names or 0-based numbers, as a sequence or a comma-separated string.
-    fs: the sample rate in Hz; it overrides the file's.
-    start: the number of samples to skip, missing ones included.
-    encoding, delimiter, decimal: the spelling of a text file.
-    time_column: a name, a 0-based column number, or "none".
-    time_unit: the unit of that column, such as "ms".
-    sample_type: read headerless binary samples, such as "cf32", "ci16", "cu8" or "f32".
-    n_channels: the channels interleaved in raw samples, or held by a 2-D array.
+    It may be text, WAV or other audio, NumPy, MATLAB, HDF5, TDMS, Universal File 58, COMTRADE,
+    a Bruker or Varian FID, Excel, SigMF or raw samples. docs/files.md describes each.
+
+    Args:
+        path: A file, an NMR experiment's folder, "-" for standard input, or a binary file object.
+        channels: Names or 0-based numbers, as a sequence or comma-separated. By default all.
+        fs: The sample rate in Hz. It overrides the file's.
+        start: The samples to skip, missing ones included.
+        encoding: Of a text file, such as "cp1251".
+        delimiter: Of a text file: one character, "tab" or "space".
+        decimal: The decimal mark of a text file.
+        time_column: A name, a 0-based column number, or "none" if no column is time.
+        time_unit: That column's: "day", "h", "min", "s", "ms", "us", "ns" or "ps".
+        sample_type: Read raw samples, such as "cf32", "ci16", "cu8" or "f32".
+        n_channels: The channels interleaved in raw samples, or held by a 2-D array.
+        sheet: Of a workbook: a name or a 0-based number.
+
+    Returns:
+        A `Recording`. Its samples are evenly spaced, with NaN wherever none was taken.
+
+    Raises:
+        ReadError: The file is absent, damaged or ambiguous, or its format's library is not
+            installed. The message names the cause and the fix.
+
+    Example:
+        recording = read("scope.csv", channels="CH1,CH3")
+        modes = estimate(recording.samples, fs=recording.fs)
     """
-    with open_source(
-        path, channels=channels, fs=fs, start=start, encoding=encoding, delimiter=delimiter,
-        decimal=decimal, time_column=time_column, time_unit=time_unit, sample_type=sample_type,
-        n_channels=n_channels,
-    ) as source:  # fmt: skip
+    options = Options(
+        channels, fs, start, encoding, delimiter, decimal,
+        time_column, time_unit, sample_type, n_channels, sheet, whole=True,
+    )  # fmt: skip
+    with _open(path, options) as source:
         samples = np.concatenate(list(source.chunks(1 << 16)))
         return Recording(samples, source.fs, source.channels, source.describe())
 
 
-def _load(stream: Stream, suffix: str, options: Options) -> Signal:
-    # Raw samples may begin with any bytes, so they come before the signatures.
-    if sample_type := options.sample_type or raw.SUFFIXES.get(suffix):
-        return raw.load(stream, sample_type, options)
-    head = stream.peek(6)
-    if not head:
-        raise ReadError("the file is empty")
-    if head[:4] in (b"RIFF", b"RF64", b"BW64", b"RIFX"):
-        return wav.load(stream, options)
-    if head.startswith(b"\x93NUMPY"):
-        return npy.load(stream, options)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return variables.load("NumPy .npz", npy.archive(stream.whole()), options)
-    if suffix == ".mat" or matfile.begins(stream):
-        return variables.load("MATLAB", matfile.arrays(stream.whole()), options)
-    for signature, what in _UNSUPPORTED.items():
-        if head.startswith(signature):
-            raise ReadError(
-                f"the file is {what}, which is not read; save it as CSV, WAV or .npy, "
-                f"or give {option('sample_type')} if it holds raw samples"
-            )
-    if suffix in _SIGNED:
-        raise ReadError(
-            f"the file does not begin as a {suffix} file does; "
-            f"if it holds raw samples, give {option('sample_type')}"
-        )
-    return text.load(stream, options)
+def _open(path: Input, options: Options) -> Source:
+    piped = isinstance(path, str) and path == "-"
+    label = os.fspath(path) if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
+    name = "standard input" if piped else label if isinstance(label, str) else "input"
+    with ExitStack() as files, naming(name):
+        if piped:
+            stream = Stream(sys.stdin.buffer)
+        elif not isinstance(path, str | os.PathLike):
+            stream = Stream(path)
+        elif signal := detect.by_path(Path(path), options, files):
+            return Source(name, signal, options, False, files)
+        else:
+            stream = Stream(files.enter_context(open(path, "rb")))
+        signal = detect.by_content(stream, name, options, files)
+        return Source(name, signal, options, stream.live, files)

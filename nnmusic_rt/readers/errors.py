@@ -1,8 +1,10 @@
 """The one error of the readers, and the wording of its advice."""
 
+import importlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import zip_longest
+from typing import Any
 
 
 class ReadError(ValueError):
@@ -26,12 +28,24 @@ def listing(names: Sequence[str], most: int = 24, remarks: Sequence[str] = ()) -
     return ", ".join(show(name) + remark for name, remark in pairs) + more
 
 
+def library(module: str, kind: str, package: str = "") -> Any:
+    """Import what a format needs, when a file of that format is met."""
+    try:
+        return importlib.import_module(module)
+    except (ImportError, OSError) as error:  # The latter if its compiled part is absent.
+        package = package or module.partition(".")[0]
+        raise ReadError(
+            f"{kind} is read with {package}, which cannot be imported ({error}); "
+            f"install it: pip install {package}"
+        ) from error
+
+
 @contextmanager
 def foreign(kind: str) -> Iterator[None]:
     """Guard a call to another library's parser, which may raise anything on damaged bytes."""
     try:
         yield
-    except ReadError:
+    except (ReadError, MemoryError):
         raise
     except Exception as error:
         raise ReadError(f"damaged {kind}: {show(str(error) or type(error).__name__)}") from error

@@ -29,7 +29,13 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`samples` has the shape (samples, channels), with NaN where a sample is missing."""
+    """A whole recording, as `read` returns it.
+
+    Attributes:
+        samples: Of the shape (samples, channels), evenly spaced, with NaN where one is missing.
+        fs: The sample rate in Hz, or None if the file gives none.
+        channels: The name of each column of `samples`.
+    """
 
     samples: np.ndarray
     fs: float | None
@@ -42,7 +48,14 @@ class Recording:
 
 
 class Source:
-    """An open recording, made by `open_source`. `n_samples` counts from `start`."""
+    """An open recording, made by `open_source`, whose `chunks` give the samples.
+
+    Attributes:
+        fs: The sample rate in Hz, or None if the file gives none.
+        channels: The name of each column of a chunk.
+        dtype: The floating type of the chunks, real or complex.
+        n_samples: The length from `start` on; None while it is unknown, as that of a pipe is.
+    """
 
     def __init__(
         self, name: str, signal: Signal, options: Options, live: bool, files: ExitStack

@@ -4,10 +4,12 @@ import io
 import os
 import select
 import stat
+import tempfile
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import IO, Any
 
-from .errors import ReadError
+from .errors import ReadError, foreign, library
 
 BLOCK = 1 << 18
 
@@ -21,30 +23,39 @@ def _is_device(file: IO[bytes]) -> bool:
 
 
 class Stream:
-    """Positions count from where the file stood when it was handed over."""
+    """Positions count from where the file stood when it was handed over.
 
-    def __init__(self, file: IO[bytes]) -> None:
+    `packed` names the compression or archive that the file comes out of, if any. Such a file
+    is slow to seek in, and may turn out to be damaged at any read.
+    """
+
+    def __init__(self, file: Any, packed: str = "", live: bool = False) -> None:
         if isinstance(file, io.TextIOBase):
             raise ReadError("the file is open as text; open it in binary mode ('rb')")
-        self._file: Any = file
+        self._file, self.packed = file, packed
         # read1 returns what has arrived, where read would wait for a full block.
         self._read = getattr(file, "read1", file.read)
         self._ahead = b""
         self.position = 0
         self.size: int | None = None
-        if hasattr(file, "seekable") and file.seekable() and not _is_device(file):
-            self._origin = file.tell()
-            file.seek(0, io.SEEK_END)
-            self.size = max(file.tell() - self._origin, 0)
-            file.seek(self._origin)
+        if not live and hasattr(file, "seekable") and file.seekable() and not _is_device(file):
+            with self._guard():
+                self._origin = file.tell()
+                file.seek(0, io.SEEK_END)
+                self.size = max(file.tell() - self._origin, 0)
+                file.seek(self._origin)
+
+    def _guard(self) -> AbstractContextManager[None]:
+        return foreign(self.packed) if self.packed else nullcontext()
 
     @property
     def live(self) -> bool:
         return self.size is None
 
     def _fetch(self, count: int) -> bytes:
-        while (data := self._read(count)) is None:
-            select.select([self._file], [], [])  # A non-blocking pipe with nothing in it yet.
+        with self._guard():
+            while (data := self._read(count)) is None:
+                select.select([self._file], [], [])  # A non-blocking pipe with nothing in it yet.
         return bytes(data)
 
     def look_further(self) -> bool:
@@ -90,12 +101,34 @@ class Stream:
             for _ in self.pieces(position - self.position):
                 pass
         else:
-            self._file.seek(self._origin + position)
+            with self._guard():
+                self._file.seek(self._origin + position)
             self._ahead, self.position = b"", position
 
-    def whole(self) -> IO[bytes]:
-        """The content as a seekable file, for formats that cannot be streamed."""
-        if self.live or self._origin:
-            return io.BytesIO(b"".join(self.pieces()))
-        self.seek(0)
+    def copy(self, files: ExitStack) -> IO[bytes]:
+        """All that is left, in a temporary file that `files` closes."""
+        file = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        file.writelines(self.pieces())
+        file.seek(0)
+        return file
+
+    def whole(self, files: ExitStack, in_order: bool = False) -> IO[bytes]:
+        """The content as a file to seek in; a packed one serves if it is read `in_order`."""
+        if not self.live:
+            self.seek(0)
+        if self.live or self._origin or (self.packed and not in_order):
+            return self.copy(files)
         return self._file
+
+    def unpacked(self, module: str, files: ExitStack) -> "Stream":
+        """What comes out of gzip, bz2 or lzma."""
+        packed: Any = _Arriving(self) if self.live else self.whole(files, in_order=True)
+        file = files.enter_context(library(module, f"{module} data").open(packed))
+        return Stream(file, f"{module} data", self.live)
+
+
+class _Arriving:
+    """A pipe as a file whose reads wait only for their first byte."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.read = stream.some

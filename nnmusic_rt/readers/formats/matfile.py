@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import ReadError, foreign
+from ..errors import ReadError, foreign, library
 from ..stream import Stream
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
@@ -83,17 +83,22 @@ def begins(stream: Stream) -> bool:
     return code <= 52 and imaginary <= 1 and 1 < name <= 64
 
 
+def is_hdf5(file: IO[bytes]) -> bool:
+    """Version 7.3 is HDF5 behind MATLAB's header."""
+    head = file.read(520)
+    file.seek(0)
+    return head[512:].startswith(b"\x89HDF")
+
+
 def arrays(file: IO[bytes]) -> dict[str, np.ndarray]:
     data = file.read()
     with foreign("MATLAB file"), warnings.catch_warnings(action="error"):
         if 0 in data[:4]:
-            from scipy.io import loadmat  # Slow to import, and needed only here.
-
-            loaded = loadmat(io.BytesIO(data)).items()
+            loaded = library("scipy.io", "MATLAB 4").loadmat(io.BytesIO(data)).items()
             return {k: v for k, v in loaded if isinstance(v, np.ndarray) and v.dtype.kind in "iufc"}
         order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[124:128])
         if order is None:
-            raise ReadError("not a MATLAB file of version 4 to 7; in MATLAB, use save -v7")
+            raise ReadError("not a MATLAB file of version 4 to 7.3")
         found: dict[str, np.ndarray] = {}
         for code, body in _elements(memoryview(data)[128:], order):
             if code == _COMPRESSED:

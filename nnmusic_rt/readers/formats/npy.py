@@ -5,43 +5,19 @@ import math
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import IO
+from contextlib import ExitStack
 
 import numpy as np
 from numpy.lib import format as npformat
 
+from ..arrays import as_numbers, convert, floating, time_runs_across
 from ..assemble import to_signal
-from ..errors import ReadError, foreign, option
+from ..errors import ReadError, foreign, listing, option
 from ..options import MAX_CHANNELS, Options
 from ..source import Signal
 from ..stream import BLOCK, Stream
 from ..table import Table
 from .raw import frames
-
-
-def floating(dtype: np.dtype) -> np.dtype:
-    """Single precision stays single; all else is read as double."""
-    single = dtype.char in "efF"
-    return np.dtype(("fd", "FD")[dtype.kind == "c"][not single])
-
-
-def convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    with np.errstate(all="ignore"):  # Signalling NaNs warn when they are widened.
-        return values.astype(dtype)
-
-
-def time_runs_across(shape: tuple[int, ...], options: Options) -> bool:
-    """Whether a 2-D array has a row per channel, where a column per channel is the rule."""
-    rows, columns = shape
-    if options.n_channels is not None and options.n_channels in shape:
-        return options.n_channels != columns
-    if rows == 1 or columns <= rows:
-        return rows == 1
-    if columns >= 8 * rows:
-        return True
-    raise ReadError(
-        f"either axis of a {rows} x {columns} array could be time; give {option('n_channels')}"
-    )
 
 
 def _header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -52,6 +28,9 @@ def _header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype]:
     body = stream.exactly(min(int.from_bytes(field, "little"), BLOCK), "the .npy header")
     parse = npformat.read_array_header_1_0 if magic[6] == 1 else npformat.read_array_header_2_0
     with foreign(".npy header"), warnings.catch_warnings(action="ignore"):
+        if magic[6] == 3:  # As version 2, in UTF-8.
+            body = body.decode().encode("ascii", "backslashreplace")
+            field = len(body).to_bytes(4, "little")
         shape, fortran, dtype = parse(io.BytesIO(field + body))
     if min(shape, default=0) < 0:
         raise ReadError(f"damaged .npy header: the shape is {shape}")
@@ -59,13 +38,15 @@ def _header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def _fields(dtype: np.dtype) -> list[str]:
-    return [name for name in dtype.names or () if dtype[name].kind in "iufc"]
+    return [name for name in dtype.names or () if dtype[name].kind in "iufcmM"]
 
 
-def load(stream: Stream, options: Options) -> Signal:
+def load(stream: Stream, options: Options, files: ExitStack) -> Signal:
     shape, fortran, stored = _header(stream)
     names = _fields(stored)
-    if stored.hasobject or not (names or stored.kind in "iufc"):
+    dated = {i for i, name in enumerate(names) if stored[name].kind in "mM"}
+    numeric = [stored[name] for i, name in enumerate(names) if i not in dated]
+    if stored.hasobject or not (numeric or stored.kind in "iufc"):
         raise ReadError("the array does not hold plain numbers; objects are never unpickled")
     length = math.prod(shape) * stored.itemsize
     if length == 0:
@@ -81,18 +62,22 @@ def load(stream: Stream, options: Options) -> Signal:
     if count > MAX_CHANNELS:
         raise ReadError(f"{count} channels are too many; check {option('n_channels')}")
     planar = count > 1 and fortran != across
-    if planar and stream.live:
+    if planar and (stream.live or stream.packed):
         # The first sample is not whole until the last channel has begun.
-        stream = Stream(io.BytesIO(stream.exactly(length, "the samples")))
+        stream = Stream(stream.copy(files))
     offset = stream.position
-    dtype = floating(np.result_type(*(stored[name] for name in names)) if names else stored)
+    dtype = floating(np.result_type(*numeric) if names else stored)
+    wide = np.result_type(dtype, np.float64) if dated else dtype
 
     def by_sample() -> Iterator[np.ndarray]:
         stream.seek(offset)
+        first = None
         for data in frames(stream, count * stored.itemsize, length):
             block = np.frombuffer(data, stored)
-            block = np.stack([block[name] for name in names], axis=1) if names else block
-            yield convert(block.reshape(-1, len(names) or count), dtype)
+            first = block[:1] if first is None else first
+            if names:
+                block = np.stack([convert(as_numbers(block[n], first[n]), wide) for n in names], 1)
+            yield convert(block.reshape(-1, len(names) or count), wide)
 
     def by_channel() -> Iterator[np.ndarray]:
         step = max(BLOCK // (count * stored.itemsize), 64)
@@ -106,17 +91,18 @@ def load(stream: Stream, options: Options) -> Signal:
 
     rows = by_channel if planar else by_sample
     table = Table("NumPy .npy", names or [""] * count, rows, stream.live, dtype, n_rows=n)
+    table.stamped = dated
+    if others := [name for name in stored.names or () if name not in names]:
+        table.notes.append(f"fields that are not single numbers left out: {listing(others, 6)}")
     if across:
         table.notes.append("each row is a channel")
     return to_signal(table, options)
 
 
-def archive(file: IO[bytes]) -> dict[str, np.ndarray]:
+def archive(members: zipfile.ZipFile) -> dict[str, np.ndarray]:
     """The numeric arrays of a .npz file."""
     arrays: dict[str, np.ndarray] = {}
-    with foreign(".npz archive"), zipfile.ZipFile(file) as members:
-        if any(name.startswith("xl/") for name in members.namelist()):
-            raise ReadError("Excel workbooks are not read; save the sheet as CSV")
+    with foreign(".npz archive"):
         for member in members.infolist():
             # Reading every member checks its name and its checksum.
             data = members.read(member)
@@ -124,7 +110,7 @@ def archive(file: IO[bytes]) -> dict[str, np.ndarray]:
                 continue
             stream = Stream(io.BytesIO(data))
             shape, fortran, stored = _header(stream)
-            if stored.hasobject or not (stored.kind in "iufc" or stored.names):
+            if stored.hasobject or not (stored.kind in "iufcmM" or stored.names):
                 continue
             array = np.frombuffer(data, stored, offset=stream.position)
             array = array.reshape(shape, order="F" if fortran else "C")

@@ -56,7 +56,8 @@ class SampleType:
         if self.kind != "f":
             values *= 2.0 ** (1 - 8 * size)
         if self.kind == "u":
-            values -= 1
+            # Software radios have their zero between two codes, at 127.5.
+            values -= 255 / 256 if self.paired and size == 1 else 1
         return values.view(self.dtype)
 
 

@@ -11,6 +11,10 @@ from .raw import SampleType, interleaved
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 
 
+class Coded(ReadError):
+    """The samples are compressed, and left to the audio library."""
+
+
 def _format(body: bytes, order: str) -> tuple[SampleType, int, int]:
     if len(body) < 16:
         raise ReadError("damaged WAV: the format chunk is too short")
@@ -18,9 +22,9 @@ def _format(body: bytes, order: str) -> tuple[SampleType, int, int]:
     if tag == _EXTENSIBLE and len(body) >= 28:
         (tag,) = struct.unpack_from(order + "I", body, 24)
     if tag not in (_PCM, _FLOAT):
-        raise ReadError(f"WAV coding {tag:#x} is not read; save the file as PCM or float")
+        raise Coded(f"WAV coding {tag:#x} is read from a file, not a pipe")
     size = align // max(count, 1)
-    sizes = (4, 8) if tag == _FLOAT else (1, 2, 3, 4)
+    sizes = (4, 8) if tag == _FLOAT else (1, 2, 3, 4, 8)
     if size not in sizes or size * count != align or not 0 < bits <= 8 * size:
         raise ReadError(f"damaged WAV: {count} channels of {bits} bits in frames of {align} bytes")
     if rate == 0 or per_second != rate * align % 2**32:

@@ -15,11 +15,11 @@ _VALUES = 1 << 16  # in a block
 Placed = tuple[np.ndarray, np.ndarray]  # rows, and the tick of each
 
 
-def check_gaps(missing: float, rows: int, channels: int, advice: str = "") -> None:
+def check_gaps(missing: float, rows: int, channels: int) -> None:
     if not missing <= min(_FREE_SAMPLES, _FREE_GAP // channels) + _GAP_PER_ROW * rows:
         raise ReadError(
             f"a jump in time would put {missing:.3g} missing samples among {rows} measured ones; "
-            f"split the file there{advice}"
+            "split the file there"
         )
 
 

@@ -16,17 +16,7 @@ from scipy.io import loadmat, savemat, wavfile
 
 from nnmusic_rt.readers import ReadError, open_source, read
 
-X = np.random.default_rng(0).integers(-128, 128, (50, 2)) / 128
-
-
-def saved(save, *args, **kwargs):
-    file = io.BytesIO()
-    save(file, *args, **kwargs)
-    return file.getvalue()
-
-
-def parse(data, **options):
-    return read(io.BytesIO(data), **options)
+from .support import X, damage, parse, saved
 
 
 def wav(bits, extensible=False, length=None):
@@ -126,7 +116,8 @@ def test_objects_are_refused():
 )
 def test_raw(tmp_path, name, stored):
     stored.tofile(tmp_path / f"a.{name}")
-    assert_array_equal(read(tmp_path / f"a.{name}").samples[:, 0], X @ [1, 1j])
+    expected = (stored - 127.5) / 128 if name == "cu8" else X
+    assert_array_equal(read(tmp_path / f"a.{name}").samples[:, 0], expected @ [1, 1j])
     if name != "cu8":
         assert_array_equal(parse(stored.tobytes(), sample_type=name[1:], n_channels=2).samples, X)
     with pytest.raises(ReadError, match="--sample-type"):
@@ -151,15 +142,6 @@ def test_sigmf(tmp_path):
             (tmp_path / name).write_bytes(damaged)
             with contextlib.suppress(ReadError):
                 read(tmp_path / name)
-
-
-def damage(data, count):
-    rng = np.random.default_rng(len(data))
-    for _ in range(count):
-        copy = bytearray(data)
-        for at in rng.integers(0, min(len(data), rng.choice([64, 256, 10**6])), rng.integers(1, 4)):
-            copy[at] = rng.integers(256)
-        yield bytes(copy[: rng.integers(len(data))] if rng.random() < 0.2 else copy)
 
 
 FILES = {

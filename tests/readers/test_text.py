@@ -8,12 +8,10 @@ from numpy.testing import assert_array_equal
 
 from nnmusic_rt.readers import ReadError, read
 
+from .support import parse
+
 nan = np.nan
 VALUES = [0.5, -1.25, 2.0, 0.75, -0.5, 1.5, -2.25, 0.25, 1.0, -0.75]
-
-
-def parse(text, **options):
-    return read(io.BytesIO(text.encode() if isinstance(text, str) else text), **options)
 
 
 def rows(pattern, step=1e-3, first=0.0):
