@@ -4,13 +4,16 @@ from . import signals, theory
 from .completion import Completer, Completion, complete, dual_polynomial
 from .estimator import Estimator, estimate
 from .modes import Modes, Status
+from .operational import AmbientStream, ambient
 from .readers import read
 from .settings import Settings
+from .shapes import mac
 from .stream import Stream
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AmbientStream",
     "Completer",
     "Completion",
     "Estimator",
@@ -18,9 +21,11 @@ __all__ = [
     "Settings",
     "Status",
     "Stream",
+    "ambient",
     "complete",
     "dual_polynomial",
     "estimate",
+    "mac",
     "read",
     "signals",
     "theory",

@@ -26,6 +26,8 @@ ADVICE = {
     status.OVERFLOWED: "A result left the range of a double; scale the samples down.",
     status.PEAKS_MISFIT: "The peaks of the dual polynomial do not fit the samples; use "
     'method="fit".',
+    status.TOO_FEW_AVERAGES: "Too few samples were observed to average correlations; record for "
+    "longer.",
     status.RECORD_TOO_SHORT: "The record is too short to tell the damping of its narrowest mode; "
     "record for longer.",
     status.MISSING_SAMPLES: "The frame has missing samples and the plan has no memory for them; "

@@ -57,12 +57,14 @@ def forced(
     near: Sequence[float] = (1.2, 2.9, 3.3, 6.4, 11.0),
     damping: tuple[float, float] = (0.01, 0.02),
     noise: float = 0.3,
+    jitter: float = 0.02,
 ) -> Forced:
     """Modes of equal strength and random shapes, each driven by its own white force.
 
-    `noise` is the sensors', as a share of each channel's rms.
+    `noise` is the sensors', as a share of each channel's rms. Each frequency is off `near` by up
+    to the share `jitter`.
     """
-    frequency = np.array(near) * rng.uniform(0.98, 1.02, len(near))
+    frequency = np.array(near) * rng.uniform(1 - jitter, 1 + jitter, len(near))
     decay = 2 * np.pi * frequency * rng.uniform(*damping, len(near))
     count, settling = round(seconds * fs), round(8 * fs / decay.min())
     size = 1 << (count + settling).bit_length()

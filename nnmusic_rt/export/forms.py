@@ -23,6 +23,7 @@ def _users() -> Iterator[Callable[[], object]]:
         estimator = partial(nn.Estimator, _SHAPE, method=method, precision=precision)
         yield partial(nn.Stream, estimator())
     yield partial(nn.Completer, _SHAPE)
+    yield partial(nn.AmbientStream, 2)
 
 
 def entries() -> set[Entry]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import nnmusic_rt as nn
+from tools.long_records import forced
 
 from .support import FS, SHAPE, frames, strikes
 
@@ -30,6 +31,8 @@ def results():
             found[f"{method} {precision}"] = [nn.estimate(short, **options)]
     found["band"] = [nn.estimate(frames(complex, (1024,))["clean"], band=(0.05, 0.25))]
     found["profile"] = [nn.Estimator.from_profile(PROFILE, 64, complex).process(short)]
+    shaken = forced(np.random.default_rng(0), 120, 2, near=(3.0, 8.0)).samples
+    found["ambient"] = [nn.ambient(shaken), *nn.AmbientStream(2, span=5500).push(shaken)]
     whole = nn.signals.paper_frame(24, 16, rng=0)[0]
     completed = nn.complete(whole, nn.signals.random_mask(whole.shape, 0.1, rng=0))
     np.testing.assert_allclose(completed.frame, whole, atol=1e-6)

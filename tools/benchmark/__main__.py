@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 from nnmusic_rt.export import ExportError
 
 from ..tables import markdown
-from . import arm, device, exported, peers, stages
+from . import arm, device, exported, operational, peers, stages
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(peers.headline, peers.variants, peers.packages, stages.stages),
+        operational.ambient,
         *(device.jitter, device.hostile, device.cores, device.size, device.measured),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
     )

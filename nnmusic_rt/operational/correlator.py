@@ -1,0 +1,264 @@
+"""The correlations of a record, block by block, in memory that does not grow with it.
+
+They are kept as their transforms: sums of periodograms of segments that overlap by half, under a
+sine window whose squares add up to 1. So each sample counts alike, and the record's ends fade in
+and out, without which a knock near an end would pass for damping. Holes are zeros, and the same
+sums of the mask say how many products each lag holds.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.typing import NDArray
+
+from .plan import MOST_REFERENCES, Rate
+
+Array = NDArray[Any]
+
+_PHASES = 32  # taps of the decimating filter for each output: 100 dB from 0.6 of the new rate
+_HEADROOM = 2.0**20  # over a channel's scale, before the single-precision sums are rescaled
+_AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
+
+
+class Decimator:
+    """A low-pass filter in polyphase form, for rows that come in pieces."""
+
+    def __init__(self, step: int) -> None:
+        t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
+        taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
+        self._taps = np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
+        self._held: Array | None = None
+
+    def __call__(self, rows: Array) -> Array:
+        step = len(self._taps)
+        rows = rows if self._held is None else np.concatenate([self._held, rows], axis=1)
+        count = max(rows.shape[1] // step - _PHASES + 1, 0)
+        self._held = rows[:, count * step :].copy()
+        if not count:
+            return rows[:, :0]
+        parts = rows[:, : (count + _PHASES - 1) * step].reshape(len(rows), -1, step)
+        products = self._taps.T @ parts.transpose(0, 2, 1)
+        row, phase, time = products.strides
+        return as_strided(products, (len(rows), _PHASES, count), (row, phase + time, time)).sum(1)
+
+
+class Spectra(NamedTuple):
+    """What a `Correlator` holds. Its channels are reordered, with the references first."""
+
+    blocks: Array  # (blocks, rows, references, bins), packed
+    slots: Array  # those of the blocks that count
+    total: Array  # (bins, channels, references): sum of X[channel] conj(X[reference])
+    counts: Array  # (channels, references, lags): the products that each lag holds
+    own: Array  # (bins, channels): sum of |X[channel]|^2
+    own_counts: Array  # and the samples in that
+    ends: Array  # (2, 2, channels, lags / 2): the first and last values, and how far they were seen
+    order: Array  # the record's channel in each place
+    scale: Array  # by which each was divided
+    group: int  # segments in a block
+
+
+def _sum(blocks: Array, slots: Array) -> Array:
+    total = np.zeros(blocks.shape[1:])
+    for slot in slots:
+        total += blocks[slot]
+    return total
+
+
+def _choose_references(segment: Array) -> Array:
+    """Greedily, the channels that explain most of what the ones before them leave of the rest."""
+    steps = np.diff(segment)  # so that drift does not decide
+    steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
+    chosen: list[int] = []
+    for _ in range(MOST_REFERENCES):
+        own = np.sum(abs(steps) ** 2, axis=1)
+        gain = np.sum(abs(steps @ steps.conj().T) ** 2, axis=1) / (own + 1e-9)
+        gain[chosen] = -1.0
+        chosen.append(best := int(np.argmax(gain)))
+        steps -= np.outer(steps @ steps[best].conj(), steps[best]) / (own[best] + 1e-9)
+    return np.sort(chosen)
+
+
+class Correlator:
+    """For one sample rate. A whole record's blocks merge in pairs when there is no room for
+    another; a sliding span's are a ring."""
+
+    def __init__(
+        self, rate: Rate, channels: int, real: bool, detrend: bool, chosen: tuple[int, ...] | None
+    ) -> None:
+        self.rate, self._real, self._detrend, self._chosen = rate, real, detrend, chosen
+        self._references = min(channels, MOST_REFERENCES) if chosen is None else len(chosen)
+        self._channels, lags = channels, rate.lags
+        # A Hermitian matrix is packed as its real plus its imaginary part. Other rows take two.
+        rows = 2 * channels - self._references
+        bins = lags // 2 + 1
+        self._sums = np.zeros((rate.blocks, rows, self._references, bins if real else lags), "f4")
+        self._masks = np.zeros(
+            (rate.blocks if rate.group else 1, *self._sums.shape[1:3], bins), "f4"
+        )
+        self._whole = np.zeros(len(self._masks))  # segments without a hole, which `_masks` omits
+        # The power spectra of the channels that are no references, and every channel's samples.
+        self._own = np.zeros((len(self._masks), channels - self._references, self._sums.shape[3]))
+        self._seen = np.zeros((len(self._masks), channels))
+        # Each block's first half segment, and after them the latest one.
+        kind = "f4" if real else "c8"
+        self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
+        self._window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
+        self._ramp = np.linspace(-1.0, 1.0, lags)
+        self.reset()
+
+    @property
+    def nbytes(self) -> int:
+        held = 2 * self._channels * self.rate.lags * (8 if self._real else 16)
+        return self._sums.nbytes + self._masks.nbytes + self._own.nbytes + self._ends.nbytes + held
+
+    def _clear(self, slots: int | slice) -> None:
+        for sums in (self._sums, self._masks, self._whole, self._own, self._seen, self._ends):
+            sums[slots] = 0.0
+
+    def reset(self) -> None:
+        if getattr(self, "_segments", 0):
+            self._clear(slice(None))
+        self._segments, self._group = 0, self.rate.group or 1
+        self._scale = np.zeros(self._channels)
+        self._order: Array | None = None
+        self._held = np.zeros((2, self._channels, 0))
+
+    def add(self, values: Array, seen: Array) -> None:
+        """(channels, samples) of values with 0 in the holes, and of how far each was observed."""
+        lags, half = self.rate.lags, self.rate.lags // 2
+        both = np.concatenate([self._held, [values, seen]], axis=2)
+        count = max(both.shape[2] // half - 1, 0)
+        self._held = both[:, :, count * half :].copy()
+        if not count:
+            return
+        segments = sliding_window_view(both, lags, axis=2)[:, :, ::half].transpose(0, 2, 1, 3)
+        most = max(_AT_ONCE // self._sums[0].size, 1)
+        for first in range(0, count, most):
+            part = segments[:, first : first + most]
+            self._add_segments(part[0], part[1].real)
+
+    def _level(self, values: Array, seen: Array, whole: bool) -> Array:
+        """Less the straight line that fits each segment's samples best."""
+        ramp = self._ramp
+        if whole:
+            slope = values @ ramp / (ramp @ ramp)
+            return values - values.mean(axis=2, keepdims=True) - slope[..., None] * ramp
+        count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
+        ramps = ramp - (seen @ ramp)[..., None] / count
+        values = values - seen * (values.sum(axis=2, keepdims=True) / count)
+        spread = np.maximum(np.sum(seen * ramps**2, axis=2, keepdims=True), 1e-3)
+        return values - seen * ramps * (np.sum(values * ramps, axis=2, keepdims=True) / spread)
+
+    def _arrange(self, values: Array) -> Array:
+        chosen: Any = self._chosen
+        if chosen is None:
+            many = self._channels > MOST_REFERENCES
+            chosen = _choose_references(values) if many else np.arange(self._channels)
+        return np.concatenate([chosen, np.setdiff1d(np.arange(self._channels), chosen)])
+
+    def _rescale(self, peaks: Array) -> None:
+        grown = peaks > _HEADROOM * self._scale
+        if not grown.any():
+            return
+        scale = np.where(grown, peaks, self._scale)
+        if self._order is not None and self._scale[grown].any():
+            ratio = np.where(grown, self._scale / np.maximum(scale, 1e-300), 1.0)[self._order]
+            rows = np.concatenate([ratio, ratio[self._references :]])
+            self._sums *= np.outer(rows, ratio[: self._references])[..., None].astype("f4")
+            self._ends[:, 0] *= ratio[:, None]
+            self._own *= ratio[self._references :, None] ** 2
+        self._scale = scale
+
+    def _transform(self, rows: Array, real: bool) -> Array:
+        return (np.fft.rfft if real else np.fft.fft)(rows[:, self._order] * self._window)
+
+    def _products(self, spectra: Array) -> Array:
+        """Each segment's packed periodograms."""
+        a, b, r = spectra.real.astype("f4"), spectra.imag.astype("f4"), self._references
+        first = np.concatenate([a[:, :r] + b[:, :r], a[:, r:], b[:, r:]], axis=1)
+        second = np.concatenate([b[:, :r] - a[:, :r], b[:, r:], -a[:, r:]], axis=1)
+        return first[:, :, None] * a[:, None, :r] + second[:, :, None] * b[:, None, :r]
+
+    def _add_segments(self, values: Array, seen: Array) -> None:
+        whole = bool(seen.min() > 1.0 - 1e-9)
+        if self._detrend:
+            values = self._level(values, seen, whole)
+        peaks = abs(values).max(axis=2)
+        self._rescale(peaks.max(axis=0))
+        values = values / np.where(self._scale > 0.0, self._scale, 1.0)[:, None]
+        if self._order is None and peaks.any():
+            self._order = self._arrange(values[np.argmax(np.count_nonzero(peaks, axis=1))])
+        if self._order is None:
+            self.skip(len(values))
+            return
+        half = self.rate.lags // 2
+        self._ends[-1] = values[-1, self._order, half:], seen[-1, self._order, half:]
+        masks = None if whole else self._products(self._transform(seen, True))
+        spectra, counts = self._transform(values, self._real), seen**2 @ self._window**2
+        for n, products in enumerate(self._products(spectra)):
+            opens = not (self._segments % self._group if self.rate.group else self._segments)
+            slot = self._next_slot()
+            self._sums[slot] += products
+            slot %= len(self._masks)
+            if opens:
+                self._ends[slot] = values[n, self._order, :half], seen[n, self._order, :half]
+            self._own[slot] += abs(spectra[n, self._references :]) ** 2
+            self._seen[slot] += counts[n, self._order]
+            if masks is None:
+                self._whole[slot] += 1
+            else:
+                self._masks[slot] += masks[n]
+
+    def _next_slot(self) -> int:
+        blocks, sums = self.rate.blocks, self._sums
+        if not self.rate.group and self._segments == blocks * self._group:
+            for n in range(blocks // 2):
+                sums[n] = sums[2 * n] + sums[2 * n + 1]
+            sums[blocks // 2 :], self._group = 0.0, 2 * self._group
+        block, within = divmod(self._segments, self._group)
+        self._segments += 1
+        slot = block % blocks
+        if self.rate.group and not within:
+            self._clear(slot)
+        return slot
+
+    def skip(self, segments: int) -> None:
+        """Pass over segments that hold no sample."""
+        ring = self.rate.blocks * self._group
+        turns = max(segments // ring - 1, 0) if self.rate.group else 0
+        self._segments += turns * ring
+        for _ in range(segments - turns * ring):
+            self._next_slot()
+
+    def _unpack(self, packed: Array) -> Array:
+        r, others = self._references, self._channels - self._references
+        square, mirrored = packed[:r], packed[:r].transpose(1, 0, 2)
+        top = 0.5 * (square + mirrored) + 0.5j * (square - mirrored)
+        return np.concatenate([top, packed[r : r + others] + 1j * packed[r + others :]])
+
+    def spectra(self, start: int) -> Spectra | None:
+        """Of the blocks that begin at or after the record's sample `start`."""
+        lags, group = self.rate.lags, self._group
+        stop = -(-self._segments // group)
+        first = max(
+            math.ceil(start / (self.rate.step * group * lags // 2)), stop - self.rate.blocks
+        )
+        if self._order is None or first >= stop:
+            return None
+        slots = np.arange(first, stop) % self.rate.blocks
+        kept = slots if self.rate.group else slots[:1]
+        total = self._unpack(_sum(self._sums, slots)).transpose(2, 0, 1)
+        # The mask's correlation is circular. Its ratio to that of no holes changes slowly, so the
+        # ratio at a lag is taken for that of the linear one.
+        linear = np.fft.irfft(abs(np.fft.rfft(self._window, 2 * lags)) ** 2)[:lags]
+        counts = np.broadcast_to(self._whole[kept].sum() * linear, (*total.shape[1:], lags))
+        if (masks := _sum(self._masks, kept)).any():
+            circular = linear + np.append(0.0, linear[:0:-1])
+            counts = counts + np.fft.irfft(self._unpack(masks), lags) * (linear / circular)
+        r, own, own_counts = self._references, _sum(self._own, kept), _sum(self._seen, kept)
+        own = np.concatenate([np.einsum("kii->ki", total[:, :r]).real, own.T], axis=1)
+        scale, ends = self._scale[self._order], self._ends[[kept[0], -1]]
+        channels = own, own_counts, ends, self._order, scale
+        return Spectra(self._sums, slots, total, counts, *channels, group)

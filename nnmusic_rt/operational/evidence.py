@@ -1,0 +1,108 @@
+"""Which lines one power spectrum shows, and which of them are resonances."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence
+
+Array = NDArray[Any]
+
+MOST_DAMPING = 0.2  # broader humps are taken for the colour of the forcing
+PEAK = 1.5  # the height over its flanks from which a seed is worth a fit
+_BROAD = 0.06  # damping from which lines side by side make a flat band, as a filter's poles do
+_FALL = 4.0  # half-widths within which a mode falls to half its height
+_MOST_LINES = 8  # in a stretch
+_WAVER = 0.15  # of its power, by which a tone may differ from block to block
+# Evidence is a log-likelihood ratio. From these on a line stays in a fit, and is a mode.
+_KEPT, PROVEN = 7.0, 11.0
+
+
+def choose_lines(stretch: Stretch, lines: list[tuple[float, float]]) -> tuple[Fit, list[float]]:
+    """From these (centre, width), with the lines that the spectrum shows and their evidence."""
+    start = np.array([(0.0, 0.0, width, centre) for centre, width in lines])
+    fit = stretch.descend(stretch.start(start, np.zeros(len(start), bool)))
+    while len(fit.lines) < min(_MOST_LINES, len(stretch.bins) // 8):
+        more = stretch.with_another(fit, 0.7 * _KEPT)
+        if more is None or stretch.evidence(more, fit) < _KEPT:
+            break
+        fit = more
+    while True:
+        proofs = [stretch.worth(fit, k) for k in range(len(fit.lines))]
+        width, centre = np.maximum(fit.lines[:, WIDTH], 0.0), fit.lines[:, CENTRE]
+        touching = abs(centre - centre[:, None]) < 2 * (width + width[:, None]) + 2.0
+        for k in np.argsort(proofs):
+            # A line that touches another may be half of it, and the other would take over.
+            crowded = touching[k].sum() > 1
+            if crowded or proofs[k] < _KEPT:
+                fewer = stretch.without(fit, k)
+                if stretch.evidence(fit, fewer) < (PROVEN if crowded else _KEPT):
+                    fit = fewer
+                    break
+        else:
+            return fit, proofs
+
+
+def resonances(stretch: Stretch, fit: Fit, zero: float) -> list[int]:
+    """The lines that fall to half power on both sides, as no edge of a band of noise does.
+
+    Those that are broad or lopsided are a part of the others' floor. 0 Hz is at
+    bin `zero`.
+    """
+    real, imag, width, centre = fit.lines.T
+    inside = (stretch.bins[0] + 0.5 < centre) & (centre < stretch.bins[-1] - 0.5)
+    slim = (abs(imag) < real) & ~(width > MOST_DAMPING * abs(centre - zero))
+    parts, found = fit.parts, []
+    sharp = slim & ~(width > _BROAD * abs(centre - zero))
+    floor = np.maximum(fit.model - parts[sharp].sum(axis=0), 0.0)
+    for k in np.flatnonzero(slim & inside).tolist():
+        alone, at = parts[k] + floor, round(centre[k]) - stretch.bins[0]
+        if not sharp[k]:  # it may be a poor model of an edge, so the spectrum itself must fall
+            box, rest = (
+                np.ones(min(int(width[k]), len(alone) // 2) | 1),
+                stretch.power - parts[sharp].sum(axis=0),
+            )
+            alone = np.convolve(rest, box, "same") / np.convolve(np.ones(len(rest)), box, "same")
+        reach = round(_FALL * max(width[k], 1.0))
+        sides = alone[max(at - reach, 0) : at], alone[at + 1 : at + 1 + reach]
+        if max(side.min() for side in sides) < 0.5 * alone[at]:
+            found.append(k)
+    return found
+
+
+def is_unsteady(blocks: Array, fit: Fit, k: int, duration: float) -> bool:
+    """Whether a line's power differs from block to block by more than noise and gaps explain."""
+    shares = (blocks / fit.model) @ influence(fit)[4 * k + REAL]
+    part = fit.parts[k]
+    under = max((fit.model - part)[np.argmax(part)], fit.model.min())  # neighbours count as noise
+    usual, snr = np.median(shares), fit.lines[k, REAL] * duration / under
+    spread = 1.48 * np.median(abs(shares - usual))  # a deviation, if they are normal
+    return bool(spread > (_WAVER + 3 * math.sqrt(2 * len(shares) / snr)) * usual)
+
+
+def rough_line(bins: Array, power: Array, centre: float, width: float) -> tuple[float, float]:
+    """The centre and half-width of the peak nearest this seed, from where it has half power."""
+    smooth = np.convolve(power, [0.25, 0.5, 0.25], "same")
+    top = int(np.argmax(np.where(abs(bins - centre) < 2.0 * width + 1.5, smooth, 0.0)))
+    (under,) = np.nonzero(smooth < 0.5 * (smooth[top] + smooth[1:-1].min()))
+    before, after = under[under < top], under[under > top]
+    if not (len(before) and len(after)):
+        return centre, width
+    half = 0.5 * (after[0] - before[-1] - 1)
+    # The window and the smoothing give a tone a half-width of about 1.2 bins.
+    return bins[0] + 0.5 * (after[0] + before[-1]), math.sqrt(max(half**2 - 1.2**2, 0.1))
+
+
+def stands_out(stretch: Stretch, centre: float, width: float, both_sides: bool = False) -> bool:
+    """A quick look, which spares the fit of what is plainly no peak."""
+    away = (stretch.bins - centre) / max(width, 0.7)
+    sides = [stretch.power[(side > 2) & (side < 10)] for side in (away, -away)]
+    peak = stretch.power[abs(away) <= 1]
+    lows = [np.sort(side)[len(side) // 3] for side in sides if len(side)]
+    if not (len(peak) and lows):
+        return False
+    return bool(
+        peak.mean() > PEAK * (max(lows) if both_sides else np.prod(lows) ** (1 / len(lows)))
+    )

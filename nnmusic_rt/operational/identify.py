@@ -1,0 +1,378 @@
+"""From one rate's spectra to its modes.
+
+Each seed is looked at through the mix of channels in which it stands highest over its flanks. That
+leaves one power spectrum, with the least noise and with the neighbours of other shapes cancelled.
+Frequencies and half-widths are in bins.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..shapes import mac
+from .correlator import Spectra
+from .evidence import (
+    MOST_DAMPING,
+    PEAK,
+    PROVEN,
+    choose_lines,
+    is_unsteady,
+    resonances,
+    rough_line,
+    stands_out,
+)
+from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence, transform
+from .scan import peaks
+from .seeds import Seeder
+
+Array = NDArray[Any]
+
+_ROUNDING = 1e-6  # of a channel's power in a bin, since the sums are in single precision
+_REACH, _LEAST_REACH, _MOST_REACH = 20.0, 20.0, 160.0  # of a stretch: in half-widths, and in bins
+_SEED_WIDTH = 2.5  # a peak of the log spectrum is about so many times as wide as its mode
+_PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chosen to favour a line
+_DAMPED = 3.0  # the evidence for a width that is not 0
+_COHERENT = 0.1  # e-foldings over the record, under which no random forcing holds a line steady
+# A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
+_LOADING = 1e-3
+_LEVEL = 0.5  # e-foldings over the record by which a tone may swell or fade
+_FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
+_ALIKE = 0.7  # the MAC from which two shapes at one pole are one
+_EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it is their image
+
+
+class Mode(NamedTuple):
+    centre: float
+    width: float  # 0 for a tone
+    centre_std: float
+    width_std: float
+    shape: Array  # its outer product is the mode's share of the channels' covariance
+    contrast: float  # its power over that of white noise at the floor's level
+    evidence: float
+    mix: Array
+    height: float  # in that mix's spectrum
+    others: Array  # the lines beside it in that fit
+    wavers: bool  # it has no width that shows, and yet is not as steady as a tone
+
+
+class Identifier:
+    def __init__(self, spectra: Spectra, real: bool, limits: tuple[int, int], zero: float) -> None:
+        """Bins within `limits` are sound, and 0 Hz is at bin `zero`, which may be NaN."""
+        self.spectra, self.real, self.limits, self.zero = spectra, real, limits, zero
+        references, self.lags = spectra.counts.shape[1:]
+        power = np.einsum("kii->i", spectra.total[:, :references]).real
+        self.live = live = np.flatnonzero(power > 0.0)
+        self._square = spectra.total[:, live[:, None], live]
+        own = np.einsum("kii->ki", self._square)
+        own += _ROUNDING * own.real + 1e-20 * power[live]
+        self._counts = spectra.counts[live[:, None], live]
+        # Lag 1 is past the peak that scattered holes give each channel with itself.
+        self._pairs = spectra.counts[:, live, 1]
+        self.duration = float(self._counts[..., 0].max(initial=0.0))  # in samples
+        self._coverage = self._counts[..., 0].diagonal() / (self.duration or 1.0)
+        self._sizes = np.sqrt(power[live] / self._coverage)
+        self._known: list[tuple[Array, Array]] = []  # each mode's line, and its cross-spectrum
+        self._wanted = -math.inf, math.inf
+        self._proven = PROVEN + _PER_CHANNEL * (len(live) - 1)
+
+    @property
+    def is_aliased(self) -> bool:
+        """Whether no two samples in a row were observed, and the lags have a common divisor."""
+        counts = self._counts[..., : self.lags // 4].sum(axis=(0, 1))
+        return int(np.gcd.reduce(np.flatnonzero(counts > 1e-4 * counts[0]))) > 1
+
+    def _log_spectrum(self, count: int) -> Array:
+        level = np.linalg.slogdet(self._square[:count])[1]
+        low, high = self.limits
+        bins = np.arange(len(level)) if self.real else np.fft.fftfreq(self.lags, 1 / self.lags)
+        return level[np.clip(bins.round().astype(int), low, high)]
+
+    def _scan(self, high: float) -> list[tuple[float, float]]:
+        first, last = self.limits
+        circular = last - first >= self.lags - 1 and not self.real
+        last = first + self.lags - 1 if circular else min(last, int(abs(high) * 1.5) + 32)
+        matrices = self._square[np.arange(first, last + 1) % self.lags]
+        own = np.einsum("kii->ki", matrices)
+        own *= 1.0 + _LOADING
+        found = peaks(matrices, self.duration / self.lags, circular)
+        return [(first + centre, width) for centre, width in found]
+
+    def _reach(self, width: float) -> float:
+        return min(max(_REACH * width, _LEAST_REACH), _MOST_REACH, self.lags / 2 - 6)
+
+    def _bins(self, centre: float, width: float, seeds: list[tuple[float, float]]) -> Array:
+        """The stretch around a seed. It stops short of a peak that it would cut through."""
+        first, last = centre - self._reach(width), centre + self._reach(width)
+        for other, spread in seeds:
+            if spread < 1.5 and abs(other - first) < 4.0:
+                first = other + 4.0
+            elif spread < 1.5 and abs(other - last) < 4.0:
+                last = other - 4.0
+        first, last = min(first, centre - 10.0), max(last, centre + 10.0)
+        low, high = self.limits
+        if self.real:  # floors are steep near 0 Hz
+            low, high = max(low, int(0.3 * centre)), min(high, int(2.5 * centre + 8))
+        elif high - low >= self.lags - 1:  # the whole circle
+            low, high = -self.lags, self.lags
+        return np.arange(max(round(first), low), min(round(last), high) + 1)
+
+    def _mixes(self, bins: Array, centre: float, width: float) -> list[tuple[Array, Array, float]]:
+        """Each mix that shows a peak here, with the peak's rough shape and its centre."""
+        away, matrices = bins - centre, self._square[bins % self.lags]
+        near = 1.0 / (1.0 + (away / max(1.5 * width, 1.0)) ** 2) ** 2
+        flanks = matrices[abs(away) >= min(3 * width + 1.5, abs(away).max() / 2)]
+        floor = flanks.mean(axis=0)
+        for _ in range(2):  # as in Tyler's estimate, so that other peaks do not pass for floor
+            weights = 1.0 / np.einsum("ij,kji->k", np.linalg.inv(floor), flanks).real
+            floor = np.einsum("k,kij->ij", weights / weights.sum(), flanks)
+        floor += _LOADING * np.diag(floor.diagonal())
+        for profile, matrix in self._known:
+            floor += max(profile[bins % self.lags] @ near / near.sum(), 0.0) * matrix
+        white = np.linalg.inv(np.linalg.cholesky(floor))
+        peak = np.einsum("k,kij->ij", near / near.sum(), matrices)
+        heights, mixes = np.linalg.eigh(white @ peak @ white.conj().T)
+        # Marchenko and Pastur's edge: what noise alone reaches.
+        edge = (1 + math.sqrt(len(floor) * self.lags / (self.duration * near.sum()))) ** 2
+        if heights[-1] < max(edge, PEAK):
+            return []
+        count = max(int(np.sum(heights > max(2.0 * edge, _FAINT * heights[-1]))), 1)
+        mixes = white.conj().T @ (mixes / np.sqrt(heights))[:, : -count - 1 : -1]
+        # Modes that share the peak are told apart by their mean frequencies.
+        moment = np.einsum("k,kij->ij", away * near / near.sum(), matrices)
+        moment = mixes.conj().T @ moment @ mixes
+        shifts, turn = np.linalg.eigh(moment)
+        if shifts[-1] - shifts[0] < 0.3 * max(width, 1.0):
+            shifts, turn = moment.diagonal().real, np.eye(count)
+        return [
+            (mix, (peak / np.maximum(self._pairs[self.live], 1.0)) @ mix, centre + shift)
+            for mix, shift in zip((mixes @ turn).T, shifts, strict=True)
+        ]
+
+    def _remember(self, mode: Mode) -> None:
+        """From now on it counts as floor, so that the mixes turn to what else is there."""
+        counts = np.einsum("iit->t", self._counts)
+        counts = np.append(0.5 * counts[0], counts[1:]) / counts[0]
+        line = np.array([[0.0, 0.0, max(mode.width, 0.0), mode.centre]])
+        shape = mode.shape[self.live]
+        matrix = 2 * np.outer(shape, shape.conj()) * self._counts[..., 0]
+        self._known.append((transform(counts, line)[0, 0].real, matrix))
+
+    def _lag_counts(self, mix: Array, shape: Array) -> Array:
+        """What multiplies the correlation of a mode of this shape, in this mix."""
+        share = mix.conj() * shape
+        counts = np.outer(share, share.conj()).ravel() @ self._counts.reshape(-1, self.lags)
+        counts[0] *= 0.5
+        return counts
+
+    def _power(self, bins: Array, mix: Array) -> Array:
+        matrices = self._square[bins % self.lags].reshape(len(bins), -1)
+        return (matrices @ np.outer(mix.conj(), mix).ravel()).real
+
+    def _stretch(self, bins: Array, mix: Array, shape: Array) -> tuple[Stretch, Array]:
+        """The mix's spectrum, and each block's share of it."""
+        power = self._power(bins, mix)
+        whole = np.zeros(self.spectra.blocks.shape[2], complex)
+        whole[self.live] = mix
+        pairs = np.outer(whole.conj(), whole)
+        packed = self.spectra.blocks[:, : len(whole)][..., bins % self.lags]
+        weights = (pairs.real - pairs.imag).ravel()
+        unit = abs(weights).max()
+        blocks = (weights / unit).astype("f4") @ packed.reshape(len(packed), pairs.size, -1)
+        blocks = blocks[self.spectra.slots] * unit
+        # Kish's count: a few loud blocks make a spectrum no steadier than so few would.
+        loudness = np.maximum(blocks, 0.0) @ (1.0 / power)
+        even = loudness.sum() ** 2 / (loudness @ loudness + 1e-300) * self.spectra.group / 2
+        averages = max(min(even, self.duration / self.lags), 0.5)
+        counts = self._lag_counts(mix, shape)
+        return Stretch(bins, power, counts / abs(counts[0]), averages), blocks
+
+    def _shape(self, stretch: Stretch, fit: Fit, k: int, mix: Array) -> Array:
+        """By regression of each channel's cross-spectrum with the mix on the lines."""
+        pairs = np.where(self._pairs >= 1.0, self._pairs, np.inf)
+        cross = (self.spectra.total[stretch.bins % self.lags][..., self.live] / pairs) @ mix
+        # Its variance is the mix's power times the channel's, which both rise at a line.
+        weight = fit.model**-0.75
+        terms = np.vstack([fit.shapes.real, np.ones(len(weight))]) * weight
+        shape = np.linalg.lstsq(terms.T, cross * weight[:, None], rcond=None)[0][k]
+        seen = self._lag_counts(mix, shape[self.live])[1].real / stretch.counts[1].real
+        return shape * math.sqrt(fit.lines[k, REAL] / (2 * abs(seen) + 1e-300))
+
+    def _errors(self, stretch: Stretch, blocks: Array, fit: Fit, k: int) -> Array:
+        """The deviations of width and centre: the jackknife's, or a Gaussian record's if larger.
+
+        Leaving out a block takes one linearised step. The poles do not move with the spectrum's
+        scale, so the step is that of the block's own spectrum.
+        """
+        moves = influence(fit)[4 * k : 4 * k + 4]
+        steps = (blocks / fit.model) @ moves.T
+        share = np.clip(steps[:, REAL] / fit.lines[k, REAL], 0.0, 0.5)
+        jackknife = np.sum((steps / (1.0 - share[:, None])) ** 2, axis=0) * (1 - 1 / len(steps))
+        jackknife /= 1.0 - 0.25 / self.spectra.group  # neighbouring blocks share half a segment
+        gaussian = np.sum(moves**2, axis=1) * self.lags / self.duration
+        return np.sqrt(np.maximum(jackknife, gaussian))[WIDTH:]
+
+    def _energies(self, end: Array, fit: Fit, mix: Array) -> Array:
+        """Each line's energy in a half segment at one of the record's ends, over its mean."""
+        values, seen = end[0, self.live], end[1, self.live].real
+        covered = seen.mean(axis=1)
+        if (covered < 0.5 * self._coverage).any() or not covered.all():
+            return np.ones(len(fit.lines))
+        t = np.arange(values.shape[1])
+        window = np.sin(np.pi * (t + 0.5) / len(t)) ** 2
+        waves = np.exp(-2j * np.pi / self.lags * np.outer(fit.lines[:, CENTRE], t))
+        signal = (mix.conj() * self._coverage / covered) @ values
+        power = np.maximum(fit.lines[:, REAL], 1e-300) / self.duration
+        # Wiener's estimate of the amplitudes, since so few samples may not part close lines.
+        normal = (waves * window) @ waves.conj().T / window.sum()
+        blur = 1e-3 * power.max() + np.median(fit.model) / (self.duration * len(t))
+        heard = waves @ (window * signal) / window.sum()
+        return abs(np.linalg.solve(normal + np.diag(blur / power), heard)) ** 2 / power
+
+    def _drain(self, fit: Fit, mix: Array) -> Array:
+        """What each line's width lacks. A spectrum balances the forcing's work against the
+        damping, and knows nothing of the energy that the record began and ended with."""
+        first, last = (self._energies(end, fit, mix) for end in self.spectra.ends)
+        return (first - last) / (2 * self.duration) * self.lags / (2 * np.pi)
+
+    def _judge(
+        self, stretch: Stretch, blocks: Array, fit: Fit, proofs: dict[int, float], mix: Array
+    ) -> list[Mode]:
+        """The lines that have `proofs`, as modes or as tones."""
+        if not proofs:
+            return []
+        errors = {k: self._errors(stretch, blocks, fit, k) for k in proofs}
+        drains, e_folding = self._drain(fit, mix), self.lags / (2 * np.pi * self.duration)
+        for k in sorted(proofs, key=lambda k: fit.lines[k, WIDTH]):
+            width = fit.lines[k, WIDTH]
+            steady = width < _COHERENT * e_folding
+            if steady or width < min(4 * errors[k][0], 0.5):
+                tone = stretch.as_tone(fit, k)
+                fit = tone if steady or stretch.evidence(fit, tone) < _DAMPED else fit
+        if fit.tones.any():
+            errors |= {k: self._errors(stretch, blocks, fit, k) for k in proofs if not fit.tones[k]}
+        modes = []
+        for k, proof in proofs.items():
+            power, _, width, centre = fit.lines[k]
+            # A line without flanks is a tone, unless it dies away or grows over the record.
+            if not fit.tones[k] or abs(drains[k]) > _LEVEL * e_folding + 3 * errors[k][0]:
+                width += drains[k]
+            if power > 0.0:
+                width_std, centre_std = np.maximum(errors[k], math.sqrt(abs(width) * e_folding))
+                shape, others = self._shape(stretch, fit, k, mix), np.delete(fit.lines, k, axis=0)
+                contrast = power / fit.model.min()
+                wavers = width == 0.0 and is_unsteady(blocks, fit, k, self.duration)
+                context = mix, fit.parts[k].max(), others, wavers
+                modes.append(
+                    Mode(centre, width, centre_std, width_std, shape, contrast, proof, *context)
+                )
+        return modes
+
+    def _is_wanted(self, centre: float, width: float) -> bool:
+        (low, high), margin = self._wanted, 2.0 * width + 1.5
+        broad = width > MOST_DAMPING * abs(centre - self.zero)
+        return low - margin < centre < high + margin and not broad
+
+    def _is_astray(self, line: tuple[float, float], centre: float, width: float) -> bool:
+        """Whether the stretch and the mixes of this seed are the wrong ones for the line."""
+        fits = 0.5 < self._reach(line[1]) / self._reach(width) < 1.6
+        return not fits or abs(line[0] - centre) > line[1] + 0.75
+
+    def _sharpen(
+        self, centre: float, width: float, seeds: list[tuple[float, float]]
+    ) -> tuple[float, float, Array, list[tuple[Array, Array, float]]]:
+        """A seed's stretch and mixes. Where its peak plainly lies elsewhere or is narrower, the
+        seed is moved there first, which costs far less than a second fit."""
+        for last in (False, True):
+            bins = self._bins(centre, width, seeds)
+            sound = len(bins) >= 10 and bins[0] < centre < bins[-1]
+            mixes = self._mixes(bins, centre, width) if sound else []
+            if last or not mixes:
+                break
+            line = rough_line(bins, self._power(bins, mixes[0][0]), mixes[0][2], width)
+            if not self._is_astray(line, centre, width):
+                break
+            centre, width = line
+        return centre, width, bins, mixes
+
+    def _look(
+        self, centre: float, width: float, seeds: list[tuple[float, float]], again: bool = True
+    ) -> tuple[list[Mode], list[tuple[float, float]]]:
+        """The modes at a seed, and the other lines that were seen on the way."""
+        centre, width, bins, mixes = self._sharpen(centre, width, seeds)
+        modes: list[Mode] = []
+        others: list[tuple[float, float]] = []
+        if not self._is_wanted(centre, width):
+            return modes, others
+        core = 2.0 * width + 1.5
+        for mix, shape, start in mixes:
+            stretch, blocks = self._stretch(bins, mix, shape)
+            if not stands_out(stretch, start, width):
+                continue
+            beside = [
+                seed
+                for seed in seeds
+                if abs(seed[0] - start) > core and stands_out(stretch, *seed, both_sides=True)
+            ]
+            fit, proofs = choose_lines(stretch, [(start, width), *beside[: len(bins) // 12]])
+            lines = [(line[CENTRE], max(line[WIDTH], 0.0)) for line in fit.lines]
+            resonant = resonances(stretch, fit, self.zero)
+            own = [k for k in resonant if abs(lines[k][0] - start) < core + lines[k][1]]
+            if again and own and not modes:
+                better = lines[max(own, key=lambda k: proofs[k])]
+                if self._is_astray(better, centre, width):
+                    return self._look(*better, seeds, False)
+            proven = {k: proofs[k] for k in own if proofs[k] > self._proven}
+            modes += self._judge(stretch, blocks, fit, proven, mix)
+            others += [lines[k] for k in resonant if k not in own]
+        return modes, others
+
+    def _is_image(self, mode: Mode, found: list[Mode]) -> bool:
+        """Whether modes already found explain this one: as itself, or as cast by the holes."""
+        height, at = 0.0, round(mode.centre)
+        for other in found:
+            pole = other.width + 1j * other.centre
+            apart = abs(mode.others[:, WIDTH] + 1j * mode.others[:, CENTRE] - pole)
+            if (apart < min(abs(mode.width + 1j * mode.centre - pole), other.width + 1.0)).any():
+                continue  # it had a line of its own in that fit
+            if abs(mode.centre - other.centre) < max(mode.width, other.width, 0.5):
+                a, b = (m.shape[self.live] / self._sizes for m in (mode, other))
+                if np.vdot(a, a).real < _FAINT * np.vdot(b, b).real or mac(a, b) > _ALIKE:
+                    return True
+            shape, line = other.shape[self.live], np.array([[0, 0, other.width, other.centre]])
+            for sign in (1, -1) if self.real else (1,):
+                counts = self._lag_counts(mode.mix, shape if sign > 0 else shape.conj())
+                turns = (
+                    (sign * 1j * line[0, CENTRE] - 1j * at - max(other.width, 0.0))
+                    * 2
+                    * np.pi
+                    / self.lags
+                )
+                height += 2 * (counts @ np.exp(turns * np.arange(self.lags))).real
+        return height > _EXPLAINED * mode.height
+
+    def modes(self, seeder: Seeder, low: float, high: float) -> list[Mode]:
+        """Those whose seeds lie between these bins, the surest first."""
+        seeds = [(c, w / _SEED_WIDTH) for c, w in seeder(self._log_spectrum(seeder.bins))]
+        self._wanted = low, high
+        seeds.sort(key=lambda seed: seed[1])
+        queue, candidates = seeds + self._scan(high), []
+        visited: list[tuple[float, float]] = []
+        while queue and len(visited) < 4 * seeder.modes:
+            centre, width = queue.pop(0)
+            if not self._is_wanted(centre, width):
+                continue
+            if any(abs(centre - c) < max(w, width) + 1.0 and width < 6 * w + 1 for c, w in visited):
+                continue
+            modes, others = self._look(centre, width, seeds)
+            visited += [(m.centre, max(m.width, 0.0)) for m in modes] or [(centre, width / 2)]
+            candidates += modes
+            for mode in modes:
+                self._remember(mode)
+            queue += others
+        found: list[Mode] = []
+        for mode in sorted(candidates, key=lambda mode: -mode.evidence):
+            if not self._is_image(mode, found):
+                found.append(mode)
+        return found
