@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 LEGACY = "cp1252"
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
 _LONGEST_LINE = 1 << 22
 
 
@@ -53,8 +53,9 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
             text = decoder.decode(piece).replace("\ufeff", "")
         except UnicodeError as error:
             raise ReadError(f"the text is not {encoding}; change {option('encoding')}") from error
-        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # Colours, in a log copied from a terminal.
-        if _CONTROL.search(text):
+        if "\x1b" in text:  # Colours, in a log copied from a terminal.
+            text = re.sub(r"\x1b\[[\d;]*m", "", text)
+        if any(code in text for code in _CONTROL):  # many times faster than a pattern
             raise ReadError(
                 f"binary data where {encoding} text was expected; give {option('sample_type')} "
                 f"for raw samples, or {option('encoding')} for other text"
@@ -65,8 +66,8 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
         skip = re.match(r"\r?\n", text) if after_return else None
         after_return = text.endswith("\r")
         text = text[skip.end() :] if skip else text
-        # CR CR LF is what Python's csv module leaves in a Windows file opened as text.
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\r" in text:  # CR CR LF is what Python's csv module can leave on Windows.
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         *complete, rest = (rest + text.replace("\x1a", "")).split("\n")
         if len(rest) > _LONGEST_LINE:
             raise ReadError("a line is over 4 MB long; save the table with one sample a line")

@@ -59,13 +59,13 @@ class Parser:
         layout, mark = self._layout, self._layout.spelling.delimiter
         if self._empty or self._footer or self._segment or not lines[0].strip(mark + " "):
             return None
-        text = "\n" + "\n".join(lines)
-        if layout.skipped and _COMMENTED.search(text):
+        if layout.skipped and _COMMENTED.search("\n" + "\n".join(lines)):
             return None
         if layout.spelling.decimal == ",":
+            text = "\n".join(lines)
             if mark == "," or "." in (_DOTTED_TIME.sub("", text) if layout.stamped else text):
                 return None
-            lines = text[1:].replace(",", ".").split("\n")
+            lines = text.replace(",", ".").split("\n")
         if lines[0].endswith((mark, " ")):
             lines = [line.rstrip(mark + " ") for line in lines]
         width = len(layout.spelling.split(lines[0]))

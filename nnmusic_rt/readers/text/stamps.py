@@ -19,6 +19,7 @@ _STAMP = re.compile(
     re.ASCII,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _DAY = 86_400
 LONGEST = 64  # characters
 
@@ -48,7 +49,10 @@ def _fields(found: re.Match[str], codes: np.ndarray) -> tuple[np.ndarray, np.nda
 
     def field(name: str) -> np.ndarray:
         begin, end = found.span(name)
-        return (codes[:, begin:end].astype(np.int64) - 48) @ 10 ** np.arange(end - begin)[::-1]
+        value = np.zeros(len(codes), np.int64)
+        for place in range(begin, end):
+            value = 10 * value + (codes[:, place] - 48)
+        return value
 
     hour, minute, second = field("hour"), field("minute"), field("second")
     if not found["hour"] and not found["fraction"]:  # 12:30 has hours; Excel's 12:30.5 has none.
@@ -72,10 +76,10 @@ class Calendar:
     def seconds(self, cells: np.ndarray) -> np.ndarray:
         """Of an array of bytes, with NaN for an empty cell. Others raise ValueError."""
         times = np.full(len(cells), np.nan)
-        filled = cells != b""
-        if not filled.any():
+        lengths = np.char.str_len(cells)
+        if not (filled := lengths > 0).any():
             return times
-        whole, fraction, dates = self._parse(cells[filled])
+        whole, fraction, dates = self._parse(cells.astype(f"S{lengths.max()}")[filled])
         edges = [0, *(np.flatnonzero(dates[1:] != dates[:-1]) + 1), len(dates)]
         if not all(not dates[at] or any(_days(dates[at].decode())) for at in edges[:-1]):
             raise ValueError("no such date")
@@ -95,7 +99,7 @@ class Calendar:
     def _parse(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Cells that differ only in their digits are read together."""
         codes = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
-        shapes = np.where(codes - np.uint8(48) < 10, np.uint8(48), codes).view(cells.dtype)[:, 0]
+        shapes = np.frombuffer(codes.tobytes().translate(_ZEROS), cells.dtype)
         whole, fraction = np.zeros(len(cells), np.int64), np.zeros(len(cells))
         dates, left = np.zeros_like(codes), np.arange(len(cells))
         while len(left):

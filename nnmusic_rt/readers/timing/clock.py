@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import ReadError
 from .gaps import Placed, check_gaps
 from .line import Line
-from .search import EVEN, read_stamps
+from .search import EVEN, continued, read_stamps
 
 _COUNTERS = (2.0**8, 2.0**16, 2.0**32)  # where a counter starts again
 _LIVE_ROWS = 16  # that a pipe must send after a doubtful stamp
@@ -187,7 +187,9 @@ class Clock(Follower):
         known = self._ticks_before[-context:]
         times = np.concatenate([self._times_before[-context:], self._times(rows)])
         check_stamps(times, self.rows - len(known), self.step / 2)
-        reading = read_stamps(times, near=self._line.step if self._line else self.step)
+        last = self._line
+        reading = continued(times, known, last) if last and not self._live else None
+        reading = reading or read_stamps(times, near=last.step if last else self.step)
         if reading is None or not (reading.even or self._live):
             raise Uneven(f"the rate changes after data row {max(self.rows, 1)}")
         line, new = reading.line, slice(len(known), len(known) + count)

@@ -69,19 +69,30 @@ def _length(values: np.ndarray) -> float:
 
 def _narrowest(line: Line) -> float:
     """The width of the lags' band about the best line for that, which least squares misses."""
-    across, low, high = centred(line.ticks, line.run) / np.ptp(line.ticks), -1.0, 1.0
-    for _ in range(20):
+    across, low, high = line.ticks / np.ptp(line.ticks), -1.0, 1.0
+    firsts = np.flatnonzero(np.diff(line.run, prepend=-1))
+
+    def width(tilt: float) -> float:
+        lag = line.lag + tilt * across
+        return float((np.maximum.reduceat(lag, firsts) - np.minimum.reduceat(lag, firsts)).max())
+
+    for _ in range(24):
         a, b = (2 * low + high) / 3, (low + 2 * high) / 3
-        narrower = np.ptp(line.lag + a * across) < np.ptp(line.lag + b * across)
-        low, high = (low, b) if narrower else (a, high)
-    return float(np.ptp(line.lag + low * across))
+        low, high = (low, b) if width(a) < width(b) else (a, high)
+    return width(low)
+
+
+def _only_rounded(line: Line, unit: float) -> bool:
+    """Whether the stamps' last digit explains all their lags."""
+    units = line.step / (unit or math.inf)
+    return line.stray * units < 2 and 0 < _narrowest(line) * units < 1.001
 
 
 def _price(line: Line, width: float, unit: float) -> float:
     rows, units = math.log(len(line.lag)), line.step / (unit or math.inf)
     lags = _length(line.lag * (line.step / width))
     # Rounding alone may explain the lags. It has about rows**3 patterns to choose from.
-    if line.stray * units < 2 and lags > 3 * rows and 0 < _narrowest(line) * units < 1.001:
+    if lags > 3 * rows and _only_rounded(line, unit):
         lags = 3 * rows
     elif 0 < units < 2 and abs(units - round(units)) * len(line.lag) > 0.1 and line.stray > _CLEAR:
         lags += 3 * rows
@@ -204,6 +215,11 @@ def read_stamps(times: np.ndarray, near: float = 0.0, stated: float = 0.0) -> Re
     price, best = min(found, key=lambda pair: pair[0])
     uneven = _length(steps[~pauses] / width) + 2 * math.log(len(times)) * run[-1]
     if price > uneven + _BENEFIT * (1 + (best.stray > 0.95)):
+        # Steps of 3 ms with a rare 4 are cheap to list, but they are what 333 Hz rounds to.
+        for _, line in sorted(found, key=lambda pair: pair[0]):
+            steady = line.step > 1.5 * unit and np.mean(line.gaps > 0) < 0.2
+            if steady and _only_rounded(line, unit):
+                return Reading(line, True)
         smooth = [x for x in stepped if _smooth(x) and (near or _ticks_with_the_rows(x))]
         if smooth:
             return Reading(smooth[0], True)
@@ -211,6 +227,24 @@ def read_stamps(times: np.ndarray, near: float = 0.0, stated: float = 0.0) -> Re
         pieces = [piece.mean() for piece in np.array_split(best.lag, min(8, len(times)))]
         return Reading(best, batched and np.std(pieces) < best.lag.std() / 3)
     return Reading(settle(times, best), True)
+
+
+@np.errstate(all="ignore")
+def continued(times: np.ndarray, known: np.ndarray, last: Line) -> Reading | None:
+    """The `last` clock carried on, with no search; None if the lags are no longer like its own.
+
+    The ticks of the first stamps are `known`.
+    """
+    times, rows = times - times[0], np.arange(len(times))
+    phase = np.mean(times[: len(known)] / last.step - (known - known[0]))
+    floor = phase + last.lag.min() - (1 - last.stray) / 2
+    lost = losses(times / last.step - rows - floor)
+    if not (last.stray < 1 and lost[-1] - lost[0] < len(times)):
+        return None
+    line = through(times, rows + lost, np.zeros(len(times), int))
+    line = settle(times, line) if line.stray > _CLEAR else line
+    alike = line.stray < 1 and line.lag.std() < 1.1 * last.lag.std() + EVEN / 20
+    return Reading(line, True) if alike else None
 
 
 @np.errstate(all="ignore")
