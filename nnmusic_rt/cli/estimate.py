@@ -1,16 +1,19 @@
-"""`nnmusic estimate`: the modes in a file or a pipe, as one frame or frame by frame."""
+"""`nnmusic estimate`: the modes in a file or a pipe, whole, by frame or by strike."""
 
 import argparse
 import signal
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..modes import Modes, Status
+from ..operational import AmbientStream
+from ..plots._strikes import Outline
 from ..readers import Source, open_source
 from ..stream import Stream
 from . import planning, wording
@@ -22,6 +25,7 @@ from .terminal import Progress, counted, on_interrupt, say
 _CHUNK = 1 << 16  # values read at a time
 # Values that are taken as one frame unasked. More is seldom one ring-down, and takes minutes.
 _ONE_FRAME = 1 << 21
+_STRIKE = 1024  # samples in a strike's frame, unless --frame says
 
 _READING: dict[str, dict[str, Any]] = {
     "channels": {"metavar": "LIST", "help": "names or numbers from 0, comma-separated"},
@@ -38,10 +42,22 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 
+def _level(text: str) -> str | float | list[float]:
+    if text == "auto":
+        return text
+    try:
+        levels = [checks.positive("a level", float(part)) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a level above 0, one for each channel, or none; not {text!r}. FILE comes first"
+        ) from None
+    return levels if len(levels) > 1 else levels[0]
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [options]"
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, WAV, .npy, .npz, .mat, SigMF or raw; - for a pipe"
+        "file", metavar="FILE", help="text, audio, NumPy, MATLAB, HDF5 and more; - for a pipe"
     )
     planning.add_arguments(parser)
     add = parser.add_argument_group("frames").add_argument
@@ -49,23 +65,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frame", type=length, metavar="N", help="samples a frame (default: the whole record)")
     add("--hop", type=whole(1), metavar="N", help="samples between frames (default: --frame)")
     add("--count", type=whole(1), metavar="N", help="stop after this many frames")
+    add = parser.add_argument_group("long records").add_mutually_exclusive_group().add_argument
+    add(
+        "--trigger",
+        nargs="?",
+        const="auto",
+        type=_level,
+        metavar="LEVEL",
+        help=f"one result for each strike, or each that reaches LEVEL (--frame: {_STRIKE})",
+    )
+    add("--ambient", action="store_true", help="the modes under unknown forcing, such as wind")
     add = parser.add_argument_group("reading").add_argument
     for name, how in _READING.items():
         add("--" + name.replace("_", "-"), **how)
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
     add("--plot", metavar="FILE", help="save a figure, as .png, .svg or .pdf")
-    add("--plot-kind", choices=KINDS, help="default: fit for one frame, tracks for more")
+    add("--plot-kind", choices=KINDS, help="default: the one that suits the analysis")
     add("--quiet", action="store_true", help="no notes and no progress bar")
 
 
+def _check_plot(arguments: argparse.Namespace) -> None:
+    kind = arguments.plot_kind
+    for flag, own in (("trigger", "strikes"), ("ambient", "spectrum")):
+        if getattr(arguments, flag) and kind not in (None, own, "tracks"):
+            raise ValueError(f"with --{flag}, --plot-kind is {own} or tracks")
+        if kind == own and not getattr(arguments, flag):
+            raise ValueError(f"--plot-kind {own} needs --{flag}")
+
+
 def _check(arguments: argparse.Namespace) -> None:
+    _check_plot(arguments)
+    if arguments.trigger and arguments.hop:
+        raise ValueError("--trigger starts a frame at each strike; leave out --hop")
     for given, flag in (
         (arguments.hop, "--hop"),
         (arguments.count, "--count"),
         (arguments.plot_kind == "tracks", "--plot-kind tracks"),
     ):
-        if given and arguments.frame is None:
+        if given and arguments.frame is None and not arguments.trigger:
             raise ValueError(f"{flag} needs --frame, the samples in a frame")
     if arguments.plot_kind and arguments.plot is None:
         raise ValueError("--plot-kind needs --plot, the file to save")
@@ -81,10 +119,14 @@ def run(arguments: argparse.Namespace) -> None:
         options = {name: getattr(arguments, name) for name in _READING}
         with open_source(arguments.file, **options) as source:
             job = _Job(arguments, source, progress, plotter)
-            if arguments.frame is None:
-                job.one_frame()
-            else:
+            if arguments.trigger:
+                job.strikes()
+            elif arguments.frame is not None:
                 job.frames()
+            elif arguments.ambient:
+                job.ambient()
+            else:
+                job.one_frame()
 
 
 class _Job:
@@ -100,7 +142,7 @@ class _Job:
         self._planner = planning.Planner(arguments, source, self._note)
         self._writer = Writer(arguments.format, source.channels, arguments.start)
         self._statuses: Counter[tuple[Status, str]] = Counter()  # with their advice
-        self._set_aside = wording.SetAside()
+        self._set_aside = wording.SetAside(bool(arguments.trigger))
         self._read = self._missing = 0
 
     def _note(self, text: str) -> None:
@@ -125,7 +167,7 @@ class _Job:
         if self._plotter:
             self._plotter.add(modes)
 
-    def _conclude(self, band: tuple[float, float] | None) -> None:
+    def _conclude(self) -> None:
         frames = self._statuses.total()
         for note in self._set_aside.notes():
             self._note(note)
@@ -133,9 +175,9 @@ class _Job:
             if status is not Status.CONVERGED:
                 where = f" in {count} of {frames} frames" if frames > 1 else ""
                 self._note(f"Status '{status}'{where}. {wording.with_flags(advice)}")
-        if self._plotter and frames:
+        if self._plotter and (frames or self._plotter.outline):
             self._progress.show("Drawing")
-            self._plotter.save(self._source.channels, band)
+            self._plotter.save(self._source.channels, self._planner.settings)
             self._note(f"Saved {self._arguments.plot}.")
 
     def one_frame(self) -> None:
@@ -143,7 +185,7 @@ class _Job:
         most = _ONE_FRAME // len(source.channels)
         too_long = (
             f"the record is too long for one frame (over {most} samples); "
-            "cut it into frames with --frame, such as --frame 4096"
+            "cut it into frames with --frame, such as --frame 4096, or use --trigger or --ambient"
         )
         if source.n_samples is None:
             self._note("Reading to the end of the input; with --frame, results come as it runs.")
@@ -163,35 +205,70 @@ class _Job:
         if self._plotter:
             self._plotter.frame = frame
         self._report(estimator.process(frame))
-        self._conclude(estimator.settings.band)
+        self._conclude()
+
+    def _until_interrupted(self, work: Callable[[], None]) -> bool:
+        """Ctrl-C is how a live run ends, so it must leave time for the totals and the plot."""
+        try:
+            with on_interrupt(signal.default_int_handler):
+                work()
+        except KeyboardInterrupt:
+            return True
+        return False
+
+    def _totals(self, opening: str, first: str, *more: str) -> None:
+        parts = [first, f"{self._missing or 'none'} missing", *more]
+        # What a reader learns on the way is added to the end of its description.
+        later = self._source.describe().split("; ")[opening.count("; ") + 1 :]
+        self._note("; ".join([", ".join(parts), *later]) + ".")
+
+    def ambient(self) -> None:
+        self._note(opening := self._source.describe())
+        if self._source.n_samples is None:
+            self._note("Reading to the end of the input; with --frame, results come as it runs.")
+        self._report(self._planner.ambient(self._chunks(_CHUNK)))
+        self._totals(opening, f"Averaged over {counted(self._read, 'sample')}")
+        self._conclude()
+
+    def strikes(self) -> None:
+        arguments, source = self._arguments, self._source
+        self._note(opening := source.describe())
+        if arguments.frame is None:
+            self._note(f"Each strike has a frame of {_STRIKE} samples; --frame changes that.")
+        length = arguments.frame or _STRIKE
+        if np.ndim(arguments.trigger) and len(arguments.trigger) != len(source.channels):
+            raise ValueError(f"--trigger takes one level, or {len(source.channels)}")
+        stream = Stream(self._planner.build(length), trigger=arguments.trigger)
+        if self._plotter and arguments.plot_kind != "tracks":
+            self._plotter.outline = Outline(len(source.channels), arguments.start)
+        interrupted = self._until_interrupted(lambda: self._deliver(self._strikes(stream, length)))
+        found = self._statuses.total()
+        self._totals(opening, f"{counted(found, 'strike')} in {counted(self._read, 'sample')}")
+        if not found:
+            lower = "" if arguments.trigger == "auto" else "lower "
+            self._note(f"Give --trigger a {lower}level, or use --ambient if it is never quiet.")
+        self._conclude()
+        if interrupted:
+            raise KeyboardInterrupt
 
     def frames(self) -> None:
-        source, length = self._source, self._arguments.frame
-        opening = source.describe()
-        self._note(opening)
-        self._require(source.n_samples)
-        estimator = self._planner.build(length)
-        stream = Stream(estimator, self._arguments.hop)
-        interrupted = False
-        try:
-            # Ctrl-C is how a live run ends, so it must leave time for the totals and the plot.
-            with on_interrupt(signal.default_int_handler):
-                self._follow(stream)
-        except KeyboardInterrupt:
-            interrupted = True
-        frames = self._statuses.total()
-        parts = [
-            f"{counted(frames, 'frame')} from {counted(self._read, 'sample')}",
-            f"{self._missing or 'none'} missing",
-        ]
+        length, hop = self._arguments.frame, self._arguments.hop
+        self._note(opening := self._source.describe())
+        self._require(self._source.n_samples)
+        stream = (
+            self._planner.monitor(length, hop)
+            if self._arguments.ambient
+            else Stream(self._planner.build(length), hop)
+        )
+        interrupted = self._until_interrupted(lambda: self._deliver(self._frames(stream)))
+        frames, rest = self._statuses.total(), []
         if not interrupted and frames != self._arguments.count:
             self._require(self._read)
             if left := self._read - length - (frames - 1) * stream.hop:
-                parts.append(f"the last {left} left over")
-        # What a reader learns on the way is added to the end of its description.
-        later = source.describe().split("; ")[opening.count("; ") + 1 :]
-        self._note("; ".join([", ".join(parts), *later]) + ".")
-        self._conclude(estimator.settings.band)
+                rest.append(f"the last {left} left over")
+        total = f"{counted(frames, 'frame')} from {counted(self._read, 'sample')}"
+        self._totals(opening, total, *rest)
+        self._conclude()
         if interrupted:
             raise KeyboardInterrupt
 
@@ -202,16 +279,24 @@ class _Job:
                 "lower it, or leave it out to take them as one frame"
             )
 
-    def _follow(self, stream: Stream) -> None:
+    def _frames(self, stream: Stream | AmbientStream) -> Iterator[Modes]:
         length, head = self._arguments.frame, []
         # No chunk finishes two frames, so none waits to be printed while the next is analysed.
         for chunk in self._chunks(stream.hop):
-            if self._plotter and stream.position < length:
+            if self._plotter and stream.position < length and not self._arguments.ambient:
                 head.append(chunk)
                 if self._read >= length:
                     self._plotter.frame = np.concatenate(head)[:length]
-            for modes in stream.push(chunk):
-                modes.start += self._arguments.start  # as the file counts
-                self._report(modes)
-                if self._statuses.total() == self._arguments.count:
-                    return
+            yield from stream.push(chunk)
+
+    def _strikes(self, stream: Stream, length: int) -> Iterator[Modes]:
+        for chunk in self._chunks(length):
+            if self._plotter and self._plotter.outline:
+                self._plotter.outline.add(chunk)
+            yield from stream.push(chunk)
+        yield from stream.flush()
+
+    def _deliver(self, results: Iterator[Modes]) -> None:
+        for modes in islice(results, self._arguments.count):
+            modes.start += self._arguments.start  # as the file counts
+            self._report(modes)

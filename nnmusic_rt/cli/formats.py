@@ -45,7 +45,7 @@ class Writer:
         start = self._first if modes.start is None else modes.start
         status, advice = modes.status.name.lower(), wording.with_flags(modes.advice)
         frame = [start, start / modes.fs, status, *_cells([modes.residual, modes.noise_std])]
-        screened = [modes.onset, int(modes.rejected.sum())]
+        screened = [modes.onset, wording.count_rejected(modes)]
         if not len(modes):  # a frame without modes still has a status
             blank = [None] * (2 * len(self._channels))
             rows.writerow(

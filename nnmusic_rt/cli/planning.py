@@ -1,19 +1,25 @@
-"""From the flags, the profile and the file to an `Estimator`."""
+"""From the flags, the profile and the file to an `Estimator`, or to an ambient analysis."""
 
 import argparse
 import ast
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from numpy.typing import NDArray
 
 from .. import checks
 from ..estimator import Estimator
+from ..modes import Modes
+from ..operational.monitor import LEAST_SPAN, MAX_MODES, AmbientStream, ambient_of_chunks
 from ..readers import Source
 from ..settings import Settings
 from .arguments import whole
 from .terminal import counted, explain_compile, on_compile
 
-_FLAGS = ("n_modes", "max_modes", "band", "method")
+_FLAGS = ("n_modes", "max_modes", "band", "method", "screen", "noise")
+_AMBIENT = ("lags", "decimation", "references")  # what --set takes with --ambient
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -24,6 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-modes", help=f"the most without --modes (default: {Settings.max_modes})", **modes)
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="only modes in here, in Hz")
     add("--method", choices=("fit", "music"), help="least squares (default), or MUSIC alone")
+    add(
+        "--no-screen",
+        dest="screen",
+        action="store_const",
+        const=False,
+        help="take every sample as it is: look for no onset, spikes or clipping",
+    )
+    add("--noise", choices=("auto", "white"), help="allow for coloured noise (default), or not")
     add("--profile", metavar="FILE", help="settings from nnmusic-calib; flags override them")
     add(
         "--set",
@@ -48,6 +62,23 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, _WORDS.get(value.lower(), value)
 
 
+def _ambient_sizes(arguments: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
+    """Takes them out of `options`, and refuses what is only for frames."""
+    for name, flag in (
+        *(("method", "--method"), ("screen", "--no-screen")),
+        *(("noise", "--noise"), ("profile", "--profile")),
+    ):
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"{flag} is for frames of free decay; leave it out with --ambient")
+    if unknown := options.keys() - {*_AMBIENT, "fs", "band", "n_modes", "max_modes"}:
+        raise ValueError(f"--set {min(unknown)}: with --ambient, set one of {', '.join(_AMBIENT)}")
+    options.setdefault("max_modes", MAX_MODES)
+    sizes = {name: options.pop(name) for name in _AMBIENT if name in options}
+    if isinstance(sizes.get("references"), int):
+        sizes["references"] = [sizes["references"]]
+    return sizes
+
+
 class Planner:
     """Checks the options as soon as the rate is known, and builds when the frame's length is."""
 
@@ -65,21 +96,46 @@ class Planner:
 
             profile = load_profile(self._path)
             base, self._tuned = profile.settings, (*profile.shape, 1)[:2]
+        self._sizes = _ambient_sizes(arguments, self._options) if arguments.ambient else {}
         try:
-            self._fs = base.replace(**self._options).fs
+            self.settings = base.replace(**self._options)
         except TypeError as error:
             raise ValueError(f"--set: {error}") from None
         except ValueError as error:
             rateless = source.fs is None and "fs=" in str(error)
             raise ValueError(f"{error}{' Give the rate with --fs.' * rateless}") from None
 
+    def _explain_rate(self) -> None:
+        if self._source.fs is None and self.settings.fs != Settings.fs:
+            self._note(f"The rate is the profile's, {self.settings.fs:.10g} Hz.")
+        elif self._source.fs is None:
+            self._note("Without a rate, frequency is in cycles per sample and decay per sample.")
+
+    @contextmanager
+    def _ambient(self) -> Iterator[None]:
+        self._explain_rate()
+        try:
+            with on_compile(self._explain):
+                yield
+        except TypeError as error:
+            raise ValueError(f"--set: {error}") from None
+
+    def ambient(self, chunks: Iterator[NDArray[Any]]) -> Modes:
+        with self._ambient():
+            return ambient_of_chunks(chunks, self._source.n_samples, self.settings, **self._sizes)
+
+    def monitor(self, span: int, hop: int | None) -> AmbientStream:
+        if span < LEAST_SPAN:
+            raise ValueError(f"with --ambient, --frame must be at least {LEAST_SPAN} samples")
+        source, options = self._source, self._options | self._sizes
+        with self._ambient():
+            channels, hop = len(source.channels), hop or span
+            return AmbientStream(channels, span=span, hop=hop, dtype=source.dtype, **options)
+
     def build(self, length: int, **defaults: Any) -> Estimator:
         shape, dtype = (length, len(self._source.channels)), self._source.dtype
         options = defaults | self._options
-        if self._source.fs is None and self._fs != Settings.fs:
-            self._note(f"The rate is the profile's, {self._fs:.10g} Hz.")
-        elif self._source.fs is None:
-            self._note("Without a rate, frequency is in cycles per sample and decay per sample.")
+        self._explain_rate()
         if self._tuned is not None and self._tuned != shape:
             self._note(
                 f"The profile was tuned for --frame {self._tuned[0]} and "

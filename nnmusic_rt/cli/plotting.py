@@ -11,11 +11,15 @@ import numpy as np
 from .. import plots
 from ..completion import Completion, complete
 from ..modes import Modes
+from ..operational.result import AmbientModes
+from ..plots._strikes import Outline
+from ..settings import Settings
+from .terminal import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("fit", "tracks", "dual")
+KINDS = ("fit", "tracks", "dual", "strikes", "spectrum")
 _MOST_FRAMES = 4096  # more than a figure has pixels across
 _DUAL_ENTRIES = 1 << 15  # of the Hankel matrix, unless the modes need more: solved in seconds
 _DUAL_VALUES = 1 << 14  # in the frame
@@ -36,26 +40,39 @@ class Plotter:
         if not self._path.parent.is_dir() or self._path.is_dir() or not os.access(target, os.W_OK):
             raise ValueError(f"--plot {path}: cannot write there; name a file in a writable folder")
         self.frame = np.empty(0)  # the samples of the first frame
+        self.outline: Outline | None = None  # of the whole record, for its strikes
+        self._latest: Modes | None = None
         self._kept: list[Modes] = []
         self._seen, self._stride = 0, 1
 
     def add(self, modes: Modes) -> None:
         """Keep every frame, then every second, and so on: an endless pipe must not fill memory."""
         if self._seen % self._stride == 0:
-            self._kept.append(modes)
-        self._seen += 1
+            ambient = isinstance(modes, AmbientModes)  # whose spectrum no track needs
+            self._kept.append(
+                Modes(modes._record, modes._layout, modes.start) if ambient else modes
+            )
+        self._seen, self._latest = self._seen + 1, modes
         if len(self._kept) > _MOST_FRAMES:
             del self._kept[1::2]
             self._stride *= 2
 
-    def save(self, names: Sequence[str], band: tuple[float, float] | None) -> None:
-        kind, first = self._kind or ("tracks" if self._seen > 1 else "fit"), self._kept[0]
-        if kind == "tracks":
-            plots.tracks(self._kept, figure=self._figure)
-        elif kind == "fit":
-            plots.fit(self.frame, first, names=names, band=band, figure=self._figure)
+    def _draw(self, names: Sequence[str], settings: Settings) -> None:
+        figure, band = self._figure, settings.band
+        if self.outline:
+            plots.strikes(self.outline, self._kept, fs=settings.fs, names=names, figure=figure)
+            figure.suptitle(counted(self._seen, "strike"))
+        elif self._kind == "tracks" or (self._kind is None and self._seen > 1):
+            plots.tracks(self._kept, figure=figure)
+        elif isinstance(self._latest, AmbientModes):
+            plots.spectrum(self._latest, names=names, figure=figure)
+        elif self._kind == "dual":
+            plots.dual(_denoise(self.frame, self._kept[0]), self._kept[0], band=band, figure=figure)
         else:
-            plots.dual(_denoise(self.frame, first), first, band=band, figure=self._figure)
+            plots.fit(self.frame, self._kept[0], names=names, band=band, figure=figure)
+
+    def save(self, names: Sequence[str], settings: Settings) -> None:
+        self._draw(names, settings)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
             try:

@@ -4,12 +4,15 @@ import dataclasses
 import re
 
 from ..modes import Modes
+from ..operational.result import AmbientModes
 from ..settings import Settings
 from .terminal import counted
 
 # Options such as `offset` and `window` are plain words too, so those count only before a "=".
 _OPTIONS = [f.name for f in dataclasses.fields(Settings) if "_" in f.name or f.name == "lam"]
 _SPELLINGS = (
+    (r"\b(?:set )?screen=False\b", "--no-screen"),
+    (r'\b(?:set )?noise="(\w+)"', r"--noise \1"),
     (r'\bmethod="(\w+)"', r"--method \1"),
     (r'\b(?:set )?(\w+)="?([\w.]*\w)"?', lambda match: f"--set {match[1]}={match[2].lower()}"),
     (r"\bn_modes\b", "--modes"),
@@ -28,6 +31,11 @@ def with_flags(sentence: str) -> str:
     return sentence
 
 
+def count_rejected(modes: Modes) -> int:
+    """A long record's flags would fill the memory, so it has a count."""
+    return modes.n_rejected if isinstance(modes, AmbientModes) else int(modes.rejected.sum())
+
+
 def table(modes: Modes) -> str:
     text = str(modes)
     return text.replace(modes.advice, with_flags(modes.advice)) if modes.advice else text
@@ -36,13 +44,14 @@ def table(modes: Modes) -> str:
 class SetAside:
     """Counts what screening took out of the frames."""
 
-    def __init__(self) -> None:
+    def __init__(self, triggered: bool = False) -> None:
+        self._triggered = triggered  # then a late start is the rule
         self._frames = self._late = self._spoiled = self._samples = self._onset = 0
 
     def add(self, modes: Modes) -> None:
-        rejected = int(modes.rejected.sum())
+        rejected = count_rejected(modes)
         self._frames += 1
-        self._late += modes.onset > 0
+        self._late += modes.onset > 0 and not self._triggered
         self._spoiled += rejected > 0
         self._samples += rejected
         self._onset = modes.onset

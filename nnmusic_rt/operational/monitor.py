@@ -20,7 +20,7 @@ from .plan import Plan, plan_record
 from .result import AmbientModes, Analyst
 
 MAX_MODES = 32
-_LEAST_SPAN = 256
+LEAST_SPAN = 256
 _PILOT = 1 << 20  # values that are held back to see whether a record of unknown length is short
 FOLLOW = Entry(follow)
 
@@ -161,7 +161,7 @@ class AmbientStream:
         gate: float = 4.0,
     ) -> None:
         self._channels = checks.integer("channels", channels, 1, checks.MAX_CHANNELS)
-        self._span = checks.integer("span", span, _LEAST_SPAN, 1 << 40)
+        self._span = checks.integer("span", span, LEAST_SPAN, 1 << 40)
         self._hop = self._span // 10 if hop is None else checks.integer("hop", hop, 1)
         self._dtype = checks.sample_type("dtype", dtype)
         plan = plan_record(

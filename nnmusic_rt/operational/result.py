@@ -1,6 +1,7 @@
 """From the modes of each rate to one `Modes`."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _E_FOLDINGS = 3.0
 
 
 class Spectrum(NamedTuple):
+    """Each channel's power spectral density; one-sided for a real record."""
+
     frequency: Array  # in Hz, rising
     density: Array  # (frequencies, channels), in units squared per Hz
 
@@ -37,6 +40,10 @@ class AmbientModes(Modes):
     A row of `amplitude` is a mode shape, scaled so that a steady sine of that amplitude would have
     the mode's power, and turned so that its largest entry is real. `spectrum` has each channel's
     power spectral density, and `n_rejected` counts the samples that were set aside.
+
+    Example:
+        >>> modes = ambient(record, fs=50.0)
+        >>> frequency, density = modes.spectrum
     """
 
     __slots__ = ("_runs", "spectrum")
@@ -53,6 +60,7 @@ class AmbientModes(Modes):
 
     @property
     def n_rejected(self) -> int:
+        """How many samples were set aside, over all channels."""
         return int(self._record[record.REJECTED])
 
     @property
@@ -60,8 +68,19 @@ class AmbientModes(Modes):
         """Of the record's shape: True at spikes and in stuck runs."""
         flags = np.zeros((self._layout.shape[0], self._layout.channels), bool)
         for channel, first, stop in self._runs.tolist():
-            flags[max(first, 0) : max(stop, 0), channel] = True
+            flags[first:stop, channel] = True
         return flags.reshape(self._layout.shape)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As for any `Modes`, but that a long record's rejected samples are not listed one by one.
+
+        `rejected_runs` has [channel, first, stop] for each run of them.
+        """
+        numbers = self._record.copy()
+        numbers[record.REJECTED] = 0
+        fields = Modes(numbers, self._layout, self.start).to_dict()
+        del fields["rejected"]
+        return {**fields, "rejected_runs": self._runs.tolist()}
 
     def reconstruct(self, samples: int | None = None) -> Array:
         """Not for ambient records: their modes have no one amplitude and phase."""
@@ -143,6 +162,17 @@ def _merge(coarse: list[_Found], fine: list[_Found], view: _View, bin_: float) -
         return near and bool(mac(a.shape / scale, b.shape / scale) > 0.5)
 
     return [mode for mode in coarse if not any(is_same(mode, other) for other in fine)] + fine
+
+
+def _joined(runs: Iterable[tuple[int, int, int]], start: int) -> Array:
+    """The (channel, first, stop) of each run from `start` on, with those that touch made one."""
+    joined: list[list[int]] = []
+    for channel, first, stop in sorted(run for run in runs if run[2] > start):
+        if joined and joined[-1][::2] == [channel, first - start]:
+            joined[-1][2] = stop - start
+        else:
+            joined.append([channel, max(first - start, 0), stop - start])
+    return np.array(joined, int).reshape(-1, 3)
 
 
 class Analyst:
@@ -264,6 +294,6 @@ class Analyst:
                 _FEWEST_AVERAGES + 2
             ) * rate.step * rate.lags
             numbers[record.VERDICT] = status.NO_SIGNAL if enough else status.TOO_FEW_AVERAGES
-        runs = np.array([run for run in accumulator.runs if run[2] > first], int).reshape(-1, 3)
+        runs = _joined(accumulator.runs, first)
         layout = Layout(shape, plan.channels, plan.real, plan.settings.fs)
-        return AmbientModes(numbers, layout, start, self._spectrum(views), runs - [0, first, first])
+        return AmbientModes(numbers, layout, start, self._spectrum(views), runs)

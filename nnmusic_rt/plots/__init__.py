@@ -1,4 +1,4 @@
-"""Figures of a fit, a dual polynomial and a stream's tracks; see docs/plots.md.
+"""Figures of a fit, a dual polynomial, tracks, strikes and a spectrum; see docs/plots.md.
 
 Each function returns a matplotlib figure: a new one from pyplot, or the empty `figure` given.
 """
@@ -6,6 +6,8 @@ Each function returns a matplotlib figure: a new one from pyplot, or the empty `
 from ._canvas import require_matplotlib as _require_matplotlib  # noqa: F401
 from ._dual import dual
 from ._fit import fit
+from ._spectrum import spectrum
+from ._strikes import strikes
 from ._tracks import tracks
 
-__all__ = ["dual", "fit", "tracks"]
+__all__ = ["dual", "fit", "spectrum", "strikes", "tracks"]
