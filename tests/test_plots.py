@@ -8,6 +8,7 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import plots, signals
+from nnmusic_rt.kernels.report import record
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -47,6 +48,32 @@ def test_fit_bridges_and_shades_the_gaps(how):
     f, level = line(spectra, "data")
     assert f[level.argmax()] == pytest.approx(23, abs=0.1)
     assert np.nanmax(line(spectra, "residual")[1]) < level.max() - 40
+
+
+def screened(modes, onset, rejected):
+    """The result of one channel, as if its decay began at `onset` and these were set aside."""
+    words = np.packbits(np.append(rejected, [False] * (-len(rejected) % 32)), bitorder="little")
+    numbers = np.append(modes._record, words.view("<u4"))
+    numbers[[record.ONSET, record.REJECTED]] = onset, rejected.sum()
+    return nn.Modes(numbers, modes._layout, 0)
+
+
+def test_fit_marks_what_was_set_aside_and_keeps_its_scale():
+    frame, rejected = np.append(np.zeros(20), NOISY[:-20]), np.arange(300) < 20
+    frame[150], rejected[150] = 1000.0, True
+    modes = screened(nn.estimate(NOISY, fs=FS), 20, rejected)
+    upper, lower, spectra = rendered(plots.fit, frame, modes).axes
+    t, height = line(upper, "set aside")
+    assert t == pytest.approx(T[rejected]) and height[-1] == upper.get_ylim()[1] < 3
+    assert line(upper, "onset")[0] == pytest.approx(T[20]) and not upper.collections
+    assert np.nanstd(lower.lines[0].get_ydata()) == pytest.approx(0.01, rel=0.15)
+    assert np.nanmax(line(spectra, "residual")[1]) < np.nanmax(line(spectra, "data")[1]) - 40
+
+
+def test_tracks_show_the_amplitude_at_the_onset():
+    modes = screened(nn.estimate(NOISY, fs=FS), 100, np.arange(300) < 100)
+    heights = [drawn.get_ydata() for drawn in rendered(plots.tracks, [modes]).axes[2].lines]
+    assert np.nanmax(np.concatenate(heights)) == pytest.approx(2.0, rel=0.01)
 
 
 @pytest.mark.parametrize("tone", [np.cos(2 * np.pi * 40 * T), np.exp(-2j * np.pi * 40 * T)])

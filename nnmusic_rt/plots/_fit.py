@@ -41,6 +41,7 @@ def fit(
 ) -> "Figure":
     """Data, fit and residual with the gaps shaded, beside their spectra, a row per channel.
 
+    Samples that were set aside are crosses, and a late onset is a dashed line.
     `channels` are the numbers of those to draw, by default the first four. `names` has one for
     each channel of the frame. `band` limits the spectra, in Hz.
     """
@@ -53,6 +54,8 @@ def fit(
     copy_in(data, samples, None if observed is None else check_observed(observed, data.shape, 0))
     data[~np.isfinite(data)] = np.nan
     data, model = data.reshape(len(data), -1), model.reshape(len(data), -1)
+    rejected = modes.rejected.reshape(data.shape)
+    data, spoiled = np.where(rejected, np.nan, data), np.where(rejected, data.real, np.nan)
     count = data.shape[1]
     if names is not None and len(names) != count:
         raise ValueError(f"names has {len(names)} entries; give one for each of {count} channels")
@@ -72,7 +75,8 @@ def fit(
         right = figure.add_subplot(grid[2 * row : 2 * row + 2, 1])
         name = names[n] if names is not None else f"channel {n}" if count > 1 else "signal"
         upper.set_ylabel(name + ", real part" * (data.dtype.kind == "c"), parse_math=False)
-        _waveforms(upper, lower, data[:, n], model[:, n], modes)
+        _waveforms(upper, lower, data[:, n], model[:, n], rejected[:, n], modes)
+        _set_aside(upper, spoiled[:, n], modes)
         _spectra(right, data[:, n] - modes.offset[n], model[:, n] - modes.offset[n], modes, limits)
     time_label, frequency_label, _ = axis_labels(modes.fs)
     lower.set_xlabel(time_label)
@@ -88,16 +92,19 @@ def fit(
     return tidy(figure)
 
 
-def _waveforms(upper: Any, lower: Any, data: NDArray, model: NDArray, modes: Modes) -> None:
+def _waveforms(
+    upper: Any, lower: Any, data: NDArray, model: NDArray, rejected: NDArray, modes: Modes
+) -> None:
     edges = ((modes.start or 0) + np.arange(len(data) + 1) - 0.5) / modes.fs
     t, dots = edges[:-1] + 0.5 / modes.fs, len(data) <= _MOST_DOTS
     lost = np.isnan(data)
+    missing = lost & ~rejected
     # A line alone would hide a sample that has a gap on each side.
     style = {"ls": "none" if dots else "-", "marker": "." if dots or lost.any() else "", "lw": 0.8}
     upper.plot(t, data.real, color="#606060" if dots else DATA, ms=4 if dots else 1, **style)
     upper.plot(t, model.real, color=FIT, lw=1.0 if dots else 0.5)
     lower.plot(t, (data - model).real, color=RESIDUAL, ms=2.5 if dots else 1, **style)
-    gaps = edges[np.flatnonzero(np.diff(lost, prepend=False, append=False))].reshape(-1, 2)
+    gaps = edges[np.flatnonzero(np.diff(missing, prepend=False, append=False))].reshape(-1, 2)
     for axes in (upper, lower) if len(gaps) else ():
         axes.broken_barh(
             [(begin, end - begin) for begin, end in gaps], (0, 1), label="missing",
@@ -105,6 +112,20 @@ def _waveforms(upper: Any, lower: Any, data: NDArray, model: NDArray, modes: Mod
         )  # fmt: skip
     upper.tick_params(labelbottom=False)
     lower.set(xlim=(edges[0], edges[-1]), ylabel="residual")
+
+
+def _set_aside(axes: Any, spoiled: NDArray, modes: Modes) -> None:
+    """`spoiled` is NaN at all other samples. A spike must not set the scale, so it is clipped."""
+    first, (at,) = modes.start or 0, np.nonzero(~np.isnan(spoiled))
+    if len(at):
+        limits = axes.get_ylim()
+        axes.plot(
+            (first + at) / modes.fs, np.clip(spoiled[at], *limits), "x", color=RESIDUAL, ms=4,
+            mew=0.8, label="set aside", clip_on=False,
+        )  # fmt: skip
+        axes.set_ylim(limits)
+    if modes.onset:
+        axes.axvline((first + modes.onset) / modes.fs, color="black", ls="--", lw=1, label="onset")
 
 
 def _spectra(

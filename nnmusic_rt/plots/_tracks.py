@@ -33,7 +33,7 @@ def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figu
         check_modes("each of results", modes)
         if modes.track is None:
             raise ValueError("results have no tracks; take them from Stream.push")
-        height = abs(modes.amplitude).max(axis=1)
+        height = abs(modes.amplitude_at(modes.onset)).max(axis=1)
         values = (modes.frequency, modes.decay_rate, height)
         spreads = (modes.frequency_std, modes.decay_rate_std, 0 * height)
         for track, *row in zip(modes.track, *values, *spreads, strict=True):
