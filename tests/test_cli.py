@@ -257,7 +257,7 @@ def test_demo_prints_modes_beside_the_truth(nnmusic):
 def test_demo_saves_the_plots(nnmusic, tmp_path):
     image = pytest.importorskip("matplotlib.image")
     nnmusic("demo", "--count", 1, "--plots", tmp_path / "new")
-    for name in ("fit", "dual", "tracks"):
+    for name in ("fit", "dual", "tracks", "strikes", "spectrum"):
         assert image.imread(tmp_path / "new" / f"{name}.png").std() > 0.05
 
 

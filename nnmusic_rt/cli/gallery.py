@@ -10,6 +10,7 @@ import numpy as np
 from .. import plots, signals
 from ..completion import complete
 from ..estimator import Estimator, estimate
+from ..operational import ambient
 from ..stream import Stream
 from .plotting import blank_figure
 
@@ -46,7 +47,30 @@ def _tracks(figure: "Figure", rng: np.random.Generator) -> None:
     plots.tracks(stream.push(signals.add_noise(record, 0.05, rng)), figure=figure)
 
 
+def _strikes(figure: "Figure", rng: np.random.Generator) -> None:
+    """Two modes, struck at uneven times and with uneven force."""
+    pole = signals.poles(np.exp(-np.array([9.0, 14.0]) / _FS), np.array([46, 171]) / _FS)
+    record = rng.normal(0.0, 0.02, 8000)
+    for onset in (500, 1700, 2050, 3600, 4900, 5500, 7100):
+        force = rng.uniform(0.3, 1.5, 2)
+        record[onset:] += signals.synthesize(pole, force, 8000 - onset, real=True).ravel()
+    stream = Stream(Estimator(400, np.float64, fs=_FS), trigger="auto")
+    plots.strikes(record, stream.push(record) + stream.flush(), figure=figure)
+
+
+def _spectrum(figure: "Figure", rng: np.random.Generator) -> None:
+    """Three modes under random forces, and a machine's tone."""
+    count, hz, damping = 1 << 15, np.array([42.0, 118.0, 305.0]), np.array([0.02, 0.012, 0.008])
+    ratio = np.fft.rfftfreq(count, 1 / _FS)[:, None] / hz
+    force = np.fft.rfft(rng.normal(size=(count, 3)), axis=0)
+    motion = np.fft.irfft(force / (1 - ratio**2 + 2j * damping * ratio), axis=0)
+    record = (motion / motion.std(axis=0)) @ np.sin(np.outer([1, 2, 3], [0.5, 1.2, 2.3]))
+    record += 0.3 * np.sin(2 * np.pi * 200 / _FS * np.arange(count))[:, None]
+    plots.spectrum(ambient(signals.add_noise(record, 0.3, rng), fs=_FS), figure=figure)
+
+
 _SCENES = {"fit": _fit, "dual": _dual, "tracks": _tracks}
+_SCENES |= {"strikes": _strikes, "spectrum": _spectrum}
 
 
 def prepare(folder: Path) -> dict[Path, "Figure"]:
