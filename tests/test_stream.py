@@ -136,3 +136,30 @@ def test_a_wrong_chunk_is_refused_and_nothing_is_lost():
     with pytest.raises(TypeError, match="dtype"):
         running.push(np.ones((10, 2)))
     assert running.position == 10
+
+
+@pytest.mark.parametrize("gain", [1.0, 0.2, 5.0])
+@pytest.mark.parametrize("faint_before", [False, True])
+def test_a_strong_mode_keeps_its_id_when_a_faint_one_takes_its_place(faint_before, gain):
+    step, rng = 1.2 / LENGTH, np.random.default_rng(9)
+    before = tone(0.1, LENGTH) + faint_before * 0.01 * tone(0.1 + step, LENGTH)
+    after = gain * (tone(0.1 + step, LENGTH) + 0.01 * tone(0.1, LENGTH))
+    signal = signals.add_noise(np.r_[before, before, after, after], 1e-6, rng)
+    results = nn.Stream(nn.Estimator(LENGTH)).push(signal)
+    assert [len(modes) for modes in results] == [1 + faint_before] * 2 + [2, 2]
+    assert len({modes.track[abs(modes.amplitude[:, 0]).argmax()] for modes in results}) == 1
+
+
+def test_a_strong_mode_does_not_take_over_a_faint_ones_id():
+    step = 1.2 / LENGTH
+    before = tone(0.1, LENGTH) + 0.01 * tone(0.1 + step, LENGTH)
+    signal = signals.add_noise(np.r_[before, before, tone(0.1 + step, LENGTH)], 1e-6, 10)
+    first, _, last = nn.Stream(nn.Estimator(LENGTH)).push(signal)
+    assert (len(first), list(last.track)) == (2, [first.track[0]])
+
+
+@pytest.mark.parametrize("gain", [0.01, 100.0])
+def test_a_change_of_every_level_changes_no_id(gain):
+    pair = tone(0.1, LENGTH) + 0.01 * tone(0.1 + 1.2 / LENGTH, LENGTH)
+    signal = signals.add_noise(np.r_[pair, gain * pair, pair], 1e-6, 11)
+    assert [list(m.track) for m in nn.Stream(nn.Estimator(LENGTH)).push(signal)] == [[0, 1]] * 3

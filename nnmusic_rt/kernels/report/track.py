@@ -1,4 +1,4 @@
-"""Track ids: each mode goes to the track whose predicted pole and shape it is nearest."""
+"""Track ids: each mode goes to the track whose predicted pole, shape and level it is nearest."""
 
 import math
 
@@ -15,6 +15,8 @@ _SHAPE_COST = 4.0  # of orthogonal shapes, in squared line widths
 _SURPRISE = 1.0  # the cost of a halt in the drift, or of a return after an absence
 _JUMP = 0.25  # line widths of a step in damping that is taken as it is, not smoothed
 _DAMPING_COST = 4.0  # damping drifts less than frequency does, so a step in it counts for more
+_LEVEL_SLACK = 1.0  # nepers by which a level may stray at no cost, as in a beat or in noise
+_LEVEL_COST = 2.0  # per squared neper beyond: a hundredfold mismatch outweighs the default gate
 
 
 class Tracker(Space):
@@ -26,6 +28,9 @@ class Tracker(Space):
         self.id = Table(np.int64, tracks)
         self.s = Table(np.complex128, tracks)  # as last seen
         self.drift = Table(np.float64, tracks)  # of the angle, per frame
+        self.level = Table(np.float64, tracks)  # as last seen; see `_level`
+        self.levels = Table(np.float64, modes if tracks else 0)  # this frame's
+        self.best = Table(np.float64, tracks)  # the highest of those within each track's gate
         self.seen = Table(np.int64, tracks)  # frames with the mode
         self.absent = Table(np.int64, tracks)  # frames since the last of those
         self.shape = Table(np.complex128, tracks, channels)  # of unit norm
@@ -59,6 +64,18 @@ def _overlap(tracker: Tracker, i: int, j: int) -> complex:
 
 
 @kernel
+def _level(tracker: Tracker, i: int, out: Row) -> float:
+    """The log of about the root of mode i's energy over the frame, in its strongest channel."""
+    at, peak = mode_start(tracker.channels, i), 1e-300
+    for n in range(tracker.channels):
+        where = at + record.MODE + 2 * n
+        peak = max(peak, abs(out[where]), abs(out[where + 1]))
+    log_r = out[at + record.LOG_R]
+    growth = max(log_r, 0.0) * (tracker.length - out[record.ONSET])
+    return math.log(min(peak, 1e300)) + growth + 0.5 * math.log(spread(log_r, tracker.length))
+
+
+@kernel
 def _price(tracker: Tracker, i: int, out: Row, elapsed: int) -> None:
     """Mode i's cost on every track: infinite outside the gate."""
     at = mode_start(tracker.channels, i)
@@ -83,6 +100,26 @@ def _price(tracker: Tracker, i: int, out: Row, elapsed: int) -> None:
             if tracker.channels > 1:
                 cost += _SHAPE_COST * (1.0 - abs2(_overlap(tracker, i, j)))
             tracker.cost[i, j] = cost
+            tracker.best[j] = max(tracker.best[j], tracker.levels[i])
+
+
+@kernel
+def _price_level(tracker: Tracker, i: int) -> None:
+    """Keep a strong track from a faint mode, and a strong mode from a faint track.
+
+    A mismatch counts only as far as a stronger partner is on offer within the gate, so that a
+    decay or a new strike, which moves every level, costs the strongest pair nothing.
+    """
+    level, strongest = tracker.levels[i], -math.inf
+    for j in range(tracker.tracks):
+        if tracker.cost[i, j] < math.inf:
+            strongest = max(strongest, tracker.level[j])
+    for j in range(tracker.tracks):
+        if tracker.cost[i, j] < math.inf:
+            faint_mode = min(tracker.level[j], tracker.best[j]) - level
+            faint_track = min(level, strongest) - tracker.level[j]
+            excess = max(faint_mode, faint_track, _LEVEL_SLACK) - _LEVEL_SLACK
+            tracker.cost[i, j] += _LEVEL_COST * excess * excess
 
 
 @kernel
@@ -136,7 +173,7 @@ def _update(tracker: Tracker, i: int, j: int, s: complex, elapsed: int) -> None:
             for n in range(tracker.channels):
                 tracker.shape[j, n] += turn * tracker.shapes[i, n]
             _normalise(tracker.shape[j], tracker.channels)
-    tracker.seen[j], tracker.absent[j] = seen + 1, 0
+    tracker.seen[j], tracker.absent[j], tracker.level[j] = seen + 1, 0, tracker.levels[i]
 
 
 @kernel
@@ -144,12 +181,14 @@ def follow(tracker: Tracker, out: Row, elapsed: int) -> None:
     """Write the ids into a result that comes `elapsed` hops after the last."""
     count = int(out[record.COUNT])
     for j in range(tracker.tracks):
-        tracker.taken[j] = 0
+        tracker.taken[j], tracker.best[j] = 0, -math.inf
         if tracker.absent[j] + elapsed > tracker.patience + 1:
             tracker.id[j] = _FREE
     for i in range(count):
-        tracker.match[i] = _FREE
+        tracker.match[i], tracker.levels[i] = _FREE, _level(tracker, i, out)
         _price(tracker, i, out, elapsed)
+    for i in range(count):
+        _price_level(tracker, i)
     _assign(tracker, count)
     for i in range(count):
         at = mode_start(tracker.channels, i)
