@@ -80,6 +80,15 @@ def test_uneven_rows_are_analysed_at_their_true_times(seed, digits):
     assert modes.decay_rate == pytest.approx([0.5], abs=0.01)
 
 
+@pytest.mark.parametrize("rows", [80, 200])
+def test_a_short_uneven_record_is_seldom_taken_for_a_clock_with_losses(rows):
+    misread = 0
+    for seed in range(100, 120):
+        t = np.cumsum(np.random.default_rng(seed).gamma(4, 0.0025, rows))
+        misread += "uneven" not in parse(table("time (s),a", t, np.cos(19 * t))).describe()
+    assert misread <= 2
+
+
 def test_the_more_exact_rate_wins_and_a_conflict_is_reported():
     t = np.arange(500) / 2560
     rounded = parse(table("Increment,0.000391\ntime (s),a", t, np.cos(900 * t)))

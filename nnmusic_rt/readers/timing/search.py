@@ -16,6 +16,7 @@ from .line import Line, centred, levelled, losses, refit, runs, settle, through
 _PAUSE = 8  # times the longer steps: a clock may have been stopped
 _BINS = 16  # to a step; finer detail costs every reading the same
 _SPARSEST = 20  # ticks to a row
+_LOSSY = 0.2  # lost samples to a row, from which a second clock may fit the same stamps
 _SEED_ROWS = 192
 _BENEFIT = 3.0  # nats by which the less common reading must win: odds of 20 to 1
 _CLEAR = 0.4  # steps; lags in a narrower band leave no room for another reading
@@ -207,14 +208,24 @@ def read_stamps(times: np.ndarray, near: float = 0.0, stated: float = 0.0) -> Re
     found = priced(allowed([plain, *stepped]))
     best = min(found, key=lambda pair: pair[0])[1] if found else None
     # Exact stamps with many losses may as well be the rounded or late ones of a slower clock.
-    if not best or best.stray > _CLEAR or best.gaps.mean() > (0 if unit > best.step / 2 else 0.2):
+    if (
+        not best
+        or best.stray > _CLEAR
+        or best.gaps.mean() > (0 if unit > best.step / 2 else _LOSSY)
+    ):
         found += priced(allowed([refit(times, near or float(np.median(forward)), run)]))
         found += priced(allowed([] if near else _grown(times, run, unit)))
     if not found or not width > 0:
         return None
     price, best = min(found, key=lambda pair: pair[0])
     uneven = _length(steps[~pauses] / width) + 2 * math.log(len(times)) * run[-1]
-    if price > uneven + _BENEFIT * (1 + (best.stray > 0.95)):
+    margin = _BENEFIT * (1 + (best.stray > 0.95))
+    # A few stamps of any kind fit some clock that may both lag widely and lose much. Such a clock
+    # gets no benefit of the doubt, and pays for the choice of its step among about as many as rows.
+    loose = best.stray > _CLEAR and best.gaps.mean() > _LOSSY and not _only_rounded(best, unit)
+    if loose and not near:
+        margin = -math.log(len(times))
+    if price > uneven + margin:
         # Steps of 3 ms with a rare 4 are cheap to list, but they are what 333 Hz rounds to.
         for _, line in sorted(found, key=lambda pair: pair[0]):
             steady = line.step > 1.5 * unit and np.mean(line.gaps > 0) < 0.2
