@@ -7,8 +7,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from .cells import comment
 from .dialect import body
 
+_STUDIED = 1000  # lines
 _CLOCK = re.compile(r"\s*(?:(\d\d:\d\d:\d\d[.:]\d+) ?-?>|\[(\d\d:\d\d:\d\d[.:]\d+)\]) ?")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|-?inf)"
 # A label, a value, and perhaps a unit, which is a word that no colon follows.
@@ -30,6 +32,7 @@ def _pairs(text: str) -> dict[str, str]:
 
 
 def _after_clock(line: str) -> tuple[str, str]:
+    line = line.replace('"', "")  # The log may have been through a spreadsheet.
     found = _CLOCK.match(line)
     return (found[1] or found[2], line[found.end() :]) if found else ("", line)
 
@@ -41,11 +44,16 @@ class Console:
 
     @classmethod
     def detect(cls, lines: list[str]) -> "Console | None":
-        parts = [_after_clock(line[:2000]) for line in lines[len(lines) // 4 :][-200:] if line]
+        parts = [_after_clock(line[:2000]) for line in lines[len(lines) // 4 :][-200:]]
+        parts = [(clock, text) for clock, text in parts if clock or text.strip(" \t,;|")]
         clocked = 2 * sum(bool(clock) for clock, _ in parts) > len(parts)
         seen = Counter(tuple(_pairs(text)) for _, text in parts)
         labels, count = seen.most_common(1)[0] if seen else ((), 0)
         labels = labels if count >= 0.8 * len(parts) and len(body(lines)) > 1 else ()
+        if labels:  # Some values may be printed only now and then.
+            rows = (_pairs(_after_clock(line[:2000])[1]) for line in lines[:_STUDIED])
+            more = [name for pairs in rows if pairs.keys() > set(labels) for name in pairs]
+            labels = tuple(dict.fromkeys([*labels, *more]))
         return cls(clocked, labels) if clocked or labels else None
 
     @property
@@ -57,13 +65,18 @@ class Console:
 
     def _row(self, line: str) -> str:
         clock, text = _after_clock(line)
-        if not text.strip():
+        if not text.strip(" \t,;|"):
             return "#"
+        if not clock and comment(text) is not None:
+            return text
         if self.labels:
-            pairs = _pairs(text)
-            if not pairs or not pairs.keys() <= set(self.labels):
+            pairs, labels = _pairs(text), list(self.labels)
+            if not pairs.keys() <= set(labels) and len({*map(str.lower, labels)}) == len(labels):
+                pairs = {name.lower(): value for name, value in pairs.items()}
+                labels = [label.lower() for label in labels]
+            if not pairs or not pairs.keys() <= set(labels):
                 return text.replace("\t", " ")
-            cells = [pairs.get(label, "") for label in self.labels]
+            cells = [pairs.get(label, "") for label in labels]
         else:
             # A program prints decimal points, so its commas separate.
             cells = re.split(r"[,;\t|]" if re.search(r"[,;\t|]", text) else " +", text.strip())

@@ -16,6 +16,9 @@ from .stamps import is_stamp
 
 _NOT_DATA = re.compile(r"start|increment|comments?|notes?|remarks?|t0 ?=.*|tinc ?=.*", re.I)
 
+# A spreadsheet's error, or a decimal number with a word or a sign before it.
+_SPOILED = re.compile(r"#[A-Z/0]+[!?]|(?:[^\W\d]+\.? |[<>~≈] ?)[-+]?\d*[.,]\d+")
+
 
 @dataclass
 class Layout:
@@ -95,6 +98,9 @@ def _first_row(lines: list[str], spelling: Spelling, kinds: list[str]) -> int:
         if (named and good and seen[0] == kinds[valued[0]]) or (numeric and full and named):
             return at
         if good and full and (numeric or seen[0] == kinds[valued[0]]):
+            return at
+        rest = seen[1:] == [kinds[c] for c in valued[1:]] and len(valued) > 1
+        if rest and _SPOILED.fullmatch(cells[valued[0]]):
             return at
         if named and _under_names(cells, spelling, kinds):
             if not re.fullmatch(r"[^\W\d][\w ./()\[\]-]*[:=]?", cells[0]):

@@ -151,6 +151,8 @@ def _is_setting(line: str, spelling: Spelling) -> bool:
     cells = [cell for cell in spelling.split(text) if cell]
     if comment(line) and any(spelling.kind(cell) == "number" for cell in cells):
         return True
+    if comment(line) and re.fullmatch(r"(?!(?i:col|field|name|var))\w+: +[^\s,;]+", text):
+        return True  # "# Source: lab" names no two columns.
     if _KEY.match(text) or re.match(r"[^,;\t]*\w ?[:=] *[-+]?\d", text):
         return True
     # Keysight and pandas name their columns 1, 2, ...

@@ -167,6 +167,8 @@ class Parser:
         kinds = {self._layout.spelling.kind(cell) for cell in cells[1:]}
         lead = cells[0].lstrip("*[<=- ")[:3]
         worded = len(lead) == 3 and lead.isalpha() and lead.lower() != "nan"
+        if re.fullmatch(r"([-=*_~`])\1{2,}", "".join(cells)):  # A rule under the table.
+            return True
         return worded and not (len(cells) >= self._layout.least and "number" in kinds)
 
     def _row(self, cells: list[str], number: int) -> list[float | complex | str]:
