@@ -39,6 +39,15 @@ def test_order_error_and_coverage(make, error):
     assert 0.9 <= score.frequency_covered <= 0.985 and 0.9 <= score.decay_covered <= 0.985
 
 
+@pytest.mark.parametrize("seed", [25, 124])
+def test_a_mode_is_not_measured_in_its_neighbours_mix(seed):
+    """In these records the gaps give one mode a second mix, in which the next is a broad hump."""
+    made = figures.with_holes(np.random.default_rng([7, seed]))
+    modes = nn.ambient(made.samples, fs=FS)
+    assert_true(modes, made)
+    np.testing.assert_allclose(modes.decay_rate, made.decay_rate, rtol=0.4)
+
+
 @pytest.mark.parametrize("noise", figures.NOISES)
 def test_noise_has_no_modes(noise):
     assert figures.silent(figures.NOISES[noise], 4, np.random.default_rng(2)) == 1.0

@@ -319,10 +319,13 @@ class Identifier:
             lines = [(line[CENTRE], max(line[WIDTH], 0.0)) for line in fit.lines]
             resonant = resonances(stretch, fit, self.zero)
             own = [k for k in resonant if abs(lines[k][0] - start) < core + lines[k][1]]
-            if again and own and not modes:
-                better = lines[max(own, key=lambda k: proofs[k])]
-                if self._is_astray(better, centre, width):
-                    return self._look(*better, seeds, False)
+            if own:
+                best = max(own, key=lambda k: proofs[k])
+                if again and not modes and self._is_astray(lines[best], centre, width):
+                    return self._look(*lines[best], seeds, False)
+                # A lesser line that only its width brings here is a neighbour, which this mix
+                # shows badly. It must wait for a look of its own.
+                own = [k for k in own if k == best or abs(lines[k][0] - start) < core]
             proven = {k: proofs[k] for k in own if proofs[k] > self._proven}
             modes += self._judge(stretch, blocks, fit, proven, mix)
             others += [lines[k] for k in resonant if k not in own]
