@@ -162,3 +162,70 @@ def test_without_a_figure_pyplot_makes_one():
     figure = plots.fit(NOISY, nn.estimate(NOISY))
     assert figure is pyplot.gcf()
     pyplot.close(figure)
+
+
+def ringdown(hertz, decays, heights, t):
+    return np.exp(-np.outer(t, decays)) * np.cos(2 * np.pi * np.outer(t, hertz)) @ heights
+
+
+def test_low_modes_fill_the_spectrum_and_their_labels_stay_apart():
+    t = np.arange(4000) / FS
+    frame = signals.add_noise(ringdown([1.0, 1.2, 1.5], [0.1] * 3, [3, 2, 1], t), 0.01, 0)
+    spectra = rendered(plots.fit, frame, nn.estimate(frame, fs=FS)).axes[2]
+    low, high = spectra.get_xlim()
+    assert low < 0.9 and 1.6 < high < 3
+    written = [[float(word) for word in text.get_text().split()] for text in spectra.texts]
+    np.testing.assert_allclose(written, [[1, 3], [1.2, 2], [1.5, 1]], rtol=0.01)
+    assert np.diff([text.get_position()[0] for text in spectra.texts]).min() > 0.16
+
+
+def test_a_line_that_the_fit_lacks_stays_in_view():
+    t = np.arange(4000) / FS
+    frame = signals.add_noise(ringdown([1.0, 30.0], [0.1, 0.1], [3, 0.3], t), 0.01, 0)
+    modes = nn.estimate(frame, fs=FS, n_modes=1)
+    assert rendered(plots.fit, frame, modes).axes[2].get_xlim()[1] > 30
+
+
+def test_fit_gives_the_advice_and_the_amplitude_at_the_onset():
+    frame = np.append(np.zeros(100), NOISY[:-100])
+    modes = screened(nn.estimate(NOISY, fs=FS), 100, np.arange(300) < 100)
+    (label,) = rendered(plots.fit, frame, modes).axes[2].texts
+    assert float(label.get_text().split()[1]) == pytest.approx(2, rel=0.01)
+    empty = nn.estimate(np.zeros(64))
+    title = rendered(plots.fit, np.zeros(64), empty).get_suptitle()
+    assert empty.advice and empty.advice in title.replace("\n", " ")
+
+
+def with_modes(modes, start, rows):
+    """A result of one channel that holds these rows of track, hertz, decay rate and amplitude."""
+    numbers = np.zeros(record.size(len(rows), 1))
+    numbers[record.COUNT], numbers[record.VERDICT] = len(rows), nn.Status.CONVERGED.value
+    track, hertz, decay, height = np.transpose(rows)
+    table = numbers[record.size(0, 1) :].reshape(len(rows), -1)
+    table[:, record.TRACK], table[:, record.MODE] = track, height
+    table[:, record.ANGLE], table[:, record.LOG_R] = 2 * np.pi * hertz / FS, -decay / FS
+    table[:, record.SNR] = height**2 / decay
+    return nn.Modes(numbers, modes._layout, start)
+
+
+def test_strong_tracks_get_the_colours_and_strays_do_not_set_the_scale():
+    like, results = nn.estimate(NOISY, fs=FS), []
+    for k in range(40):
+        rows = [(n, 10 + 5 * n, 0.5 + 0.1 * n, 1e-3) for n in range(9)]
+        rows += [(9, 70, 0.2, 1.0)] * (k < 20) + [(10, 80, 400, 2.0)] * (k == 0)
+        results.append(with_modes(like, 300 * k, rows))
+    frequency, decay, _ = rendered(plots.tracks, results).axes
+    assert np.nanmax(line(frequency, "track 9, 70 Hz")[1]) == pytest.approx(70)
+    low, high = decay.get_ylim()
+    assert low < 0.2 and 0.5 < high < 3
+    assert list(line(decay, "off the scale")[0][:1]) == [0]
+
+
+def test_meaningless_poles_do_not_push_the_dual_peak_to_the_border():
+    rows = [(0, 5, 400, 1.0), (1, 23, 1.5, 2.0), (2, 90, 600, 1.0)]
+    modes = with_modes(nn.estimate(NOISY, fs=FS), None, rows)
+    lower = rendered(plots.dual, nn.complete(CLEAN), modes).axes[1]
+    peak = line(lower, "peaks").T
+    np.testing.assert_allclose(peak, [[23, np.exp(-1.5 / FS)]], rtol=2e-3)
+    place = lower.transAxes.inverted().transform(lower.transData.transform(peak))
+    assert (abs(place - 0.5) < 0.3).all()

@@ -91,6 +91,7 @@ def blank_figure() -> "Figure":
 
 def _denoise(frame: np.ndarray, modes: Modes) -> Completion:
     """The solution of the denoising program, weighted so that it shrinks the noise away."""
+    frame = np.where(modes.rejected.reshape(frame.shape), np.nan, frame)[modes.onset :]
     length, channels = frame.shape
     if frame.size > _DUAL_VALUES:
         raise ValueError(

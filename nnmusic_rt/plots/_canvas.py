@@ -39,6 +39,17 @@ def tidy(figure: "Figure") -> "Figure":
     return figure
 
 
+def legend(figure: "Figure", columns: int) -> None:
+    """Under the figure, with each label of its axes once."""
+    keys = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if keys:
+        figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False)
+
+
 def axis_labels(fs: float) -> tuple[str, str, str]:
     """Of time, frequency and decay. A rate of 1 is what a signal without one has."""
     if fs == 1.0:

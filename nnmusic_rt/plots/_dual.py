@@ -1,6 +1,6 @@
 """The figure of the dual polynomial."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +16,11 @@ from ._canvas import (
     axis_labels,
     band_limits,
     check_modes,
+    legend,
     prepare,
     tidy,
 )
+from ._framing import frequency_span, mark_beyond, prominent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,12 +49,25 @@ def dual(
     if modes is not None:
         check_modes("modes", modes)
         fs, radii, frequencies = modes.fs, modes.damping_factor, modes.frequency
+    limits = band_limits(band, q.dtype.kind != "c", fs)
+    if modes is not None and band is None:
+        limits = frequency_span(modes, limits)
+    # A peak is about 1 / rows wide near the unit circle, and widens as r falls. So does the axis.
+    knee = 2 / len(q)
+
+    def squeeze(r: ArrayLike) -> NDArray:
+        return np.arcsinh((np.asarray(r) - 1) / knee)
+
+    def stretch(place: ArrayLike) -> NDArray:
+        return 1 + knee * np.sinh(place)
+
     if r_range is None:
-        # A peak is about 1 / rows wide near the unit circle, and widens as r falls.
-        depth = max(1.6 * (1 - radii.min()), 4 / len(q)) if len(radii) else 12 / len(q)
-        r_range = max(1 - depth, 0.0), radii.max(initial=1.0) + 1 / len(q)
-    r = _grid_lines(checks.interval("r_range", r_range), _GRID[0], radii)
-    f = _grid_lines(band_limits(band, q.dtype.kind != "c", fs), _GRID[1], frequencies)
+        places = squeeze(radii[prominent(modes)] if modes else [1 - 3 * knee])
+        low, high = stretch([min(places.min(), 0.0) - 1, max(places.max(), 0.0) + 1]).tolist()
+        r_range = max(low, 0.0), high
+    span = checks.interval("r_range", r_range)
+    r = np.clip(stretch(_grid_lines(span, _GRID[0], radii, squeeze)), *span)
+    f = _grid_lines(limits, _GRID[1], frequencies)
     height = dual_polynomial(q, r, f / fs)
     i, j = _peaks(height)
 
@@ -63,6 +78,9 @@ def dual(
     upper.axhline(1.0, color=DATA, lw=0.8, ls="--")
     upper.plot(f, height.max(axis=0), color=FIT, lw=1.2)
     upper.set(ylim=(0, 1.1), ylabel="largest\nover r")
+    lower.set_yscale("function", functions=(squeeze, stretch))
+    ticks = _round_radii(stretch(_grid_lines(span, 13, np.empty(0), squeeze)[1::2]), span)
+    lower.set_yticks(ticks, [f"{tick:.10g}" for tick in ticks])
     shades = PowerNorm(2.0, vmin=0.0, vmax=1.0)  # most of the colours go to the peaks
     mesh = lower.pcolormesh(f, r, height, shading="gouraud", norm=shades, rasterized=True)
     figure.colorbar(
@@ -76,7 +94,8 @@ def dual(
     lower.set(
         xlim=f[[0, -1]], ylim=r[[0, -1]], xlabel=axis_labels(fs)[1], ylabel="damping factor r"
     )
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    mark_beyond(lower, frequencies, radii, DATA, 7.0)
+    legend(figure, 3)
     doubtful = isinstance(solution, Completion) and not solution.converged
     figure.suptitle("Dual polynomial" + ", not converged" * doubtful)
     return tidy(figure)
@@ -91,9 +110,19 @@ def _peaks(height: NDArray) -> NDArray:
     return np.array([(rows.start, columns.start) for rows, columns in boxes], int).reshape(-1, 2).T
 
 
-def _grid_lines(span: tuple[float, float], count: int, through: NDArray) -> NDArray:
-    """An even grid, with more lines `through` the modes: a narrow peak could fall between."""
+def _round_radii(near: NDArray, span: tuple[float, float]) -> NDArray:
+    """Ticks: each of `near`, to the coarsest decimal place that tells it from its neighbours."""
+    unit = 10.0 ** np.floor(np.log10(np.gradient(near) / 2))
+    ticks = np.unique((np.rint(near / unit) * unit).round(12))
+    return ticks[(span[0] <= ticks) & (ticks <= span[1])]
+
+
+def _grid_lines(
+    span: tuple[float, float], count: int, through: NDArray, scale: Any = np.asarray
+) -> NDArray:
+    """Even on this `scale`, with more lines `through` the modes, where a peak may be narrow."""
     if span[0] == span[1]:
         raise ValueError(f"the range {span} is empty; give r_range and band a width")
     inside = through[(span[0] <= through) & (through <= span[1])]
-    return np.union1d(np.linspace(*span, count), inside)
+    low, high = scale(span)
+    return np.union1d(np.linspace(low, high, count), scale(inside))

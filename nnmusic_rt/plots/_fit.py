@@ -1,5 +1,6 @@
 """The figure of a frame, its fit and their spectra."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -18,15 +19,18 @@ from ._canvas import (
     axis_labels,
     band_limits,
     check_modes,
+    legend,
     prepare,
     tidy,
 )
+from ._framing import frequency_span, spaced, strengths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CHANNELS = 4  # drawn unasked
 _MOST_DOTS = 1024  # more samples than this are joined by a line
+_MOST_LABELS = 6  # that fit side by side over a spectrum
 
 
 def fit(
@@ -43,7 +47,8 @@ def fit(
 
     Samples that were set aside are crosses, and a late onset is a dashed line.
     `channels` are the numbers of those to draw, by default the first four. `names` has one for
-    each channel of the frame. `band` limits the spectra, in Hz.
+    each channel of the frame. `band` limits the spectra, in Hz; by default they are framed on
+    the modes and on any strong line left in the residual. The title carries the advice.
     """
     check_modes("modes", modes)
     samples, model = checks.samples("frame", frame), modes.reconstruct()
@@ -64,8 +69,14 @@ def fit(
     if not drawn:
         raise ValueError("channels is empty; give at least one number")
     limits = band_limits(band, data.dtype.kind != "c", modes.fs)
+    offset = modes.offset[drawn]
+    f, levels = _levels(data[modes.onset :, drawn] - offset, model[modes.onset :, drawn] - offset)
+    f *= modes.fs
+    if band is None:
+        inside = f >= limits[0]
+        limits = frequency_span(modes, limits, f[inside][_left_over(levels[:, inside])])
 
-    figure = prepare(figure, 10.0, 1.2 + (3.2 if len(drawn) == 1 else 2.4) * len(drawn))
+    figure = prepare(figure, 10.0, 1.6 + (3.2 if len(drawn) == 1 else 2.4) * len(drawn))
     grid = figure.add_gridspec(
         2 * len(drawn), 2, width_ratios=(3, 2), height_ratios=(3, 1) * len(drawn)
     )
@@ -77,18 +88,15 @@ def fit(
         upper.set_ylabel(name + ", real part" * (data.dtype.kind == "c"), parse_math=False)
         _waveforms(upper, lower, data[:, n], model[:, n], rejected[:, n], modes)
         _set_aside(upper, spoiled[:, n], modes)
-        _spectra(right, data[:, n] - modes.offset[n], model[:, n] - modes.offset[n], modes, limits)
+        _spectra(right, f, levels[:, :, row], limits, np.isnan(data[modes.onset :, n]).any())
+        _label_modes(right, modes, n)
     time_label, frequency_label, _ = axis_labels(modes.fs)
     lower.set_xlabel(time_label)
     right.set_xlabel(frequency_label)
-    keys = {
-        label: handle
-        for axes in reversed(figure.axes)
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    legend(figure, 4)
     part = f" ({len(drawn)} of {count} channels shown)" if len(drawn) < count else ""
-    figure.suptitle(repr(modes).partition("\n")[0] + part)
+    title = repr(modes).partition("\n")[0] + part
+    figure.suptitle("\n".join([title, *textwrap.wrap(modes.advice, 120)]), fontsize="medium")
     return tidy(figure)
 
 
@@ -96,7 +104,7 @@ def _waveforms(
     upper: Any, lower: Any, data: NDArray, model: NDArray, rejected: NDArray, modes: Modes
 ) -> None:
     edges = ((modes.start or 0) + np.arange(len(data) + 1) - 0.5) / modes.fs
-    t, dots = edges[:-1] + 0.5 / modes.fs, len(data) <= _MOST_DOTS
+    t, dots = edges[:-1] + 0.5 / modes.fs, np.isfinite(data).sum() <= _MOST_DOTS
     lost = np.isnan(data)
     missing = lost & ~rejected
     # A line alone would hide a sample that has a gap on each side.
@@ -128,32 +136,70 @@ def _set_aside(axes: Any, spoiled: NDArray, modes: Modes) -> None:
         axes.axvline((first + modes.onset) / modes.fs, color="black", ls="--", lw=1, label="onset")
 
 
-def _spectra(
-    axes: Any, data: NDArray, model: NDArray, modes: Modes, band: tuple[float, float]
-) -> None:
-    length, lost = len(data), np.isnan(data)
-    data = np.where(lost, model, data)  # zeros would bury the lines under the gaps' side lobes
+def _levels(data: NDArray, model: NDArray) -> tuple[NDArray, NDArray]:
+    """Cycles per sample, and the dB of data, fit and residual: (3, frequencies, channels)."""
+    length = len(data)
+    data = np.where(np.isnan(data), model, data)  # zeros would bury the lines under side lobes
     # A ring-down is strongest at its start, so only the end of the frame is tapered.
-    window = np.cos(np.pi / 2 * np.arange(length) / length) ** 2
+    window = np.cos(np.pi / 2 * np.arange(length) / length)[:, None] ** 2
     scale = (1 if data.dtype.kind == "c" else 2) / window.sum()  # a tone shows its height
-    size = max(1 << (2 * length - 1).bit_length(), 2048)
-    f = np.fft.fftshift(np.fft.fftfreq(size, 1 / modes.fs))
+    size = 1 << (max(2 * length, min(8 * length, 1 << 17), 2048) - 1).bit_length()
+    levels = np.empty((3, size, data.shape[1]))
+    for level, values in zip(levels, (data, model, data - model), strict=True):
+        spectrum = np.fft.fftshift(np.fft.fft(values * window, size, axis=0), axes=0)
+        level[:] = 20 * np.log10(np.where(spectrum != 0, abs(spectrum) * scale, np.nan))
+    return np.fft.fftshift(np.fft.fftfreq(size)), levels
+
+
+def _left_over(levels: NDArray) -> NDArray[np.bool_]:
+    """Where a residual is within 40 dB of the data's peak, and 15 dB over its surroundings."""
+    data, _, residual = np.nan_to_num(levels, nan=-1e4)
+    least = data.max(axis=0) - 40
+    parts = np.array_split(residual, 8)
+    lines = [part > np.maximum(np.median(part, axis=0) + 15, least) for part in parts]
+    return np.concatenate(lines).max(axis=1)
+
+
+def _spectra(
+    axes: Any, f: NDArray, levels: NDArray, band: tuple[float, float], filled: bool
+) -> None:
     inside = (band[0] <= f) & (f <= band[1])
-    levels = []
-    for values, label, colour, width in (
-        (data, "data, gaps filled by the fit" if lost.any() else "data", DATA, 2.5),
-        (model, "fit", FIT, 1.0),
-        (data - model, "residual", RESIDUAL, 0.8),
-    ):
-        spectrum = np.fft.fftshift(np.fft.fft(values * window, size))[inside]
-        levels.append(20 * np.log10(np.where(spectrum != 0, abs(spectrum) * scale, np.nan)))
-        axes.plot(f[inside], levels[-1], color=colour, lw=width, label=label)
-    if len(modes):
-        axes.plot(
-            modes.frequency, np.full(len(modes), 0.98), "v", color="black", ms=5, label="modes",
-            transform=axes.get_xaxis_transform(),
-        )  # fmt: skip
-    if np.isfinite(levels[0]).any() and np.isfinite(levels[2]).any():
-        top, floor = np.nanmax(levels[0]), np.nanmedian(levels[2]) - 15
-        axes.set_ylim(floor, top + 0.1 * (top - floor))
+    data, model, residual = levels[:, inside]
+    label = "data, gaps filled by the fit" if filled else "data"
+    axes.plot(f[inside], data, color=DATA, lw=2.5, label=label)
+    axes.plot(f[inside], model, color=FIT, lw=1.0, label="fit")
+    axes.plot(f[inside], residual, color=RESIDUAL, lw=0.8, label="residual")
+    if np.isfinite(data).any() and np.isfinite(residual).any():
+        top, floor = np.nanmax(data), np.nanmedian(residual) - 15
+        axes.set_ylim(floor, top + 0.4 * (top - floor))  # with room for the labels
     axes.set(xlim=band, ylabel="amplitude (dB)")
+
+
+def _label_modes(axes: Any, modes: Modes, channel: int) -> None:
+    """Mark each mode in view; over the strongest, write the frequency and the amplitude."""
+    (low, high), f = axes.get_xlim(), modes.frequency
+    shown = np.flatnonzero((low <= f) & (f <= high))
+    if not len(shown):
+        return
+    marks = axes.get_xaxis_transform()
+    axes.plot(
+        f[shown], np.full(len(shown), 0.76), "v", color="black", ms=4, transform=marks,
+        label="modes: frequency, amplitude at the " + ("onset" if modes.onset else "start"),
+    )  # fmt: skip
+    named = np.sort(shown[np.argsort(-strengths(modes)[shown, channel])[:_MOST_LABELS]])
+    heights = abs(modes.amplitude_at(modes.onset)[:, channel])
+    # Enough digits to tell places on this axis apart.
+    digits = int(np.clip(np.ceil(np.log10(max(-low, high) / (high - low))) + 3, 4, 8))
+    places = spaced((f[named] - low) / (high - low), 1 / _MOST_LABELS)
+    for k, place in zip(named, places, strict=True):
+        axes.annotate(
+            f"{_short(f[k], digits)}\n{heights[k]:.3g}", (f[k], 0.77), (place, 0.99),
+            xycoords=marks, textcoords="axes fraction", ha="center", va="top", fontsize="x-small",
+            arrowprops={"arrowstyle": "-", "lw": 0.5, "shrinkA": 0, "relpos": (0.5, 0)},
+        )  # fmt: skip
+
+
+def _short(value: float, digits: int) -> str:
+    """With k, M or G in place of an exponent."""
+    power = int(min(np.log10(abs(value)) // 3, 3)) if abs(value) >= 1e4 else 0
+    return f"{value / 1000**power:.{digits}g}" + " kMG"[power].strip()

@@ -12,9 +12,11 @@ from ._canvas import (
     DATA,
     axis_labels,
     check_modes,
+    legend,
     prepare,
     tidy,
 )
+from ._framing import bulk, mark_beyond, strengths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figure":
     """Frequency, decay rate and amplitude over time, from the results of a `Stream`.
 
-    The longest tracks have a colour each, and a shade one standard deviation wide on each side.
+    The strongest tracks have a colour each, and a shade one standard deviation wide on each side.
     """
     frames = list(results)
     if not frames:
@@ -36,25 +38,37 @@ def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figu
         height = abs(modes.amplitude_at(modes.onset)).max(axis=1)
         values = (modes.frequency, modes.decay_rate, height)
         spreads = (modes.frequency_std, modes.decay_rate_std, 0 * height)
-        for track, *row in zip(modes.track, *values, *spreads, strict=True):
+        weight = strengths(modes).max(axis=1)
+        for track, *row in zip(modes.track, *values, *spreads, weight, strict=True):
             points[track].append((index, *row))
     t = np.array([modes.start for modes in frames]) / frames[0].fs
-    longest = sorted(points, key=lambda track: -len(points[track]))
-    others = np.array([row for track in longest[len(COLOURS) :] for row in points[track]])
+    table = {track: np.array(rows) for track, rows in points.items()}
+    ranked = sorted(table, key=lambda track: -table[track][:, -1].sum())
+    coloured = sorted(ranked[: len(COLOURS)], key=lambda track: np.median(table[track][:, 1]))
+    others = np.array([row for track in ranked[len(COLOURS) :] for row in points[track]])
+    unit = " Hz" * (frames[0].fs != 1.0)
 
-    figure = prepare(figure, 8.0, 6.0)
-    panels = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    figure = prepare(figure, 8.0, 6.6)
+    panels = figure.subplots(3, sharex=True, height_ratios=(3, 2, 2))
     for k, axes in enumerate(panels):
         shades = []
         if len(others):
             when = t[others[:, 0].astype(int)]
-            axes.plot(when, others[:, 1 + k], ".", color=DATA, ms=2, label="shorter tracks")
-        for track, colour in zip(sorted(longest[: len(COLOURS)]), COLOURS, strict=False):
-            rows = np.array(points[track])
+            axes.plot(when, others[:, 1 + k], ".", color=DATA, ms=2, label="weaker tracks")
+        for track, colour in zip(coloured, COLOURS, strict=False):
+            rows = table[track]
             series = np.full((2, len(frames)), np.nan)  # so that the line breaks where it is absent
             series[:, rows[:, 0].astype(int)] = rows[:, [1 + k, 4 + k]].T
-            axes.plot(t, series[0], ".-", color=colour, ms=3, lw=1, label=f"track {track}")
+            label = f"track {track}, {np.median(rows[:, 1]):.4g}{unit}"
+            axes.plot(t, series[0], ".-", color=colour, ms=3, lw=1, label=label)
             shades.append((series[0] - series[1], series[0] + series[1], colour))
+        if k == 1 and points:
+            every = np.concatenate(list(table.values()))
+            usual = np.array([np.median(table[track][:, 2]) for track in coloured])
+            lasting = np.array([len(table[track]) for track in coloured])
+            if limits := bulk(every[:, 2], every[:, -1], usual[4 * lasting >= lasting.max()]):
+                axes.set_ylim(limits)
+                mark_beyond(axes, t[every[:, 0].astype(int)], every[:, 2], DATA, 2.5)
         if k == 2 and points:
             axes.set_yscale("log")
             bottom, top = axes.get_ylim()
@@ -73,7 +87,5 @@ def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figu
         axes.set_ylabel(label.replace(" (", "\n("))
     panels[-1].set_xlabel(time_label.replace("time", "start of the frame"))
     figure.align_ylabels()
-    handles, keys = panels[0].get_legend_handles_labels()
-    if keys:
-        figure.legend(handles, keys, loc="outside lower center", ncols=5, frameon=False)
+    legend(figure, 4)
     return tidy(figure)
