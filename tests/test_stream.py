@@ -163,3 +163,13 @@ def test_a_change_of_every_level_changes_no_id(gain):
     pair = tone(0.1, LENGTH) + 0.01 * tone(0.1 + 1.2 / LENGTH, LENGTH)
     signal = signals.add_noise(np.r_[pair, gain * pair, pair], 1e-6, 11)
     assert [list(m.track) for m in nn.Stream(nn.Estimator(LENGTH)).push(signal)] == [[0, 1]] * 3
+
+
+def test_a_track_that_loses_its_mode_takes_no_faint_bystander():
+    step, steady = 1.2 / LENGTH, tone(0.1, LENGTH)
+    before = steady + tone(0.1 + step, LENGTH)
+    after = steady + 0.01 * tone(0.1 + 1.5 * step, LENGTH)
+    results = nn.Stream(nn.Estimator(LENGTH)).push(
+        signals.add_noise(np.r_[before, after], 1e-6, 12)
+    )
+    assert [list(modes.track) for modes in results] == [[0, 1], [0, 2]]

@@ -16,6 +16,7 @@ _SURPRISE = 1.0  # the cost of a halt in the drift, or of a return after an abse
 _JUMP = 0.25  # line widths of a step in damping that is taken as it is, not smoothed
 _DAMPING_COST = 4.0  # damping drifts less than frequency does, so a step in it counts for more
 _LEVEL_SLACK = 1.0  # nepers by which a level may stray at no cost, as in a beat or in noise
+_LEVEL_GATE = math.log(10.0)  # the most that a level may fall while its neighbours keep theirs
 _LEVEL_COST = 2.0  # per squared neper beyond: a hundredfold mismatch outweighs the default gate
 
 
@@ -120,6 +121,10 @@ def _price_level(tracker: Tracker, i: int) -> None:
             faint_track = min(level, strongest) - tracker.level[j]
             excess = max(faint_mode, faint_track, _LEVEL_SLACK) - _LEVEL_SLACK
             tracker.cost[i, j] += _LEVEL_COST * excess * excess
+            # A track whose mode has merged with another's waits, and takes no faint bystander.
+            fall = (tracker.best[j] - level) - (strongest - tracker.level[j])
+            if min(faint_mode, fall) > _LEVEL_GATE:
+                tracker.cost[i, j] = math.inf
 
 
 @kernel
