@@ -178,6 +178,12 @@ def test_universal_file_with_a_time_for_each_value():
     assert_allclose(recording.samples[:, 0], np.insert(X[:, 0], [20] * 3, np.nan), atol=1e-6)
 
 
+def test_universal_file_with_blanks_after_some_delimiters():
+    pytest.importorskip("pyuff")
+    text = data_set_58("a", X[:, 0]) + data_set_58("b", X[:, 1]).replace("\n", "  \n")
+    assert_allclose(parse(text).samples, X, atol=1e-6)
+
+
 def test_comtrade_binary_stamped_and_with_two_rates(tmp_path):
     path = tmp_path / "a.cfg"
     comtrade(path, binary=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from nnmusic_rt.readers import ReadError
+from nnmusic_rt.readers import ReadError, read
 
 from .support import X, parse
 
@@ -55,3 +55,13 @@ def test_a_label_that_seldom_comes_is_a_channel_with_holes():
     rows[::10] = lines("ax:{a},ay:{b}")[::10]
     expected = np.c_[X[:, 0], np.where(np.arange(len(X)) % 10, np.nan, X[:, 1])]
     assert_array_equal(read_lines(*rows).samples, expected)
+
+
+@pytest.mark.parametrize("given", ["a.SIGMF-META", "a.SIGMF-DATA"])
+def test_sigmf_suffixes_may_be_capitals(tmp_path, given):
+    meta = '{"global": {"core:datatype": "rf64_le", "core:sample_rate": 50}}'
+    (tmp_path / "a.SIGMF-META").write_text(meta)
+    (tmp_path / "a.SIGMF-DATA").write_bytes(X[:, 0].astype("<f8").tobytes())
+    recording = read(tmp_path / given)
+    assert recording.fs == 50
+    assert_array_equal(recording.samples, X[:, :1])

@@ -23,9 +23,9 @@ _META, _DATA = ".sigmf-meta", ".sigmf-data"
 
 
 def owns(path: Path, options: Options) -> bool:
-    if path.suffix == _DATA:
+    if path.suffix.lower() == _DATA:
         return options.sample_type is None
-    return path.suffix == _META or (not path.exists() and Path(f"{path}{_META}").exists())
+    return path.suffix.lower() == _META or (not path.exists() and Path(f"{path}{_META}").exists())
 
 
 def _parse(data: bytes) -> tuple[Fields, list[Fields]]:
@@ -63,13 +63,19 @@ def load(path: Path, options: Options, files: ExitStack) -> Signal:
     return _recording(meta, Stream(file), options)
 
 
+def _spelled(stem: Path, suffix: str) -> Path:
+    """In capitals, if only that file exists."""
+    lower, upper = Path(f"{stem}{suffix}"), Path(f"{stem}{suffix.upper()}")
+    return upper if upper.exists() and not lower.exists() else lower
+
+
 def _beside(path: Path, files: ExitStack) -> tuple[bytes, IO[bytes]]:
-    stem = path.with_suffix("") if path.suffix in (_META, _DATA) else path
-    meta_path = Path(f"{stem}{_META}")
-    if path.suffix == _DATA and path.exists() and not meta_path.exists():
+    stem = path.with_suffix("") if path.suffix.lower() in (_META, _DATA) else path
+    meta_path = path if path.suffix.lower() == _META else _spelled(stem, _META)
+    if path.suffix.lower() == _DATA and path.exists() and not meta_path.exists():
         raise ReadError(f"{meta_path.name} is absent; give {option('sample_type')} to do without")
     meta = meta_path.read_bytes()
-    name = str(_parse(meta)[0].get("core:dataset", stem.name + _DATA))
+    name = str(_parse(meta)[0].get("core:dataset", _spelled(stem, _DATA).name))
     # The standard allows only a bare name, which also keeps the metadata in its own folder.
     if Path(name).name != name or not name.isprintable() or not (stem.parent / name).is_file():
         raise ReadError(f"the SigMF samples {show(name)} are not beside the metadata")

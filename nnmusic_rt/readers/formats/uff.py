@@ -1,7 +1,6 @@
 """Time records of a Universal File (data set 58, as text or binary), through pyuff."""
 
 import re
-import shutil
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -14,6 +13,8 @@ from ..variables import Contents, Variable
 
 # A delimiter line, then the number of a data set.
 SIGNATURE = re.compile(rb"\s*?    -1 *\r?\n {2,5}\d{1,4}(b .*| *)\r?\n")
+# pyuff overlooks a delimiter that blanks follow, unless they fill the line.
+_PADDED = re.compile(rb"^    -1 +(?=\r?$)", re.MULTILINE)
 _TIME_AXIS, _UNNAMED_AXES = 17, (0, 1)
 _OF_TIME = (0, 1, 7, 8)  # function types: general, a response, and the two correlations
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
@@ -43,7 +44,7 @@ def contents(file: IO[bytes]) -> Contents:
     with tempfile.TemporaryDirectory() as folder, foreign("Universal File"):
         path = Path(folder, "copy.uff")  # pyuff opens files by name only.
         with path.open("wb") as copy:
-            shutil.copyfileobj(file, copy)
+            copy.write(_PADDED.sub(b"    -1", file.read()))
         file.seek(max(file.tell() - 4096, 0))
         if not file.read().rstrip(b" \r\n\x1a\0").endswith(b"    -1"):
             raise ReadError("the Universal File is cut short: its last data set has no end")
