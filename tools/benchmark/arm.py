@@ -21,7 +21,7 @@ from .replay import EMULATORS, Instruction, Recording, Replayer, tool
 
 _MOST_FRAMES = 50  # a count has no noise but that of the frames
 _LOOPS = 8
-_STACK = re.compile(r"\[sp\b|^v?(push|pop)\b")
+_STACK = re.compile(r"\bsp\b|^v?(push|pop)\b")  # armv7 spills vectors through `add r, sp, #n`
 _BRANCH = re.compile(r"(?:b|b\.\w+|[ct]bn?z) (?:.*, )?0x([0-9a-f]+)")
 
 

@@ -125,13 +125,13 @@ class Replayer:
             *(*choose("host").flags("gnu", ".2.17"), "-shared", "-fPIC", "-o", "count.so"),
             *(f"-DVERSION={1 if int(release) < 9 else 2}", str(_C / "count.c")),
         )
-        self.code = self._disassemble()
+        self.code = self._disassemble(target)
 
     def _run(self, *command: str) -> bytes:
         return subprocess.check_output(command, cwd=self._shop.folder)
 
-    def _disassemble(self) -> dict[int, Instruction]:
-        features = ["--triple=armv7a", "--mattr=+neon"] * (self._emulator == "qemu-arm")
+    def _disassemble(self, target: Target) -> dict[int, Instruction]:
+        features = ["--triple=armv7a", "--mattr=+neon"] * (target.name == "armv7")
         listing = self._run(
             tool("llvm-objdump"), "-dC", "--no-show-raw-insn", *features, self._program
         )
@@ -158,6 +158,8 @@ class Replayer:
             if count and self.code[first].function != "main":
                 for address in addresses[place[first] : place[first] + length]:
                     runs[address] += count
+        if unread := [address for address in runs if not self.code[address].text]:
+            raise RuntimeError(f"llvm-objdump cannot read {len(unread)} instructions that ran")
         written = [
             np.frombuffer(done.stdout, x.dtype, x.size, (start + at) * WORD).reshape(x.shape)
             for at, x in recording.written
