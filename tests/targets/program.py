@@ -9,7 +9,7 @@ import numpy as np
 import nnmusic_rt as nn
 from tools.long_records import forced
 
-from .support import FS, SHAPE, frames, strikes
+from .support import FS, SHAPE, clean, frames, strikes
 
 PROFILE = Path(__file__).parents[1] / "data" / "profile_v1.json"
 
@@ -24,13 +24,14 @@ def results():
     stream = nn.Stream(estimator, trigger="auto")
     found["strikes"] = stream.push(strikes(float)) + stream.gap(10) + stream.flush()
     found["threads"] = estimator.process_many([frames(float)["holed"]] * 4, workers=2)
-    short = frames(complex, (64,))["clean"]
+    short = clean(complex, (64,))
     for method in ("fit", "music"):
         for precision in ("single", "double"):
             options = {"n_modes": 3, "method": method, "precision": precision}
             found[f"{method} {precision}"] = [nn.estimate(short, **options)]
-    found["band"] = [nn.estimate(frames(complex, (1024,))["clean"], band=(0.05, 0.25))]
-    found["profile"] = [nn.Estimator.from_profile(PROFILE, 64, complex).process(short)]
+    long = clean(complex, (1024,))
+    found["band"] = [nn.estimate(long, band=(0.05, 0.25))]
+    found["profile"] = [nn.Estimator.from_profile(PROFILE, 1024, complex).process(long)]
     shaken = forced(np.random.default_rng(0), 120, 2, near=(3.0, 8.0)).samples
     found["ambient"] = [nn.ambient(shaken), *nn.AmbientStream(2, span=5500).push(shaken)]
     whole = nn.signals.paper_frame(24, 16, rng=0)[0]

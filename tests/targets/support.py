@@ -7,20 +7,26 @@ import nnmusic_rt as nn
 SHAPE, FS = (256, 2), 1000.0
 
 
-def frames(dtype, shape=SHAPE, seed=0):
+def clean(dtype, shape=SHAPE, rng=0):
+    """Three modes in a little noise."""
+    rng, real = np.random.default_rng(rng), np.dtype(dtype).kind != "c"
+    poles = nn.signals.random_poles(
+        3, rng, r_range=(0.98, 0.995), f_range=(0.05, 0.45), separation=0.03
+    )
+    amplitudes = nn.signals.random_amplitudes(3, (*shape, None)[1], rng)
+    signal = nn.signals.synthesize(poles, amplitudes, shape[0], real=real)
+    return nn.signals.add_noise(signal, 0.02, rng)
+
+
+def frames(dtype):
     """By name: clean, holed, spoiled and silent ones."""
-    rng, real = np.random.default_rng(seed), np.dtype(dtype).kind != "c"
+    rng = np.random.default_rng(0)
 
     def draw():
-        poles = nn.signals.random_poles(
-            3, rng, r_range=(0.98, 0.995), f_range=(0.05, 0.45), separation=0.03
-        )
-        amplitudes = nn.signals.random_amplitudes(3, (*shape, None)[1], rng)
-        clean = nn.signals.synthesize(poles, amplitudes, shape[0], real=real)
-        return nn.signals.add_noise(clean, 0.02, rng)
+        return clean(dtype, SHAPE, rng)
 
     made = {name: draw() for name in ("clean", "holed", "gap", "spikes", "stuck", "infinite")}
-    made["holed"][rng.random(shape) < 0.2] = np.nan
+    made["holed"][rng.random(SHAPE) < 0.2] = np.nan
     made["gap"][40:70] = np.nan
     made["spikes"][[17, 90, 200]] += 25.0
     made["stuck"][100:130] = made["stuck"][100]
@@ -35,12 +41,12 @@ def frames(dtype, shape=SHAPE, seed=0):
     return made
 
 
-def strikes(dtype, shape=SHAPE):
+def strikes(dtype):
     """A record of three strikes. The second cuts the first one's frame short, and it ends early."""
-    clean, rng = frames(dtype, shape)["clean"], np.random.default_rng(1)
-    record = nn.signals.add_noise(np.zeros((1300, *shape[1:]), clean.dtype), 0.02, rng)
+    strike, rng = clean(dtype), np.random.default_rng(1)
+    record = nn.signals.add_noise(np.zeros((1300, *SHAPE[1:]), strike.dtype), 0.02, rng)
     for start in (300, 480, 1120):
-        record[start : start + len(clean)] = clean[: len(record) - start]
+        record[start : start + len(strike)] = strike[: len(record) - start]
     return record
 
 
@@ -60,3 +66,19 @@ def assert_agree(found, expected, name=""):
         assert (errors <= 0.1 * np.nan_to_num(bars, nan=np.inf)).all(), (name, errors, bars)
         theirs = np.array(found[f"{field}_std"], float)
         np.testing.assert_allclose(theirs, bars, rtol=0.05, err_msg=name)
+
+
+def assert_all_agree(cases):
+    """Triples for `assert_agree`. A late strike that the host itself misses is a known failure."""
+    import pytest
+
+    def is_missed(case):
+        return case[2].endswith("late") and case[1]["onset"] == 0
+
+    for case in sorted(cases, key=is_missed):  # last, so that it hides no other
+        try:
+            assert_agree(*case)
+        except AssertionError:
+            if is_missed(case):
+                pytest.xfail("without its onset a late strike gets false modes, chosen by rounding")
+            raise

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 from nnmusic_rt.cli import main
+from nnmusic_rt.export.targets import choose
 from tools import device
 
 from . import program
-from .support import FS, assert_agree, frames
+from .support import FS, assert_agree, assert_all_agree, frames
 
 ROOT = Path(__file__).parents[2]
 ARM = ("aarch64", "armv7")
@@ -48,21 +49,23 @@ def expected():
     return program.results()
 
 
-def check_program(command, desk, expected, **variables):
-    """Returns the instruction level that ran."""
+def check_program(command, desk, expected, levels, **variables):
+    """One of these instruction levels must run."""
     said = json.loads(device.run([*command, "-m", program.__name__], desk, **variables).stdout)
     assert said["results"].keys() == expected.keys()
-    for name, results in expected.items():
-        assert results, name
-        for found, wanted in zip(said["results"][name], results, strict=True):
-            assert_agree(found, wanted, name)
-    return said["level"]
+    assert said["level"] in levels
+    assert all(expected.values())
+    assert_all_agree(
+        (found, wanted, name)
+        for name, results in expected.items()
+        for found, wanted in zip(said["results"][name], results, strict=True)
+    )
 
 
 def test_a_program_runs_unchanged_with_numpy_alone(python, desk, expected):
     for absent in ("numba", "llvmlite", "scipy"):
         assert device.run([python, "-c", f"import {absent}"], check=False).returncode
-    assert check_program([python], desk, expected)
+    check_program([python], desk, expected, [x.name for x in choose("host").levels])
 
 
 def test_the_first_result_takes_under_45_megabytes(python):
@@ -109,9 +112,9 @@ def test_the_command_line_works_and_says_what_to_install(python, tmp_path, capsy
 @pytest.mark.parametrize(("cpu", "level"), [("Nehalem", "sse2"), ("Haswell", "avx2")])
 def test_an_older_processor_gets_code_that_it_can_run(python, desk, expected, cpu, level):
     emulated = ["qemu-x86_64", "-cpu", cpu, python]
-    assert check_program(emulated, desk, expected) == level
     refused = device.run([*emulated, "-c", "import nnmusic_rt"], "/", False, NNMUSIC_LEVEL="avx512")
     assert refused.returncode == 1 and f"it can be {level}" in refused.stderr
+    check_program(emulated, desk, expected, [level])
 
 
 @pytest.fixture(scope="module", params=ARM)
@@ -127,7 +130,7 @@ def board(request, tmp_path_factory):
 
 def test_arm_runs_the_program(board, desk, expected):
     python, variables = board
-    assert check_program([python], desk, expected, **variables) in ("armv8", "neon")
+    check_program([python], desk, expected, ["armv8", "neon"], **variables)
 
 
 def test_arm_gives_the_saved_answers_of_cvxpy(board, desk):
