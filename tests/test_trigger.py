@@ -40,6 +40,14 @@ def test_thirty_strikes_give_thirty_results(channels, noise):
         assert min(end, FRAME) - 10 <= used <= min(end + 5, FRAME)
 
 
+def test_restless_noise_before_a_strike_does_not_date_it_early():
+    noise, t = np.random.default_rng(9).normal(size=3000), np.arange(1000)
+    noise[1990:2000] = [3.6, *[1.8, -1.8] * 4, 1.8]
+    noise[2000:] += 100 * np.exp(-t / 100) * np.cos(t)
+    (modes,) = watching().push(noise[:, None])
+    assert abs(modes.start - 2000) <= 5
+
+
 def test_a_small_strike_is_found_on_the_ringing_of_a_large_one():
     t = np.arange(3000)
     ring = np.exp(-t / 1500) * np.cos(0.4 * t)

@@ -2,7 +2,7 @@
 
     evidence = max(evidence + surprise - _USUAL, 0)
 
-A strike leaves the forecast for good, so its evidence mounts, and it began where that last was 0.
+A strike leaves the forecast for good, so its evidence mounts, and it began where that set in.
 A spike counts once, with a capped surprise, and a slow change is learnt before it surprises.
 """
 
@@ -19,6 +19,9 @@ NONE = -1  # in place of a sample's index
 _USUAL = 4.0  # two deviations, squared
 # Five wild samples in a row fall short. Gaussian noise gets there less than once in e^29 samples.
 _PROOF = 5.0 * (REACH - _USUAL)
+# Evidence that is no more than one wild sample's, and has mounted more slowly than this, is the
+# noise's. Counted in, it would date a strike that follows it several samples early.
+_PACE = 2.0
 _FIRST_FIT = 16  # samples at the start of a stream before anything is a surprise
 OVER = 2  # samples that must reach a level, since one may be a spike
 
@@ -50,6 +53,7 @@ def rearm(trigger: Trigger) -> None:
     for n in range(forecast.columns):
         restart(forecast, n, _FIRST_FIT)
         trigger.evidence[n] = forecast.mean[n] = 0.0
+        trigger.since[n] = 0
         forecast.last[n], forecast.quantum[n] = math.nan, math.inf
 
 
@@ -80,7 +84,7 @@ def watch(trigger: Trigger, ring: Row, rows: int, position: int, at: int) -> int
     for n in range(columns):
         score = surprise(trigger.forecast, n, ring[at + n])
         if score >= 0.0:
-            if trigger.evidence[n] == 0.0:
+            if trigger.evidence[n] <= min(_PACE * (position - trigger.since[n]), REACH - _USUAL):
                 trigger.since[n] = position
             trigger.evidence[n] = max(trigger.evidence[n] + score - _USUAL, 0.0)
             if trigger.evidence[n] > _PROOF:
