@@ -32,5 +32,5 @@ def test_the_headline_holds_our_error_to_the_peers(capsys):
 
 
 def test_the_other_sections_print_their_tables(capsys):
-    main(["stages", "jitter", "hostile", "cores", "--frames", "4"])
-    assert capsys.readouterr().out.count("\n| ---") == 4
+    main(["stages", "jitter", "hostile", "cores", "trigger", "--frames", "4"])
+    assert capsys.readouterr().out.count("\n| ---") == 5

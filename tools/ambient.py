@@ -124,22 +124,37 @@ def counted(channels: int, trials: int, rng: np.random.Generator) -> float:
     return right / trials
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m tools.ambient", description=__doc__)
-    parser.add_argument("--trials", type=int, default=200, help="records for each row")
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args(argv)
-    trials, rng = arguments.trials, np.random.default_rng(arguments.seed)
+def _records(trials: int, rng: np.random.Generator) -> str:
     rows = []
     for name, make in RECORDS.items():
         *shares, error, alike = score(make(rng) for _ in range(trials))
         rows.append([name, *(f"{x:.1%}" for x in shares), f"{error:.2f}", f"{alike:.3f}"])
     heads = ["Record", "Right modes", "Frequency covered", "Decay covered", "Decay error", "MAC"]
-    print(markdown(heads, rows), end="\n\n", flush=True)
+    return markdown(heads, rows)
+
+
+def _noise(trials: int, rng: np.random.Generator) -> str:
     rows = [[name, f"{silent(colour, trials, rng):.1%}"] for name, colour in NOISES.items()]
-    print(markdown(["Noise", "No mode"], rows), end="\n\n", flush=True)
+    return markdown(["Noise", "No mode"], rows)
+
+
+def _strikes(trials: int, rng: np.random.Generator) -> str:
     rows = [[str(n), f"{counted(n, trials, rng):.1%}"] for n in (1, 4)]
-    print(markdown(["Channels", "All 30 strikes"], rows))
+    return markdown(["Channels", "All 30 strikes"], rows)
+
+
+TABLES = {"records": _records, "noise": _noise, "strikes": _strikes}
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m tools.ambient", description=__doc__)
+    parser.add_argument("--table", choices=TABLES, help="default: all")
+    parser.add_argument("--trials", type=int, default=200, help="records for each row")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args(argv)
+    for name in [arguments.table] if arguments.table else TABLES:
+        table = TABLES[name](arguments.trials, np.random.default_rng(arguments.seed))
+        print(table, end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

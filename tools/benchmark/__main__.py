@@ -18,7 +18,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(peers.headline, peers.variants, peers.packages, stages.stages),
-        operational.ambient,
+        *(operational.ambient, operational.monitor, operational.trigger),
         *(device.jitter, device.hostile, device.cores, device.size, device.measured),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
     )

@@ -1,8 +1,9 @@
-"""The section on ambient records, beside pyOMA2's covariance-driven subspace identification."""
+"""The sections on long records. The peer is pyOMA2's covariance-driven subspace identification."""
 
 import contextlib
 import io
 import logging
+import tracemalloc
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from .peers import Rows
 from .timing import duration, in_turns
 
 FS = 50.0
+_SPAN, _HOP = 30000, 3000
 _BLOCK_ROWS, _HIGHEST_ORDER = 30, 50
 Poles = tuple[Reals, Reals]  # frequencies in Hz, and decay rates
 
@@ -73,3 +75,37 @@ def ambient(count: int, rng: np.random.Generator) -> Rows:
     we, they = in_turns([ours, partial(pyoma, uncertainty=True)], few)
     ratio = f"{they.median / we.median:.0f}"
     yield ["SSI-cov with uncertainty", duration(they.median), ratio, "", "", ""]
+
+
+def _aged(samples: Reals, hours: float) -> nn.AmbientStream:
+    """A stream that has been fed these samples again and again, for so long."""
+    stream = nn.AmbientStream(samples.shape[1], fs=FS, span=_SPAN, hop=_HOP)
+    while stream.position < hours * 3600 * FS:
+        stream.push(samples)
+    return stream
+
+
+def monitor(count: int, rng: np.random.Generator) -> Rows:
+    """An `AmbientStream` of 6 channels, with a span of 30000 and a hop of 3000"""
+    yield ["Hours run", "Median update", "`nbytes`", "Peak on top in an update"]
+    ages, past = (1.0, 1.0 + 23 * min(count / 1000, 1.0)), forced(rng, 3600).samples
+    streams = [_aged(past, hours) for hours in ages]
+    chunks = np.split(past, len(past) // _HOP)
+    timed = in_turns([stream.push for stream in streams], chunks[1:], keep=False)
+    for stream, hours, times in zip(streams, ages, timed, strict=True):
+        tracemalloc.start()
+        stream.push(chunks[0])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        sizes = (f"{size / 1e6:.1f} MB" for size in (stream.nbytes, peak))
+        yield [f"{hours:.0f}", duration(times.median), *sizes]
+
+
+def trigger(count: int, rng: np.random.Generator) -> Rows:
+    """A trigger that waits, with frames of 1024"""
+    yield ["Channels", "For each sample of a channel"]
+    for channels in (1, 6):
+        stream = nn.Stream(nn.Estimator((1024, channels), float), trigger="auto")
+        chunks = list(rng.normal(size=(count, 1024, channels)))
+        (timed,) = in_turns([stream.push], chunks, keep=False)
+        yield [str(channels), duration(timed.median / chunks[0].size)]
