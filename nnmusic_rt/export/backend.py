@@ -13,6 +13,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from ..kernels.machine.jit import passes
+from .shaping import shape
 from .targets import Level
 
 # Numba's own wrappers of the C library, which a device does not have.
@@ -44,6 +45,16 @@ def _linked(folder: Path, triple: str, machine: Any, level: Level) -> Any:
     return llvm.parse_assembly(define.sub(rf"\1\2 {words} {{", str(module)))
 
 
+def _shaped(module: Any, machine: Any, carried: int) -> Any:
+    bits = 32 if "-p:32:" in module.data_layout else 64
+    shaped = llvm.parse_assembly(shape(str(module), carried, bits))
+    shaped.verify()
+    manager = llvm.create_new_module_pass_manager()
+    manager.add_aggressive_dce_pass()  # what the rewrites left unused would still take registers
+    manager.run(shaped, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return shaped
+
+
 def _callees(function: Any) -> list[str]:
     return sorted(set(re.findall(r'\bcall [^@\n]*@"?([\w.$]+)', str(function))))
 
@@ -51,9 +62,13 @@ def _callees(function: Any) -> list[str]:
 def main(folder: Path) -> None:
     job = json.loads((folder / "job.json").read_text())
     level = Level(*job["level"])
+    for option in level.options:
+        llvm.set_option("", option)
     machine = _machine(job["triple"], level)
     module = _linked(folder, job["triple"], machine, level)
     passes.optimise(module, machine, job["doors"])
+    if level.carried:
+        module = _shaped(module, machine, level.carried)
     calls = {f.name: None if f.is_declaration else _callees(f) for f in module.functions}
     (folder / "calls.json").write_text(json.dumps(calls))
     code = machine.emit_assembly(module).encode() if job["text"] else machine.emit_object(module)

@@ -26,7 +26,7 @@ _LIBM = re.compile(
 )
 _FRAME = re.compile(r"stack frame size \((\d+)\) exceeds limit \(0\) in (?:function )?'(.*)'")
 _CALL = 16  # bytes of stack for a return address and its alignment
-_RECIPE = cache.hash_files(sorted(Path(__file__).parent.glob("*.py")))
+_RECIPE = cache.hash_files(sorted(Path(__file__).parent.rglob("*.py")))
 
 
 class Compiled(NamedTuple):

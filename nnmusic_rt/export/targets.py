@@ -14,6 +14,8 @@ class Level(NamedTuple):
     cpu: str  # whose instructions LLVM may use
     features: str = ""
     tune: str = ""  # whose timings it schedules for, if another's
+    carried: int = 0  # bits of vectors that a loop may keep in registers; 0 turns `shaping` off
+    options: tuple[str, ...] = ()  # LLVM's own
 
 
 class Target(NamedTuple):
@@ -41,7 +43,7 @@ TARGETS = {
         Target(
             "aarch64",
             "aarch64-unknown-linux-gnu",
-            (Level("armv8", "generic", "+neon"),),
+            (Level("armv8", "generic", "+neon", carried=12 * 128),),
             "aarch64-linux-{}",
             "generic",
             "aarch64",
@@ -49,7 +51,7 @@ TARGETS = {
         Target(
             "armv7",
             "armv7a-unknown-linux-gnueabihf",
-            (Level("neon", "generic", "+neon"),),
+            (Level("neon", "generic", "+neon", carried=16 * 64, options=("-enable-misched",)),),
             "arm-linux-{}eabihf",
             "generic+v7a+vfp3d16-neon-d32",
             "armv7l",
@@ -57,7 +59,7 @@ TARGETS = {
         Target(
             "cortex-m7",
             "thumbv7em-unknown-none-eabihf",
-            (Level("fpv5", "cortex-m7"),),
+            (Level("fpv5", "cortex-m7", carried=8 * 64),),
             "thumb-linux-{}eabihf",  # the example borrows libm and snprintf, and nothing of Linux
             "cortex_m7+fp_armv8d16",
         ),

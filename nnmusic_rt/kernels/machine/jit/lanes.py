@@ -149,6 +149,17 @@ def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     return builder.fpext(builder.extract_element(vector, _INT(0)), ir.DoubleType())
 
 
+def _alignment(row: Any) -> int:
+    """An entry's. Told less, LLVM takes doubles through integer registers on 32-bit ARM."""
+    return row.part.bitwidth // 8
+
+
+def _absolute(b: Any, p: Any) -> Any:
+    name = f"llvm.fabs.v{LANES}{p.type.element.intrinsic_name}"
+    signature = ir.FunctionType(p.type, [p.type])
+    return b.call(cgutils.get_or_insert_function(b.module, signature, name), [p])
+
+
 @intrinsic
 def load(row: Any, index: Any) -> Any:
     lanes = LanesType(row.part, row.is_complex)
@@ -156,7 +167,8 @@ def load(row: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         planes = locate(context, builder, row, args[0], [args[1]], LANES)
         pointers = [builder.bitcast(plane, lanes.vector.as_pointer()) for plane in planes]
-        return cgutils.pack_array(builder, [builder.load(p, align=4) for p in pointers])
+        align = _alignment(row)
+        return cgutils.pack_array(builder, [builder.load(p, align=align) for p in pointers])
 
     return (lanes(row, types.int64), lower) if row.ndim == 1 else None
 
@@ -168,7 +180,7 @@ def store(row: Any, index: Any, value: Any) -> Any:
         parts.append(parts[0].type(None))  # the imaginary part of a real value
         planes = locate(context, builder, row, args[0], [args[1]], LANES)
         for plane, part in zip(planes, parts, strict=False):
-            builder.store(part, builder.bitcast(plane, part.type.as_pointer()), align=4)
+            builder.store(part, builder.bitcast(plane, part.type.as_pointer()), _alignment(row))
         return context.get_dummy_value()
 
     fits = row.ndim == 1 and (row.is_complex or not _is_complex(value))
@@ -222,7 +234,7 @@ def abs2(x: Any) -> Any:
 @intrinsic
 def magnitude(x: Any) -> Any:
     def emit(b: Any, parts: Parts) -> Parts:
-        return [_larger(b, *(_larger(b, p, b.fneg(p)) for p in parts))]
+        return [_larger(b, *(_absolute(b, p) for p in parts))]
 
     return _lanewise(LanesType(x.part, False), (x,), emit)
 

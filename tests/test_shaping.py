@@ -1,0 +1,147 @@
+"""The rewrites for ARM keep a function's results. They are portable, so they run on the host."""
+
+import ctypes
+import re
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytest
+
+from nnmusic_rt.export.shaping import shape
+
+V = "<8 x double>"
+WEIGHTS = np.arange(1.0, 9.0)
+TURNS = 5
+
+
+def sweep(body):
+    """`body` makes %next from %sum and two rows, %a and %b. The result is in out[0:9]."""
+    return f"""
+declare {V} @llvm.fabs.v8f64({V})
+define void @f(ptr %x, ptr %out, i64 %n) {{
+entry:
+  %start = load {V}, ptr %out, align 8
+  br label %loop
+loop:
+  %left = phi i64 [ %n, %entry ], [ %fewer, %loop ]
+  %at = phi ptr [ %x, %entry ], [ %onward, %loop ]
+  %sum = phi {V} [ %start, %entry ], [ %next, %loop ]
+  %a = load {V}, ptr %at, align 8
+  %second = getelementptr double, ptr %at, i64 8
+  %b = load {V}, ptr %second, align 8
+  {body}
+  %onward = getelementptr double, ptr %at, i64 16
+  %fewer = add nsw i64 %left, -1
+  %more = icmp sgt i64 %left, 1
+  br i1 %more, label %loop, label %done
+done:
+  %last = phi {V} [ %next, %loop ]
+  store {V} %last, ptr %out, align 8
+  %ninth = getelementptr double, ptr %out, i64 8
+  %count = sitofp i64 %left to double
+  store double %count, ptr %ninth, align 8
+  ret void
+}}"""
+
+
+def shaped(source, carried=512, bits=32):
+    return shape(str(llvm.parse_assembly(source)), carried, bits)
+
+
+def call(source, x, out, n):
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    module = llvm.parse_assembly(source)
+    module.verify()
+    machine = llvm.Target.from_default_triple().create_target_machine()
+    with llvm.create_mcjit_compiler(module, machine) as engine:
+        engine.finalize_object()
+        kind = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+        kind(engine.get_function_address("f"))(x.ctypes.data, out.ctypes.data, n)
+    return out
+
+
+def check(source, turn):
+    """On small whole numbers, which no order of operations rounds."""
+    rng = np.random.default_rng(0)
+    x, out = (rng.integers(-9, 10, size).astype(float) for size in ((TURNS, 2, 8), 9))
+    expected = out[:8].copy()
+    for a, b in x:
+        expected = turn(expected, a, b)
+    assert call(source, x, out, TURNS).tolist() == [*expected, 1]
+
+
+@pytest.mark.parametrize("carried", [64, 128, 256, 512])
+def test_a_loop_runs_in_passes_as_wide_as_the_registers_allow(carried):
+    literal = ", ".join(f"double {x}" for x in WEIGHTS)
+    body = f"""%size = call {V} @llvm.fabs.v8f64({V} %a)
+      %above = fcmp ogt {V} %size, %b
+      %chosen = select <8 x i1> %above, {V} %a, {V} %start
+      %scaled = fmul {V} %chosen, <{literal}>
+      %next = fadd {V} %sum, %scaled"""
+    source, starts = shaped(sweep(body), carried), []
+
+    def turn(total, a, b):
+        starts.append(total)
+        return total + WEIGHTS * np.where(abs(a) > b, a, starts[0])
+
+    assert re.findall(r"%sum\S* = phi <(\d+) x", source) == [str(carried // 64)] * (512 // carried)
+    check(source, turn)
+
+
+REVERSED = "<8 x i32> <" + ", ".join(f"i32 {7 - i}" for i in range(8)) + ">"
+
+
+@pytest.mark.parametrize(
+    ("body", "turn"),
+    [
+        (
+            f"%r = shufflevector {V} %sum, {V} poison, {REVERSED}\n%next = fadd {V} %r, %a",
+            lambda total, a, b: total[::-1] + a,
+        ),
+        (
+            f"%next = fadd {V} %sum, %a\nstore {V} %next, ptr %at, align 8",
+            lambda total, a, b: total + a,
+        ),
+    ],
+    ids=["mixes", "stores"],
+)
+def test_a_loop_that_mixes_lanes_or_writes_memory_stays_whole(body, turn):
+    source = shaped(sweep(body), 128)
+    assert re.findall(r"%sum\S* = phi <(\d+) x", source) == ["8"]
+    check(source, turn)
+
+
+@pytest.mark.parametrize("inner", ["fadd", "fsub"])
+@pytest.mark.parametrize("outer", ["fadd", "fsub"])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_chained_products_keep_their_signs(inner, outer, swapped):
+    body = f"""%p = fmul contract {V} %a, %a
+      %q = fmul contract {V} %a, %b
+      %both = {inner} contract {V} %p, %q
+      %next = {outer} contract {V} {"%both, %sum" if swapped else "%sum, %both"}"""
+    source, apply = shaped(sweep(body)), {"fadd": np.add, "fsub": np.subtract}
+
+    def turn(total, a, b):
+        both = apply[inner](a * a, a * b)
+        return apply[outer](both, total) if swapped else apply[outer](total, both)
+
+    assert ("%next.half" in source) == (not swapped or outer == "fadd")
+    check(source, turn)
+
+
+def test_only_a_32_bit_target_counts_in_32_bits():
+    source = sweep(f"%next = fadd {V} %sum, %a")
+    assert "icmp sgt i32" in shaped(source, bits=32)
+    assert "icmp sgt i32" not in shaped(source, bits=64)
+
+
+@pytest.mark.parametrize("n", [0, -1, 2**31, -(2**31) - 1, 2**53 + 1, 2**63 - 1, -(2**63)])
+def test_an_integer_converts_to_the_nearest_double(n):
+    source = shaped("""define void @f(ptr %x, ptr %out, i64 %n) {
+      %value = sitofp i64 %n to double
+      store double %value, ptr %out
+      ret void
+    }""")
+    assert "sitofp i64" not in source
+    assert call(source, np.zeros(1), np.full(1, np.nan), n)[0] == float(n)
