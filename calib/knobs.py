@@ -40,6 +40,8 @@ def ladders(
         "grid_density": [0.5, 0.75, 2.0],
         "precision": ["single", "double"],
         "weights": ["equal"] if several else [],
+        "screen": [False] if fit else [],
+        "noise": ["white"] if fit else [],
         "seed_steps": [0, 2, 5] if holes and fit else [],
         "false_alarm": [1e-4, 1e-6, 1e-9],
         "max_newton_steps": [1, 3, 10],

@@ -65,7 +65,10 @@ def cautions(verdict: Verdict) -> list[str]:
     if verdict.frames < _FEW_FRAMES:
         notes.append(f"{verdict.frames} frames are little evidence; give more if you can.")
     if "holes" in changed:
-        notes.append("This setting takes no missing samples; --set holes=true keeps room for them.")
+        notes.append(
+            "This setting takes no missing samples and sets no spoiled ones aside; "
+            "--set holes=true keeps room for both."
+        )
     if "max_modes" in changed:
         notes.append(f"It finds at most {tuned.max_modes} modes; --set max_modes=N fixes the cap.")
     return [f"Note: {note}" for note in notes]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import checks
 from .intake import check_kind, check_observed, copy_in
 from .modes import Layout, Modes
+from .planning import is_screened
 from .reuse import reuse
 from .settings import Settings
 from .workspace import Workspace
@@ -189,6 +190,19 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
+def _without_gaps(shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings) -> Estimator:
+    """With the memory of holes only if screening needs it, and `max_bytes` leaves room."""
+    lean = settings.replace(holes=False)
+    if not is_screened(settings):
+        return Estimator(shape, dtype, settings=lean)
+    try:
+        return Estimator(shape, dtype, settings=settings)
+    except ValueError:
+        estimator = Estimator(shape, dtype, settings=lean)  # raises any error but that of memory
+    warnings.warn("max_bytes leaves no room to screen this frame for spoiled samples", stacklevel=5)
+    return estimator
+
+
 def estimate(frame: ArrayLike, observed: ArrayLike | None = None, **options: Any) -> Modes:
     """The modes in one frame, in one call. In a loop, construct an `Estimator` once instead."""
     array = checks.samples("frame", frame)
@@ -199,10 +213,10 @@ def estimate(frame: ArrayLike, observed: ArrayLike | None = None, **options: Any
             "transpose it, or if that is what you mean, use an Estimator, which does not warn",
             stacklevel=2,
         )
-    if "holes" not in options and "settings" not in options:  # spare the memory if there are none
-        gaps = observed is not None or np.ma.is_masked(array) or not np.isfinite(array).all()
-        options["holes"] = bool(gaps)
+    gaps = observed is not None or np.ma.is_masked(array) or not np.isfinite(array).all()
+    spare = not (gaps or "holes" in options or "settings" in options)
     settings = _merge(options.pop("settings", None), options)
     key = array.shape, array.dtype
-    estimator = reuse((*key, settings), lambda: Estimator(*key, settings=settings))
+    build = _without_gaps if spare else Estimator
+    estimator = reuse((*key, settings, spare), lambda: build(*key, settings=settings))
     return estimator.process(array, observed)

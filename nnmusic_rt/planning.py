@@ -9,6 +9,7 @@ from . import bandpass, checks
 from .intake import rounding
 from .kernels.least_squares import Fitter
 from .kernels.load.frame import Frame
+from .kernels.load.screen import Screen, is_screenable
 from .kernels.load.zoom import Zoom
 from .kernels.music import Music
 from .kernels.pipeline import Pipeline
@@ -88,7 +89,7 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
         fixed=settings.n_modes is not None,
         slots=slots,
         guards=guards,
-        holes=settings.holes,
+        holes=frame.holes,
         centre=centre,
         reach=reach,
         deepest=_DEEPEST_IN_BAND if step > 1 else -math.inf,
@@ -126,15 +127,30 @@ def _check(settings: Settings, length: int, channels: int, real: bool) -> None:
         raise ValueError(f"band {settings.band} must lie in [0, fs/2] for a real frame")
 
 
+def is_screened(settings: Settings) -> bool:
+    """Samples that are set aside are holes, so screening takes the memory for them."""
+    return settings.screen and settings.holes and settings.method == "fit"
+
+
 def plan_pipeline(
     shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int = 0
 ) -> Pipeline:
     """The workspace, declared and within the memory limit, but not yet allocated."""
+    pipeline = _declare(shape, dtype, settings, tracks)
+    advice = "use shorter frames, fewer modes, a band, or holes=False"
+    checks.budget(pipeline.nbytes, settings.max_bytes, advice)
+    return pipeline
+
+
+def _declare(
+    shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int
+) -> Pipeline:
     length, channels = (*shape, 1)[:2]
+    holes, screens = settings.holes, is_screened(settings) and is_screenable(length, channels)
     real = dtype.kind != "c"
     _check(settings, length, channels, real)
     centred = real if settings.offset is None else settings.offset
-    wide = narrow = Frame(length, channels, real, centred, settings.holes, rounding(dtype))
+    wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype))
     if not isinstance(settings.weights, str):
         wide.weigh(np.divide(settings.weights, max(settings.weights)))
 
@@ -151,15 +167,13 @@ def plan_pipeline(
     if step > 1:
         passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
-            filter_.length, channels, filter_.real, centred and passes_zero, settings.holes, 1e-12
+            filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12
         )
         folded = math.remainder(centre * step, math.tau)
         plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
-        engines = [*engines[: settings.holes], engine(narrow, plan)]
+        engines = [*engines[:holes], engine(narrow, plan)]
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
     tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
-    pipeline = Pipeline(zoom, engines[0], engines[-1], tracker)
-    advice = "use shorter frames, fewer modes, holes=False or a band"
-    checks.budget(pipeline.nbytes, settings.max_bytes, advice)
-    return pipeline
+    screen = Screen(wide, screens)
+    return Pipeline(zoom, engines[0], engines[-1], tracker, screen, holes)

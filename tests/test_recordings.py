@@ -43,3 +43,29 @@ def test_the_beams_resonance_is_one_mode(recordings):
 
 def test_hsqc_with_three_quarters_never_measured(recordings):
     assert np.sum(errors(*run(recordings, "HSQC"))[0] < 3) >= 8
+
+
+@pytest.mark.parametrize("lead", [0, 200])
+@pytest.mark.parametrize(
+    ("name", "hz", "decay"), [("beam, 3 modes", 0.05, 0.05), ("NMR", 0.3, 0.4), ("ruler", 1.5, 0.5)]
+)
+def test_recordings_need_no_cutting(recordings, name, hz, decay, lead):
+    calls = load(recordings, name, lead)
+    results = [nn.estimate(frame, **options) for frame, options in calls]
+    assert all(m.status in (nn.Status.CONVERGED, nn.Status.MODE_LIMIT) for m in results), results
+    in_hz, in_decay = errors(results, recordings / f"{CALLS[name].file}.npz")
+    assert in_hz.max() < hz
+    assert np.nanmax(in_decay) < decay
+
+
+@pytest.mark.parametrize("name", ["slab_phone", "steel_frame"])
+def test_a_whole_record_of_strikes_or_traffic_is_a_misfit(recordings, name):
+    assert nn.estimate(np.load(recordings / f"{name}.npz")["samples"]).status is nn.Status.MISFIT
+
+
+@pytest.mark.parametrize("first", [0, 80, 90, 100])
+def test_the_quintet_beside_the_water_line(recordings, first):
+    stored = np.load(recordings / "nmr_1h_water.npz")
+    modes = nn.estimate(stored["samples"][first:], fs=float(stored["fs"]), max_modes=40)
+    assert abs(modes.frequency - stored["ref_hz"][:, None]).min(axis=1).max() < 1.5
+    assert modes.snr_db.min() > 10

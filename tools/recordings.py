@@ -34,12 +34,23 @@ CALLS = {
 }
 
 
-def load(folder: Path, name: str) -> list[tuple[NDArray[Any], dict[str, Any]]]:
-    """The frame and the options of each call to `estimate`."""
+def load(
+    folder: Path, name: str, lead: int | None = None
+) -> list[tuple[NDArray[Any], dict[str, Any]]]:
+    """The frame and the options of each call to `estimate`.
+
+    Given a `lead`, the frame starts at the record's first sample, behind so many samples of noise.
+    """
     call = CALLS[name]
     with np.load(folder / f"{call.file}.npz") as stored:
         first = int(stored["start"]) if call.first is None else call.first
-        frame, fs = stored["samples"][first:][: call.samples], float(stored["fs"])
+        record, fs = stored["samples"], float(stored["fs"])
+    frame = record[first:][: call.samples]
+    if lead is not None:
+        noise = np.random.default_rng(0).standard_normal((lead, *record.shape[1:], 2)) @ [1, 1j]
+        noise = noise / np.sqrt(2) if record.dtype.kind == "c" else noise.real
+        level = np.diff(record[-200:], axis=0).std(axis=0) / np.sqrt(2)
+        frame = np.concatenate([noise * level, record[:first], frame])
     return [(frame, {"fs": fs, **options}) for options in call.options]
 
 

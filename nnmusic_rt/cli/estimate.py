@@ -200,7 +200,11 @@ class _Job:
         frame = np.concatenate(chunks)
         if len(frame) < 2:
             raise ValueError("there is only one sample; a frame needs at least 2")
-        estimator = self._planner.build(len(frame), holes=not np.isfinite(frame).all())
+        try:
+            estimator = self._planner.build(len(frame))
+        except ValueError:  # perhaps too long for the memory of holes, which screening needs
+            estimator = self._planner.build(len(frame), holes=not np.isfinite(frame).all())
+            self._note("The frame is too long to be screened for spoiled samples within max_bytes.")
         self._progress.show(f"Estimating from {len(frame):,} samples as one frame")
         if self._plotter:
             self._plotter.frame = frame

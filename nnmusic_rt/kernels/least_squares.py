@@ -5,20 +5,23 @@ import numpy as np
 from . import status
 from .algebra.vectors import spread
 from .fit.descent import FULLY, ROUGHLY, descend, pull
-from .fit.varpro import ModeList, copy_modes, is_exact, unexplained
+from .fit.varpro import ModeList, copy_modes, evaluate, freedom, is_exact, unexplained
 from .fit.weights import equalise
 from .load.frame import FULL, Frame
 from .machine import Space, Table, kernel
 from .plan import Plan
 from .report.lines import Lines, find_lines
+from .report.misfit import Misfit, find_misfit
 from .select.aliases import fold_into_band, is_ambiguous
 from .select.elimination import eliminate_poles
 from .select.escape import escape, is_clear, is_sparse
 from .select.lookalikes import find_lookalikes
 from .select.order import GUARD, INSIDE, bar, be_lenient, is_starved, prune, update, weigh
+from .select.pilot import thin_seeds, try_slope
 from .select.pursuit import Pursuit, grow, leaves_a_line
 from .select.seed import Seeder, seed
 
+_SLICE = 3  # searches between two looks for a misfit
 _REWEIGHINGS = 3
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
@@ -33,6 +36,9 @@ class Fitter(Space):
         self.pursuit = Pursuit(frame, plan)
         self.order = self.pursuit.order
         self.lines = Lines(self.order, plan, unfitted=False)
+        self.misfit = Misfit(self.order, self.lines.resonances, plan.screen or plan.colour)
+        self.verdict = status.CONVERGED  # unless a misfit is found
+        self.warm = False  # the fit started from the last frame's poles
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
         self.free_lowest, self.free_highest = plan.free_log_r
@@ -88,15 +94,31 @@ def _free_the_edges(fitter: Fitter) -> bool:
 
 
 @kernel
+def _grow(fitter: Fitter) -> None:
+    """A long search stops now and then, to ask whether the frame is worth it."""
+    pursuit, fit = fitter.pursuit, fitter.order.fit
+    for done in range(0, pursuit.searches + 1, _SLICE):
+        grow(pursuit, False, min(pursuit.searches - done, _SLICE))
+        if not pursuit.capped or fit.steps >= fit.budget:
+            return
+        if pursuit.lookalikes.count == 0:  # or else a poor fit is to be expected until the escape
+            fitter.verdict = find_misfit(fitter.misfit)
+        if fitter.verdict != status.CONVERGED:
+            return
+
+
+@kernel
 def _search(fitter: Fitter) -> None:
     """Search first, and judge last."""
     order, pursuit = fitter.order, fitter.pursuit
     _free_the_edges(fitter)
     be_lenient(order, True)
     prune(order, 0.3, pursuit.slots)
-    grow(pursuit, False)
+    _grow(fitter)
     if _free_the_edges(fitter):
-        grow(pursuit, False)
+        _grow(fitter)
+    if fitter.verdict != status.CONVERGED:
+        order.fit.budget = order.fit.steps  # no more are worth taking
     eliminate_poles(order)
     escape(pursuit, fitter.seeder)
     fold_into_band(order)
@@ -128,32 +150,60 @@ def _verdict(fitter: Fitter) -> int:
 
 
 @kernel
-def fit_frame(fitter: Fitter, warm: bool) -> int:
-    """Leave the frame's lines in `lines`, and return a verdict."""
+def place_poles(fitter: Fitter, first: bool, warm: bool, keep: bool) -> None:
+    """Starting poles for the frame as it is loaded: the model's own if they are to `keep`, the
+    last frame's if `warm`, or else the subspace's. The model is left evaluated."""
+    order, fit = fitter.order, fitter.order.fit
+    fit.steps, fit.budget = 0 if first else fit.steps, fitter.max_steps
+    fit.lowest, fit.highest = fitter.lines.lowest, fitter.lines.highest
+    order.floor.heard, order.floor.coloured = 0.0, False
+    fitter.verdict = status.CONVERGED
+    if not (keep and freedom(fit.model, fit.model.columns) > 0):
+        fitter.warm = warm and fitter.last.count > 0 and _warm_start(fitter)
+        if fitter.warm:
+            return
+        seed(fitter.seeder, fit.model)
+        evaluate(fit.model)
+        thin_seeds(order, fitter.pursuit.best, fitter.pursuit.strength)
+        return
+    evaluate(fit.model)
+
+
+@kernel
+def fit_roughly(fitter: Fitter) -> None:
+    descend(fitter.order.fit, ROUGHLY)
+    weigh(fitter.order)
+    try_slope(fitter.order)
+
+
+@kernel
+def choose_poles(fitter: Fitter) -> None:
+    """From a rough fit to the converged one, with all the poles that the data need."""
     order, pursuit = fitter.order, fitter.pursuit
     fit, model, looks = order.fit, order.fit.model, pursuit.lookalikes
-    fit.steps, fit.budget = 0, fitter.max_steps
-    fit.lowest, fit.highest = fitter.lines.lowest, fitter.lines.highest
     looks.count, looks.budget = 0, fit.budget // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
-    warm = warm and fitter.last.count > 0 and _warm_start(fitter)
-    if not warm:
-        seed(fitter.seeder, model)
-        update(order, ROUGHLY)
     _search(fitter)
     for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
-        if not equalise(model, fitter.factors):
+        if fitter.verdict != status.CONVERGED or not equalise(model, fitter.factors):
             break
         order.floor.heard = 0.0
         update(order, ROUGHLY)
         _search(fitter)
     for _ in range(_POLISHES):
-        if fit.converged:
+        if fitter.verdict == status.CONVERGED:
+            fitter.verdict = find_misfit(fitter.misfit)
+        if fit.converged or fitter.verdict != status.CONVERGED:
             break
         descend(fit, FULLY)
         weigh(order)
         prune(order, 1.0, order.wanted if order.fixed else model.capacity)
-    _remember(fitter, warm)
-    find_lines(fitter.lines, pursuit.left > 0.0)
-    return _verdict(fitter)
+
+
+@kernel
+def conclude(fitter: Fitter) -> int:
+    """Leave the frame's lines in `lines`, and return a verdict."""
+    _remember(fitter, fitter.warm)
+    find_lines(fitter.lines, fitter.pursuit.left > 0.0)
+    return _verdict(fitter) if fitter.verdict == status.CONVERGED else fitter.verdict

@@ -1,31 +1,46 @@
-"""The way of a frame: load, zoom, analyse, report, track. One call from Python does it all."""
+"""The way of a frame: load, screen, zoom, analyse, report, track, all in one call from Python."""
 
 from typing import Generic, TypeVar
 
 from . import status
-from .fit.varpro import freedom
-from .least_squares import Fitter, fit_frame
-from .load.frame import FULL, condition, largest_gain, read
+from .fit.varpro import evaluate, freedom
+from .least_squares import Fitter, choose_poles, conclude, fit_roughly, place_poles
+from .load.frame import FULL, Frame, condition, largest_gain, read
+from .load.onset import find_start
+from .load.screen import Screen, reload, reset
+from .load.suspects import examine, glance
 from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
 from .music import Music, music_frame
 from .report import record
 from .report.lines import Lines
-from .report.result import Report, Row, has_overflowed, write_empty, write_result
+from .report.result import Report, Row, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
 from .select.aliases import is_aliased
-from .select.order import is_too_broad
+from .select.extension import drop_doubted
+from .select.order import Order, is_too_broad
+from .select.review import REFIT, RESEED, SETTLED, Review, mend, review_frame
 
 _ANALYSE = -1  # not yet a status
+_ROUNDS = 8  # of fit and review. Frames with every fault at once were seen to need five
 
 
 Engine = TypeVar("Engine", bound=Fitter | Music)
 
 
 class Pipeline(Space, Generic[Engine]):
-    def __init__(self, zoom: Zoom, wide: Engine, narrow: Engine, tracker: Tracker) -> None:
+    def __init__(
+        self,
+        zoom: Zoom,
+        wide: Engine,
+        narrow: Engine,
+        tracker: Tracker,
+        screen: Screen,
+        holes: bool,
+    ) -> None:
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
+        self.review, self.takes_holes = Review(screen, wide.order.fit.model), holes
         self.report = Report(zoom, wide.order.wanted)
         frame = zoom.wide
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
@@ -40,26 +55,106 @@ class Pipeline(Space, Generic[Engine]):
 
 
 @kernel
-def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
-    zoom, frame = pipeline.zoom, pipeline.zoom.wide
-    read(frame, raw, origin)
-    condition(frame)
-    pipeline.report.zoomed = False
+def _admit(order: Order, frame: Frame) -> int:
+    """A status if the frame that this engine sees cannot be analysed."""
+    model = order.fit.model
     if frame.n_live == 0:
         for n in range(frame.channels):
             if frame.observed[n] > 1:
                 return status.NO_SIGNAL
         return status.TOO_FEW_SAMPLES
-    if frame.pattern != FULL and not frame.holes:
-        return status.MISSING_SAMPLES
-    pipeline.report.zoomed = zoom.step > 1 and decimate(zoom)
-    order = pipeline.narrow.order if pipeline.report.zoomed else pipeline.wide.order
-    model = order.fit.model
-    order.floor.heard, order.floor.coloured = 0.0, False
-    order.leak = zoom.leak if pipeline.report.zoomed else 0.0
-    if model.frame.n_live == 0:
-        return status.NO_SIGNAL
     return _ANALYSE if freedom(model, int(model.has_offset) + 1) > 0 else status.TOO_FEW_SAMPLES
+
+
+@kernel
+def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
+    frame = pipeline.zoom.wide
+    read(frame, raw, origin)
+    condition(frame)
+    reset(pipeline.review.screen, origin)
+    pipeline.report.zoomed, pipeline.wide.order.leak = False, 0.0
+    if frame.n_live > 0 and frame.pattern != FULL and not pipeline.takes_holes:
+        return status.MISSING_SAMPLES
+    return _ANALYSE
+
+
+@kernel
+def _zoom_in(pipeline: Pipeline) -> int:
+    zoom = pipeline.zoom
+    pipeline.report.zoomed = zoom.step > 1 and zoom.wide.n_live > 0 and decimate(zoom)
+    if pipeline.report.zoomed:
+        pipeline.narrow.order.leak = zoom.leak
+        return _admit(pipeline.narrow.order, zoom.narrow)
+    return _admit(pipeline.wide.order, zoom.wide)
+
+
+@kernel
+def _prescreen(pipeline: Pipeline, raw: Row) -> bool:
+    """Set aside what looks spoiled without a model. True if anything does."""
+    screen = pipeline.review.screen
+    pipeline.review.rss, pipeline.review.extension.extended = 0.0, False
+    if not screen.active:
+        return False
+    repeats, spiky = glance(screen.frame)
+    spiky |= pipeline.zoom.step > 1  # no review follows a filter, which smears the spikes
+    if (repeats or spiky) and examine(screen, raw, repeats, spiky):
+        reload(screen, raw)
+    screen.onset = find_start(screen)
+    if screen.onset > 0:
+        if not screen.examined:
+            examine(screen, raw, True, False)
+        reload(screen, raw)
+    return screen.onset > 0 or screen.rejected > 0
+
+
+@kernel
+def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool) -> int:
+    """Fit at the full rate, and review the samples, until neither changes the other.
+
+    The rough fit is reviewed before the search, which on spoiled samples would breed false poles.
+    The search is left out unless the `whole` fit is wanted.
+    """
+    fitter, review, task = pipeline.wide, pipeline.review, RESEED
+    floor = fitter.order.floor
+    for left in range(_ROUNDS - 1, -1, -1):
+        code = _admit(fitter.order, review.screen.frame)
+        if code != _ANALYSE:
+            return code
+        review.extension.pilot |= task == RESEED
+        place_poles(fitter, left == _ROUNDS - 1, warm, task == REFIT)
+        if review.extension.pilot and (review.screen.rejected or review.screen.levelled):
+            drop_doubted(review.extension)
+            evaluate(review.model)
+        fit_roughly(fitter)
+        task = review_frame(review, raw, floor.coloured) if left else SETTLED
+        if task == SETTLED and whole:
+            choose_poles(fitter)
+            if review.extension.pilot and review.screen.rejected:
+                review.rss = 0.0  # only now can clipped and stuck samples return
+            review.extension.pilot = False
+            if left and fitter.verdict == status.CONVERGED:
+                task = review_frame(review, raw, floor.coloured)
+        if task == SETTLED:
+            break
+        reload(review.screen, raw)
+        review.rss = 0.0
+    return _ANALYSE
+
+
+@kernel
+def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
+    suspect = _prescreen(pipeline, raw)
+    if pipeline.zoom.step > 1:
+        if suspect and _fit_screened(pipeline, raw, False, False) == _ANALYSE:
+            mend(pipeline.review)
+        code = _zoom_in(pipeline)
+        if code == _ANALYSE and pipeline.report.zoomed:
+            place_poles(pipeline.narrow, True, warm, False)
+            fit_roughly(pipeline.narrow)
+            choose_poles(pipeline.narrow)
+        if code != _ANALYSE or pipeline.report.zoomed:
+            return code
+    return _fit_screened(pipeline, raw, warm, True)
 
 
 @kernel
@@ -85,13 +180,14 @@ def fit_frames(
     `elapsed` counts the hops since a stream's last frame, and is 0 outside a stream.
     """
     for i in range(len(records) // pipeline.record_size):
-        out = records[i * pipeline.record_size :]
-        code = load_input(pipeline, frames[i * pipeline.frame_size :], origin)
+        raw, out = frames[i * pipeline.frame_size :], records[i * pipeline.record_size :]
+        code = load_input(pipeline, raw, origin)
+        if code == _ANALYSE:
+            code = _fit(pipeline, raw, elapsed > 0)
         fitter = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
         fitted = code == _ANALYSE
-        if fitted:
-            code = fit_frame(fitter, elapsed > 0)
-        _finish(pipeline, fitter.lines, code, fitted, out)
+        _finish(pipeline, fitter.lines, conclude(fitter) if fitted else code, fitted, out)
+        write_screening(pipeline.review.screen, raw, out[: pipeline.record_size])
         if elapsed > 0:
             follow(pipeline.tracker, out, elapsed)
 
@@ -103,6 +199,8 @@ def music_frames(
     for i in range(len(records) // pipeline.record_size):
         out = records[i * pipeline.record_size :]
         code = load_input(pipeline, frames[i * pipeline.frame_size :], origin)
+        if code == _ANALYSE:
+            code = _zoom_in(pipeline)
         music = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
         fitted = code == _ANALYSE
         if fitted:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import nnmusic_rt as nn
-from nnmusic_rt.kernels.least_squares import Fitter, fit_frame
+from nnmusic_rt.kernels.least_squares import Fitter, choose_poles, fit_roughly, place_poles
 from nnmusic_rt.kernels.machine import Entry
 from nnmusic_rt.kernels.pipeline import Pipeline, load_input
 from nnmusic_rt.kernels.select.seed import find_subspace, seed
@@ -31,7 +31,9 @@ def _through(stage: int, pipeline: Pipeline[Fitter], raw: Array) -> None:
     elif stage == 2:
         seed(fitter.seeder, fitter.order.fit.model)
     elif stage == 3:
-        fit_frame(fitter, False)
+        place_poles(fitter, True, False, False)
+        fit_roughly(fitter)
+        choose_poles(fitter)
 
 
 _THROUGH = Entry(_through)

@@ -31,7 +31,7 @@ FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; an
 
 DEAD = -1  # the source of a channel that is empty or constant
 # Past these sizes a double leaves no room for arithmetic: a sample counts as infinite, or as 0.
-_LARGEST, _SMALLEST = 1e304, 1e-304
+LARGEST, _SMALLEST = 1e304, 1e-304
 _COPY_REACH = 64  # channels back in which an original is sought, so that the cost stays linear
 
 
@@ -87,6 +87,8 @@ def _transpose(frame: Frame, raw: NDArray[np.float64], source: int, start: int, 
 @kernel
 def read(frame: Frame, raw: NDArray[np.float64], origin: int) -> None:
     """Transpose C-ordered samples into rows. `raw` is a ring that starts at row `origin`."""
+    if frame.length != frame.size:
+        shorten(frame, frame.size)
     _transpose(frame, raw, origin, 0, frame.length - origin)
     _transpose(frame, raw, 0, frame.length - origin, frame.length)
 
@@ -104,7 +106,7 @@ def _find_holes(frame: Frame, n: int) -> float:
     count = peak = splat(row, 0.0)
     for t in range(0, frame.length, LANES):
         seen = head(finite(load(row, t)), frame.length - t)
-        seen = keep(seen, _LARGEST - magnitude(load(row, t)))
+        seen = keep(seen, LARGEST - magnitude(load(row, t)))
         x = keep(load(row, t), seen)
         store(row, t, x)
         store(mask, t, seen)
@@ -197,6 +199,16 @@ def _sum_up(frame: Frame) -> None:
 
 
 @kernel
+def recount(frame: Frame) -> None:
+    """Bring all that follows from the live channels' masks up to date."""
+    _sum_up(frame)
+    frame.pattern = _pattern(frame)
+    if frame.holes and frame.pattern != FULL:
+        for i in range(1 if frame.pattern == SHARED else frame.n_live):
+            _list_times(frame, frame.live[i])
+
+
+@kernel
 def condition(frame: Frame) -> None:
     """Turn the samples as read into what the other kernels expect."""
     peak = 0.0
@@ -216,11 +228,18 @@ def condition(frame: Frame) -> None:
         elif not _has_original(frame, n):
             frame.live[frame.n_live] = n
             frame.n_live += 1
-    _sum_up(frame)
-    frame.pattern = _pattern(frame)
-    if frame.holes and frame.pattern != FULL:
-        for i in range(1 if frame.pattern == SHARED else frame.n_live):
-            _list_times(frame, frame.live[i])
+    recount(frame)
+
+
+@kernel
+def shorten(frame: Frame, length: int) -> None:
+    """Give the frame this length, before it is filled anew."""
+    for n in range(frame.channels):
+        frame.observed[n] = -1  # the last mask no longer holds
+        for t in range(length & -LANES, frame.length, LANES):
+            store(frame.samples[n], t, 0.0)
+            store(frame.mask[n if frame.holes else 0], t, 0.0)
+    frame.length = length
 
 
 @kernel

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from ..algebra.vectors import pole, wrap
 from ..machine import LANES, Space, Table, kernel, load, splat, total
-from .frame import DEAD, FULL, Frame, condition
+from .frame import DEAD, FULL, Frame, condition, shorten
 
 _SURVIVING = 0.8  # the least share of the observed samples' worth that the outputs must keep
+_LEAST_LENGTH = 16  # of outputs after a late onset
 _STOP_BAND = 2e-7  # what the filter lets through, in amplitude, with a margin
 
 
@@ -59,6 +60,11 @@ def _filter(zoom: Zoom, n: int) -> int:
 def decimate(zoom: Zoom) -> bool:
     """Fill the narrow frame. False if the holes cost it too much, as scattered ones do."""
     wide, narrow, kept = zoom.wide, zoom.narrow, 0
+    length = narrow.size - (wide.size - wide.length + zoom.step - 1) // zoom.step
+    if length < min(narrow.size, _LEAST_LENGTH):
+        return False
+    if length != narrow.length:
+        shorten(narrow, length)
     for n in range(wide.channels):
         outputs = _filter(zoom, n)
         kept += outputs if wide.source[n] == n else 0

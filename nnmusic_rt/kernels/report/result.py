@@ -9,6 +9,7 @@ from .. import status
 from ..algebra.vectors import divide, pole, wrap
 from ..fit.varpro import AXIS, PAIR
 from ..load.frame import DEAD, Frame
+from ..load.screen import ASIDE, Screen, sample, size_of
 from ..load.zoom import Zoom, response, widen
 from ..machine import Space, Table, abs2, inline, kernel
 from ..select.order import BASELINE, Order
@@ -187,6 +188,26 @@ def write_result(report: Report, lines: Lines, code: int, out: Row) -> None:
         if code == status.CONVERGED and not doubt < math.inf:
             out[record.VERDICT] = status.UNRELIABLE
     _write_channels(report, order, count, out)
+
+
+@kernel
+def write_screening(screen: Screen, raw: Row, out: Row) -> None:
+    """The onset, and a flag for each sample that was there and is not in the fit."""
+    frame, words = screen.frame, (screen.frame.size + record.FLAGS - 1) // record.FLAGS
+    out[record.ONSET], out[record.REJECTED] = screen.onset, 0.0
+    for n in range(frame.channels if screen.onset or screen.rejected else 0):
+        for i in range(words):
+            word = 0
+            for t in range(i * record.FLAGS, min((i + 1) * record.FLAGS, frame.size)):
+                aside = screen.flags[n, t] & ASIDE
+                if t < screen.onset:
+                    aside = size_of(sample(screen, raw, t, n)) > 0.0
+                elif screen.mended:
+                    out[record.HEAD + record.CHANNEL * n + record.OBSERVED] -= aside
+                if aside:
+                    word |= 1 << (t - i * record.FLAGS)
+                    out[record.REJECTED] += 1.0
+            out[len(out) - (frame.channels - n) * words + i] = word
 
 
 @kernel

@@ -29,7 +29,8 @@ class Grid(Space):
         self.ring_step = (math.asinh(-log_r[0] * length / _KNEE) - self.outer) / (LANES - 1)
         self.fft = Fft(size, np.complex64)
         self.envelope = Table(np.float32, length * LANES)  # r^t, at most 1
-        self.weight = Table(np.float32, 2 * LANES)  # 1 / |atom|^2: on all rows, on those observed
+        # 1 / |atom|^2: on the rows in use, on those observed, on those planned.
+        self.weight, self.planned = Table(np.float32, 3 * LANES), self.length
         self.work = Table(np.complex64, size * LANES)
         self.score = Table(np.float32, size * LANES)
         self.peak = Table(np.complex128, peaks)  # s = log r + 2j pi f, by falling height
@@ -43,7 +44,7 @@ class Grid(Space):
             envelope = np.exp(exponent - exponent.max(axis=0))
             envelope[envelope < _FAINT] = 0.0
             self.envelope[:] = envelope.ravel()
-            self.weight[:] = np.tile(1.0 / np.sum(envelope**2, axis=0), 2)
+            self.weight[:] = np.tile(1.0 / np.sum(envelope**2, axis=0), 3)
 
 
 @kernel
@@ -54,6 +55,8 @@ def resize(grid: Grid, length: int) -> None:
         for t in range(length):
             sums += abs2(load(grid.envelope, t * LANES))
         store(grid.weight, 0, 1.0 / sums)
+        if length == grid.planned:  # to the bit, so that a short frame leaves no trace
+            store(grid.weight, 0, load(grid.weight, 2 * LANES))
         grid.length = length
 
 

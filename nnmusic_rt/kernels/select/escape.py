@@ -36,7 +36,7 @@ _AMPLE = 6
 
 
 @kernel
-def _has_many_holes(frame: Frame) -> bool:
+def has_many_holes(frame: Frame) -> bool:
     return frame.n_observed < _NEARLY_ALL * frame.n_live * frame.length
 
 
@@ -46,11 +46,9 @@ def is_sparse(order: Order) -> bool:
     model, asked = order.fit.model, columns_asked(order)
     if order.fixed:
         ample = max(_AMPLE * asked, threshold(order))
-        return _has_many_holes(model.frame) and freedom(model, asked) < ample
+        return has_many_holes(model.frame) and freedom(model, asked) < ample
     # The highest of m equal lines has about 3 / m of their energy.
-    return (
-        _has_many_holes(model.frame) and 3.0 * freedom(model, 0) < threshold(order) * order.wanted
-    )
+    return has_many_holes(model.frame) and 3.0 * freedom(model, 0) < threshold(order) * order.wanted
 
 
 @kernel
@@ -70,7 +68,9 @@ def is_clear(order: Order) -> bool:
 def _ways(pursuit: Pursuit) -> int:
     """How many of the ways to start are worth trying."""
     order, model = pursuit.order, pursuit.order.fit.model
-    misled = pursuit.lookalikes.count > 0 or (order.floor.coloured and is_ambiguous(model.frame))
+    # Steady colour is noise, unless many holes have spread a line that was missed.
+    unfitted = order.floor.coloured and (not order.floor.steady or has_many_holes(model.frame))
+    misled = pursuit.lookalikes.count > 0 or (unfitted and is_ambiguous(model.frame))
     if (misled or is_sparse(order)) and not is_clear(order):
         return _WAYS
     # Lines that are left out pass for coloured or shared noise, and then the rss stands for them.
@@ -114,13 +114,15 @@ def escape(pursuit: Pursuit, seeder: Seeder) -> None:
             break
         save(order, pursuit.best)
         rss, left = unexplained(model), pursuit.left
+        noisy = order.floor.steady and pursuit.lookalikes.count == 0 and not order.fixed
         _restart(pursuit, seeder, attempt % ways)
-        grow(pursuit, ways == 1 or is_sparse(order) or order.floor.coloured)
+        grow(pursuit, ways == 1 or is_sparse(order) or order.floor.coloured, pursuit.searches)
         eliminate_poles(order)
         added = model.modes.count - pursuit.best.count
         # Each way is one more chance for noise to pass as a pole (Bonferroni).
         rss *= float(ways) ** (-1.0 / max(model.dof, 1)) if added > 0 else 1.0
-        failed = 0 if improves(order, rss, added) else failed + 1
+        padded = noisy and added > 0 and order.floor.coloured  # with poles that fit the noise
+        failed = 0 if improves(order, rss, added) and not padded else failed + 1
         if failed:
             restore(order, pursuit.best)
             pursuit.left = left

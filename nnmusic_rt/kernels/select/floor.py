@@ -34,6 +34,7 @@ _CLEARLY = 4.3  # standard deviations, which white noise passes once in 100,000 
 _WINSOR = 4.0  # times the mean, at which a bin is cut. That loses 2 % of the noise, and any line
 _KEPT = 0.75  # the share of a window's bins that are independent under the taper
 _LISTENED = 8  # channels that are enough to hear colour in
+_HALVINGS = 8
 _STALE = 0.02  # the change in the rss that calls for a new look
 
 
@@ -54,8 +55,10 @@ class Floor(Space):
         self.reach = Table(np.float64, self.nodes)
         self.width = Table(np.float64, self.nodes)  # of the arc that is nearest to it
         self.level = Table(np.float64, self.nodes)  # the variance that white noise would need
+        self.gaps = Table(np.float64, _HALVINGS)  # in the frame, its first half, quarter, ...
         self.coloured = False
         self.steady = False  # coloured, and as strong late in the frame as early: true noise
+        self.wander = 0.0  # the variance of a step of the random walk that the floor rises like
         self.channels = 1  # independent ones, which is fewer if they share noise
         self.shared = False
         self.heard, self.measured = 0.0, False  # the rss at the last look; that took the spectrum
@@ -164,6 +167,45 @@ def _measure(floor: Floor, tapered: bool) -> None:
 
 
 @kernel
+def _count_gaps(floor: Floor) -> None:
+    """Runs of holes, for each sample: it is their edges that spread a spectrum."""
+    frame = floor.model.frame
+    for k in range(_HALVINGS):
+        span, runs = min(max(frame.length >> k, _LEAST_LENGTH), frame.length - 1), 0.0
+        for i in range(0 if frame.pattern == FULL else frame.n_live):
+            mask, edges = frame.mask[frame.live[i]], splat(frame.mask, 0.0)
+            for t in range(0, span, LANES):
+                edges += head(abs2(load(mask, t + 1) - load(mask, t)), span - t)
+            runs += 0.5 * total(edges)
+        floor.gaps[k] = runs / (span * frame.n_live)
+
+
+@kernel
+def _wander(floor: Floor) -> float:
+    """From the rise of the floor towards 0 Hz, in windows that slow poles cannot have emptied."""
+    middle, wander = floor.nodes // 2, 0.0
+    for j in range(middle + 2, min(middle + len(_NEAR_ZERO), floor.nodes - 2)):
+        mirror = floor.nodes - 1 - j
+        near = min(floor.level[j], floor.level[mirror])
+        far = max(floor.level[j + 2], floor.level[mirror - 2])
+        wander = max(wander, (near - 2.0 * far) * floor.centre[j] ** 2)
+    return wander
+
+
+@kernel
+def drift(floor: Floor, s: complex) -> float:
+    """The variance that a slow atom meets in a wandering baseline.
+
+    It cannot be measured there, since slow poles take it out of the residual. So it is
+    extrapolated, as that of a random walk or of steps: 1 / f^2.
+    """
+    unit = TAU / floor.model.frame.length
+    if not floor.coloured or abs(s.imag) > _NEAR_ZERO[-1] * unit:
+        return 0.0
+    return floor.wander / (max(abs(s.real), 0.5 * unit) * 0.5 * unit + s.imag * s.imag)
+
+
+@kernel
 def listen(floor: Floor, closely: bool) -> None:
     """Bring the floor up to date. Unless asked to look `closely`, a cheap test comes first."""
     model = floor.model
@@ -179,6 +221,9 @@ def listen(floor: Floor, closely: bool) -> None:
     floor.measured = closely or floor.coloured or _is_correlated(model)
     if floor.measured and floor.enabled:
         _measure(floor, True)
+    floor.wander = _wander(floor) if floor.coloured else 0.0
+    if floor.coloured:
+        _count_gaps(floor)
     floor.steady = floor.coloured and not _is_fading(floor)
 
 
@@ -220,7 +265,11 @@ def level(floor: Floor, s: complex) -> float:
             / (apart * apart + width * width * 0.25 + (half * half + 1e-300))
         )
         tails, weight = tails + mass * load(floor.level, k), weight + mass
-    return total(tails) / max(total(weight), 1.0) + here * max(1.0 - total(weight), 0.0)
+    met = total(tails) / max(total(weight), 1.0) + here * max(1.0 - total(weight), 0.0)
+    # Holes whiten their share of the noise, and a fast decay may live where they are many.
+    k = min(int(math.log2(max(-s.real * floor.model.frame.length, 1.0))), _HALVINGS - 1)
+    mean = floor.model.rss / max(floor.model.dof, 1)
+    return met + max(floor.gaps[k] - floor.gaps[0], 0.0) * max(mean - met, 0.0)
 
 
 @kernel

@@ -22,7 +22,7 @@ from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from .baseline import curvature, is_slow
 from .false_alarm import peak_quantile
-from .floor import Floor, cells, level, listen
+from .floor import Floor, cells, drift, level, listen
 
 # A pole's role. Guards lie outside the band. Only those inside are reported.
 INSIDE, GUARD, BASELINE = 0, 1, 2
@@ -85,13 +85,19 @@ def white_bar(order: Order) -> float:
     return unexplained(model) * math.expm1(min(threshold(order) / max(model.dof, 1), 300.0))
 
 
+@inline
+def drift_bar(order: Order, s: complex) -> float:
+    return drift(order.floor, s) * order.thresholds[order.floor.channels - 1]
+
+
 @kernel
 def bar(order: Order, s: complex) -> float:
     """The same where the noise is coloured or shared, and so known from fewer samples."""
     floor, model = order.floor, order.fit.model
     known = cells(floor, s) if floor.coloured else max(model.dof, 1)
     ratio = math.expm1(min(order.share * order.thresholds[floor.channels - 1] / known, 300.0))
-    return level(floor, s) * known * ratio * model.frame.n_live / floor.channels
+    noise = max(level(floor, s) * known * ratio, drift_bar(order, s))
+    return noise * model.frame.n_live / floor.channels
 
 
 @inline
@@ -139,7 +145,8 @@ def weigh(order: Order) -> None:
     order.count[INSIDE] = order.count[GUARD] = order.count[BASELINE] = 0
     for k in range(modes.count):
         order.margin[k] = model.gain[k] / (least if plain else bar(order, modes.s[k]))
-        order.promise[k] = max(order.margin[k], 0.0 if settled else model.gain[k] / least)
+        hope = 0.0 if settled else model.gain[k] / max(least, drift_bar(order, modes.s[k]))
+        order.promise[k] = max(order.margin[k], hope)
         inside = is_inside(order, modes.s[k], model.gain[k]) and not _cancels_a_guard(order, k)
         role = INSIDE if inside else GUARD
         order.role[k] = BASELINE if sloping and is_slow(model, k) else role

@@ -27,6 +27,7 @@ from .order import (
     Order,
     bar,
     be_lenient,
+    drift_bar,
     improves,
     is_inside,
     prune,
@@ -191,7 +192,7 @@ def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, lea
         s = grid.peak[i]
         here = plain if unit else bar(order, s)
         gain = grid.height[i] * (unit if unit else max(here, flat))
-        if is_inside(order, s, gain) != (role == INSIDE):
+        if is_inside(order, s, gain) != (role == INSIDE) or gain < share * drift_bar(order, s):
             continue
         unseated = order.fixed and room <= 0  # it may deserve a slot that a false pole holds
         highest = max(highest, gain if gain > here or unseated else 0.0)
@@ -236,7 +237,7 @@ def _propose(pursuit: Pursuit, bold: bool) -> bool:
 
 
 @kernel
-def grow(pursuit: Pursuit, bold: bool) -> None:
+def grow(pursuit: Pursuit, bold: bool, searches: int) -> None:
     """Grow a weighed model until the residual holds nothing more that has a slot.
 
     A `bold` search takes the best peaks however low they are, until the rss has collapsed.
@@ -244,11 +245,11 @@ def grow(pursuit: Pursuit, bold: bool) -> None:
     order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
     start, pursuit.capped = model.rss, False
     be_lenient(order, True)
-    for search in range(pursuit.searches + 1):
+    for search in range(searches + 1):
         count, rss = model.modes.count, model.rss
         if not _propose(pursuit, bold):
             return
-        if search == pursuit.searches or fit.steps >= fit.budget:
+        if search == searches or fit.steps >= fit.budget:
             model.modes.count, pursuit.capped = count, True
             return
         refit(fit, ROUGHLY)

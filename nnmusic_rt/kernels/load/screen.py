@@ -1,0 +1,97 @@
+"""Which samples count: a flag for each, and the onset. The frame is loaded again to apply them.
+
+The caller's samples stay where they are, so a sample that was set aside can always come back.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..machine import Space, Table, inline, kernel
+from .frame import LARGEST, Frame, condition, shorten
+
+Raw = NDArray[np.float64]
+
+# The bits of a flag. Clipped or stuck samples are set aside, and come back, as a whole.
+ASIDE, CLIPPED, STUCK = 1, 2, 4
+BLOCK = 32  # samples that share a local scale
+JUMPS = 4  # of a channel's baseline. More are left to the noise model
+LEAST_LENGTH = 16  # that an onset leaves
+_LEAST_SAMPLES = 48  # among fewer, there is no telling what is usual
+
+
+class Screen(Space):
+    def __init__(self, frame: Frame, enabled: bool) -> None:
+        self.frame = frame
+        self.enabled = enabled
+        size = frame.size if self.enabled else 0
+        self.origin = 0  # the row at which the caller's ring starts
+        self.active = False  # this frame is screened
+        self.examined = False  # `flags` and `quantum` are this frame's
+        self.sifted = False  # and spikes were looked for
+        self.peppered = False  # spikes are frequent
+        self.onset = 0
+        self.rejected, self.missing = 0, 0  # from the onset on
+        self.mended = False  # the frame holds the model's values in place of those set aside
+        self.flags = Table(np.uint8, frame.channels, size)
+        self.quantum = Table(np.float64, frame.channels)  # the least step between two samples
+        self.levelled = False  # there are jumps
+        self.jumps = Table(np.int64, frame.channels)
+        self.jump_at = Table(np.float64, frame.channels if enabled else 0, JUMPS)
+        self.jump = Table(np.complex128, frame.channels if enabled else 0, JUMPS)  # the heights
+        # Scratch.
+        self.row = Table(np.complex128, size)
+        self.sizes = Table(np.float64, size)
+        self.seen = Table(np.float64, size)
+        self.scale = Table(np.float64, size // 8 + 2)  # by block
+
+
+def is_screenable(length: int, channels: int) -> bool:
+    return length > LEAST_LENGTH and length * channels >= _LEAST_SAMPLES
+
+
+@inline
+def reset(screen: Screen, origin: int) -> None:
+    """Start on a frame that has just been read whole."""
+    screen.origin, screen.onset, screen.rejected, screen.missing = origin, 0, 0, 0
+    for n in range(screen.frame.channels if screen.levelled else 0):
+        screen.jumps[n] = 0
+    screen.examined = screen.sifted = screen.mended = screen.levelled = screen.peppered = False
+    screen.active = screen.enabled and screen.frame.n_observed >= _LEAST_SAMPLES
+
+
+@inline
+def sample(screen: Screen, raw: Raw, t: int, n: int) -> complex:
+    """The caller's sample t of channel n, less the jumps. Both parts are NaN if it is missing."""
+    frame, row = screen.frame, t + screen.origin
+    at = np.uint64((row - frame.size if row >= frame.size else row) * frame.channels + n)
+    if frame.real:
+        value = complex(raw[at], 0.0)
+    else:
+        value = complex(raw[at + at], raw[at + at + np.uint64(1)])
+    for j in range(screen.jumps[n] if screen.levelled else 0):
+        value -= screen.jump[n, j] if t >= screen.jump_at[n, j] else 0j
+    there = abs(value.real) < LARGEST and abs(value.imag) < LARGEST
+    return value if there else complex(math.nan, math.nan)
+
+
+@inline
+def size_of(value: complex) -> float:
+    """The larger part, which cannot overflow. It is 0 for a missing sample, and only then."""
+    return max(abs(value.real), abs(value.imag)) + 1e-308 if value.real == value.real else 0.0
+
+
+@kernel
+def reload(screen: Screen, raw: Raw) -> None:
+    """Load the frame from the onset on, with holes where samples are set aside."""
+    frame, onset, rejected, missing = screen.frame, screen.onset, 0, 0
+    shorten(frame, frame.size - onset)
+    for n in range(frame.channels):
+        row, flags = frame.samples[n], screen.flags[n]
+        for t in range(frame.length):
+            value, aside = sample(screen, raw, onset + t, n), flags[onset + t] & ASIDE
+            row[t] = complex(math.nan, 0.0) if aside else value
+            rejected, missing = rejected + aside, missing + (value.real != value.real)
+    screen.rejected, screen.missing = rejected, missing
+    condition(frame)

@@ -1,0 +1,252 @@
+"""Samples that look spoiled before there is any model: clipped, stuck, or spikes.
+
+They are only suspects. Those that the model turns out to explain come back.
+"""
+
+import math
+
+from ..algebra.robust import SHARE, follow_run, quantile, size_at_share
+from ..machine import (
+    LANES,
+    abs2,
+    head,
+    inline,
+    keep,
+    kernel,
+    larger,
+    largest,
+    load,
+    real_part,
+    splat,
+    store,
+    times_i,
+    total,
+)
+from .frame import FULL, Frame
+from .screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
+
+_CREST = 30.0  # times the mean power, which Gaussian noise passes in 4 samples of 10^8
+_PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's share of a sine
+_CHANCE = 1e-3  # that a frame holds a run of equal samples which is taken for a stuck sensor
+_SPIKE = 5.0  # standard deviations
+_FREQUENT = 0.02  # the share of spikes from which they are expected anywhere
+_LEAST_LIKELY, _MOST_LIKELY = 1.7, 5.0  # median sizes, between which such spikes are cut off
+_PROBES = 21  # samples whose median is a channel's level
+
+
+@kernel
+def _extremes_recur(frame: Frame, n: int) -> bool:
+    """Whether the real parts reach their two extremes more than once each, as at a rail."""
+    row, ones = frame.samples[n], splat(frame.samples, 1.0)
+    high = low = count = splat(row, 0.0)
+    for t in range(0, frame.length, LANES):
+        x = real_part(load(row, t))
+        high, low = larger(high, x), larger(low, x * -1.0)
+    top, bottom = largest(high) * (1.0 - 1e-15), largest(low) * (1.0 - 1e-15)
+    for t in range(0, frame.length, LANES):
+        x = real_part(load(row, t))
+        count += keep(ones, larger(x - top, x * -1.0 - bottom))
+    return total(count) > 3.0
+
+
+@kernel
+def glance(frame: Frame) -> tuple[bool, bool]:
+    """Whether values repeat, and whether any sample stands out. It is all that a clean frame
+    pays. What it misses, the review of the residual finds later."""
+    ones, late = splat(frame.samples, 1.0), frame.length // 8
+    repeats = excess = splat(frame.samples, 0.0)
+    railed = False
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        row, mask, energy = frame.samples[n], frame.mask[n], frame.energy[n]
+        railed |= _extremes_recur(frame, n)
+        for t in range(0, frame.length, LANES):
+            x = load(row, t)
+            step = load(row, t + 1) - x
+            change = real_part(step) if frame.real else real_part(step) * real_part(times_i(step))
+            pairs = head(ones, frame.length - 1 - t)
+            if frame.pattern != FULL:
+                pairs *= load(mask, t) * load(mask, t + 1)
+            repeats = larger(repeats, keep(pairs, 1e-300 - abs2(change)))
+            limit = energy * (0.4 if t < late else _CREST / frame.observed[n])
+            excess = larger(excess, abs2(x) - limit)
+    return railed or largest(repeats) > 0.0, largest(excess) > 0.0
+
+
+@inline
+def _part(screen: Screen, t: int, imaginary: int) -> float:
+    return screen.row[t].imag if imaginary else screen.row[t].real
+
+
+@inline
+def _is_at(screen: Screen, t: int, rail: float) -> bool:
+    return abs(screen.row[t].real) == abs(rail) or abs(screen.row[t].imag) == abs(rail)
+
+
+@kernel
+def _flag_rail(screen: Screen, n: int, imaginary: int, rail: float, least: int) -> None:
+    """A value is a rail if it recurs far more often than those next to it, and than `least`.
+
+    A converter's two signs and two parts often share their limit, and then count together.
+    """
+    below, above, count, alike, under, over = -math.inf, math.inf, 0, 0, 0, 0
+    near = 1e-9 * abs(rail)  # so near, and it is a periodic signal with its rounding errors
+    for t in range(screen.frame.size):
+        x = _part(screen, t, imaginary)
+        count, alike = count + (x == rail), alike + _is_at(screen, t, rail)
+        if x == rail:
+            continue
+        if abs(x - rail) < near:
+            return
+        if below - near <= x < rail:
+            below, under = (x, 1) if x > below + near else (below, under + 1)
+        elif rail < x <= above + near:
+            above, over = (x, 1) if x < above - near else (above, over + 1)
+    shared = max(under, over) <= 1 and rail != 0.0  # values do not repeat by chance
+    count = alike if shared else count
+    for t in range(screen.frame.size if count > _PILED * max(under, over, least) else 0):
+        if _part(screen, t, imaginary) == rail or (shared and _is_at(screen, t, rail)):
+            screen.flags[n, t] = CLIPPED | ASIDE
+
+
+@kernel
+def _flag_clipping(screen: Screen, n: int, imaginary: int) -> None:
+    """The rails are the extremes, or if spikes came after, the extremes of the repeated values."""
+    size, unit = screen.frame.size, 1e9 * screen.frame.gain[n]
+    low, high, least, most, lows, highs = math.inf, -math.inf, math.inf, -math.inf, 0, 0
+    met, last_slot = screen.seen, (1 << int(math.log2(size))) - 1  # a hash table of values
+    for slot in range(0, size, LANES):
+        store(met, slot, math.inf)
+    for t in range(size):
+        x = _part(screen, t, imaginary)
+        if x <= low:
+            low, lows = x, lows + 1 if x == low else 1
+        if x >= high:
+            high, highs = x, highs + 1 if x == high else 1
+        slot = int(x * unit) & last_slot if abs(x * unit) < 1e18 else 0
+        if met[slot] == x:
+            least, most = min(least, x), max(most, x)
+        met[slot] = x
+    for rail, count, repeated in ((low, lows, least), (high, highs, most)):
+        if count > _PILED and low < high:
+            _flag_rail(screen, n, imaginary, rail, 1)
+        elif least <= most and low < high:
+            _flag_rail(screen, n, imaginary, repeated, 2)
+
+
+@kernel
+def _flag_stuck(screen: Screen, n: int) -> None:
+    """Runs of one value that are too long for the rate at which this channel repeats itself."""
+    row, flags, size = screen.row, screen.flags[n], screen.frame.size
+    pairs, repeats, quantum = 2, 0, math.inf
+    for t in range(1, size):
+        if row[t] == row[t - 1]:
+            pairs, repeats = pairs + (flags[t] == 0), repeats + (flags[t] == 0)
+        elif size_of(row[t] - row[t - 1]) > 0.0:
+            pairs, quantum = pairs + 1, min(quantum, size_of(row[t] - row[t - 1]))
+    screen.quantum[n] = quantum if quantum < math.inf else 0.0
+    if repeats < 2:
+        return
+    longest, start = 1.0 + math.log(_CHANCE / pairs) / math.log(repeats / pairs), 0
+    for t in range(1, size + 1):
+        if t == size or row[t] != row[start]:
+            for u in range(start, t if t - start > longest and flags[start] == 0 else start):
+                flags[u] = STUCK | ASIDE
+            start = t
+
+
+@kernel
+def _level(screen: Screen, imaginary: int) -> float:
+    """The median of a few samples, spread over the frame."""
+    size, probes, count = screen.frame.size, screen.sizes, 0
+    for i in range(_PROBES):
+        for t in range(i * size // _PROBES, (i + 1) * size // _PROBES):
+            x, place = _part(screen, t, imaginary), count
+            if x == x:
+                while place > 0 and probes[place - 1] > x:
+                    probes[place], place = probes[place - 1], place - 1
+                probes[place], count = x, count + 1
+                break
+    return probes[count // 2] if count else 0.0
+
+
+@kernel
+def _write_scales(screen: Screen, n: int, share: float, highest: float) -> int:
+    """This quantile of each block's sizes, at least half a converter's step. Return the count."""
+    size, blocks = screen.frame.size, max(screen.frame.size // BLOCK, 1)
+    for b in range(blocks):
+        count = BLOCK if b < blocks - 1 else size - b * BLOCK
+        usual = quantile(screen.sizes, b * BLOCK, count, share, highest)
+        screen.scale[b] = max(usual, 0.5 * screen.quantum[n])
+    return blocks
+
+
+@kernel
+def _flag_large(screen: Screen, n: int, highest: float) -> float:
+    """Flag the samples far outside the scale of their own block and of its neighbours. Leave their
+    sizes in `seen`, and return their share."""
+    size, sizes, scale, passed, found = screen.frame.size, screen.sizes, screen.scale, 0, 0
+    blocks = _write_scales(screen, n, SHARE, highest)
+    for b in range(blocks):
+        usual = max(scale[max(b - 1, 0)], scale[b], scale[min(b + 1, blocks - 1)])
+        limit = _SPIKE * usual / size_at_share(screen.frame.real)
+        for t in range(b * BLOCK, (b + 1) * BLOCK if b < blocks - 1 else size):
+            screen.seen[t] = 0.0
+            if sizes[t] > limit and t >= passed:
+                end, faded, abrupt = follow_run(sizes, t, min(t + 2 * BLOCK, size), limit)
+                if not abrupt and (faded or t == 0):  # a strike that dies fast
+                    passed = end
+                else:
+                    screen.flags[n, t] |= ASIDE
+                    screen.seen[t], found = sizes[t], found + 1
+    return found / size
+
+
+@kernel
+def _flag_likely(screen: Screen, n: int, highest: float, spoiled: float) -> None:
+    """Where spikes are frequent, a sample of their size is likelier to be one than not, even where
+    the signal is loud. Their size is known from where it is quiet."""
+    size, scale = screen.frame.size, screen.scale
+    spike = 0.7 * quantile(screen.seen, 0, size, 0.15, highest)
+    blocks = _write_scales(screen, n, 0.5 * (1.0 - spoiled), highest)
+    for b in range(blocks):
+        before, after = scale[max(b - 1, 0)], scale[min(b + 1, blocks - 1)]
+        median = max(min(before, after), min(max(before, after), scale[b]))
+        limit = min(max(spike, _LEAST_LIKELY * median), _MOST_LIKELY * median)
+        for t in range(b * BLOCK, (b + 1) * BLOCK if b < blocks - 1 else size):
+            if screen.sizes[t] > limit:
+                screen.flags[n, t] |= ASIDE
+
+
+@kernel
+def _flag_spikes(screen: Screen, n: int) -> None:
+    highest, level = 1e-280, complex(_level(screen, 0), _level(screen, 1))
+    for t in range(screen.frame.size):
+        screen.sizes[t] = size_of(screen.row[t] - level)
+        highest = max(highest, screen.sizes[t])
+    spoiled = _flag_large(screen, n, highest)
+    if spoiled > _FREQUENT:
+        _flag_likely(screen, n, highest, spoiled)
+        screen.peppered = True
+
+
+@kernel
+def examine(screen: Screen, raw: Raw, repeats: bool, spiky: bool) -> bool:
+    """Set the flags afresh, with those of the two searches that are asked. True if any is set."""
+    frame, found = screen.frame, 0
+    for n in range(frame.channels):
+        screen.quantum[n], flags = 0.0, screen.flags[n]
+        for t in range(frame.size):
+            flags[t] = 0
+        for t in range(frame.size if repeats or spiky else 0):
+            screen.row[t] = sample(screen, raw, t, n)
+        for imaginary in range((1 if frame.real else 2) if repeats or spiky else 0):
+            _flag_clipping(screen, n, imaginary)
+        if repeats:
+            _flag_stuck(screen, n)
+        if spiky:
+            _flag_spikes(screen, n)
+        for t in range(frame.size):
+            found |= flags[t]
+    screen.examined, screen.sifted = True, spiky
+    return found != 0

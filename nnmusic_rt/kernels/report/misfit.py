@@ -1,0 +1,205 @@
+"""Whether the frame is no sum of decays, and the likely cause.
+
+Enough poles can fit anything, so a small residual proves nothing. The signs are a residual that
+does not fade, and poles that work only by growing or by cancelling each other.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from .. import status
+from ..algebra.vectors import wrap
+from ..fit.varpro import is_exact, own_energy, write_residuals
+from ..load.frame import FULL
+from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
+from ..select.floor import level
+from ..select.order import Order
+from .envelope import revival, sum_poles
+from .resonance import Resonances, claim, gather, release, strongest_free
+
+_BLOCKS = 16
+_LEAST_LENGTH = 4 * _BLOCKS
+_NOTABLE = 0.02  # of the frame's energy: less is a slight imperfection
+_LARGE = 0.25  # of the frame's energy: a residual that is the signal itself, or mostly noise
+_CLEARLY = 4.5  # standard deviations
+_JUMP = 2.5  # the least rise in power that counts as a strike
+_UNFITTED = 0.15  # of the power after a strike, which the residual must hold
+_SWEPT = 0.1  # the least rms change of the correlation between neighbours, over the frame
+_RESONANT = 4.0  # the floor falls so many times within `_FLANK` of a peak's frequency
+_FLANK = 0.4
+_SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
+_CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
+_GROWTH = 0.5  # e-foldings over the frame
+
+
+class Misfit(Space):
+    def __init__(self, order: Order, resonances: Resonances, enabled: bool) -> None:
+        self.order, self.resonances, self.enabled = order, resonances, enabled
+        # By block of time. Powers are those of the steps between samples, which drift leaves alone.
+        self.pairs = Table(np.float64, _BLOCKS)
+        self.signal = Table(np.float64, _BLOCKS)
+        self.left = Table(np.float64, _BLOCKS)
+        self.power = Table(np.float64, _BLOCKS)  # of the samples themselves, or the residual
+        self.lagged = Table(np.complex128, _BLOCKS)  # their products with their neighbours
+
+
+@kernel
+def _write_blocks(m: Misfit, fitted: bool) -> None:
+    """A sweep is sought in the samples if the poles have `fitted` it, or else in the residual."""
+    model, frame = m.order.fit.model, m.order.fit.model.frame
+    write_residuals(model)
+    for b in range(_BLOCKS):
+        start, stop = b * (frame.length - 1) // _BLOCKS, (b + 1) * (frame.length - 1) // _BLOCKS
+        pairs = signal = left = power = splat(m.pairs, 0.0)
+        lagged = splat(m.lagged, 0j)
+        for i in range(frame.n_live):
+            n = frame.live[i]
+            x, e = frame.samples[n], model.residual[n]
+            for t in range(start, stop, LANES):
+                both = head(splat(m.pairs, 1.0), stop - t)
+                if frame.pattern != FULL:
+                    both *= load(frame.mask[n], t) * load(frame.mask[n], t + 1)
+                now, later = load(x, t) * both, load(x, t + 1) * both
+                pairs, signal = pairs + both, signal + abs2(later - now)
+                left += abs2(load(e, t + 1) - load(e, t)) * both
+                if not fitted:
+                    now, later = load(e, t) * both, load(e, t + 1) * both
+                power, lagged = power + abs2(now) + abs2(later), lagged + conj(now) * later
+        m.pairs[b], m.signal[b], m.left[b] = total(pairs), total(signal), total(left)
+        m.power[b], m.lagged[b] = 0.5 * total(power) + 1e-300, total(lagged)
+
+
+@kernel
+def _samples(m: Misfit, pairs: float) -> float:
+    """The independent real numbers among so many steps."""
+    frame = m.order.fit.model.frame
+    return pairs * m.order.floor.channels / frame.n_live * (1.0 if frame.real else 2.0) / 1.5
+
+
+@kernel
+def _is_struck(m: Misfit, unfitted: float) -> bool:
+    """Whether the power jumps, and the residual then holds this share of it; or, since poles can
+    round off a small jump, whether the residual swells.
+
+    Both count from the quietest stretch so far. Power that is fitted may grow, so if no share is
+    asked, it must jump at once.
+    """
+    whole, before, was, was_left, least = 0.0, 1e-9, math.inf, 0.0, math.inf
+    for i in range(_BLOCKS):
+        whole += m.signal[i]
+    for b in range(1 if unfitted > 0.0 else 2, _BLOCKS - 1):
+        first = max(b - 2, 0)
+        pairs, power = m.pairs[first] + m.pairs[b - 1] + 1e-9, m.signal[first] + m.signal[b - 1]
+        if unfitted < 0.0 or (pairs > 1.0 and power / pairs < was):
+            before, was = pairs * 0.5 * (b - first), power / pairs
+            was_left = (m.left[first] + m.left[b - 1]) / pairs
+        after, now = m.pairs[b] + m.pairs[b + 1] + 1e-9, m.signal[b] + m.signal[b + 1]
+        chance = _CLEARLY * math.sqrt(2.0 / _samples(m, before) + 2.0 / _samples(m, after))
+        rise, left = after * max(_JUMP, math.exp(min(chance, 100.0))), m.left[b] + m.left[b + 1]
+        jumps, beyond = now > was * rise, left - min(was_left, was) * after * 0.5
+        least = min(least, (m.left[first] + m.left[b - 1]) / pairs) if pairs > 1.0 else least
+        if left > 2.0 * least * rise and left - least * after > 0.5 * _NOTABLE * whole:
+            return True
+        if jumps and now - was * after > _NOTABLE * whole and beyond > unfitted * now:
+            return True
+    return False
+
+
+@kernel
+def _is_swept(m: Misfit) -> bool:
+    """Whether the correlation of neighbours, which is the mean frequency, moves steadily."""
+    frame, mean, spread, pairs = m.order.fit.model.frame, 0j, 0.0, 0.0
+    turning, turned = 0.0, 0.0
+    for b in range(_BLOCKS):
+        mean, pairs = mean + m.lagged[b] * (1.0 / (_BLOCKS * m.power[b])), pairs + m.pairs[b]
+    for b in range(_BLOCKS):
+        spread += abs2(m.lagged[b] * (1.0 / m.power[b]) - mean) / _BLOCKS
+        if b > 0:  # a sweep changes little from block to block, and noise as much as overall
+            change = m.lagged[b] * (1.0 / m.power[b]) - m.lagged[b - 1] * (1.0 / m.power[b - 1])
+            turning += abs2(change) / (_BLOCKS - 1)
+            turn = wrap(cmath.phase(m.lagged[b]) - cmath.phase(m.lagged[b - 1]))
+            turned += change.real if frame.real else turn
+    chance = _BLOCKS / _samples(m, pairs + 1e-9) * (1.0 if frame.real else 2.0)
+    return spread > max(_SWEPT**2, 2.0 * chance, 3.0 * turning) and abs(turned) > _SWEPT
+
+
+@kernel
+def _is_resonant(order: Order) -> bool:
+    """Whether the noise floor has a peak in the band, as a structure under random forcing has."""
+    floor, length = order.floor, order.fit.model.frame.length
+    for j in range(1, floor.nodes - 1):
+        centre, flanks = floor.centre[j], 0
+        for side in (-1, 1):
+            for i in range(j + side, floor.nodes if side > 0 else -1, side):
+                near = abs(floor.centre[i] - centre) <= _FLANK * abs(centre) or i == j + side
+                if not near or abs(wrap(floor.centre[i] - order.centre)) > order.reach:
+                    break
+                if _RESONANT * floor.level[i] < floor.level[j]:
+                    flanks += 1
+                    break
+        if flanks == 2 and abs(centre) * length > 2.0 * math.pi * 32.0:
+            return True
+    return False
+
+
+@kernel
+def _grows(order: Order, k: int) -> bool:
+    fit, model = order.fit, order.fit.model
+    s = model.modes.s[k]
+    variance = fit.inverse[2 * k, 2 * k] * level(order.floor, s)
+    return s.real * model.frame.length > _GROWTH and s.real**2 > _CLEARLY**2 * variance
+
+
+@kernel
+def _expansion(m: Misfit) -> int:
+    """The strongest pole of a chain of overlapping ones that are the terms of a series, and no
+    resonance; or -1. The chain's waveform is left in the envelope."""
+    order, r, model = m.order, m.resonances, m.order.fit.model
+    release(r)
+    for _ in range(model.modes.count):
+        host = strongest_free(r)
+        if host < 0 or own_energy(model, host) < _NOTABLE * model.frame.total_energy:
+            break
+        count, strained, cancelling = gather(r, host), False, 0
+        for i in range(count):
+            share = own_energy(model, r.members[i]) / model.frame.total_energy
+            strained |= share > _CANCELLING or (share > _NOTABLE and _grows(order, r.members[i]))
+        merged = claim(r, host, True, True) if strained and count > 2 else count
+        growing = False
+        for i in range(count):
+            k = r.members[i]
+            r.host[k], share = host, own_energy(model, k) / model.frame.total_energy
+            if i >= merged or (merged == 1 and count > 1):
+                growing |= share > _NOTABLE and _grows(order, k)
+                cancelling += share > _CANCELLING
+        if growing or cancelling > 3:
+            sum_poles(r.envelope, r.members, count)
+            return host
+    return -1
+
+
+@kernel
+def find_misfit(m: Misfit) -> int:
+    """A verdict of the MISFIT kind on the weighed model, or CONVERGED."""
+    order, model, frame = m.order, m.order.fit.model, m.order.fit.model.frame
+    floor, share = order.floor, model.rss / frame.total_energy
+    if not m.enabled or is_exact(model) or frame.length < _LEAST_LENGTH:
+        return status.CONVERGED
+    series = model.modes.count > 2 and _expansion(m) >= 0
+    if not (series or share > _LARGE or floor.coloured or (share > _NOTABLE and not floor.enabled)):
+        return status.CONVERGED
+    _write_blocks(m, series)
+    if _is_struck(m, -1.0 if series else _UNFITTED):
+        return status.STRUCK_AGAIN
+    if (series or share > _LARGE) and _is_swept(m):
+        return status.SWEPT
+    if series:
+        e = m.resonances.envelope
+        return status.SWEPT if revival(e) < _NOTABLE * e.energy else status.FORCED
+    sure = False
+    for k in range(model.modes.count):
+        sure |= order.margin[k] > _SURE
+    forced = share > _LARGE and floor.steady and not sure and _is_resonant(order)
+    return status.FORCED if forced else status.CONVERGED

@@ -1,0 +1,245 @@
+"""Screening against the model: every sample is judged again, so those that it explains return."""
+
+import math
+
+import numpy as np
+
+from ..algebra.robust import SHARE, follow_run, mean_size, quantile, size_at_share, trimmed_mean
+from ..fit.atoms import subtract
+from ..fit.varpro import PAIR, Model, is_exact, write_residuals
+from ..load.frame import DEAD, recount
+from ..load.screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
+from ..load.suspects import examine
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    inline,
+    kernel,
+    larger,
+    largest,
+    load,
+    magnitude,
+    splat,
+    total,
+)
+from .extension import Extension, find_onset, is_doubted, is_fast
+from .jumps import level_jumps
+
+# What a review asks for: nothing, a refit from the same poles, or new seeds.
+SETTLED, REFIT, RESEED = range(3)
+
+# In standard deviations: a sample goes above the first, and returns under the second.
+_OUT, _BACK = 5.0, 4.0
+_NOTICED = 5.5  # a frame with none so far out is not reviewed. Noise passes in 4 samples of 10^8
+_DISTINCT = 1.7  # times the frame's scale, past which a block has its own: 2.5 times its scatter
+_RISE = 2.0  # the most that a block's scale may exceed the last one's. Misfit fades; bursts rise
+_MENDABLE = 0.03  # of the samples: putting the model in their place hardly biases a second fit
+_STALE = 0.02  # the change in the rss that calls for another review
+
+
+class Review(Space):
+    def __init__(self, screen: Screen, model: Model) -> None:
+        self.screen, self.model = screen, model
+        self.extension = Extension(screen, model)
+        self.lasting = Table(np.complex128, model.amplitude.shape[1])  # one channel's amplitudes
+        self.rss = 0.0  # at the last review of the frame as it is loaded
+        self.changes, self.removed = 0, 0.0  # flags that changed; the energy newly set aside
+
+
+@kernel
+def _has_outliers(model: Model) -> bool:
+    """Whether the residual has a sample far out, or the heavy tails that many of them make."""
+    frame = model.frame
+    write_residuals(model)
+    excess = sizes = splat(model.residual, 0.0)
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        row, rss = model.residual[n], model.channel_rss[n] + 1e-300
+        unit = math.sqrt(frame.observed[n] * (1.0 if frame.real else 2.0) / rss)
+        # Among few samples, an outlier is most of the rss that it is measured by.
+        limit = min(_NOTICED, math.sqrt(0.5 * max(frame.observed[n], BLOCK) * (2 - frame.real)))
+        for t in range(0, frame.length, LANES):
+            size = magnitude(load(row, t)) * unit
+            excess, sizes = larger(excess, size - limit), sizes + size
+    usual = mean_size(frame.real) * (0.97 - frame.n_observed**-0.5)
+    return largest(excess) > 0.0 or total(sizes) < usual * frame.n_observed
+
+
+@kernel
+def _may_start_later(model: Model) -> bool:
+    """Whether the first rows are nearer to the offset than to the model, or take fast poles."""
+    frame, gain, power = model.frame, 0.0, 0.0
+    for k in range(model.modes.count):
+        if is_fast(model, k):
+            return True
+    for t in range(0 if is_exact(model) else frame.length):
+        for i in range(frame.n_live):
+            n = frame.live[i]
+            offset = model.amplitude[n, 0] if model.has_offset else 0j
+            rest = abs2(frame.samples[n, t] - offset) * frame.mask[n, t]
+            gain, power = gain + abs2(model.residual[n, t]) - rest, power + rest
+        if gain * model.dof > _NOTICED**2 * 0.5 * model.rss:
+            return True
+        if power > model.rss or gain * model.dof < -100.0 * frame.n_live * model.rss:
+            break
+    return False
+
+
+@kernel
+def _write_errors(review: Review, raw: Raw, n: int) -> None:
+    """Of every sample from the onset on, in `row`; in `sizes` too, unless it is clipped or stuck.
+
+    Doubted poles are left out, since they would hide a spike among the first samples.
+    """
+    screen, model, frame = review.screen, review.model, review.model.frame
+    for p in range(model.columns):
+        review.lasting[p] = model.amplitude[n, p]
+    for k in range(model.modes.count):
+        for p in range(1 + (model.modes.kind[k] == PAIR) if is_doubted(review.extension, k) else 0):
+            review.lasting[model.column[k] + p] = 0j
+    row, flags, onset, mean, gain = (
+        screen.row,
+        screen.flags[n],
+        screen.onset,
+        frame.mean[n],
+        frame.gain[n],
+    )
+    for t in range(frame.length):
+        value = sample(screen, raw, onset + t, n) - mean
+        row[t] = complex(value.real * gain, value.imag * gain)
+    subtract(model.atoms, review.lasting, row, frame.real, row)
+    for t in range(frame.length):
+        screen.sizes[t] = 0.0 if flags[onset + t] > ASIDE else size_of(row[t])
+
+
+@kernel
+def _write_scales(review: Review, n: int) -> None:
+    """The deviation of a part in each block: the channel's, or more where the model is poor."""
+    screen, model, frame = review.screen, review.model, review.model.frame
+    sizes, length, count = screen.sizes, frame.length, max(frame.observed[n], 1)
+    at_share = size_at_share(frame.real)
+    overall = quantile(sizes, 0, length, SHARE, 1e3) / at_share
+    for _ in range(3):
+        overall = trimmed_mean(sizes, length, _BACK * overall)
+        overall /= mean_size(frame.real)
+    overall *= 1.0 + (model.columns + 8.0) / count  # it is itself uncertain, and fitted down
+    exact = math.sqrt(max(frame.rounding[n], 1e-16 * frame.energy[n] / count))
+    overall = max(overall, exact, 0.3 * screen.quantum[n] * frame.gain[n])
+    last = math.inf
+    # Among frequent spikes, a poor stretch of a pilot model is the work of those that were missed.
+    distinct = math.inf if screen.peppered and review.extension.pilot else _DISTINCT
+    for b in range((length + BLOCK - 1) // BLOCK):
+        first = max(min(b * BLOCK, length - BLOCK), 0)
+        own = quantile(sizes, first, min(BLOCK, length), SHARE, 1e3) / at_share
+        own = min(1.3 * own, _RISE * last) if own > distinct * overall else overall
+        screen.scale[b] = max(own, 0.7 * last) if b else own
+        last = screen.scale[b] = max(screen.scale[b], overall)
+    review.extension.deviation[n] = screen.scale[0]
+
+
+@inline
+def _set(review: Review, n: int, t: int, aside: bool) -> None:
+    screen = review.screen
+    flag = screen.flags[n, screen.onset + t]
+    if bool(flag & ASIDE) != aside:
+        screen.flags[n, screen.onset + t] = flag ^ ASIDE
+        review.changes += 1
+        review.removed += abs2(screen.row[t]) if aside else 0.0
+
+
+@kernel
+def _judge_samples(review: Review, n: int) -> None:
+    screen, length = review.screen, review.model.frame.length
+    sizes, flags, passed = screen.sizes, screen.flags[n], 0
+    for t in (1, 0):  # a run at the start that fades is a fast decay, unless spikes are common
+        if sizes[t] > _BACK * screen.scale[0] and not screen.peppered:
+            end, faded, abrupt = follow_run(sizes, t, length, _BACK * screen.scale[0])
+            passed = end if faded or not abrupt else 0
+    for t in range(length):
+        if sizes[t] > 0.0:
+            limit = (_BACK if flags[screen.onset + t] else _OUT) * screen.scale[t // BLOCK]
+            _set(review, n, t, sizes[t] > limit and t >= passed)
+
+
+@kernel
+def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> None:
+    """Clipped or stuck samples stay out unless, taken together, they are as good as any. A pilot
+    model is too poor to tell."""
+    screen, flags, error, count = review.screen, review.screen.flags[n], 0.0, 1e-9
+    for t in range(start, stop):
+        if flags[screen.onset + t] & kind:
+            error, count = error + size_of(screen.row[t]) / screen.scale[t // BLOCK], count + 1.0
+    usual = mean_size(review.model.frame.real)
+    aside = review.extension.pilot or not error < usual * (1.2 * count + 2.0 * math.sqrt(count))
+    for t in range(start, stop):
+        if flags[screen.onset + t] & kind:
+            _set(review, n, t, aside)
+
+
+@kernel
+def _judge_channel(review: Review, raw: Raw, n: int) -> None:
+    screen, length, start = review.screen, review.model.frame.length, 0
+    _write_errors(review, raw, n)
+    _write_scales(review, n)
+    _judge_samples(review, n)
+    _judge_class(review, n, CLIPPED, 0, length)
+    for t in range(length + 1):
+        if t == length or not screen.flags[n, screen.onset + t] & STUCK:
+            if t > start:
+                _judge_class(review, n, STUCK, start, t)
+            start = t + 1
+
+
+@kernel
+def review_frame(review: Review, raw: Raw, coloured: bool) -> int:
+    """Judge the samples by the evaluated model. Unless SETTLED, the frame must be loaded again."""
+    screen, model, frame = review.screen, review.model, review.model.frame
+    if not screen.active or abs(model.rss - review.rss) < _STALE * model.rss:
+        return SETTLED
+    review.rss = model.rss
+    spoiled = screen.onset > 0 or screen.rejected > 0 or screen.levelled
+    if not (spoiled and screen.sifted) and not is_exact(model) and _has_outliers(model):
+        spoiled = True
+        if not screen.sifted and examine(screen, raw, True, True):
+            return RESEED
+    found, moved = level_jumps(screen, model) if spoiled or coloured else (0, 0)
+    if not (found or spoiled or _may_start_later(model)):
+        return SETTLED
+    if (not screen.examined and examine(screen, raw, True, True)) or found:
+        return RESEED
+    if moved:
+        return REFIT
+    review.changes, review.removed = 0, 0.0
+    for n in range(frame.channels):
+        if frame.source[n] == n:
+            _judge_channel(review, raw, n)
+        elif frame.source[n] != DEAD:
+            for t in range(frame.size):
+                screen.flags[n, t] = screen.flags[frame.source[n], t]
+    onset, screen.onset = screen.onset, find_onset(review.extension, raw)
+    if screen.onset > onset or review.removed > 0.5 * model.rss:
+        return RESEED
+    return REFIT if review.changes or screen.onset < onset else SETTLED
+
+
+@kernel
+def mend(review: Review) -> None:
+    """Put the model in place of a few samples that were set aside, since a filter widens holes."""
+    screen, model, frame = review.screen, review.model, review.model.frame
+    if screen.missing or not 0 < screen.rejected <= _MENDABLE * frame.length * frame.channels:
+        return
+    for n in range(frame.channels):
+        source = frame.source[n]
+        if source == n:
+            subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, screen.row)
+        for t in range(frame.length):
+            if frame.mask[n, t] == 0.0:
+                frame.mask[n, t] = 1.0
+                if source != DEAD:
+                    copied = frame.samples[source, t] * frame.factor[n]
+                    frame.samples[n, t] = -screen.row[t] if source == n else copied
+        frame.observed[n] = frame.length
+    recount(frame)
+    screen.mended = True

@@ -1,0 +1,159 @@
+"""Frames as sensors deliver them, and clean frames that only look so."""
+
+import numpy as np
+import pytest
+
+import nnmusic_rt as nn
+from nnmusic_rt import signals
+from tools.spoiled import CASES, Frame, score
+
+from .support import assert_poles, made
+
+TOGETHER = "Onset, ramp, clipping, spikes and holes"
+SET_ASIDE = [name for name in CASES if name.startswith(("An onset", "One", "Spikes", "Clip", "40"))]
+NOISY = [name for name in CASES if "noise" in name or name.startswith(("A ra", "A step"))]
+
+
+@pytest.mark.parametrize("name", SET_ASIDE)
+def test_spoiled_samples_cost_no_more_than_missing_ones(name):
+    result = score(CASES[name], 50, np.random.default_rng(1))
+    assert result.right >= 0.94
+    assert result.misled <= 0.04
+    assert 0.9 < result.covered < 0.99
+    assert result.error < 1.2
+
+
+@pytest.mark.parametrize("name", [*NOISY, TOGETHER])
+def test_colour_and_drift_are_no_modes(name):
+    result = score(CASES[name], 60, np.random.default_rng(2))
+    assert result.right >= 0.88
+    assert result.misled <= 0.07
+    assert 0.9 < result.covered < 0.99
+
+
+@pytest.mark.parametrize(
+    "kind", [{"length": 256}, {"length": 3000}, {"channels": 3}, {"real": False}]
+)
+def test_other_shapes(kind):
+    rng = np.random.default_rng(3)
+    names = [name for name in SET_ASIDE if "40 %" not in name]
+    assert np.mean([score(CASES[name], 5, rng, **kind).right for name in names]) > 0.95
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda f: f.noisy().ramp(1).clipped(1.5),
+        lambda f: f.noisy().ramp(1).holes(0.05),
+        lambda f: f.noisy().ramp(2).stuck(40, False),
+        lambda f: f.filtered(1, [1, -0.95], 0.03).holes(0.05),
+        lambda f: f.filtered(1, [1, -0.95], 0.03).spikes(0.01),
+        lambda f: f.noisy().step(0.3).clipped(1.5),
+    ],
+)
+def test_mixtures(spoil):
+    assert score(lambda rng: spoil(Frame(rng)), 20, np.random.default_rng(4)).right >= 0.85
+
+
+def test_the_onset_and_the_samples_are_reported():
+    frame = CASES["An onset at sample 100"](np.random.default_rng(5))
+    clean = frame.samples.copy()
+    frame.samples[[300, 700]] += 4.0
+    modes = nn.estimate(frame.samples)
+    assert modes.onset == 100
+    assert np.array_equal(np.flatnonzero(modes.rejected), [*range(100), 300, 700])
+    assert abs(modes.amplitude_at(100)) == pytest.approx(1.0, abs=0.02)
+    assert np.std(modes.reconstruct()[100:] - clean[100:]) < 0.022
+
+
+def test_a_second_strike_is_not_passed_off_as_a_decay():
+    assert score(CASES["A second strike"], 60, np.random.default_rng(6)).misled <= 0.05
+
+
+def test_a_band_is_screened_before_its_filter():
+    for seed in range(5):
+        frame = Frame(np.random.default_rng(seed), length=8192, onset=500).noisy().spikes(0.002, 50)
+        f = np.angle(frame.pole[1]) / (2 * np.pi)
+        modes = nn.estimate(frame.samples, band=(f - 0.005, f + 0.005))
+        assert abs(modes.onset - 500) <= 1
+        assert_poles(modes, frame.pole[1:2], 2e-5)
+
+
+def test_a_stream_screens_each_frame():
+    t = np.arange(4000)
+    signal = signals.add_noise(np.cos(0.7 * t) + np.cos(1.9 * t), 0.02, 0)
+    signal[123::311] += 30.0
+    for modes in nn.Stream(nn.Estimator(512, float), 200).push(signal):
+        assert_poles(modes, np.exp([0.7j, 1.9j]), 1e-4)
+        assert 1 <= modes.rejected.sum() <= 2
+
+
+def test_clean_frames_lose_nothing():
+    screened, plain = nn.Estimator(512, float), nn.Estimator(512, float, screen=False)
+    same = 0
+    for seed in range(200):
+        frame, _, _ = made(3, 512, seed, noise=0.05, real=True)
+        modes = screened.process(frame)
+        same += not modes.rejected.any() and np.array_equal(modes.pole, plain.process(frame).pole)
+    assert same >= 198
+
+
+T = np.arange(512.0)
+LOOK_SPOILED = {
+    "growth out of the noise": ([1.015 * np.exp(0.9j)], [1e-3]),
+    "a beat that starts at zero": ([0.998 * np.exp(1j), 0.998 * np.exp(1.03j)], [1.0, -1.0]),
+    "a period of eight samples": ([np.exp(0.25j * np.pi)], [1.0]),
+}
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.01])
+@pytest.mark.parametrize("name", LOOK_SPOILED)
+def test_clean_frames_that_look_spoiled(name, noise):
+    pole, amplitude = map(np.array, LOOK_SPOILED[name])
+    frame = signals.add_noise((amplitude * pole ** T[:, None]).real.sum(axis=1), noise, 7)
+    modes = nn.estimate(frame)
+    assert (modes.status, modes.onset, modes.rejected.sum()) == (nn.Status.CONVERGED, 0, 0)
+    assert_poles(modes, pole, 1e-6 + noise)
+
+
+def test_a_mode_that_dies_in_three_samples_is_rarely_taken_for_a_glitch():
+    rng, estimator, right = np.random.default_rng(10), nn.Estimator(512, float), 0
+    for _ in range(100):
+        pole = [0.995, 0.5] * np.exp(1j * rng.uniform([0.3, 1.2], [0.8, 2.5]))
+        amplitude = [1, rng.uniform(2, 10)] * np.exp(2j * np.pi * rng.random(2))
+        frame = signals.add_noise((amplitude * pole ** T[:, None]).real.sum(axis=1), 0.01, rng)
+        modes = estimator.process(frame)
+        right += len(modes) == 2 and not modes.rejected.any()
+    assert right >= 90
+
+
+def test_a_coarse_converters_tail_is_not_stuck():
+    pole = 0.985 * np.exp(0.8j)
+    modes = nn.estimate(np.round(100 * (pole**T).real))
+    assert modes.rejected.sum() == 0
+    assert_poles(modes, np.array([pole]), 1e-3)
+
+
+def test_a_curve_is_a_mode_and_a_line_is_not():
+    tone = signals.add_noise(np.cos(T) * 0.996**T, 0.02, 8)
+    assert len(nn.estimate(tone + T / 512)) == 1
+    assert_poles(
+        nn.estimate(tone + 1 - np.exp(-T / 120)), np.exp([-1 / 120, 1j + np.log(0.996)]), 1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fast_chirp_is_a_misfit(seed):
+    t = np.arange(1024)
+    modes = nn.estimate(
+        signals.add_noise(np.cos(0.4 * t + 0.0004 * (1 + seed) * t * t), 0.02, seed)
+    )
+    assert modes.status is nn.Status.MISFIT
+    assert "use" in modes.advice
+
+
+def test_the_plain_estimator_sets_nothing_aside():
+    frame = CASES["Spikes of 5 in 1 %"](np.random.default_rng(9)).samples
+    assert nn.estimate(frame).rejected.any()
+    for options in ({"screen": False, "noise": "white"}, {"holes": False}):
+        assert not nn.estimate(frame, **options).rejected.any()
