@@ -1,12 +1,20 @@
 """The benchmark's peers are right, and its sections run. Nothing here depends on a time."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
+import nnmusic_rt as nn
 from nnmusic_rt import signals
-from tools.benchmark import recipes
+from tools.benchmark import commits, recipes
 from tools.benchmark.__main__ import main
 from tools.benchmark.cases import HOLED, SHORT, SQUARE
+
+
+def _table(capsys):
+    lines = [line for line in capsys.readouterr().out.splitlines() if "|" in line]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[2:]]
 
 
 @pytest.mark.parametrize(
@@ -25,12 +33,35 @@ def test_a_recipe_finds_the_poles(recipe, case):
 
 def test_the_headline_holds_our_error_to_the_peers(capsys):
     main(["headline", "--frames", "60"])
-    rows = [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines() if "|" in line]
-    assert len(rows) == 2 + 7
-    for case, *_, ours, theirs in rows[2:]:
+    rows = _table(capsys)
+    assert len(rows) == 7
+    for case, *_, ours, theirs in rows:
         assert float(ours) <= max(1.1 * float(theirs), 1e-8), case
 
 
 def test_the_other_sections_print_their_tables(capsys):
     main(["stages", "jitter", "hostile", "cores", "trigger", "--frames", "4"])
     assert capsys.readouterr().out.count("\n| ---") == 5
+
+
+def test_a_commit_runs_its_own_package(tmp_path):
+    (tmp_path / "nnmusic_rt.py").write_text(
+        "class Estimator:\n    def __init__(self, shape, *_, **__): self.nbytes = -shape[0]\n"
+    )
+    with contextlib.closing(commits.Remote(tmp_path)) as remote:
+        assert remote.ask("nbytes", (7,), "float64") == -7
+
+
+def test_a_tree_against_itself_has_the_same_errors_and_memory(capsys, monkeypatch):
+    monkeypatch.setattr(commits, "unpack", lambda name: commits.ROOT)
+    monkeypatch.setattr(commits, "_LENGTHS", (4096,))
+    main(["commit", "--frames", "12", "--rows", "memory", "single", "complete"])
+    single, complete, memory = _table(capsys)
+    assert single[5] == single[6] and float(single[5]) < 2e-4
+    assert complete[5] == complete[6] and float(complete[5]) < 1e-6
+    assert memory[2] == memory[3] == f"{nn.Estimator(4096, float).nbytes / 4096 / 8:.1f}"
+
+
+def test_an_unknown_commit_is_refused():
+    with pytest.raises(SystemExit, match="commit: git"):
+        main(["commit", "--against", "no-such-commit"])

@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+from collections.abc import Callable
 from pathlib import Path
 
 import numba
@@ -12,12 +13,13 @@ from threadpoolctl import threadpool_limits
 from nnmusic_rt.export import ExportError
 
 from ..tables import markdown
-from . import arm, device, exported, operational, peers, stages
+from . import arm, commits, device, exported, operational, peers, stages
+from .timing import Rows, Unavailable
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[..., Rows]] = {
     section.__name__: section
     for section in (
-        *(peers.headline, peers.variants, peers.packages, stages.stages),
+        *(peers.headline, peers.variants, peers.packages, commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger),
         *(device.jitter, device.hostile, device.cores, device.size, device.measured),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
@@ -36,7 +38,15 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.benchmark", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--frames", type=int, default=1000, help="per case; slow cases take fewer")
+    parser.add_argument(
+        "--quick", dest="frames", action="store_const", const=100, help="a tenth of those"
+    )
     parser.add_argument("--seed", type=int, default=0)
+    group = parser.add_argument_group("the section `commit`")
+    group.add_argument(
+        "--against", default=commits.FIRST_RELEASE, help="by default the first release"
+    )
+    group.add_argument("--rows", nargs="+", choices=commits.ROWS, default=commits.ROWS)
     arguments = parser.parse_args(argv)
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
@@ -48,9 +58,10 @@ def main(argv: list[str] | None = None) -> None:
         for name in arguments.sections or SECTIONS:
             print(f"\n{SECTIONS[name].__doc__}:\n", flush=True)
             rng = np.random.default_rng(arguments.seed)
+            more = (arguments.against, arguments.rows) if name == "commit" else ()
             try:
-                header, *rows = SECTIONS[name](arguments.frames, rng)
-            except ExportError as error:
+                header, *rows = SECTIONS[name](arguments.frames, rng, *more)
+            except (ExportError, Unavailable) as error:
                 if arguments.sections:
                     raise SystemExit(f"{name}: {error}") from None
                 print(f"Left out: {error}")

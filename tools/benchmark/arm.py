@@ -16,8 +16,8 @@ from nnmusic_rt.export.toolchain import workshop
 
 from .cases import HOLED, LONG, SHORT, SQUARE, Case
 from .drift import HOP, LENGTH, drifting
-from .peers import Rows
 from .replay import EMULATORS, Instruction, Recording, Replayer, tool
+from .timing import Rows
 
 _MOST_FRAMES = 50  # a count has no noise but that of the frames
 _LOOPS = 8

@@ -19,7 +19,7 @@ class Case(NamedTuple):
     automatic: bool = False
 
     def __str__(self) -> str:
-        notes = [" x ".join(map(str, self.shape)), f"{self.modes} modes"]
+        notes = [" x ".join(map(str, self.shape)), f"{self.modes} mode{'s' * (self.modes > 1)}"]
         notes += [f"{100 * self.missing:.0f} % missing"] * (self.missing > 0)
         notes += [self.dtype] * (self.dtype != "complex128")
         return ", ".join(notes + ["automatic order"] * self.automatic)
@@ -54,7 +54,20 @@ class Case(NamedTuple):
 
 
 SQUARE, SHORT, LONG = Case((50, 50), 3), Case((256,), 3), Case((1024,), 10)
-HOLED = SQUARE._replace(missing=0.2)
+HOLED, HUGE = SQUARE._replace(missing=0.2), Case((16384,), 10)
+
+
+def to_fill(count: int, rng: np.random.Generator) -> tuple[list[Array], list[Array]]:
+    """Frames for `complete`, with holes and without noise, and the whole ones."""
+    clean, _ = SQUARE.draw(count, rng, noise=0.0)
+    masks = [signals.random_mask(y.shape, HOLED.missing, rng) for y in clean]
+    return [np.where(mask, y, np.nan) for mask, y in zip(masks, clean, strict=True)], clean
+
+
+def matrix_error(found: list[Array], true: list[Array]) -> float:
+    """The median relative error."""
+    pairs = zip(found, true, strict=True)
+    return float(np.median([np.linalg.norm(x - y) / np.linalg.norm(y) for x, y in pairs]))
 
 
 def mean_error(found: list[Array], true: Any) -> float:

@@ -14,8 +14,7 @@ from .. import recordings
 from ..soak import BAD
 from .cases import HOLED, SHORT, Case
 from .drift import LENGTH, drifting, frames_of, tracking
-from .peers import Rows
-from .timing import duration, in_turns
+from .timing import Rows, duration, in_turns
 
 
 def _spread(name: str, seconds: np.ndarray) -> list[str]:

@@ -21,8 +21,7 @@ from nnmusic_rt.kernels.machine.entry import Form, kind_of
 
 from .. import device
 from .cases import HOLED, LONG, SHORT, SQUARE
-from .peers import Rows
-from .timing import duration, in_turns
+from .timing import Rows, duration, in_turns
 
 _STARTS = 9
 

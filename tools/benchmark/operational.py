@@ -12,8 +12,7 @@ import numpy as np
 import nnmusic_rt as nn
 
 from ..long_records import Forced, Reals, forced
-from .peers import Rows
-from .timing import duration, in_turns
+from .timing import Rows, duration, in_turns
 
 FS = 50.0
 _SPAN, _HOP = 30000, 3000

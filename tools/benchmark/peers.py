@@ -1,6 +1,5 @@
 """The sections that compare us with something else."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -11,12 +10,10 @@ import nnmusic_rt as nn
 from ..validate import solve_sdp
 from ..validate.program import ValidationError
 from . import recipes
-from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case, mean_error
+from .cases import HOLED, HUGE, LONG, SHORT, SQUARE, Case, matrix_error, mean_error, to_fill
 from .drift import LENGTH, drifting, frames_of, tracking
 from .packages import PACKAGES, Peer
-from .timing import Timed, duration, in_turns
-
-Rows = Iterator[list[str]]  # the first is the header
+from .timing import Rows, Timed, duration, in_turns
 
 _HEADER = ["Case", "Peer", "Ours", "Peer's", "Ratio", "Our error", "Peer's error"]
 _FAIR = 1.5  # a package's setting is fair if its error is within this factor of its best
@@ -52,22 +49,14 @@ def _against_recipe(case: Case, count: int, rng: np.random.Generator) -> list[st
 
 def _completion(count: int, rng: np.random.Generator) -> list[str]:
     """SCS stops at the loosest tolerance that brings the matrix within 1e-6; we go further."""
-    clean, _ = SQUARE.draw(count, rng, noise=0.0)
-    holed = [np.where(nn.signals.random_mask(y.shape, 0.2, rng), y, np.nan) for y in clean]
-
-    def error(results: list[Any], true: list[Array]) -> float:
-        pairs = zip(results, true, strict=False)
-        return float(
-            np.median([np.linalg.norm(x.matrix - y) / np.linalg.norm(y) for x, y in pairs])
-        )
-
+    holed, clean = to_fill(count, rng)
     for eps in 10.0 ** -np.arange(4, 10):
-        if error([solve_sdp(holed[0], eps=eps)], clean) < _ACCURACY:
+        if matrix_error([solve_sdp(holed[0], eps=eps).matrix], clean[:1]) < _ACCURACY:
             break
     ours, theirs = in_turns(
         [nn.Completer(SQUARE.shape).process, partial(solve_sdp, eps=eps)], holed
     )
-    errors = error(ours.results, clean), error(theirs.results, clean)
+    errors = [matrix_error([x.matrix for x in each.results], clean) for each in (ours, theirs)]
     return _row(
         "`complete`, 50 x 50, 20 % missing", f"cvxpy, SCS to {eps:g}", ours, theirs, *errors
     )
@@ -106,7 +95,7 @@ def variants(count: int, rng: np.random.Generator) -> Rows:
     for dtype in ("float64", "complex64"):
         yield _against_recipe(SHORT._replace(dtype=dtype), count // 4, rng)
     yield _against_recipe(SQUARE._replace(dtype="complex64"), count // 4, rng)
-    yield _against_recipe(Case((16384,), 10), max(count // 30, 3), rng)
+    yield _against_recipe(HUGE, max(count // 30, 3), rng)
 
 
 def packages(count: int, rng: np.random.Generator) -> Rows:

@@ -16,8 +16,7 @@ from nnmusic_rt.kernels.pipeline import Pipeline, load_input
 from nnmusic_rt.kernels.select.seed import find_subspace, seed
 
 from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case
-from .peers import Rows
-from .timing import duration, in_turns
+from .timing import Rows, duration, in_turns
 
 _STAGES = ("load", "subspace", "search", "fit", "report, Python")
 _PRODUCT = 8  # real operations in a complex multiply-add

@@ -1,13 +1,19 @@
 """Taking turns, so that other load on the machine hits every contender alike."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-_TURN = 10  # frames: enough to warm the caches, as a frame loop does
+TURN = 10  # frames: enough to warm the caches, as a frame loop does
+
+Rows = Iterator[list[str]]  # what a section gives; the first is the header
+
+
+class Unavailable(Exception):
+    """This machine lacks something that a section needs."""
 
 
 class Timed(NamedTuple):
@@ -24,9 +30,9 @@ def in_turns(
 ) -> list[Timed]:
     """Each contender gets each input once, in order. Without `keep`, results are let go."""
     timed = [Timed(np.zeros(len(inputs)), []) for _ in contenders]
-    for first in range(0, len(inputs), _TURN):
+    for first in range(0, len(inputs), TURN):
         for call, (seconds, results) in zip(contenders, timed, strict=True):
-            for i in range(first, min(first + _TURN, len(inputs))):
+            for i in range(first, min(first + TURN, len(inputs))):
                 value, start = inputs[i], time.perf_counter()
                 result = call(value)
                 seconds[i] = time.perf_counter() - start
