@@ -9,7 +9,8 @@ import nnmusic_rt as nn
 from nnmusic_rt import signals
 from tools.benchmark import commits, recipes
 from tools.benchmark.__main__ import main
-from tools.benchmark.cases import HOLED, SHORT, SQUARE
+from tools.benchmark.cases import HOLED, LONG, SHORT, SINGLE, SQUARE, mean_error
+from tools.benchmark.interpolator import Interpolator
 
 
 def _table(capsys):
@@ -31,6 +32,22 @@ def test_a_recipe_finds_the_poles(recipe, case):
     assert signals.pole_error(recipe(frame, 6 if case.real else 3), pole).max() < 1e-3
 
 
+@pytest.mark.parametrize("case", [SINGLE, SHORT, LONG], ids=str)
+def test_the_interpolator_is_exact_without_noise(case):
+    frames, true = case.draw(10, np.random.default_rng(0), noise=0.0)
+    peer = Interpolator(case.shape[0], case.modes, sweeps=30)
+    assert mean_error([peer(frame)[1] for frame in frames], true) < 1e-10
+
+
+def test_the_interpolator_is_near_the_bound_in_noise():
+    """For an undamped tone its variance is known to be 1.0147 times the bound."""
+    rng, peer, pole = np.random.default_rng(0), Interpolator(256, 1, sweeps=2), np.exp(0.77j)
+    clean = signals.synthesize(pole, 1.0, 256)
+    found = np.array([peer(signals.add_noise(clean, 0.1, rng))[1] for _ in range(2000)])
+    bound = signals.cramer_rao(pole, 1.0, 256, 0.1).pole_std
+    assert np.sqrt(np.mean(abs(found - pole) ** 2)) / bound == pytest.approx(1.007, abs=0.04)
+
+
 def test_the_headline_holds_our_error_to_the_peers(capsys):
     main(["headline", "--frames", "60"])
     rows = _table(capsys)
@@ -40,8 +57,8 @@ def test_the_headline_holds_our_error_to_the_peers(capsys):
 
 
 def test_the_other_sections_print_their_tables(capsys):
-    main(["stages", "jitter", "hostile", "cores", "trigger", "--frames", "4"])
-    assert capsys.readouterr().out.count("\n| ---") == 5
+    main(["stages", "jitter", "hostile", "cores", "trigger", "compiled", "--frames", "4"])
+    assert capsys.readouterr().out.count("\n| ---") == 6
 
 
 def test_a_commit_runs_its_own_package(tmp_path):

@@ -19,7 +19,8 @@ from .timing import Rows, Unavailable
 SECTIONS: dict[str, Callable[..., Rows]] = {
     section.__name__: section
     for section in (
-        *(peers.headline, peers.variants, peers.packages, commits.commit, stages.stages),
+        *(peers.headline, peers.variants, peers.compiled, peers.packages),
+        *(commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger),
         *(device.jitter, device.hostile, device.cores, device.size, device.measured),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),

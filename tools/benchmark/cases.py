@@ -17,10 +17,12 @@ class Case(NamedTuple):
     missing: float = 0.0
     dtype: str = "complex128"
     automatic: bool = False
+    paired: bool = False  # the second mode lies one bin above the first
 
     def __str__(self) -> str:
         notes = [" x ".join(map(str, self.shape)), f"{self.modes} mode{'s' * (self.modes > 1)}"]
         notes += [f"{100 * self.missing:.0f} % missing"] * (self.missing > 0)
+        notes += ["one bin apart"] * self.paired
         notes += [self.dtype] * (self.dtype != "complex128")
         return ", ".join(notes + ["automatic order"] * self.automatic)
 
@@ -44,6 +46,8 @@ class Case(NamedTuple):
             pole = signals.random_poles(
                 self.modes, rng, r_range=r_range, f_range=f_range, separation=3 / length
             )
+            if self.paired:
+                pole[1] = abs(pole[1]) * np.exp(1j * np.angle(pole[0]) + 2j * np.pi / length)
             amplitude = signals.random_amplitudes(self.modes, channels, rng)
             clean = signals.synthesize(pole, amplitude, length, real=self.real)
             frame = signals.add_noise(clean, noise, rng).astype(self.dtype)
@@ -55,6 +59,7 @@ class Case(NamedTuple):
 
 SQUARE, SHORT, LONG = Case((50, 50), 3), Case((256,), 3), Case((1024,), 10)
 HOLED, HUGE = SQUARE._replace(missing=0.2), Case((16384,), 10)
+SINGLE, PAIR = Case((256,), 1), Case((256,), 2, paired=True)
 
 
 def to_fill(count: int, rng: np.random.Generator) -> tuple[list[Array], list[Array]]:

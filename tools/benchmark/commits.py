@@ -16,7 +16,18 @@ from typing import Any
 import numpy as np
 
 from .. import recordings
-from .cases import HOLED, HUGE, LONG, SHORT, SQUARE, Array, matrix_error, mean_error, to_fill
+from .cases import (
+    HOLED,
+    HUGE,
+    LONG,
+    SHORT,
+    SINGLE,
+    SQUARE,
+    Array,
+    matrix_error,
+    mean_error,
+    to_fill,
+)
 from .timing import TURN, Rows, Timed, Unavailable, duration
 
 FIRST_RELEASE = "698f7d0"
@@ -28,7 +39,7 @@ _CASES = {
     "short": (SHORT, 1),
     "long": (LONG, 1),
     "holed": (HOLED, 1),
-    "single": (SHORT._replace(modes=1), 1),
+    "single": (SINGLE, 1),
     "auto": (SQUARE._replace(automatic=True), 2),
     "auto-holed": (HOLED._replace(automatic=True), 2),
     "huge": (HUGE, 25),

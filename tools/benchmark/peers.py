@@ -10,18 +10,34 @@ import nnmusic_rt as nn
 from ..validate import solve_sdp
 from ..validate.program import ValidationError
 from . import recipes
-from .cases import HOLED, HUGE, LONG, SHORT, SQUARE, Case, matrix_error, mean_error, to_fill
+from .cases import (
+    HOLED,
+    HUGE,
+    LONG,
+    PAIR,
+    SHORT,
+    SINGLE,
+    SQUARE,
+    Case,
+    matrix_error,
+    mean_error,
+    to_fill,
+)
 from .drift import LENGTH, drifting, frames_of, tracking
+from .interpolator import Interpolator
 from .packages import PACKAGES, Peer
 from .timing import Rows, Timed, duration, in_turns
 
 _HEADER = ["Case", "Peer", "Ours", "Peer's", "Ratio", "Our error", "Peer's error"]
 _FAIR = 1.5  # a package's setting is fair if its error is within this factor of its best
+_SWEEPS = (2, 3, 4, 6, 10, 30)  # of the interpolator; it gets the fewest that settle its error
+_SETTLED = 1.05  # times the least error
 _ACCURACY = 1e-6  # of a completed matrix
 
 
 def _row(case: object, peer: str, ours: Timed, theirs: Timed, *errors: float) -> list[str]:
-    times = duration(ours.median), duration(theirs.median), f"{theirs.median / ours.median:.1f}"
+    ratio = theirs.median / ours.median
+    times = duration(ours.median), duration(theirs.median), f"{ratio:.{1 + (ratio < 1)}f}"
     return [str(case), peer, *times, *(f"{error:.1e}" for error in errors)]
 
 
@@ -96,6 +112,21 @@ def variants(count: int, rng: np.random.Generator) -> Rows:
         yield _against_recipe(SHORT._replace(dtype=dtype), count // 4, rng)
     yield _against_recipe(SQUARE._replace(dtype="complex64"), count // 4, rng)
     yield _against_recipe(HUGE, max(count // 30, 3), rng)
+
+
+def compiled(count: int, rng: np.random.Generator) -> Rows:
+    """Against an iterative DFT interpolator in C, whose time holds no Python"""
+    yield _HEADER
+    for case, fewer in ((SINGLE, 1), (SHORT, 1), (LONG, 1), (HUGE, 25), (PAIR, 1)):
+        frames, true = case.draw(max(count // fewer, 4), rng)
+        peers = [Interpolator(case.shape[0], case.modes, sweeps) for sweeps in _SWEEPS]
+        errors = [mean_error([peer(frame)[1] for frame in frames], true) for peer in peers]
+        best = next(i for i, error in enumerate(errors) if error <= _SETTLED * min(errors))
+        estimator = nn.Estimator(case.shape, **case.options)
+        ours, theirs = in_turns([estimator.process, peers[best]], frames)
+        seconds, poles = zip(*theirs.results, strict=True)
+        theirs = Timed(np.array(seconds), list(poles))
+        yield _pole_row(case, f"{_SWEEPS[best]} sweeps", ours, theirs, true)
 
 
 def packages(count: int, rng: np.random.Generator) -> Rows:
