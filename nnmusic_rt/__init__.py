@@ -1,4 +1,9 @@
-"""Which damped oscillations a signal holds, frame by frame, even with samples missing."""
+"""Which damped oscillations a signal holds, frame by frame, even with samples missing.
+
+`estimate` takes one frame, an `Estimator` a loop of them, and a `Stream` a running signal. Each
+gives `Modes`. `ambient` is for records under unknown forcing, and `read` for files. The examples
+in these docstrings follow `import numpy as np, nnmusic_rt as nn`.
+"""
 
 from . import signals, theory
 from .completion import Completer, Completion, complete, dual_polynomial

@@ -3,7 +3,7 @@
 import functools
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -15,29 +15,61 @@ from .kernels.subspace import svt
 from .modes import Status
 from .planning import completion_rows
 from .reuse import reuse
-from .settings import Settings
+from .settings import CompletionOptions, Settings
 
 _HANKEL_RANK = 8  # the default window of a long single channel has room for thrice this
 
 
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """The solution of a nuclear-norm program."""
+    """The solution of a nuclear-norm program, as `complete` returns it.
 
-    matrix: NDArray[Any]  # X: the data matrix, or the block Hankel matrix of a shorter window
-    dual: NDArray[Any]  # Q, of the same shape
-    frame: NDArray[Any]  # X as samples, in the frame's shape
+    Attributes:
+        matrix: X: the data matrix, or a block Hankel matrix for one channel or a shorter window.
+        dual: Q, of the same shape, for `dual_polynomial`.
+        frame: X as samples, in the frame's shape.
+        rank: The rank of X.
+        iterations: Thresholding steps taken.
+        status: CONVERGED, ITERATION_LIMIT or RANK_LIMIT.
+
+    Example:
+        >>> done = nn.complete(np.where(np.arange(32) == 7, np.nan, 0.9 ** np.arange(32)))
+        >>> print(done.status, done.rank, done.frame[7].round(4))
+        converged 1 0.4783
+    """
+
+    matrix: NDArray[Any]
+    dual: NDArray[Any]
+    frame: NDArray[Any]
     rank: int
     iterations: int
-    status: Status  # CONVERGED, ITERATION_LIMIT or RANK_LIMIT
+    status: Status
 
     @property
     def converged(self) -> bool:
+        """Whether the status is CONVERGED."""
         return self.status is Status.CONVERGED
 
 
 class Completer:
-    """`complete` for many frames of one shape, in memory that is fixed at construction."""
+    """`complete` for many frames of one shape, in memory that is fixed at construction.
+
+    Args:
+        shape: (samples,) or (samples, channels), or just the count of samples.
+        dtype: The frames' type.
+        lam: The weight of the nuclear norm, in the samples' units; 0 keeps the samples exactly.
+        window: Rows of the block Hankel matrix. Several channels default to the data matrix.
+        svt_tolerance: The relative change at which the solver stops.
+        max_svt_steps: Its cap on steps.
+        max_rank: Its cap on rank.
+        max_bytes: A larger workspace is refused before it is allocated.
+
+    Example:
+        >>> frame = nn.signals.paper_frame(50, 50, rng=0)[0]
+        >>> completer = nn.Completer(frame.shape)
+        >>> completer.process(frame, nn.signals.random_mask(frame.shape, 0.2, rng=0)).rank
+        3
+    """
 
     def __init__(
         self,
@@ -78,13 +110,14 @@ class Completer:
 
     @property
     def nbytes(self) -> int:
-        """All the memory that `process` will ever use, but for the results it returns."""
+        """The bytes that `process` will ever use, but for the results it returns."""
         return self._solver.nbytes + self._frame.nbytes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), **self._options), (self._shape, self._dtype)
 
     def process(self, frame: ArrayLike, observed: ArrayLike | None = None) -> Completion:
+        """The `Completion` of one frame. `frame` and `observed` are as for `complete`."""
         array = checks.samples("frame", frame)
         check_kind("frame", array.dtype, self._dtype)
         if array.shape != self._shape:
@@ -106,24 +139,53 @@ class Completer:
 
 
 def complete(
-    frame: ArrayLike, observed: ArrayLike | None = None, lam: float = 0.0, **options: Any
+    frame: ArrayLike,
+    observed: ArrayLike | None = None,
+    lam: float = 0.0,
+    **options: Unpack[CompletionOptions],
 ) -> Completion:
     """The matrix of least nuclear norm that agrees with the observed samples.
 
-    With `lam` > 0 it minimises |Y - X|^2 / 2 over those samples, plus lam times the nuclear norm.
-    The options are those of `Completer`.
+    Args:
+        frame: (samples,) or (samples, channels). A sample is missing where it is NaN, infinite or
+            masked.
+        observed: False where a sample is missing: of the frame's shape, or a flag a row.
+        lam: In the samples' units. Above 0, the program minimises |Y - X|^2 / 2 over the observed
+            samples plus `lam` times the nuclear norm, which suits noisy frames.
+        **options: window, svt_tolerance, max_svt_steps, max_rank and max_bytes, as for `Completer`.
+
+    Returns:
+        A `Completion`, with the filled `frame` and the `dual`.
+
+    Example:
+        >>> frame = nn.signals.paper_frame(50, 50, rng=0)[0]
+        >>> done = nn.complete(frame, nn.signals.random_mask(frame.shape, 0.2, rng=0))
+        >>> print(done.converged, np.allclose(done.frame, frame))
+        True True
     """
     array = checks.samples("frame", frame)
-    options["lam"], key = lam, (array.shape, array.dtype)
-    checked = Settings(method="music").replace(**options)
-    completer = reuse((*key, checked, *sorted(options)), lambda: Completer(*key, **options))
+    key = array.shape, array.dtype
+    checked = Settings(method="music", lam=lam).replace(**options)
+    build = functools.partial(Completer, *key, lam=lam, **options)
+    completer = reuse((*key, checked, *sorted(options)), build)
     return completer.process(array, observed)
 
 
 def dual_polynomial(dual: ArrayLike, r: ArrayLike, f: ArrayLike) -> NDArray[np.float64]:
-    """|Q^H a(r, f)| for unit atoms a, with shape (len(r), len(f)). f is in cycles per sample.
+    """|Q^H a(r, f)| for unit atoms a. It is at most 1, and reaches 1 at the signal's poles.
 
-    It is at most 1 for a dual from `complete`, and reaches 1 at the signal's poles.
+    Args:
+        dual: Q, the `dual` of a `Completion`.
+        r: One radius, or a list of them.
+        f: One frequency in cycles per sample, or a list of them.
+
+    Returns:
+        Its values, of shape (len(r), len(f)).
+
+    Example:
+        >>> frame = nn.signals.paper_frame(50, 50, rng=0, r=[0.92], f=[0.1])[0]
+        >>> nn.dual_polynomial(nn.complete(frame).dual, 0.92, [0.1, 0.3]).round(1)
+        array([[1. , 0.1]])
     """
     q = np.asarray(checks.samples("dual", dual))
     if q.ndim not in (1, 2) or not q.size:

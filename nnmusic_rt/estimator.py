@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -15,7 +15,7 @@ from .intake import check_kind, check_observed, copy_in
 from .modes import Layout, Modes
 from .planning import is_screened
 from .reuse import reuse
-from .settings import Settings
+from .settings import EstimateOptions, Options, Settings
 from .workspace import Workspace
 
 _DEFAULTS = Settings()
@@ -25,8 +25,29 @@ _BATCH_BYTES = 1 << 19  # of frames in one call from `process_many`: they stay i
 class Estimator:
     """Finds the modes in frames of one shape and dtype.
 
-    Construction plans, allocates and compiles; `process` then only computes. The options are
-    the fields of `Settings`, given by keyword, as a `settings` object, or both.
+    Construction plans, allocates and compiles; `process` then only computes.
+
+    Args:
+        shape: (samples,) or (samples, channels), or just the count of samples.
+        dtype: The frames' type. In a real frame, a conjugate pair of poles is one mode.
+        settings: The options as one object. Keywords override it.
+        **options: The fields of `Settings`, which describes each. Most calls need only `fs`, the
+            sample rate in Hz, and perhaps `n_modes` or `max_modes`, and `band`, (low, high) in Hz.
+            For the model: method, r_range, offset, weights, false_alarm, merge, lam, screen, noise.
+            For memory and speed: window, holes, precision, grid_density, guard_modes, max_bytes.
+            For when to stop: tolerance, max_iterations, max_searches, max_lanczos_steps,
+            max_newton_steps, seed_steps, svt_tolerance, max_svt_steps, max_rank.
+
+    Raises:
+        TypeError, ValueError: An argument is wrong, or the workspace would pass `max_bytes`.
+
+    Example:
+        >>> estimator, t = nn.Estimator(256, float, fs=1000.0), np.arange(256) / 1000
+        >>> for hz in (120, 125):
+        ...     modes = estimator.process(np.exp(-8 * t) * np.cos(2 * np.pi * hz * t))
+        ...     print(modes.status, modes.frequency.round(3))
+        converged [120.]
+        converged [125.]
     """
 
     def __init__(
@@ -35,7 +56,7 @@ class Estimator:
         dtype: DTypeLike = np.complex128,
         *,
         settings: Settings | None = None,
-        **options: Any,
+        **options: Unpack[Options],
     ) -> None:
         self._shape = checks.frame_shape(shape)
         self._dtype = checks.sample_type("dtype", dtype)
@@ -51,9 +72,17 @@ class Estimator:
         path: str | os.PathLike[str],
         shape: int | tuple[int, ...] | None = None,
         dtype: DTypeLike | None = None,
-        **options: Any,
+        **options: Unpack[Options],
     ) -> "Estimator":
-        """An estimator as `nnmusic-calib` tuned it. Any argument overrides the profile."""
+        """An estimator as `nnmusic-calib` tuned it.
+
+        Args:
+            path: The profile's file.
+            shape, dtype, **options: As for `Estimator`. Any that is given overrides the profile.
+
+        Raises:
+            ProfileError: The file is absent or damaged.
+        """
         from .profile import load_profile
 
         profile = load_profile(path)
@@ -63,19 +92,22 @@ class Estimator:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the frames that it takes."""
         return self._shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The type of the frames that it was planned for."""
         return self._dtype
 
     @property
     def settings(self) -> Settings:
+        """All of its options."""
         return self._settings
 
     @property
     def nbytes(self) -> int:
-        """All the memory that `process` will ever use, but for the results it returns."""
+        """The bytes that `process` will ever use, but for the results it returns."""
         return self._workspace.nbytes
 
     def __repr__(self) -> str:
@@ -100,10 +132,15 @@ class Estimator:
     def process(
         self, frame: ArrayLike, observed: ArrayLike | None = None, *, out: Modes | None = None
     ) -> Modes:
-        """The modes in `frame`. The same frame always gives the same bits.
+        """The modes in one frame. The same frame gives the same bits, and threads take turns.
 
-        A sample is missing where it is NaN, infinite, masked or False in `observed`. With `out`,
-        an earlier result of this estimator is overwritten and returned. Threads take turns.
+        Args:
+            frame: Of the estimator's shape. NaN, infinite and masked samples are missing.
+            observed: False where a sample is missing: of the frame's shape, or a flag a row.
+            out: An earlier result of this estimator, to overwrite and return.
+
+        Returns:
+            The `Modes`. Nothing that a sensor sends raises an error, so look at their `status`.
         """
         space = self._workspace
         plain = (
@@ -140,9 +177,15 @@ class Estimator:
     def process_many(
         self, frames: ArrayLike, observed: ArrayLike | None = None, *, workers: int | None = None
     ) -> list[Modes]:
-        """`process` on each frame along axis 0, on all cores unless `workers` says how many.
+        """`process` on each of a stack of frames, in parallel.
 
-        Each thread has a workspace of `nbytes` for the length of the call.
+        Args:
+            frames: (frames, samples) or (frames, samples, channels).
+            observed: False where a sample is missing: of the stack's shape, or a flag a row.
+            workers: Threads, by default one a core. Each takes `nbytes` during the call.
+
+        Returns:
+            A `Modes` for each frame, in order.
         """
         stack = self._accept("frames", frames, 1)
         flags = None if observed is None else check_observed(observed, stack.shape, 1)
@@ -178,7 +221,7 @@ class Estimator:
         return results
 
 
-def _merge(settings: Settings | None, options: dict[str, Any]) -> Settings:
+def _merge(settings: Settings | None, options: Any) -> Settings:
     if not isinstance(settings, Settings | None):
         raise TypeError(f"settings must be a Settings object, not {type(settings).__name__}")
     return (settings or _DEFAULTS).replace(**options)
@@ -203,8 +246,37 @@ def _without_gaps(shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settin
     return estimator
 
 
-def estimate(frame: ArrayLike, observed: ArrayLike | None = None, **options: Any) -> Modes:
-    """The modes in one frame, in one call. In a loop, construct an `Estimator` once instead."""
+def estimate(
+    frame: ArrayLike, observed: ArrayLike | None = None, **options: Unpack[EstimateOptions]
+) -> Modes:
+    """The damped oscillations in one frame. In a loop, construct an `Estimator` once instead.
+
+    The frame may be raw: the start of the decay is found, and spoiled samples are set aside.
+
+    Args:
+        frame: (samples,) or (samples, channels), real or complex, evenly spaced in time. A sample
+            is missing where it is NaN, infinite or masked.
+        observed: False where a sample is missing: of the frame's shape, or a flag a row.
+        **options: The fields of `Settings`, or `settings`, one such object. The usual ones are:
+            fs: The sample rate in Hz. Without it, results are per sample.
+            n_modes: How many modes to look for. By default the data decide, up to `max_modes`.
+            band: (low, high) in Hz: only modes in here.
+
+    Returns:
+        The `Modes`: `frequency` in Hz, `decay_rate` in 1/s, `amplitude` in the samples' units,
+        their error bars, and a `status` that says whether they stand.
+
+    Raises:
+        TypeError, ValueError: A shape, a dtype or an option is wrong.
+
+    Example:
+        >>> t = np.arange(256) / 1000
+        >>> frame = np.exp(-8 * t) * np.cos(2 * np.pi * 120 * t)
+        >>> frame[60:100] = np.nan
+        >>> modes = nn.estimate(frame, fs=1000.0)
+        >>> print(modes.status, modes.frequency.round(3), modes.decay_rate.round(3))
+        converged [120.] [8.]
+    """
     array = checks.samples("frame", frame)
     samples, channels = (*checks.frame_shape(array.shape), 1)[:2]
     if samples <= 16 and channels >= 16 * samples:

@@ -16,7 +16,26 @@ Reals = NDArray[np.float64]
 
 
 class Status(enum.Enum):
-    """How a frame ended. Only CONVERGED says that the modes can be taken as they are."""
+    """How a frame ended. Only CONVERGED says that the modes can be taken as they are.
+
+    `Modes.advice` gives the cause and the remedy for the frame at hand.
+
+    Attributes:
+        CONVERGED: The modes stand.
+        NO_SIGNAL: Nothing stands above the noise.
+        MODE_LIMIT: There are more modes than `max_modes` or `guard_modes` allows.
+        ITERATION_LIMIT: A cap ended the work; these are the best modes so far.
+        RANK_LIMIT: The completion needs more than `max_rank`.
+        TOO_FEW_SAMPLES: Too few for the modes asked. There are no modes.
+        ALIASED: Only every d-th sample is there, so f and f + fs/d look alike.
+        UNRELIABLE: The data do not pin these poles down.
+        MISFIT: The frame is no sum of decays.
+        MISSING_SAMPLES: The frame has holes and the plan has `holes=False`. There are no modes.
+
+    Example:
+        >>> nn.estimate(np.zeros(64)).status is nn.Status.NO_SIGNAL
+        True
+    """
 
     CONVERGED = status.CONVERGED
     ITERATION_LIMIT = status.ITERATION_LIMIT
@@ -43,7 +62,23 @@ class Layout(NamedTuple):
 
 
 class Modes:
-    """The damped oscillations in a frame, sorted by frequency. docs/api.md describes each field."""
+    """The damped oscillations in a frame, sorted by frequency.
+
+    The frame is `sum_k amplitude[k] * pole[k]**t + offset` from `onset` on, or for a real frame
+    that sum's real part. Estimators and streams make these objects. One has a `len`, prints as a
+    table, and gives a new array at each access. Units of time follow from the option `fs`.
+
+    Attributes:
+        start: From a stream, the index of the frame's first sample; otherwise None.
+
+    Example:
+        >>> t = np.arange(256) / 1000
+        >>> modes = nn.estimate(2 * np.exp(-8 * t) * np.cos(2 * np.pi * 120 * t), fs=1000.0)
+        >>> print(len(modes), modes.quality.round(1), abs(modes.amplitude).round(3))
+        1 [47.1] [[2.]]
+        >>> modes.reconstruct(300).shape
+        (300,)
+    """
 
     __slots__ = ("_layout", "_record", "start")
 
@@ -74,7 +109,7 @@ class Modes:
 
     @property
     def pole(self) -> NDArray[np.complex128]:
-        """r * exp(2j*pi*f), per sample."""
+        """r * exp(2j*pi*f), with f in cycles per sample."""
         return np.exp(self._exponent())
 
     @property
@@ -106,11 +141,11 @@ class Modes:
 
     @property
     def amplitude(self) -> NDArray[np.complex128]:
-        """(modes, channels), at the frame's first sample."""
+        """Complex, (modes, channels), in the samples' units, at the frame's first sample."""
         return self.amplitude_at(0)
 
     def amplitude_at(self, sample: float) -> NDArray[np.complex128]:
-        """The complex amplitudes, (modes, channels), that the modes have at this sample's index.
+        """The complex amplitudes, (modes, channels), that the modes have at the index `sample`.
 
         `modes.amplitude_at(modes.onset)` is the size of the strike. The index may lie outside
         the frame, or between two samples.
@@ -143,20 +178,22 @@ class Modes:
 
     @property
     def frequency_std(self) -> Reals:
+        """One standard deviation of `frequency`, in Hz; 0 for a value that is held."""
         return self._modes()[:, record.ANGLE_STD] * (self._layout.fs / (2 * math.pi))
 
     @property
     def decay_rate_std(self) -> Reals:
+        """One standard deviation of `decay_rate`, in 1/s; 0 for a value that is held."""
         return self._modes()[:, record.LOG_R_STD] * self._layout.fs
 
     @property
     def snr_db(self) -> Reals:
-        """The energy that only this mode explains, over the noise variance of one sample."""
+        """In dB: the energy that only this mode explains, over one sample's noise variance."""
         return 10.0 * np.log10(np.maximum(self._modes()[:, record.SNR], 1e-300))
 
     @property
     def track(self) -> NDArray[np.int64] | None:
-        """From a Stream: an id per mode that stays with it."""
+        """From a stream, an id for each mode that stays with it; otherwise None."""
         return None if self.start is None else self._modes()[:, record.TRACK].astype(np.int64)
 
     @property
@@ -181,6 +218,7 @@ class Modes:
 
     @property
     def channel_noise_std(self) -> Reals:
+        """The root mean square of the noise in a sample, for each channel."""
         return self._channels()[:, record.CHANNEL_NOISE].copy()
 
     @property
@@ -202,6 +240,7 @@ class Modes:
 
     @property
     def fs(self) -> float:
+        """The sample rate in Hz."""
         return self._layout.fs
 
     def reconstruct(self, samples: int | None = None) -> NDArray[Any]:

@@ -25,12 +25,30 @@ _REMEDY = "correct it, or write it anew with nnmusic-calib"
 
 
 class ProfileError(ValueError):
-    """A profile cannot be read or written. The message names the file, the cause and the fix."""
+    """A profile cannot be read or written. The message names the file, the cause and the fix.
+
+    Example:
+        >>> from nnmusic_rt.profile import load_profile
+        >>> load_profile("absent.json")
+        Traceback (most recent call last):
+        nnmusic_rt.profile.ProfileError: absent.json: cannot read the profile: No such file...
+    """
 
 
 @dataclass(frozen=True)
 class Profile:
-    """`calibration` is the tuner's record of its budget and findings; estimators ignore it."""
+    """What `Estimator.from_profile` builds an estimator from.
+
+    Args:
+        shape, dtype: Of the frames.
+        settings: The estimator's options.
+        calibration: The tuner's record of its budget and findings. Estimators ignore it.
+
+    Example:
+        >>> from nnmusic_rt.profile import Profile
+        >>> Profile((256,), np.dtype("float32"), nn.Settings(n_modes=3)).settings.to_dict()
+        {'n_modes': 3}
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -43,7 +61,14 @@ class Profile:
 
 
 def load_profile(path: str | os.PathLike[str]) -> Profile:
-    """Read a profile, or raise `ProfileError`."""
+    """The `Profile` in the file `path`. It raises `ProfileError` if that is absent or damaged.
+
+    Example:
+        >>> from nnmusic_rt.profile import Profile, load_profile, save_profile
+        >>> save_profile("device.json", Profile((256,), np.dtype("float32"), nn.Settings()))
+        >>> load_profile("device.json").shape
+        (256,)
+    """
     name = os.fspath(path)
     try:
         with open(name, "rb") as file:
@@ -57,7 +82,16 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
 
 
 def save_profile(path: str | os.PathLike[str], profile: Profile) -> None:
-    """Write a profile so that a reader, or a power cut, finds the old file or the new one."""
+    """Write `profile` to the file `path`, or raise `ProfileError`.
+
+    A reader, or a power cut, finds either the old file or the new one.
+
+    Example:
+        >>> from nnmusic_rt.profile import Profile, save_profile
+        >>> save_profile("device.json", Profile((256,), np.dtype("float32"), nn.Settings(fs=50.0)))
+        >>> nn.Estimator.from_profile("device.json")
+        Estimator((256,), 'float32', fs=50.0)
+    """
     document = {
         "format": _FORMAT,
         "version": _VERSION,

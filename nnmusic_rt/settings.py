@@ -2,39 +2,124 @@
 
 import dataclasses
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import checks
+
+Numbers = Sequence[float] | NDArray[Any]
+
+
+class CompletionOptions(TypedDict, total=False):
+    """The fields of `Settings` that `complete` takes by keyword."""
+
+    window: int | None
+    svt_tolerance: float
+    max_svt_steps: int
+    max_rank: int
+    max_bytes: int
+
+
+class Options(CompletionOptions, total=False):
+    """The fields of `Settings` as keywords, for editors and type checkers."""
+
+    n_modes: int | None
+    max_modes: int
+    fs: float
+    method: Literal["fit", "music"]
+    r_range: Numbers | None
+    band: Numbers | None
+    offset: bool | None
+    weights: Literal["auto", "equal"] | Numbers
+    false_alarm: float | None
+    merge: bool
+    lam: float
+    screen: bool
+    noise: Literal["auto", "white"]
+    holes: bool
+    precision: Literal["auto", "single", "double"]
+    grid_density: float
+    guard_modes: int
+    tolerance: float
+    max_iterations: int
+    max_searches: int
+    max_lanczos_steps: int | None
+    max_newton_steps: int
+    seed_steps: int
+
+
+class EstimateOptions(Options, total=False):
+    settings: "Settings | None"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keyword options of `estimate` and `Estimator`. docs/api.md describes each."""
+    """The options of `estimate` and `Estimator`, checked once and frozen.
+
+    Args:
+        n_modes: How many modes to look for; None decides from the data.
+        max_modes: The cap on that decision.
+        fs: The sample rate in Hz.
+        method: "fit", or "music" for the paper's estimator with nothing added.
+        r_range: (low, high), the radii that a pole may have. (1, 1) is undamped.
+        band: (low, high) in Hz: only modes in here are counted and returned.
+        offset: Whether to fit a constant to each channel; by default for real frames.
+        weights: One over each channel's noise: "auto", "equal", or a number a channel.
+        false_alarm: The share of frames in which noise passes for a mode; by default 0.001, or
+            0.01 with `n_modes`.
+        merge: With automatic order, report one resonance as one mode.
+        lam: For "music", the weight of the denoising program, in the samples' units.
+        screen: Find the onset, and set spikes, clipping and stuck runs aside.
+        noise: "auto" estimates the noise's spectrum, and "white" takes it to be flat.
+        window: Rows of the block Hankel matrix.
+        holes: False leaves out the memory for missing samples, and with it screening.
+        precision: Of the subspace and its peaks: "auto", "single" or "double".
+        grid_density: The search grid's frequencies, over twice the window.
+        guard_modes: Lines outside `band` that may be fitted to keep them from biasing it.
+        max_bytes: A larger workspace is refused before it is allocated.
+        tolerance: The fit stops when its next step is under so many standard deviations.
+        max_iterations: Steps of the fit in one frame.
+        max_searches: Scans of the residual in one search.
+        max_lanczos_steps: For the subspace; by default it follows from the rank sought.
+        max_newton_steps: For each peak.
+        seed_steps: Thresholding steps that fill the holes before the fit.
+        svt_tolerance: The relative change at which the completion behind "music" stops.
+        max_svt_steps: That completion's cap on steps.
+        max_rank: And its cap on rank.
+
+    Raises:
+        TypeError, ValueError: An option is wrong. The message names it and the fix.
+
+    Example:
+        >>> settings = nn.Settings(fs=1000.0, band=(50, 200))
+        >>> nn.Estimator(256, float, settings=settings.replace(n_modes=2))
+        Estimator((256,), 'float64', n_modes=2, fs=1000.0, band=(50.0, 200.0))
+    """
 
     # What to look for.
     n_modes: int | None = None
     max_modes: int = 16
     fs: float = 1.0
-    method: str = "fit"
+    method: Literal["fit", "music"] = "fit"
     r_range: tuple[float, float] | None = None
     band: tuple[float, float] | None = None
     offset: bool | None = None
-    weights: str | tuple[float, ...] = "auto"
+    weights: Literal["auto", "equal"] | tuple[float, ...] = "auto"
     false_alarm: float | None = None
     merge: bool = True
     lam: float = 0.0
     screen: bool = True
-    noise: str = "auto"
+    noise: Literal["auto", "white"] = "auto"
 
     # Memory and speed.
     window: int | None = None
     holes: bool = True
-    precision: str = "auto"
+    precision: Literal["auto", "single", "double"] = "auto"
     grid_density: float = 1.0
     guard_modes: int = 24
     max_bytes: int = checks.MAX_BYTES
@@ -60,13 +145,13 @@ class Settings:
         if self.band is not None and max(map(abs, self.band)) > self.fs / 2:
             raise ValueError(f"band {self.band} must lie within ±fs/2; is fs={self.fs:g} right?")
 
-    def replace(self, **options: Any) -> "Settings":
-        """A copy with some options changed."""
+    def replace(self, **options: Unpack[Options]) -> "Settings":
+        """A copy with the given `options` changed."""
         for name in options.keys() - _CHECKS.keys():
             near = difflib.get_close_matches(name, _CHECKS, n=1)
             advice = f"did you mean {near[0]}?" if near else f"use one of {', '.join(_CHECKS)}"
             raise TypeError(f"unknown option {name!r}; {advice}")
-        return dataclasses.replace(self, **options)
+        return dataclasses.replace(self, **options)  # type: ignore[arg-type]  # the checks make tuples
 
     def to_dict(self) -> dict[str, Any]:
         """The options that differ from their defaults."""

@@ -33,7 +33,7 @@ def mac(shapes: ArrayLike, others: ArrayLike | None = None) -> NDArray[np.float6
         (modes of `shapes`, modes of `others`), without the axis of an argument that is one shape.
 
     Example:
-        >>> mac([[1, 1], [1, -1]], [2j, 2j]).round(3)
+        >>> nn.mac([[1, 1], [1, -1]], [2j, 2j]).round(3)
         array([1., 0.])
     """
     a = _unit_rows("shapes", shapes)

@@ -34,7 +34,12 @@ PAPER_F = (0.1, 0.4, 0.8)
 
 
 def poles(r: ArrayLike, f: ArrayLike) -> Complexes:
-    """r * exp(2j*pi*f)"""
+    """The poles r * exp(2j*pi*f), for radii `r` and frequencies `f` in cycles per sample.
+
+    Example:
+        >>> nn.signals.poles(0.9, 0.125).round(3)
+        array([0.636+0.636j])
+    """
     return np.atleast_1d(np.asarray(r) * np.exp(2j * np.pi * np.asarray(f)))
 
 
@@ -53,7 +58,21 @@ def _amplitudes(amplitude: ArrayLike, modes: int) -> Complexes:
 def synthesize(
     pole: ArrayLike, amplitude: ArrayLike, samples: int, *, real: bool = False
 ) -> NDArray[Any]:
-    """sum_k amplitude[k] * pole[k]**t, or its real part. Amplitudes with channels give them."""
+    """A clean frame: sum_k amplitude[k] * pole[k]**t.
+
+    Args:
+        pole: One for each mode.
+        amplitude: One number, (modes,), or (modes, channels).
+        samples: The frame's length.
+        real: Keep only the real part.
+
+    Returns:
+        (samples,), or (samples, channels) if the amplitudes have channels.
+
+    Example:
+        >>> nn.signals.synthesize(0.5, 8.0, 4, real=True).round(3)
+        array([8., 4., 2., 1.])
+    """
     atoms = _atoms(pole, samples)
     frame = atoms @ _amplitudes(amplitude, atoms.shape[1])
     return frame.real.copy() if real else frame
@@ -67,7 +86,19 @@ def random_poles(
     f_range: tuple[float, float] = (-0.5, 0.5),
     separation: float = 0.02,
 ) -> Complexes:
-    """Poles by rising frequency, at least `separation` apart, around the circle too."""
+    """Random poles, by rising frequency.
+
+    Args:
+        count: How many.
+        rng: A seed or a generator.
+        r_range: (low, high) of their radii.
+        f_range: (low, high) of their frequencies, in cycles per sample.
+        separation: The least distance between two frequencies, around the circle too.
+
+    Example:
+        >>> abs(nn.signals.random_poles(3, rng=0, r_range=(1, 1))).round(3)
+        array([1., 1., 1.])
+    """
     generator = np.random.default_rng(rng)
     slack = f_range[1] - f_range[0] - count * separation
     if slack < 0:
@@ -77,7 +108,12 @@ def random_poles(
 
 
 def random_amplitudes(count: int, channels: int | None = None, rng: Seed = None) -> Complexes:
-    """Amplitudes of height 1 and random phase: (count,) or (count, channels)."""
+    """Amplitudes of height 1 and random phase, drawn from `rng`: (count,) or (count, channels).
+
+    Example:
+        >>> nn.signals.random_amplitudes(3, channels=2, rng=0).shape
+        (3, 2)
+    """
     shape = (count,) if channels is None else (count, channels)
     return np.exp(2j * np.pi * np.random.default_rng(rng).random(shape))
 
@@ -90,9 +126,22 @@ def paper_frame(
     r: ArrayLike = PAPER_R,
     f: ArrayLike = PAPER_F,
 ) -> tuple[Complexes, Complexes, Complexes]:
-    """The model of Li, Mansour and Wakin, as (frame, poles, amplitudes).
+    """A clean frame of the model of Li, Mansour and Wakin.
 
     Atoms and real Gaussian mode shapes have unit norm, and each mode has a N(0, 1) weight.
+
+    Args:
+        samples, channels: The frame's shape.
+        rng: A seed or a generator.
+        r, f: The poles' radii, and their frequencies in cycles per sample; by default the paper's.
+
+    Returns:
+        The frame, the poles, and the amplitudes as (modes, channels).
+
+    Example:
+        >>> frame, pole, amplitude = nn.signals.paper_frame(50, 20, rng=0)
+        >>> print(frame.shape, abs(pole).round(2))
+        (50, 20) [0.92 0.98 0.85]
     """
     generator, pole = np.random.default_rng(rng), poles(r, f)
     shapes = generator.standard_normal((len(pole), channels))
@@ -102,7 +151,16 @@ def paper_frame(
 
 
 def add_noise(frame: ArrayLike, std: ArrayLike, rng: Seed = None) -> NDArray[Any]:
-    """A copy with white Gaussian noise of mean square std**2, circular if the frame is complex."""
+    """A copy of `frame` with white Gaussian noise, which is circular if the frame is complex.
+
+    Args:
+        std: The noise's root mean square: one number, or one a channel.
+        rng: A seed or a generator.
+
+    Example:
+        >>> print(nn.signals.add_noise(np.zeros(10000), 0.5, rng=0).std().round(1))
+        0.5
+    """
     generator, clean = np.random.default_rng(rng), np.asarray(frame)
     noise: NDArray[Any] = generator.standard_normal(clean.shape)
     if clean.dtype.kind == "c":
@@ -113,7 +171,18 @@ def add_noise(frame: ArrayLike, std: ArrayLike, rng: Seed = None) -> NDArray[Any
 def random_mask(
     shape: int | tuple[int, ...], missing: float, rng: Seed = None, *, rows: bool = False
 ) -> NDArray[np.bool_]:
-    """True where observed, with that share lost: of the entries, or with `rows` of whole rows."""
+    """An array for `observed`: True but for samples lost at random.
+
+    Args:
+        shape: The frame's.
+        missing: The share that is lost, from 0 to 1.
+        rng: A seed or a generator.
+        rows: Lose whole rows, and not single entries.
+
+    Example:
+        >>> print(nn.signals.random_mask((50, 4), 0.2, rng=0).mean())
+        0.8
+    """
     observed = np.ones(shape, bool)
     units = observed if rows else observed.reshape(-1)
     lost = round(checks.number("missing", missing, 0.0, 1.0) * len(units))
@@ -122,14 +191,26 @@ def random_mask(
 
 
 def burst_mask(shape: int | tuple[int, ...], start: int, length: int) -> NDArray[np.bool_]:
-    """True where observed, with `length` rows lost on every channel from `start` on."""
+    """An array of this `shape` for `observed`: True but for `length` rows from `start` on.
+
+    Example:
+        >>> nn.signals.burst_mask(5, start=1, length=2).tolist()
+        [True, False, False, True, True]
+    """
     observed = np.ones(shape, bool)
     observed[checks.integer("start", start, 0) : start + checks.integer("length", length, 0)] = 0
     return observed
 
 
 def pole_error(found: ArrayLike, true: ArrayLike) -> NDArray[np.float64]:
-    """For each true pole, the distance to the found one that it is paired with; inf for none."""
+    """For each of the `true` poles, the distance to its partner among those `found`.
+
+    Partners are chosen for the least total distance. A pole without one gets infinity.
+
+    Example:
+        >>> nn.signals.pole_error(found=[0.75], true=[0.5, 1j]).tolist()
+        [0.25, inf]
+    """
     distance = np.abs(np.subtract.outer(np.atleast_1d(true), np.atleast_1d(found)))
     error = np.full(len(distance), np.inf)
     if len(distance) <= distance.shape[1]:
@@ -167,11 +248,21 @@ def _assign(cost: NDArray[np.float64]) -> NDArray[np.intp]:
 
 
 class Bound(NamedTuple):
-    """The least standard deviation of an unbiased estimate, for each mode."""
+    """The least standard deviations of an unbiased estimate, for each mode, from `cramer_rao`.
+
+    Attributes:
+        frequency_std: In Hz.
+        decay_rate_std: In 1/s.
+        pole_std: The root mean square of the pole's error in the complex plane.
+
+    Example:
+        >>> nn.signals.cramer_rao(0.99j, 1.0, 256, 0.1).pole_std.round(5)
+        array([0.00031])
+    """
 
     frequency_std: NDArray[np.float64]
     decay_rate_std: NDArray[np.float64]
-    pole_std: NDArray[np.float64]  # the root mean square of |error| in the complex plane
+    pole_std: NDArray[np.float64]
 
 
 def cramer_rao(
@@ -187,8 +278,19 @@ def cramer_rao(
 ) -> Bound:
     """The Cramer-Rao bound for `synthesize` with `add_noise`, all amplitudes being unknown.
 
-    `noise_std` may differ by channel. `offset` counts an unknown constant in each channel, as
-    the estimator does for real frames.
+    Args:
+        pole, amplitude, samples, real: As for `synthesize`.
+        noise_std: The noise's root mean square: one number, or one a channel.
+        observed: False where a sample is missing.
+        offset: Count an unknown constant in each channel; by default for real frames.
+        fs: The sample rate in Hz.
+
+    Returns:
+        A `Bound`.
+
+    Example:
+        >>> nn.signals.cramer_rao(0.99j, 1.0, 256, 0.1, fs=1000.0).frequency_std.round(3)
+        array([0.035])
     """
     atoms = _atoms(pole, samples)
     count = atoms.shape[1]

@@ -86,9 +86,14 @@ class Stream:
         gate: Line widths that a mode may lie from where it was heading and keep its id.
 
     Example:
-        >>> stream = Stream(Estimator(700, float, fs=425.0), trigger="auto")
+        >>> t = np.arange(1000) / 1000
+        >>> strike = np.exp(-20 * t) * np.cos(2 * np.pi * 120 * t)
+        >>> record = nn.signals.add_noise(np.r_[np.zeros(500), strike, strike], 0.001, rng=0)
+        >>> stream = nn.Stream(nn.Estimator(400, float, fs=1000.0), trigger="auto")
         >>> for modes in stream.push(record) + stream.flush():
-        ...     print(modes.start + modes.onset, modes.frequency, modes.track)
+        ...     print(modes.start + modes.onset, modes.frequency.round(1), modes.track)
+        500 [120.] [0]
+        1500 [120.] [0]
     """
 
     def __init__(
@@ -138,7 +143,7 @@ class Stream:
 
     @property
     def nbytes(self) -> int:
-        """The stream's own memory, ring buffer included."""
+        """The bytes of the stream's own memory, ring buffer included."""
         return self._space.nbytes + self._cutter.nbytes + self._ring.nbytes + self._inbox.nbytes
 
     def reset(self) -> None:
@@ -148,9 +153,12 @@ class Stream:
             self._space.pipeline.forget()
 
     def push(self, chunk: ArrayLike, observed: ArrayLike | None = None) -> list[Modes]:
-        """Add any number of samples, time on axis 0; return the modes of each frame they finish.
+        """Add samples, and return a result for each frame that they finish.
 
-        A sample is missing where it is NaN, infinite, masked or False in `observed`.
+        Args:
+            chunk: (samples,) or (samples, channels), of any length. A sample is missing where it
+                is NaN, infinite or masked.
+            observed: False where a sample is missing: of the chunk's shape, or a flag a row.
         """
         samples: Any = chunk
         inbox, flags = self._inbox, None

@@ -24,26 +24,57 @@ __all__ = [
 
 
 class Coherence(NamedTuple):
-    """1 for a matrix that is spread evenly. The higher, the more entries completion needs."""
+    """1 for a matrix that is spread evenly. The higher, the more entries completion needs.
 
-    overall: float  # the paper's mu_0*: the larger of the next two
-    samples: float  # mu_1*, of the left singular vectors
-    channels: float  # mu_2*, of the right ones
+    Attributes:
+        overall: The paper's mu_0*: the larger of the next two.
+        samples: mu_1*, of the left singular vectors.
+        channels: mu_2*, of the right ones.
+        rank: How many of each were taken.
+
+    Example:
+        >>> nn.theory.coherence(np.ones((4, 3))).rank
+        1
+    """
+
+    overall: float
+    samples: float
+    channels: float
     rank: int
 
 
 class VandermondeBound(NamedTuple):
-    """The smallest squared singular value of the matrix pole[k]**t, estimated and exact."""
+    """The smallest squared singular value of the matrix pole[k]**t, estimated and exact.
 
-    bound: float  # L(M, r, f): useless if not positive, and no bound if c2 is too small
+    Attributes:
+        bound: The paper's L(M, r, f): useless if not positive, and no bound if c2 is too small.
+        exact: The value itself.
+
+    Example:
+        >>> round(nn.theory.vandermonde_bound(50, [1, 1], [0.1, 0.6], c2=1.0).exact)
+        50
+    """
+
+    bound: float
     exact: float
 
 
 class SampleComplexity(NamedTuple):
-    """The observed entries that the paper's corollary asks for; inf where it promises nothing."""
+    """The observed entries that the paper's corollary asks for; inf where it promises nothing.
 
-    entries: float  # c1 mu1 max(M, N) K log(M N)**4
-    exact_entries: float  # the same, with the exact singular value in the place of L
+    Attributes:
+        entries: c1 mu1 max(M, N) K log(M N)**4, for M samples, N channels and K modes.
+        exact_entries: The same, with the exact singular value in the place of L.
+        mu1, mu2: The paper's coherence parameters.
+        vandermonde: L, and that singular value.
+
+    Example:
+        >>> round(nn.theory.sample_complexity(50, 1.0, 0.1, np.ones((1, 9)), c1=1, c2=1).mu2, 3)
+        1.0
+    """
+
+    entries: float
+    exact_entries: float
     mu1: float
     mu2: float
     vandermonde: VandermondeBound
@@ -72,9 +103,15 @@ def _rank(values: NDArray[np.float64], size: int, eps: float = math.ulp(1.0)) ->
 
 
 def coherence(matrix: ArrayLike, rank: int | None = None) -> Coherence:
-    """The largest leverage of a row and of a column, each over the mean.
+    """The largest leverage of a row and of a column, each over the mean, as a `Coherence`.
 
-    `rank` defaults to the numerical rank. Give it for a noisy or a completed matrix.
+    Args:
+        matrix: (samples, channels), with no entry missing.
+        rank: By default the numerical rank. Give it for a noisy or a completed matrix.
+
+    Example:
+        >>> round(nn.theory.coherence(np.diag([1.0, 0, 0, 0])).overall, 3)
+        4.0
     """
     x = _finite("matrix", matrix, 2, "a full matrix such as complete(frame).matrix")
     u, values, vh = np.linalg.svd(x, full_matrices=False)
@@ -91,13 +128,28 @@ def coherence(matrix: ArrayLike, rank: int | None = None) -> Coherence:
 
 
 def separation(f: ArrayLike) -> float:
-    """The least distance between two frequencies around the circle; 1 for a single one."""
+    """The least distance around the circle between two of `f`, in cycles per sample; 1 for one.
+
+    Example:
+        >>> nn.theory.separation([0.125, 0.5, 0.875])
+        0.25
+    """
     cycles = np.sort(_per_mode("f", f) % 1.0)
     return float(np.diff(cycles, append=cycles[0] + 1.0).min())
 
 
 def vandermonde_bound(samples: int, r: ArrayLike, f: ArrayLike, *, c2: float) -> VandermondeBound:
-    """L(M, r, f) for M samples, beside the squared singular value that it bounds from below."""
+    """L(M, r, f) beside the squared singular value that it bounds, as a `VandermondeBound`.
+
+    Args:
+        samples: M.
+        r, f: Each mode's radius, in (0, 1], and its frequency in cycles per sample.
+        c2: The paper's constant.
+
+    Example:
+        >>> round(nn.theory.vandermonde_bound(50, [1, 1], [0.1, 0.6], c2=1.0).bound)
+        46
+    """
     m = checks.integer("samples", samples, 1, checks.MAX_SAMPLES)
     radii, cycles, c2 = _per_mode("r", r), _per_mode("f", f), checks.positive("c2", c2)
     if len(radii) != len(cycles):
@@ -123,9 +175,18 @@ def _least_square(columns: NDArray[Any]) -> float:
 def sample_complexity(
     samples: int, r: ArrayLike, f: ArrayLike, amplitude: ArrayLike, *, c1: float, c2: float
 ) -> SampleComplexity:
-    """How many entries, seen at random, suffice for exact completion.
+    """How many entries, seen at random, suffice for exact completion, as a `SampleComplexity`.
 
-    `amplitude` is (modes, channels), as in `Modes`. Only each mode's shape counts, not its size.
+    Args:
+        samples, r, f: As for `vandermonde_bound`.
+        amplitude: (modes, channels), as in `Modes`. Only each mode's shape counts, not its size.
+        c1, c2: The paper's constants.
+
+    Example:
+        >>> shapes = [[1, 1, 1, 1], [1, -1, 1, -1]]
+        >>> need = nn.theory.sample_complexity(50, [1, 1], [0.1, 0.6], shapes, c1=1e-3, c2=1)
+        >>> round(need.entries)
+        86
     """
     vandermonde, c1 = vandermonde_bound(samples, r, f, c2=c2), checks.positive("c1", c1)
     shapes = _finite("amplitude", amplitude, 2, "(modes, channels)")

@@ -130,8 +130,9 @@ def _precision_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]
     clean = [Scene((256,), 0.0).draw(rng) for _ in range(trials)]
     for method, precision in product(("fit", "music"), ("single", "double")):
         worst = []
+        options: dict[str, Any] = {"method": method, "precision": precision}
         for dtype in (np.complex128, np.complex64):
-            estimator = nn.Estimator(256, dtype, n_modes=3, method=method, precision=precision)
+            estimator = nn.Estimator(256, dtype, n_modes=3, **options)
             found = [(estimator.process(frame.astype(dtype)).pole, z) for frame, z, _ in clean]
             worst.append(max(signals.pole_error(*pair).max() for pair in found))
         yield [f'`"{method}"`, `"{precision}"`', *(f"{error:.0e}" for error in worst)]

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..completion import Completer
 from ..estimator import Estimator
@@ -38,8 +39,8 @@ def _builders(arguments: argparse.Namespace) -> dict[str, Callable[[], object]]:
             builders[method] = partial(Completer, _SHAPE)
             continue
         for precision in [arguments.precision] if arguments.precision else _PRECISIONS:
-            build = partial(Estimator, _SHAPE, method=method, precision=precision)
-            builders[f"{method}, {precision} precision"] = build
+            options: dict[str, Any] = {"method": method, "precision": precision}
+            builders[f"{method}, {precision} precision"] = partial(Estimator, _SHAPE, **options)
     return builders
 
 

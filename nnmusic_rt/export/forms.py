@@ -5,6 +5,7 @@ import itertools
 import pkgutil
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import nnmusic_rt as nn
 
@@ -20,8 +21,8 @@ _SHAPE = (64, 2)  # any will do: machine code depends on neither shape nor dtype
 def _users() -> Iterator[Callable[[], object]]:
     """A constructor of each public object, for each method and precision."""
     for method, precision in itertools.product(ENTRIES, ("single", "double")):
-        estimator = partial(nn.Estimator, _SHAPE, method=method, precision=precision)
-        yield partial(nn.Stream, estimator())
+        options: dict[str, Any] = {"method": method, "precision": precision}
+        yield partial(nn.Stream, nn.Estimator(_SHAPE, **options))
     yield partial(nn.Completer, _SHAPE)
     yield partial(nn.AmbientStream, 2)
 

@@ -72,8 +72,12 @@ def ambient(
         A `Modes` whose rows of `amplitude` are mode shapes, and which also has a `spectrum`.
 
     Example:
-        >>> modes = ambient(record, fs=256.0, band=(0.5, 15))
-        >>> modes.frequency, modes.damping_ratio, modes.decay_rate_std
+        >>> t = np.arange(1000) / 50
+        >>> response = np.exp(-0.4 * t) * np.sin(2 * np.pi * 3 * t)
+        >>> record = np.convolve(np.random.default_rng(0).normal(size=60000), response, "valid")
+        >>> modes = nn.ambient(nn.signals.add_noise(record, 1.0, rng=1), fs=50.0)
+        >>> print(modes.frequency.round(1), modes.decay_rate.round(1))
+        [3.] [0.4]
     """
     array = checks.samples("record", record)
     if array.ndim not in (1, 2) or not array.size:
@@ -138,9 +142,12 @@ class AmbientStream:
         gate: Line widths that a mode may lie from where it was heading and keep its id.
 
     Example:
-        >>> monitor = AmbientStream(6, fs=50.0, span=30000, hop=3000)
-        >>> for modes in monitor.push(chunk):
-        ...     print(modes.start, modes.track, modes.frequency, modes.damping_ratio)
+        >>> hum = nn.signals.add_noise(np.sin(2 * np.pi * 3 * np.arange(6000) / 50), 1.0, rng=0)
+        >>> monitor = nn.AmbientStream(1, fs=50.0, span=5000, hop=1000)
+        >>> for modes in monitor.push(hum):
+        ...     print(modes.start, modes.track, modes.frequency.round(2))
+        0 [0] [3.]
+        1000 [0] [3.]
     """
 
     def __init__(
@@ -203,7 +210,7 @@ class AmbientStream:
 
     @property
     def nbytes(self) -> int:
-        """The memory that the stream holds between calls."""
+        """The bytes that the stream holds between calls."""
         return self._accumulator.nbytes + self._analyst.nbytes + self._tracker.nbytes
 
     def reset(self) -> None:
@@ -214,9 +221,12 @@ class AmbientStream:
             self._due, self._elapsed = self._span, 1
 
     def push(self, chunk: ArrayLike, observed: ArrayLike | None = None) -> list[AmbientModes]:
-        """Add any number of samples, time on axis 0; return the modes of each span they finish.
+        """Add samples, and return a result for each span that they finish.
 
-        A sample is missing where it is NaN, infinite, masked or False in `observed`.
+        Args:
+            chunk: (samples,) or (samples, channels), of any length. A sample is missing where it
+                is NaN, infinite or masked.
+            observed: False where a sample is missing: of the chunk's shape, or a flag a row.
         """
         array = checks.samples("chunk", chunk)
         row = () if array.ndim == 1 and self._channels == 1 else (self._channels,)

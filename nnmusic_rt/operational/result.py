@@ -42,8 +42,10 @@ class AmbientModes(Modes):
     power spectral density, and `n_rejected` counts the samples that were set aside.
 
     Example:
-        >>> modes = ambient(record, fs=50.0)
-        >>> frequency, density = modes.spectrum
+        >>> record = np.random.default_rng(0).normal(size=20000)
+        >>> frequency, density = nn.ambient(record, fs=50.0).spectrum
+        >>> print(density.mean().round(2))  # a variance of 1, spread over 25 Hz
+        0.04
     """
 
     __slots__ = ("_runs", "spectrum")
@@ -83,7 +85,7 @@ class AmbientModes(Modes):
         return {**fields, "rejected_runs": self._runs.tolist()}
 
     def reconstruct(self, samples: int | None = None) -> Array:
-        """Not for ambient records: their modes have no one amplitude and phase."""
+        """Refused, whatever `samples` is: ambient modes have no one amplitude and phase."""
         raise ValueError(
             "modes under unknown forcing do not give back their record; see their spectrum"
         )

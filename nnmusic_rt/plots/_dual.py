@@ -39,8 +39,20 @@ def dual(
 ) -> "Figure":
     """The dual polynomial over (r, f) with its peaks ringed, under its largest value at each f.
 
-    `solution` is the result of `complete`, or its `dual`. `modes` are marked, and give the
-    sample rate; without them frequencies, `band` included, are in cycles per sample.
+    Args:
+        solution: The result of `complete`, or its `dual`.
+        modes: They are marked, and give the sample rate. Without them, f is in cycles per sample.
+        r_range: (low, high) of the radii drawn.
+        band: (low, high) of the frequencies drawn, in the axis's units.
+        figure: An empty figure to draw on; by default a new one from pyplot.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> from nnmusic_rt import plots
+        >>> frame = nn.signals.paper_frame(50, 50, rng=0)[0]
+        >>> plots.dual(nn.complete(frame), nn.estimate(frame)).savefig("dual.png")
     """
     q = checks.samples("solution", solution.dual if isinstance(solution, Completion) else solution)
     if q.ndim not in (1, 2) or not q.size:

@@ -45,10 +45,23 @@ def fit(
 ) -> "Figure":
     """Data, fit and residual with the gaps shaded, beside their spectra, a row per channel.
 
-    Samples that were set aside are crosses, and a late onset is a dashed line.
-    `channels` are the numbers of those to draw, by default the first four. `names` has one for
-    each channel of the frame. `band` limits the spectra, in Hz; by default they are framed on
-    the modes and on any strong line left in the residual. The title carries the advice.
+    Args:
+        frame, observed: What the estimator was given.
+        modes: What it returned.
+        channels: The numbers of those to draw; by default the first four.
+        names: A label for each channel of the frame.
+        band: (low, high) in Hz, for the spectra. By default they are framed on the modes, and on
+            any strong line left in the residual.
+        figure: An empty figure to draw on; by default a new one from pyplot.
+
+    Returns:
+        The figure. Samples that were set aside are crosses, a late onset is a dashed line, and the
+        title carries the advice.
+
+    Example:
+        >>> from nnmusic_rt import plots
+        >>> frame = nn.signals.add_noise(nn.signals.synthesize(0.98j, 1.0, 200), 0.02, rng=0)
+        >>> plots.fit(frame, nn.estimate(frame)).savefig("fit.png")
     """
     check_modes("modes", modes)
     samples, model = checks.samples("frame", frame), modes.reconstruct()

@@ -41,7 +41,9 @@ def spectrum(
         The figure. Damping is in per cent of critical, with 95 % intervals.
 
     Example:
-        >>> spectrum(nn.ambient(record, fs=50.0)).savefig("spectrum.png")
+        >>> from nnmusic_rt import plots
+        >>> record = nn.signals.add_noise(np.sin(np.arange(6000)), 1.0, rng=0)
+        >>> plots.spectrum(nn.ambient(record, fs=50.0)).savefig("spectrum.png")
     """
     if not isinstance(modes, AmbientModes):
         raise TypeError(

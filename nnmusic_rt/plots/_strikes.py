@@ -78,7 +78,11 @@ def strikes(
         status is not converged.
 
     Example:
-        >>> strikes(record, stream.push(record) + stream.flush()).savefig("strikes.png")
+        >>> from nnmusic_rt import plots
+        >>> strike = nn.signals.synthesize(0.98j, 1.0, 1000, real=True)
+        >>> record = nn.signals.add_noise(np.r_[np.zeros(500), strike, strike], 0.001, rng=0)
+        >>> stream = nn.Stream(nn.Estimator(400, float), trigger="auto")
+        >>> plots.strikes(record, stream.push(record) + stream.flush()).savefig("strikes.png")
     """
     outline, found = record if isinstance(record, Outline) else _outline(record), list(results)
     for modes in found:

@@ -23,9 +23,21 @@ if TYPE_CHECKING:
 
 
 def tracks(results: Iterable[Modes], *, figure: "Figure | None" = None) -> "Figure":
-    """Frequency, decay rate and amplitude over time, from the results of a `Stream`.
+    """Frequency, decay rate and amplitude over time.
 
-    The strongest tracks have a colour each, and a shade one standard deviation wide on each side.
+    Args:
+        results: What a `Stream` or an `AmbientStream` gave.
+        figure: An empty figure to draw on; by default a new one from pyplot.
+
+    Returns:
+        The figure. The strongest tracks have a colour each, and a shade one standard deviation
+        wide on each side.
+
+    Example:
+        >>> from nnmusic_rt import plots
+        >>> t = np.arange(4000)
+        >>> chirp = nn.signals.add_noise(np.cos(t + 1e-6 * t**2), 0.1, rng=0)
+        >>> plots.tracks(nn.Stream(nn.Estimator(128, float)).push(chirp)).savefig("tracks.png")
     """
     frames = list(results)
     if not frames:

@@ -34,13 +34,19 @@ def open_source(
 ) -> Source:
     """Open a recording or a pipe, to be read in chunks and in bounded memory.
 
-    The arguments and errors are those of `read`. The result is a `Source`, which has the rate
-    and the channels' names before its first chunk, and is closed by `with`.
+    Args:
+        path, channels, fs, start, encoding, delimiter, decimal, time_column, time_unit,
+            sample_type, n_channels, sheet: As for `read`, whose errors it also raises.
+
+    Returns:
+        A `Source`, which has the rate and the channels' names before its first chunk, and is
+        closed by `with`.
 
     Example:
-        with open_source("-", sample_type="cf32", fs=2.4e6) as source:
-            for chunk in source.chunks(4096):
-                results = stream.push(chunk)
+        >>> np.zeros(10000, np.complex64).tofile("capture.iq")
+        >>> with nn.readers.open_source("capture.iq", sample_type="cf32", fs=2.4e6) as source:
+        ...     print([len(chunk) for chunk in source.chunks(4096)])
+        [4096, 4096, 1808]
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,
@@ -91,8 +97,11 @@ def read(
             installed. The message names the cause and the fix.
 
     Example:
-        recording = read("scope.csv", channels="CH1,CH3")
-        modes = estimate(recording.samples, fs=recording.fs)
+        >>> rows = [[0, 1, 2], [0.25, 3, 4], [0.5, 5, 6]]
+        >>> np.savetxt("scope.csv", rows, delimiter=",", header="t (s),CH1,CH2", comments="")
+        >>> recording = nn.read("scope.csv", channels="CH2")
+        >>> recording.fs, recording.samples.tolist()
+        (4.0, [[2.0], [4.0], [6.0]])
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,

@@ -8,7 +8,13 @@ from typing import Any
 
 
 class ReadError(ValueError):
-    """A file cannot be read, or not without a guess. The message names the cause and the fix."""
+    """A file cannot be read, or not without a guess. The message names the cause and the fix.
+
+    Example:
+        >>> nn.read("absent.csv")
+        Traceback (most recent call last):
+        nnmusic_rt.readers.errors.ReadError: absent.csv: No such file or directory
+    """
 
 
 def option(name: str) -> str:

@@ -35,6 +35,12 @@ class Recording:
         samples: Of the shape (samples, channels), evenly spaced, with NaN where one is missing.
         fs: The sample rate in Hz, or None if the file gives none.
         channels: The name of each column of `samples`.
+
+    Example:
+        >>> np.save("pair.npy", np.ones((100, 2)))
+        >>> recording = nn.read("pair.npy")
+        >>> recording.samples.shape, recording.fs
+        ((100, 2), None)
     """
 
     samples: np.ndarray
@@ -55,6 +61,12 @@ class Source:
         channels: The name of each column of a chunk.
         dtype: The floating type of the chunks, real or complex.
         n_samples: The length from `start` on; None while it is unknown, as that of a pipe is.
+
+    Example:
+        >>> np.save("pair.npy", np.ones((100, 2)))
+        >>> with nn.readers.open_source("pair.npy", start=10) as source:
+        ...     print(source.n_samples, next(source.chunks(64)).shape)
+        90 (64, 2)
     """
 
     def __init__(
