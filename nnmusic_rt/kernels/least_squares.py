@@ -14,7 +14,7 @@ from .report.lines import Lines, find_lines
 from .report.misfit import Misfit, find_misfit
 from .select.aliases import fold_into_band, is_ambiguous
 from .select.elimination import eliminate_poles
-from .select.escape import escape, is_clear, is_sparse
+from .select.escape import escape, has_many_holes, is_clear, is_sparse
 from .select.lookalikes import find_lookalikes
 from .select.order import GUARD, INSIDE, bar, be_lenient, is_starved, prune, update, weigh
 from .select.pilot import thin_seeds, try_slope
@@ -91,6 +91,17 @@ def _free_the_edges(fitter: Fitter) -> bool:
         fit.lowest, fit.highest = fitter.free_lowest, fitter.free_highest
         update(order, ROUGHLY)
     return pulled
+
+
+@kernel
+def _reweigh(fitter: Fitter) -> bool:
+    """Give the channels one noise level, if they clearly differ. Every test assumes it."""
+    order = fitter.order
+    if not (fitter.estimate_weights and equalise(order.fit.model, fitter.factors)):
+        return False
+    order.floor.heard = 0.0
+    update(order, ROUGHLY)
+    return True
 
 
 @kernel
@@ -184,12 +195,13 @@ def choose_poles(fitter: Fitter) -> None:
     looks.count, looks.budget = 0, fit.budget // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
+    unfitted = order.floor.shared or (order.floor.coloured and not order.floor.steady)
+    if not (unfitted or has_many_holes(model.frame)):
+        _reweigh(fitter)  # the residual is noise already, and the loudest would breed false poles
     _search(fitter)
-    for _ in range(_REWEIGHINGS if fitter.estimate_weights else 0):
-        if fitter.verdict != status.CONVERGED or not equalise(model, fitter.factors):
+    for _ in range(_REWEIGHINGS):
+        if fitter.verdict != status.CONVERGED or not _reweigh(fitter):
             break
-        order.floor.heard = 0.0
-        update(order, ROUGHLY)
         _search(fitter)
     for _ in range(_POLISHES):
         if fitter.verdict == status.CONVERGED:

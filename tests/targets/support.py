@@ -66,19 +66,3 @@ def assert_agree(found, expected, name=""):
         assert (errors <= 0.1 * np.nan_to_num(bars, nan=np.inf)).all(), (name, errors, bars)
         theirs = np.array(found[f"{field}_std"], float)
         np.testing.assert_allclose(theirs, bars, rtol=0.05, err_msg=name)
-
-
-def assert_all_agree(cases):
-    """Triples for `assert_agree`. A late strike that the host itself misses is a known failure."""
-    import pytest
-
-    def is_missed(case):
-        return case[2].endswith("late") and case[1]["onset"] == 0
-
-    for case in sorted(cases, key=is_missed):  # last, so that it hides no other
-        try:
-            assert_agree(*case)
-        except AssertionError:
-            if is_missed(case):
-                pytest.xfail("without its onset a late strike gets false modes, chosen by rounding")
-            raise

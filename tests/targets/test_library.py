@@ -14,7 +14,7 @@ import pytest
 import nnmusic_rt as nn
 from nnmusic_rt.cli import main
 
-from .support import FS, SHAPE, assert_agree, assert_all_agree, frames, strikes
+from .support import FS, SHAPE, assert_agree, frames, strikes
 
 RUNNERS = {
     "x86_64": [] if platform.machine() == "x86_64" else ["qemu-x86_64"],
@@ -58,10 +58,8 @@ def check_frames(command, dtype, only=None, **options):
     made = {name: frame for name, frame in frames(dtype).items() if name in (only or [name])}
     estimator = nn.Estimator(SHAPE, dtype, fs=FS, **options)
     lines = run(command, list(made.values()))
-    assert_all_agree(
-        (json.loads(line), estimator.process(frame).to_dict(), name)
-        for (name, frame), line in zip(made.items(), lines, strict=True)
-    )
+    for (name, frame), line in zip(made.items(), lines, strict=True):
+        assert_agree(json.loads(line), estimator.process(frame).to_dict(), name)
 
 
 def check_stream(command, **cutting):

@@ -15,7 +15,7 @@ from nnmusic_rt.export.targets import choose
 from tools import device
 
 from . import program
-from .support import FS, assert_agree, assert_all_agree, frames
+from .support import FS, assert_agree, frames
 
 ROOT = Path(__file__).parents[2]
 ARM = ("aarch64", "armv7")
@@ -55,11 +55,9 @@ def check_program(command, desk, expected, levels, **variables):
     assert said["results"].keys() == expected.keys()
     assert said["level"] in levels
     assert all(expected.values())
-    assert_all_agree(
-        (found, wanted, name)
-        for name, results in expected.items()
-        for found, wanted in zip(said["results"][name], results, strict=True)
-    )
+    for name, results in expected.items():
+        for found, wanted in zip(said["results"][name], results, strict=True):
+            assert_agree(found, wanted, name)
 
 
 def test_a_program_runs_unchanged_with_numpy_alone(python, desk, expected):

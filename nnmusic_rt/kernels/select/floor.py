@@ -35,6 +35,7 @@ _WINSOR = 4.0  # times the mean, at which a bin is cut. That loses 2 % of the no
 _KEPT = 0.75  # the share of a window's bins that are independent under the taper
 _LISTENED = 8  # channels that are enough to hear colour in
 _HALVINGS = 8
+_USUAL_END = 4.0  # times the mean power: an end sample whose leakage the thresholds allow for
 _STALE = 0.02  # the change in the rss that calls for a new look
 
 
@@ -58,6 +59,7 @@ class Floor(Space):
         self.gaps = Table(np.float64, _HALVINGS)  # in the frame, its first half, quarter, ...
         self.coloured = False
         self.steady = False  # coloured, and as strong late in the frame as early: true noise
+        self.ends = 1.0  # how many times more than usual the frame's ends leak of that noise
         self.wander = 0.0  # the variance of a step of the random walk that the floor rises like
         self.channels = 1  # independent ones, which is fewer if they share noise
         self.shared = False
@@ -108,6 +110,19 @@ def _is_fading(floor: Floor) -> bool:
     share = seen / frame.n_observed
     deviation = math.sqrt(share * (1.0 - share) * (2.0 if frame.real else 1.0) / free)
     return early / model.rss > share + min(3.0 * deviation, 0.25)
+
+
+@kernel
+def _end_leakage(floor: Floor) -> float:
+    """The frame cuts the noise off, and the two steps spread over all frequencies. The taper hides
+    them from the floor, but not from the atoms."""
+    model, frame, first, last, mean = floor.model, floor.model.frame, 0.0, 0.0, 1e-300
+    for i in range(frame.n_live):
+        row = model.residual[frame.live[i]]
+        first, last = first + abs2(row[0]), last + abs2(row[frame.length - 1])
+    for j in range(floor.nodes):
+        mean += floor.width[j] * floor.level[j] / TAU
+    return max(max(first, last) / (_USUAL_END * mean * frame.n_live), 1.0)
 
 
 @kernel
@@ -225,6 +240,7 @@ def listen(floor: Floor, closely: bool) -> None:
     if floor.coloured:
         _count_gaps(floor)
     floor.steady = floor.coloured and not _is_fading(floor)
+    floor.ends = _end_leakage(floor) if floor.steady else 1.0
 
 
 @kernel
@@ -233,7 +249,7 @@ def include_misfit(floor: Floor) -> None:
     if floor.coloured:
         write_residuals(floor.model)
         _measure(floor, False)
-        floor.heard = 0.0
+        floor.heard, floor.ends = 0.0, 1.0
 
 
 @kernel
@@ -266,6 +282,7 @@ def level(floor: Floor, s: complex) -> float:
         )
         tails, weight = tails + mass * load(floor.level, k), weight + mass
     met = total(tails) / max(total(weight), 1.0) + here * max(1.0 - total(weight), 0.0)
+    met += (floor.ends - 1.0) * max(met - here, 0.0)
     # Holes whiten their share of the noise, and a fast decay may live where they are many.
     k = min(int(math.log2(max(-s.real * floor.model.frame.length, 1.0))), _HALVINGS - 1)
     mean = floor.model.rss / max(floor.model.dof, 1)
