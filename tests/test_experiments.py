@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nnmusic_rt import signals
-from tools.experiments import baselines
+from tools.experiments import baselines, shapes
 from tools.experiments.__main__ import EXPERIMENTS, main
 from tools.experiments.runner import Runner
 from tools.experiments.scoring import parameter_error, punch
@@ -71,8 +71,17 @@ def test_coherence():
     assert damping["matrix recovered, %"][0] < damping["matrix recovered, %"][1]
 
 
-def test_table1():
-    (rows,) = quick("table1")
+def test_complex_shapes_are_circular_and_as_strong_as_the_real_ones():
+    frame, poles = shapes.complex_frame(np.random.default_rng(0))
+    found = np.linalg.lstsq(poles ** np.arange(50)[:, None], frame, rcond=None)[0]
+    real = signals.paper_frame(50, 20, 0)[2]
+    assert np.linalg.norm(found, axis=1) == pytest.approx(np.linalg.norm(real, axis=1))
+    assert all(abs((found**2).sum(axis=1)) < 0.7 * (abs(found) ** 2).sum(axis=1))
+
+
+@pytest.mark.parametrize("name", ["table1", "shapes"])
+def test_table1(name):
+    (rows,) = quick(name)
     assert min(rows["default"][:5]) == rows['MD-MUSIC, `"music"`, `window=50`'][0] == 100
     assert rows["NNM+ESPRIT, ours"][3] < 100
 

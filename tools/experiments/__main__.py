@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..tables import markdown
-from . import anm, coherence, full, inexact, missing, mn_music, phase, table1
+from . import anm, coherence, full, inexact, missing, mn_music, phase, shapes, table1
 from .runner import Result, Runner
 
 EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (full, missing, inexact, phase, coherence, table1, mn_music, anm)
+    for module in (full, missing, inexact, phase, coherence, table1, shapes, mn_music, anm)
 }
 
 
