@@ -247,11 +247,11 @@ def test_only_plots_need_matplotlib(nnmusic, table, tmp_path, monkeypatch):
 
 
 def test_demo_prints_modes_beside_the_truth(nnmusic):
-    out = nnmusic("demo", "--count", 30).out
+    out = nnmusic("demo", "--count", 40).out
     rows = np.array(re.findall(r"^ +([\d.]+) +([\d.]+) \+/- ([\d.]+)", out, re.M), float)
-    assert rows.shape == (9, 3)
+    assert rows.shape == (12, 3)
     assert (abs(rows[:, 0] - rows[:, 1]) < 4 * rows[:, 2]).all()
-    assert len(re.findall(r"10 of 10 .* ms$", out, re.M)) == 3
+    assert len(re.findall(r"10 of 10 .* ms$", out, re.M)) == 4
 
 
 def test_demo_saves_the_plots(nnmusic, tmp_path):

@@ -14,7 +14,7 @@ import pytest
 import nnmusic_rt as nn
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def run_examples(page, **names):
@@ -37,6 +37,19 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     given = {"nn": nn, "frame": frame, "observed": nn.signals.random_mask(frame.shape, 0.1, 0)}
     names = run_examples(page, record=np.cos(0.3 * np.arange(1000)), **given)
     assert len(names) > len(given) + 2
+
+
+def test_the_readme_shows_the_true_answer_and_what_is_printed(capsys):
+    def table(text):
+        title, _, *rows = text.splitlines()
+        return title.split(", "), np.loadtxt(rows)
+
+    run_examples(PAGES[0])
+    title, rows = table(capsys.readouterr().out)
+    assert title[:2] == ["2 modes", "converged"] and "onset at sample 100" in title
+    assert (abs(rows[:, [0, 2]] - [[31, 8], [190, 15]]) < 3 * rows[:, [1, 3]]).all()
+    shown = table(re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1])[1]
+    assert (abs(shown - rows)[:, [0, 2]] < rows[:, [1, 3]]).all()
 
 
 def test_the_memory_formula_holds():

@@ -21,12 +21,12 @@ _FS = 1000.0
 
 
 def _fit(figure: "Figure", rng: np.random.Generator) -> None:
-    """A ring-down of three modes with two dropouts."""
-    pole = signals.poles(np.exp(-np.array([5.0, 9.0, 16.0]) / _FS), np.array([31, 74, 190]) / _FS)
-    clean = signals.synthesize(pole, [1.0, 0.7j, -0.6], 400, real=True)
-    frame = signals.add_noise(clean, 0.04, rng)
-    frame[70:115] = frame[235:265] = np.nan
-    plots.fit(frame, estimate(frame, n_modes=3, fs=_FS), figure=figure)
+    """Two modes, struck late and clipped, with spikes and a dropout."""
+    pole = signals.poles(np.exp(-np.array([8.0, 15.0]) / _FS), np.array([31, 190]) / _FS)
+    clean = np.r_[np.zeros(100), signals.synthesize(pole, 1.0, 900, real=True)]
+    frame = signals.add_noise(clean, 0.01, rng).clip(-1, 1)
+    frame[[250, 600]], frame[300:360] = 5.0, np.nan
+    plots.fit(frame, estimate(frame, fs=_FS), figure=figure)
 
 
 def _dual(figure: "Figure", rng: np.random.Generator) -> None:
