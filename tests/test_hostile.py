@@ -7,12 +7,13 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
-from tools.soak import BAD, GOOD
+from tools.soak import BAD, GOOD, SPOILED
 
 from .support import METHODS, made, same_bits
 
 DAMAGE = {
     **GOOD,
+    **SPOILED,
     **BAD,
     "first sample": lambda y, rng: y * (np.indices(y.shape)[0] == 0),
     "last sample": lambda y, rng: y * (np.indices(y.shape)[0] == len(y) - 1),

@@ -26,9 +26,10 @@ def soak_with_a_leak():
 
 def test_a_short_soak():
     report = in_a_new_process(soak.soak, 3000)
-    assert report.frames.keys() == soak.GOOD.keys() | soak.BAD.keys()
+    assert report.frames.keys() == {*soak.GOOD, *soak.SPOILED, *soak.BAD}
     assert report.frames.total() == 3000 and report.recoveries > 300
     assert not report.faults, report.examples
+    assert report.passed, report.missed
     assert report.most_memory > 0 and report.memory_range <= soak.MEMORY_LIMIT
 
 

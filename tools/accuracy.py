@@ -1,7 +1,7 @@
-"""Measure pole errors against the Cramer-Rao bound, error bars, order and dropouts."""
+"""Measure pole errors against the Cramer-Rao bound, error bars, order, and hard frames."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from . import dropouts, recordings
+from . import dropouts, faults, recordings, spoiled
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -110,6 +110,7 @@ def right_order(scene: Scene, trials: int, rng: np.random.Generator, **options: 
 
 
 def _efficiency_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    yield ["Frames of 3 modes", "Error / bound", "With automatic order", "f, %", "Decay, %"]
     for scene in SCENES:
         given = efficiency(scene, trials, rng, n_modes=scene.modes)
         automatic = efficiency(scene, trials, rng)
@@ -118,6 +119,7 @@ def _efficiency_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str
 
 
 def _order_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    yield ["Order right, %", *map(str, range(9))]
     full = Scene((256,), 0.1)
     for scene in (full, full._replace(real=True), full._replace(missing=0.4)):
         shares = [right_order(scene._replace(modes=k), trials, rng) for k in range(9)]
@@ -127,6 +129,7 @@ def _order_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
 
 
 def _precision_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    yield ["Largest error without noise", "`complex128`", "`complex64`"]
     clean = [Scene((256,), 0.0).draw(rng) for _ in range(trials)]
     for method, precision in product(("fit", "music"), ("single", "double")):
         worst = []
@@ -138,13 +141,34 @@ def _precision_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]
         yield [f'`"{method}"`, `"{precision}"`', *(f"{error:.0e}" for error in worst)]
 
 
-def _recording_rows() -> Iterator[list[str]]:
-    for name, call in recordings.CALLS.items():
-        results = [nn.estimate(y, **more) for y, more in recordings.load(recordings.FOLDER, name)]
-        hz, decay = recordings.errors(results, recordings.FOLDER / f"{call.file}.npz")
+def _recording_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    yield ["Recording", "Lines", "Median, Hz", "Worst, Hz", "Worst decay", "Residual", "Uncut, Hz"]
+    folder = recordings.FOLDER
+    for name, call in recordings.CALLS.items() if folder.is_dir() else ():
+        cut, uncut = (
+            [nn.estimate(y, **more) for y, more in recordings.load(folder, name, lead)]
+            for lead in (None, 0)
+        )
+        hz, decay = recordings.errors(cut, folder / f"{call.file}.npz")
         in_decay = f"{100 * np.nanmax(decay):.0f} %" if np.isfinite(decay).any() else ""
-        figures = f"{np.median(hz):.2g}", f"{hz.max():.2g}", in_decay, f"{results[0].residual:.3g}"
-        yield [name, str(len(hz)), *figures]
+        figures = f"{np.median(hz):.2g}", f"{hz.max():.2g}", in_decay, f"{cut[0].residual:.3g}"
+        worst = recordings.errors(uncut, folder / f"{call.file}.npz")[0].max()
+        yield [name, str(len(hz)), *figures, "" if call.first == 0 else f"{worst:.2g}"]
+
+
+# Each yields its header and then its rows, and takes one in so many of the trials.
+TABLES: dict[str, tuple[Callable[[int, np.random.Generator], Iterator[list[str]]], int]] = {
+    "bound": (_efficiency_rows, 1),
+    "order": (_order_rows, 1),
+    "hard": (faults.rows, 2),
+    "spoiled": (spoiled.rows, 2),
+    "shapes": (spoiled.shapes, 10),
+    "spikes": (spoiled.breakdown, 10),
+    "dropouts": (dropouts.rows, 1),
+    "sparse": (faults.transition, 10),
+    "precision": (_precision_rows, 1),
+    "recordings": (_recording_rows, 1),
+}
 
 
 def plot_against_snr(path: Path, trials: int, rng: np.random.Generator) -> None:
@@ -173,25 +197,20 @@ def plot_against_snr(path: Path, trials: int, rng: np.random.Generator) -> None:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.accuracy", description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000, help="for each figure")
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES, help="default: all")
+    parser.add_argument("--trials", type=int, default=1000, help="slow tables take a share of them")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", type=Path, help="also draw error against SNR into this file")
     arguments = parser.parse_args(argv)
-    trials, rng = arguments.trials, np.random.default_rng(arguments.seed)
+    trials, seed = arguments.trials, arguments.seed
     if trials < 1:
         parser.error("--trials must be at least 1")
-    header = ["Frames of 3 modes", "Error / bound", "With automatic order", "f, %", "Decay, %"]
-    print(markdown(header, _efficiency_rows(trials, rng)), end="\n\n", flush=True)
-    print(markdown(["Order right, %", *map(str, range(9))], _order_rows(trials, rng)), end="\n\n")
-    header, *rows = dropouts.rows(trials, rng)
-    print(markdown(header, rows), end="\n\n", flush=True)
-    header = ["Largest error without noise", "`complex128`", "`complex64`"]
-    print(markdown(header, _precision_rows(trials, rng)), flush=True)
-    if recordings.FOLDER.is_dir():
-        header = ["Recording", "Lines", "Median, Hz", "Worst, Hz", "Worst decay", "Residual"]
-        print("\n" + markdown(header, _recording_rows()), flush=True)
+    for name in arguments.tables:
+        table, share = TABLES[name]
+        header, *rows = table(max(trials // share, 1), np.random.default_rng(seed))
+        print(markdown(header, rows), end="\n\n", flush=True)
     if arguments.plot:
-        plot_against_snr(arguments.plot, max(trials // 4, 1), rng)
+        plot_against_snr(arguments.plot, max(trials // 4, 1), np.random.default_rng(seed))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Run good and damaged frames through `process` and a `Stream`; check answers and memory.
 
-It fails on an exception, on a wrong answer to a good frame, on a result that is not finite, on a
-change in the bits that `process` gives for one fixed frame, and on growth of resident memory.
+It fails on an exception, on a wrong answer to a good frame or to one in ten spoiled ones, on a
+result that is not finite, on a change in the bits that `process` gives for one fixed frame, and on
+growth of resident memory.
 """
 
 import argparse
@@ -29,7 +30,8 @@ _MODES = 3
 _NOISE = 0.02
 _EPISODE = 50  # frames before the modes jump elsewhere
 _WARM_UP = 500  # frames in which pages are first touched and Python's free lists fill
-_DAMAGED_SHARE = 0.25
+_SHARES = (0.6, 0.15, 0.25)  # of good, spoiled and bad frames
+_MISSED_SHARE = 0.1  # of the spoiled ones
 # In standard deviations of the Cramer-Rao bound for a full frame. Holes widen the error by up to
 # half, which still leaves chance no room in a million frames.
 _RIGHT = 10.0
@@ -48,6 +50,24 @@ def _clip(y: Samples, rng: np.random.Generator) -> Samples:
     return np.clip(y.view(np.float64), -level, level).view(y.dtype)
 
 
+def _time(y: Samples) -> Samples:
+    """In frames, for each sample."""
+    return np.indices(y.shape)[0] / len(y)
+
+
+def _delay(y: Samples, rng: np.random.Generator) -> Samples:
+    lead = rng.integers(len(y) // 5 + 1)
+    return np.concatenate([signals.add_noise(np.zeros_like(y[:lead]), _NOISE, rng), y])[: len(y)]
+
+
+def _zero_a_run(y: Samples, rng: np.random.Generator) -> Samples:
+    return np.where(abs(_time(y) - rng.uniform(0.2, 0.8)) < 0.04, 0.0, y)
+
+
+def _wander(y: Samples, rng: np.random.Generator) -> Samples:
+    return y + signals.add_noise(np.zeros_like(y), 0.5 * _NOISE, rng).cumsum(axis=0)
+
+
 # After these the modes must still be found.
 GOOD: dict[str, Damage] = {
     "clean": lambda y, rng: y,
@@ -55,7 +75,18 @@ GOOD: dict[str, Damage] = {
     "lost rows": _lose_rows,
     "some infinities": _spoil(np.inf, 0.03),
 }
+# After these they must be found as a rule.
+SPOILED: dict[str, Damage] = {
+    "late onset": _delay,
+    "spikes": lambda y, rng: y + 20 * rng.normal(size=y.shape) * (rng.random(y.shape) < 0.02),
+    "clipped peaks": lambda y, rng: np.clip(y.view(np.float64), -1.5, 1.5).view(y.dtype),
+    "zeroed run": _zero_a_run,
+    "slope": lambda y, rng: y + rng.normal() * _time(y),
+    "wandering": _wander,
+}
 BAD: dict[str, Damage] = {
+    "second strike": lambda y, rng: y + np.roll(y, len(y) // 2, axis=0) * (_time(y) >= 0.5),
+    "chirp": lambda y, rng: y * np.cos(rng.uniform(0.1, 0.5) * len(y) * _time(y) ** 2),
     "silence": lambda y, rng: np.zeros_like(y),
     "stuck": lambda y, rng: np.ones_like(y),
     "clipping": _clip,
@@ -87,6 +118,7 @@ SENSORS = (
 class Report:
     frames: Counter[str] = field(default_factory=Counter)  # by kind
     recoveries: int = 0  # good frames that came straight after a bad one
+    missed: Counter[str] = field(default_factory=Counter)  # spoiled frames, by kind
     faults: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)  # the first of each fault
     least_memory: float = np.inf
@@ -98,7 +130,9 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        return not self.faults and self.memory_range <= MEMORY_LIMIT
+        spoiled = sum(self.frames[kind] for kind in SPOILED)
+        screened = self.missed.total() <= _MISSED_SHARE * spoiled
+        return not self.faults and screened and self.memory_range <= MEMORY_LIMIT
 
     def fault(self, what: str, modes: nn.Modes) -> None:
         self.faults[what] += 1
@@ -143,9 +177,11 @@ class Rig:
             amplitude = (amplitude.T * np.exp(1j * length * np.angle(self.poles))).T
 
     def _is_right(self, modes: nn.Modes) -> bool:
-        # Automatic order adds a mode now and then, at its false-alarm rate.
+        # Automatic order adds a mode at its false-alarm rate, and may warn that it is false.
+        warned = modes.status is nn.Status.UNRELIABLE and len(modes) == _MODES + 1
         error = signals.pole_error(modes.pole, self.poles)
-        return modes.status is nn.Status.CONVERGED and bool(np.all(error < _RIGHT * self.bound))
+        found = bool(np.all(error < _RIGHT * self.bound))
+        return found and (modes.status is nn.Status.CONVERGED or warned)
 
     def _feed(self, kind: str, frame: Samples) -> None:
         report, good = self.report, kind in GOOD
@@ -162,13 +198,15 @@ class Rig:
             if good and not self._is_right(results[-1]):  # the last is this frame and no more
                 when = " after a bad frame" if self.after_bad else ""
                 report.fault(f"{way}, {kind}{when}: wrong", results[-1])
+        if kind in SPOILED and not (self._is_right(self.modes) and self._is_right(streamed[-1])):
+            report.missed[kind] += 1
         report.recoveries += good and self.after_bad
         report.frames[kind] += 1
         self.after_bad = not good
 
     def episode(self, frames: int) -> None:
         for _, frame in zip(range(frames), self._signal(), strict=False):
-            kinds = BAD if self.rng.random() < _DAMAGED_SHARE else GOOD
+            kinds = (GOOD, SPOILED, BAD)[self.rng.choice(3, p=_SHARES)]
             kind = list(kinds)[self.rng.integers(len(kinds))]
             try:
                 self._feed(kind, kinds[kind](frame, self.rng))
@@ -210,6 +248,7 @@ def main() -> int:
     report = soak(arguments.frames, arguments.seed, _print_progress)
     print(", ".join(f"{kind} {count:,}" for kind, count in report.frames.most_common()))
     print(f"{report.recoveries:,} good frames came straight after a bad one")
+    print("Spoiled and missed:", ", ".join(f"{kind} {report.missed[kind]:,}" for kind in SPOILED))
     for what, count in report.faults.most_common():
         print(f"\n{what}, {count} in all; first in {report.examples[what]}\n")
     print(

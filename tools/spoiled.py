@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,13 +121,15 @@ def _low(rng: np.random.Generator, **kind: Any) -> Frame:
     return Frame(rng, top=0.22, **kind)
 
 
+def _spiked(share: float, rng: np.random.Generator, height: float = 5.0, **kind: Any) -> Frame:
+    return Frame(rng, **kind).noisy().spikes(share, height)
+
+
 CASES: dict[str, Callable[..., Frame]] = {
     "Nothing": _then(Frame, Frame.noisy),
     **{f"An onset at sample {at}": _then(_late(at), Frame.noisy) for at in (5, 100, 400)},
     "One spike of 1000": _then(Frame, lambda f: f.noisy().spikes(0, 1000)),
-    "Spikes of 5 in 1 %": _then(Frame, lambda f: f.noisy().spikes(0.01)),
-    "Spikes of 5 in 10 %": _then(Frame, lambda f: f.noisy().spikes(0.1)),
-    "Spikes of 5 in 40 %": _then(Frame, lambda f: f.noisy().spikes(0.4)),
+    **{f"Spikes of 5 in {n} %": partial(_spiked, n / 100) for n in (1, 10, 40)},
     "Clipping at 1.0": _then(Frame, lambda f: f.noisy().clipped(1.0)),
     "Clipping at 0.4": _then(Frame, lambda f: f.noisy().clipped(0.4)),
     "40 samples zeroed": _then(Frame, lambda f: f.noisy().stuck(40, False)),
@@ -153,6 +156,7 @@ class Score:
     misled: float  # converged, and not right
     covered: float  # of the right ones' 95 % intervals
     error: float  # the rms, over that with the spoiled samples marked as missing
+    wasted: float  # the share of the good samples that were set aside
 
 
 def _errors(modes: nn.Modes, frame: Frame) -> Array | None:
@@ -176,11 +180,12 @@ def score(
     first, options = make(rng, **kind).samples, options or {}
     estimator = nn.Estimator(first.shape, first.dtype, **options)
     by_hand = nn.Estimator(first.shape, first.dtype, **options, screen=False)
-    misled, covered, squares = 0, [], []
+    misled, covered, squares, wasted = 0, [], [], []
     for _ in range(trials):
         frame = make(rng, **kind)
         modes = estimator.process(frame.samples)
         error = _errors(modes, frame)
+        wasted.append(np.mean(modes.rejected[frame.good]))
         if error is None:
             misled += modes.status is nn.Status.CONVERGED
             continue
@@ -195,14 +200,38 @@ def score(
             squares.append([np.sum(error**2), np.sum(marked**2)])
     ratio = np.sqrt(np.divide(*np.sum(squares, axis=0))) if squares else np.nan
     coverage = np.mean(covered) if covered else np.nan
-    return Score(len(covered) / trials, misled / trials, float(coverage), float(ratio))
+    right = len(covered) / trials
+    return Score(right, misled / trials, float(coverage), float(ratio), float(np.mean(wasted)))
 
 
 def rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
     """The first is the header."""
-    yield ["Spoiled by", "Right, %", "Wrong yet converged, %", "Coverage, %", "Error over marked"]
+    yield ["Spoiled by", "Right, %", "Misled, %", "Covered, %", "Error / marked", "Wasted, %"]
     for name, make in CASES.items():
         s = score(make, trials, rng)
         shares = [f"{100 * x:.1f}" if x == x else "" for x in (s.right, s.misled, s.covered)]
         marked = s.error == s.error and not make(rng).good.all()
-        yield [name, *shares, f"{s.error:.2f}" if marked else ""]
+        yield [name, *shares, f"{s.error:.2f}" if marked else "", f"{100 * s.wasted:.3f}"]
+
+
+def shapes(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    """The percentage that is right, for other kinds of frame. The first is the header."""
+    kinds: dict[str, dict[str, Any]] = {
+        "256 samples": {"length": 256},
+        "4096 samples": {"length": 4096},
+        "4 channels": {"channels": 4},
+        "Complex": {"real": False},
+    }
+    yield ["Right, %", *kinds]
+    for name, make in list(CASES.items())[:-1]:  # a second strike has no right answer
+        yield [name, *(f"{100 * score(make, trials, rng, **k).right:.0f}" for k in kinds.values())]
+
+
+def breakdown(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
+    """How many spikes screening bears. The first is the header."""
+    hits = (0.2, 0.3, 0.4, 0.45, 0.5, 0.6)
+    yield ["Samples hit, %", *(f"{100 * hit:.0f}" for hit in hits)]
+    for height in (0.5, 5.0, 1000.0):
+        scores = [score(partial(_spiked, hit, height=height), trials, rng) for hit in hits]
+        cells = (f"{100 * s.right:.0f} ({100 * s.misled:.0f})" for s in scores)
+        yield [f"Spikes of {height:g}", *cells]

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 import nnmusic_rt as nn
 
 from .. import recordings
-from ..soak import BAD
+from ..soak import BAD, SPOILED
 from .cases import HOLED, SHORT, Case
 from .drift import LENGTH, drifting, frames_of, tracking
 from .timing import Rows, duration, in_turns
@@ -39,16 +40,18 @@ def jitter(count: int, rng: np.random.Generator) -> Rows:
 
 def hostile(count: int, rng: np.random.Generator) -> Rows:
     """The slowest of the hostile frames; each counts with its best of three runs"""
-    kinds = ("noise", "impulses", "clipping", "nearly all missing")
+    kinds = ("noise", "impulses", "clipping", "nearly all missing", "second strike", "chirp")
+    damages = {kind: [BAD[kind]] for kind in kinds} | {"spoiled": list(SPOILED.values())}
     plans: list[dict[str, Any]] = [{"n_modes": 3}, {"n_modes": 3, "max_iterations": 20}, {}]
-    yield ["Estimator", "A good frame", *kinds]
+    yield ["Estimator", "A good frame", *damages]
     for case in (SHORT, Case((50, 20), 3)):
         for options in plans:
             process = nn.Estimator(case.shape, **options).process
             good, _ = case.draw(count // 2, rng)
             cells = [in_turns([process], good)[0].median]
-            for kind in kinds:
-                runs = in_turns([process] * 3, [BAD[kind](frame, rng) for frame in good])
+            for ways in damages.values():
+                frames = [damage(frame, rng) for frame, damage in zip(good, cycle(ways))]
+                runs = in_turns([process] * 3, frames)
                 cells.append(np.min([run.seconds for run in runs], axis=0).max())
             words = ", ".join(f"`{name}={value}`" for name, value in options.items())
             shape = " x ".join(map(str, case.shape))
