@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
-# Install the emulators and checkers that the tests of other targets use, if any is missing.
+# Install the build tools, emulators and checkers that the tests use, if any is missing.
 set -euo pipefail
 
 missing=()
-for pair in qemu-arm:qemu-user qemu-system-arm:qemu-system-arm valgrind:valgrind llvm-mca:llvm cc:gcc; do
+for pair in make:make cc:gcc qemu-arm:qemu-user qemu-system-arm:qemu-system-arm valgrind:valgrind \
+    llvm-mca:llvm; do
     command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
+"${PYTHON:-python3}" -c "import ensurepip" 2>/dev/null || missing+=(python3-venv)
 ((${#missing[@]})) || exit 0
 
 if ! command -v apt-get >/dev/null || ((EUID != 0)); then
