@@ -57,8 +57,9 @@ def test_the_headline_holds_our_error_to_the_peers(capsys):
 
 
 def test_the_other_sections_print_their_tables(capsys):
-    main(["stages", "jitter", "hostile", "cores", "trigger", "compiled", "--frames", "4"])
-    assert capsys.readouterr().out.count("\n| ---") == 6
+    sections = ["stages", "jitter", "hostile", "cores", "memory", "trigger", "compiled"]
+    main([*sections, "--frames", "4"])
+    assert capsys.readouterr().out.count("\n| ---") == len(sections)
 
 
 def test_a_commit_runs_its_own_package(tmp_path):

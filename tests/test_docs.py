@@ -2,7 +2,6 @@
 
 import dataclasses
 import io
-import itertools
 import re
 import shutil
 from pathlib import Path
@@ -50,15 +49,6 @@ def test_the_readme_shows_the_true_answer_and_what_is_printed(capsys):
     assert (abs(rows[:, [0, 2]] - [[31, 8], [190, 15]]) < 3 * rows[:, [1, 3]]).all()
     shown = table(re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1])[1]
     assert (abs(shown - rows)[:, [0, 2]] < rows[:, [1, 3]]).all()
-
-
-def test_the_memory_formula_holds():
-    formula = run_examples(ROOT / "docs/deployment.md")["nbytes"]
-    shapes, flags = [(50, 20), (256, 1), (3000, 3), (50, 500), (50_000, 1)], [False, True]
-    for shape, modes, real, automatic, holes in itertools.product(shapes, [1, 8], *[flags] * 3):
-        options = {"max_modes" if automatic else "n_modes": modes, "holes": holes}
-        exact = nn.Estimator(shape, float if real else complex, **options).nbytes
-        assert formula(*shape, modes, real, automatic, holes) == pytest.approx(exact, rel=0.3)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -11,7 +11,11 @@ from nnmusic_rt import plots, signals
 from nnmusic_rt.kernels.report import record
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning",
+    "error::UserWarning",
+    "ignore:.* deprecated.* use:UserWarning",  # a new pyparsing, of an old matplotlib
+)
 
 FS = 200.0
 T = np.arange(300) / FS

@@ -45,7 +45,7 @@ _CASES = {
     "huge": (HUGE, 25),
 }
 ROWS = (*_CASES, "complete", "recordings", "memory")
-_LENGTHS = (4096, 1_000_000)  # of the real frames whose workspace is measured
+_LENGTHS = (256, 4096, 1_000_000)  # of the real frames whose workspace is measured
 
 
 def _git(*arguments: str) -> bytes:

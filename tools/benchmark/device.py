@@ -13,7 +13,7 @@ import nnmusic_rt as nn
 
 from .. import recordings
 from ..soak import BAD, SPOILED
-from .cases import HOLED, SHORT, Case
+from .cases import HOLED, SHORT, SQUARE, Case
 from .drift import LENGTH, drifting, frames_of, tracking
 from .timing import Rows, duration, in_turns
 
@@ -88,6 +88,23 @@ def size(count: int, rng: np.random.Generator) -> Rows:
         estimator = nn.Estimator(shape, **case.options)
         (timed,) = in_turns([estimator.process], case.draw(max(count // 30, 3), rng)[0])
         yield [str(case), f"{estimator.nbytes:,}", duration(timed.median)]
+
+
+def memory(count: int, rng: np.random.Generator) -> Rows:
+    """`nbytes` in kB"""
+    plans: dict[str, dict[str, Any]] = {
+        "`n_modes=3`, `holes=False`": {"n_modes": 3, "holes": False},
+        "`n_modes=3`": {"n_modes": 3},
+        "`max_modes=4`": {"max_modes": 4},
+        "Defaults": {},
+    }
+    yield ["Frame", "Itself", *plans]
+    real = [Case(shape, 3, dtype="float64") for shape in ((256,), (4096,), (4096, 8), (1_000_000,))]
+    for case in (SHORT, SQUARE, *real):
+        sizes = [np.empty(case.shape, case.dtype).nbytes]
+        sizes += [nn.Estimator(case.shape, case.dtype, **plan).nbytes for plan in plans.values()]
+        name = f"{' x '.join(f'{n:,}' for n in case.shape)}, {'real' if case.real else 'complex'}"
+        yield [name, *(f"{size / 1e3:,.0f}" for size in sizes)]
 
 
 def measured(count: int, rng: np.random.Generator) -> Rows:
