@@ -135,18 +135,31 @@ def _completion(pair: Sequence[Remote], count: int, rng: np.random.Generator) ->
 
 def _recordings(pair: Sequence[Remote], count: int) -> Rows:
     """A recording's time is that of all its calls."""
+    if not recordings.FOLDER.is_dir():
+        yield ["recordings", "Left out: see Recordings in docs/accuracy.md", *[""] * 5]
+        return
     gains = []
     for name in recordings.CALLS:
+        calls = recordings.load(recordings.FOLDER, name)
         runs = [
             _in_turns(pair, "estimate", [frame] * max(count // 100, 3), options, turn=1)
-            for frame, options in recordings.load(recordings.FOLDER, name)
+            for frame, options in calls
         ]
         sides = list(zip(*runs, strict=True))
         timed = [Timed(np.sum([run.seconds for run in side], axis=0), []) for side in sides]
         ours, theirs = (sum(len(run.results[0]) for run in side) for side in sides)
         gains.append(_gain(*timed))
-        yield _row("recordings", f"{name}: {ours} modes against {theirs}", timed)
-    yield ["recordings", "Geometric mean", "", "", f"{math.exp(np.log(gains).mean()):.2f}", "", ""]
+        shape = " x ".join(map(str, calls[0][0].shape))
+        yield _row("recordings", f"{name} ({shape}): {ours} modes, was {theirs}", timed)
+    yield [
+        "recordings",
+        "The recordings' geometric mean",
+        "",
+        "",
+        f"{math.exp(np.log(gains).mean()):.2f}",
+        "",
+        "",
+    ]
 
 
 def _memory(pair: Sequence[Remote]) -> Rows:
@@ -175,7 +188,7 @@ def commit(
                 yield _made(pair, key, count, streams[key])
         if "complete" in rows:
             yield _completion(pair, count, streams["complete"])
-        if "recordings" in rows and recordings.FOLDER.is_dir():
+        if "recordings" in rows:
             yield from _recordings(pair, count)
         if "memory" in rows:
             yield from _memory(pair)

@@ -1,4 +1,4 @@
-"""The sections on dependability: jitter, the worst frames, cores, size and real recordings."""
+"""The sections on dependability: jitter, the worst frames, cores, size and memory."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,7 +11,6 @@ import numpy as np
 
 import nnmusic_rt as nn
 
-from .. import recordings
 from ..soak import BAD, SPOILED
 from .cases import HOLED, SHORT, SQUARE, Case
 from .drift import LENGTH, drifting, frames_of, tracking
@@ -105,14 +104,3 @@ def memory(count: int, rng: np.random.Generator) -> Rows:
         sizes += [nn.Estimator(case.shape, case.dtype, **plan).nbytes for plan in plans.values()]
         name = f"{' x '.join(f'{n:,}' for n in case.shape)}, {'real' if case.real else 'complex'}"
         yield [name, *(f"{size / 1e3:,.0f}" for size in sizes)]
-
-
-def measured(count: int, rng: np.random.Generator) -> Rows:
-    """`estimate` on recordings, planning included"""
-    yield ["Recording", "Frame", "Modes", "Slowest call"]
-    for name in recordings.CALLS if recordings.FOLDER.is_dir() else ():
-        calls = recordings.load(recordings.FOLDER, name)
-        runs = [in_turns([partial(nn.estimate, **options)], [y] * 5)[0] for y, options in calls]
-        found = " + ".join(str(len(run.results[0])) for run in runs)
-        shape = " x ".join(map(str, calls[0][0].shape))
-        yield [name, shape, found, duration(max(run.median for run in runs))]
