@@ -22,13 +22,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
         *(peers.headline, peers.variants, peers.compiled, peers.packages),
         *(commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger),
-        *(
-            device.jitter,
-            device.hostile,
-            device.cores,
-            device.size,
-            device.memory,
-        ),
+        *(device.jitter, device.hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
     )
 }
