@@ -11,6 +11,7 @@ from .kernels.least_squares import Fitter
 from .kernels.load.frame import Frame
 from .kernels.load.screen import Screen, is_screenable
 from .kernels.load.zoom import Zoom
+from .kernels.machine import Table
 from .kernels.music import Music
 from .kernels.pipeline import Pipeline
 from .kernels.plan import Plan
@@ -43,7 +44,8 @@ def _fit_rows(frame: Frame, rank: int) -> int:
     if channels >= 2 * rank:  # a shift separates a conjugate pair that shares a real shape
         return length - 1 if frame.real else length
     most = (length + 1) * channels // (channels + 1)  # square
-    return min(max(length // 4, 4 * rank, 32), most)
+    # Two lines share a cell by a chance that falls with the rows, whatever the length.
+    return min(max(min(length // 4, 16 * math.isqrt(length)), 4 * rank, 32), most)
 
 
 def music_rows(length: int, channels: int, rank: int) -> int:
@@ -176,4 +178,16 @@ def _declare(
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
     tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
     screen = Screen(wide, screens)
-    return Pipeline(zoom, engines[0], engines[-1], tracker, screen, holes)
+    pipeline = Pipeline(zoom, engines[0], engines[-1], tracker, screen, holes)
+    fitters = [each for each in engines if isinstance(each, Fitter)]
+    if fitters:
+        rest = [table for each in fitters for table in _idle_while_seeding(each)]
+        rest += [screen.row, screen.sizes, screen.seen]
+        pipeline.overlay(rest, *(each.seeder.scratch() for each in fitters))
+    return pipeline
+
+
+def _idle_while_seeding(fitter: Fitter) -> list[Table]:
+    """Tables that are written afresh before they are next read, so the seeder may borrow them."""
+    spectrum = fitter.order.floor.spectrum
+    return [*fitter.pursuit.grid.scratch(), spectrum.work, spectrum.power]

@@ -116,9 +116,8 @@ def test_an_empty_band_has_no_modes(real, noise):
 
 
 def test_a_narrow_band_of_a_long_record_needs_little_memory():
-    options = {"fs": FS, "holes": False}
-    narrow = nn.Estimator(200_000, band=(199, 201), **options)
-    assert narrow.nbytes < 0.1 * nn.Estimator(200_000, **options).nbytes
+    narrow = nn.Estimator(200_000, fs=FS, band=(199, 201), holes=False)
+    assert narrow.nbytes < 3.5 * 200_000 * np.dtype(complex).itemsize
 
 
 def test_a_line_wider_than_the_band_is_not_taken_for_silence():

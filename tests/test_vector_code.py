@@ -11,7 +11,7 @@ from nnmusic_rt.kernels.fit import gram, varpro
 from nnmusic_rt.kernels.machine.entry import listing_forms
 from nnmusic_rt.kernels.machine.jit.compiler import compile_form
 from nnmusic_rt.kernels.search import grid, newton
-from nnmusic_rt.kernels.subspace import hankel
+from nnmusic_rt.kernels.subspace import hankel, polyphase
 
 from .machine_code import assembly
 
@@ -22,10 +22,11 @@ HOT = [
     fft.forward,
     fft.inverse,
     hankel.gram_product,
+    polyphase.correlate,
     hankel.add_projection,
     vectors.orthogonalise,
     vectors.write_atom,
-    grid.add_row,
+    grid._add_rings,
     newton.expand,
     gram.full_moments,
     gram.add_moments,

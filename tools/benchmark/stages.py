@@ -57,9 +57,10 @@ def _operations(case: Case, fitter: Fitter) -> list[float]:
     samples = h.length * h.channels
     product: float = _PRODUCT * h.rows * h.shifts
     if h.by_fft:
-        product = 2 * _fft(h.fft.size) + _PRODUCT * 64 * h.fft.size
+        product = 2 * _fft(h.gram_size) + _PRODUCT * 64 * h.gram_size * (1.5 if h.wraps else 1)
     lanczos = steps * (2 * h.channels * product + _PRODUCT * h.rows * steps)
-    search = modes * (_fft(grid.fft.size) + 2 * 3 * _PRODUCT * modes * h.rows)
+    rings = sum(_fft(points) + 4 * 8 * _PRODUCT * points for points in grid.points[:])
+    search = modes * (rings + 2 * 3 * _PRODUCT * modes * h.rows)
     normal = 4 * _PRODUCT * modes**3
     if case.missing:
         normal = h.channels * normal + _PRODUCT * samples * modes * (modes + 1)

@@ -39,7 +39,7 @@ def add_power(plan: Periodogram, x: Table, length: int, gain: float, tapered: bo
         store(work, t, value)
     for t in range(whole(length), plan.size, LANES):
         store(work, t, 0.0)
-    forward(plan.fft, work)
+    forward(plan.fft, work, plan.fft.size)
     for k in range(0, plan.size, LANES):
         store(work, k, load(work, k) * load(plan.turn, k))
     for k in range(0, plan.size, LANES):

@@ -46,6 +46,11 @@ def times_i(x: Any) -> Any:
 
 
 @compiled_only
+def flip(x: Any) -> Any:
+    """The lanes in reverse order."""
+
+
+@compiled_only
 def abs2(x: Any) -> Any:
     """The squared modulus of a vector or a complex scalar."""
 

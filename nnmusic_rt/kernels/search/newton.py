@@ -14,8 +14,8 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..algebra.vectors import spread, wrap, write_atom
-from ..machine import LANES, Space, Table, abs2, conj, kernel, load, ramp, splat, store, total
+from ..algebra.vectors import lifetime, set_scaled, spread, wrap, write_atom
+from ..machine import LANES, Space, Table, abs2, conj, kernel, load, ramp, splat, total
 
 _REACH = 0.7  # the longest step, in line widths
 
@@ -29,47 +29,49 @@ class Newton(Space):
         self.tolerance = tol  # on the last step, in line widths
         self.rounding = 100.0 * float(np.finfo(dtype).eps)
         self.atom = Table(np.complex128, length)
-        self.moments = Table(dtype, 3, length)  # a, tau a, tau^2 a
+        self.unit = Table(dtype, length)  # a
         self.terms = Table(np.complex128, 2)  # g, c
         self.value, self.curvature, self.variance = 0.0, 0.0, 0.0  # P, h, v
 
 
 @kernel
-def _write_moments(newton: Newton, s: complex) -> None:
+def write_unit_atom(newton: Newton, s: complex) -> float:
+    """Also its variance in time. Return its centre."""
     atom, length = newton.atom, newton.length
     write_atom(atom, s, length)
     sum0 = sum1 = sum2 = splat(atom, 0.0)
+    time = ramp(atom)
     for t in range(0, length, LANES):
-        power, time = abs2(load(atom, t)), ramp(atom) + t
+        power = abs2(load(atom, t))
         sum0, sum1, sum2 = sum0 + power, sum1 + power * time, sum2 + power * time * time
+        time += float(LANES)
     norm = total(sum0)
     centre = total(sum1) / norm
     newton.variance = max(total(sum2) / norm - centre * centre, 1e-6)
-    for t in range(0, length, LANES):
-        a, tau = load(atom, t) * (1.0 / math.sqrt(norm)), ramp(atom) + (t - centre)
-        store(newton.moments[0], t, a)
-        store(newton.moments[1], t, a * tau)
-        store(newton.moments[2], t, a * (tau * tau))
+    set_scaled(newton.unit, 1.0 / math.sqrt(norm), atom, length)
+    return centre
 
 
 @kernel
 def expand(newton: Newton, dual: Table, count: int, s: complex) -> float:
     """P and its derivatives at s, for Q's columns in the first `count` rows of `dual`."""
-    _write_moments(newton, s)
-    moments = newton.moments
+    centre, alive = write_unit_atom(newton, s), lifetime(s.real, newton.length)
+    origin = np.floor(centre)  # times from a whole number are exact, in single precision too
+    late = centre - origin
     value, curvature, slope, twist = 0.0, 0.0, 0j, 0j
     for k in range(count):
         sum0 = sum1 = sum2 = splat(dual, 0j)
-        for t in range(0, newton.length, LANES):
-            q = conj(load(dual[k], t))
-            sum0 += q * load(moments[0], t)
-            sum1 += q * load(moments[1], t)
-            sum2 += q * load(moments[2], t)
-        p0, p1 = total(sum0), total(sum1)
+        time = ramp(dual) - origin
+        for t in range(0, alive, LANES):
+            term = conj(load(dual[k], t)) * load(newton.unit, t)
+            sum0, sum1, sum2 = sum0 + term, sum1 + term * time, sum2 + term * (time * time)
+            time += float(LANES)
+        p0, first = total(sum0), total(sum1)
+        p1 = first - late * p0
         value += abs2(p0)
         curvature += abs2(p1)
         slope += p0.conjugate() * p1
-        twist += p0.conjugate() * total(sum2)
+        twist += p0.conjugate() * (total(sum2) - late * (first + p1))
     newton.value, newton.curvature = value, curvature - value * newton.variance
     newton.terms[0], newton.terms[1] = slope, twist - value * newton.variance
     return value

@@ -13,8 +13,9 @@ from ..algebra.vectors import (
     spread,
 )
 from ..machine import LANES, Space, Table, abs2, kernel, load, store
-from .grid import Grid, add_row, find_peaks, reset
-from .newton import Newton, climb, expand, fine_grid
+from .grid import Grid, add_row, reset
+from .maxima import find_peaks
+from .newton import Newton, climb, fine_grid, write_unit_atom
 
 # An atom with under half its energy in the signal subspace is a side lobe, not a mode.
 LEAST_HEIGHT = 0.5
@@ -25,11 +26,10 @@ class Peaks(Space):
         self.grid, self.newton = grid, newton
         self.most = most  # the grid must hold as many
         self.thorough = thorough  # use the fine grid; a seed for the fit does not need it
-        self.centre, self.reach = 0.0, math.pi  # the arc of angles searched
         self.count = 0
         self.s = Table(np.complex128, most)  # by falling height
         self.height = Table(np.float64, most)
-        self.deflated = Table(newton.moments.dtype, vectors if thorough else 0, grid.length)
+        self.deflated = Table(newton.unit.dtype, vectors if thorough else 0, grid.length)
 
 
 @kernel
@@ -61,7 +61,7 @@ def _scan(peaks: Peaks, dual: Table, count: int) -> int:
     for k in range(count):
         add_row(peaks.grid, dual[k], 1.0)
     # Between cells a peak can show at two thirds of its height.
-    return find_peaks(peaks.grid, peaks.most, 0.66 * LEAST_HEIGHT, peaks.centre, peaks.reach)
+    return find_peaks(peaks.grid, peaks.most, 0.66 * LEAST_HEIGHT, 0.0, math.pi)
 
 
 @kernel
@@ -85,9 +85,9 @@ def _deflate(peaks: Peaks, count: int, s: complex) -> None:
     """
     rows, newton, length = peaks.deflated, peaks.newton, peaks.newton.length
     z, lost, least = pole(s), 0, -1.0
-    expand(newton, rows, 0, s)
+    write_unit_atom(newton, s)
     for k in range(count):  # drop the row that the atom leans on most
-        share = abs2(dot(rows[k], newton.moments[0], length))
+        share = abs2(dot(rows[k], newton.unit, length))
         if share > least:
             lost, least = k, share
     set_scaled(rows[lost], 1.0, rows[count - 1], length)

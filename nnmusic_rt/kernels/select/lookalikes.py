@@ -13,7 +13,8 @@ from ..fit.descent import reaches
 from ..fit.varpro import AXIS, PAIR, copy_modes, evaluate
 from ..load.frame import SHARED, Frame
 from ..machine import Space, Table, kernel
-from ..search.grid import Grid, add_row, find_peaks, reset, resize, restrict
+from ..search.grid import Grid, add_row, reset, resize, restrict
+from ..search.maxima import find_lobes
 from .order import Order, restore, save
 
 _LOBES = 3
@@ -40,7 +41,7 @@ def find_lookalikes(looks: Lookalikes, grid: Grid, frame: Frame) -> None:
         restrict(grid, frame.mask[n])
         add_row(grid, frame.mask[n], 1.0 / math.sqrt(channels * frame.observed[n]))
     looks.count = 0
-    for i in range(find_peaks(grid, _LOBES + 1, _LIKENESS, 0.5 * math.pi, 0.5 * math.pi)):
+    for i in range(find_lobes(grid, _LOBES + 1, _LIKENESS)):
         offset = abs(grid.peak[i].imag)
         if offset * frame.length > math.pi and looks.count < _LOBES:  # not the main lobe
             looks.offset[looks.count] = offset

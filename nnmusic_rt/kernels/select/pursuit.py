@@ -17,9 +17,10 @@ from ..fit.varpro import (
     write_residuals,
 )
 from ..load.frame import SCATTERED, SHARED, Frame
-from ..machine import LANES, Space, Table, kernel, load, store
+from ..machine import Space, Table, kernel
 from ..plan import Plan
-from ..search.grid import Grid, add_row, find_peaks, reset, resize, restrict, ring_log_r
+from ..search.grid import Grid, add_row, reset, resize, restrict, scale_ring
+from ..search.maxima import find_peaks
 from .lookalikes import Lookalikes, hop
 from .order import (
     GUARD,
@@ -55,8 +56,8 @@ class Pursuit(Space):
         most = frame.length * frame.channels // (frame.channels + 1) // (2 if frame.real else 1) + 2
         capacity = min(plan.slots + plan.guards + 1, most)
         self.order = Order(frame, plan, capacity, plan.fit_steps)
-        self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH)
-        self.bars = Table("float32", (self.order.floor.nodes + 1) * LANES)  # by node and ring
+        self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH, frame.real)
+        self.scales = Table("float64", self.order.floor.nodes)  # of one ring's scores
         self.strength = Table("float64", capacity)
         self.lookalikes = Lookalikes()
         self.searches = plan.searches
@@ -112,21 +113,13 @@ def _is_clustered(pursuit: Pursuit, centre: float, reach: float) -> bool:
 @kernel
 def _flatten(pursuit: Pursuit, least: float) -> None:
     """Turn each score into a margin: its gain over the bar there, or over `least` if higher."""
-    order, grid, bars = pursuit.order, pursuit.grid, pursuit.bars
-    floor, size = order.floor, grid.fft.size
-    for j in range(floor.nodes):
-        for ring in range(LANES):
-            s = complex(ring_log_r(grid, float(ring)), floor.centre[j])
-            bars[j * LANES + ring] = max(bar(order, s), least) / order.fit.model.rss
-    j = 0
-    for column in range(-size // 2, size // 2):
-        angle, at = column * TAU / size, (column & (size - 1)) * LANES
-        j += j < floor.nodes - 2 and angle > floor.centre[j + 1]
-        part = min(
-            max((angle - floor.centre[j]) / (floor.centre[j + 1] - floor.centre[j]), 0.0), 1.0
-        )
-        inverse = (1.0 - part) / load(bars, j * LANES) + part / load(bars, (j + 1) * LANES)
-        store(grid.score, at, load(grid.score, at) * inverse)
+    order, grid, floor = pursuit.order, pursuit.grid, pursuit.order.floor
+    first = floor.nodes // 2 - 1 if grid.real else 0  # the last node under 0 Hz
+    for ring in range(grid.rings):
+        for j in range(first, floor.nodes):
+            here = bar(order, complex(grid.log_r[ring], floor.centre[j]))
+            pursuit.scales[j] = order.fit.model.rss / max(here, least)
+        scale_ring(grid, ring, floor.centre, pursuit.scales, floor.nodes)
 
 
 @kernel

@@ -1,43 +1,55 @@
 """Starting poles for the fit: the peaks of the signal subspace's dual polynomial."""
 
-import math
-
 from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
 from ..fit.varpro import Model, append_pole, freedom, from_axis
 from ..load.frame import FULL, SCATTERED, Frame
-from ..machine import Space, inline, kernel
+from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..search.grid import Grid, resize
 from ..search.newton import Newton
 from ..search.peaks import Peaks, search
 from ..subspace.hankel import Hankel, load_frame
-from ..subspace.impute import Imputer, hard_threshold, impute
-from ..subspace.lanczos import Lanczos, start_from_columns, start_from_last, truncated_svd
+from ..subspace.impute import Imputer, hard_threshold, hole_noise, impute
+from ..subspace.lanczos import (
+    Lanczos,
+    leading_vector,
+    start_from_columns,
+    start_from_last,
+    truncated_svd,
+)
 from .false_alarm import singular_edge
 
 # The fit restores accuracy, so a seed need only lie well within a line width of its mode.
 _SUBSPACE_TOLERANCE = 3e-2
 _PEAK_TOLERANCE = 0.1
 _HARD_STEPS = 60
+_STRONG, _HASTY = 0.005, 0.02  # shares of the largest squared singular value; see `Lanczos`
 
 
 class Seeder(Space):
     def __init__(self, frame: Frame, plan: Plan) -> None:
-        matrix = Hankel(frame.length, frame.channels, plan.rows, plan.dtype)
-        svd = self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps)
+        matrix = Hankel(frame.length, frame.channels, plan.rows, plan.dtype, plan.rank > 1)
+        self.single = plan.rank == 1 and matrix.by_fft  # one vector, which takes no iteration
+        self.counts = not plan.fixed or plan.guards > 0  # the rank is to be found
+        svd = self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps, frame.real)
         svd.tolerance = _SUBSPACE_TOLERANCE
         svd.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, 0.5)
-        svd.first_check = svd.most + 1 if plan.fixed and not plan.guards else 6
+        svd.first_check = 6 if self.counts else svd.most + 1
+        self.hasty = False  # only the strongest lines are wanted, and holes stay empty
         self.imputer = Imputer(svd, plan.holes)
         self.compressor = Compressor(frame, svd, plan)
         self.steps, self.imputes = plan.seed_steps, plan.holes
         self.size, self.rows = frame.length, plan.rows  # as planned
-        grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2)
+        grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2, frame.real)
         newton = Newton(plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE)
         self.peaks = Peaks(grid, newton, svd.most + 2, svd.most, thorough=False)
-        if frame.real:  # the other half mirrors this one
-            self.peaks.centre = self.peaks.reach = 0.5 * math.pi
+
+    def scratch(self) -> list[Table]:
+        """What holds nothing from one seeding to the next."""
+        svd, imputer, newton = self.svd, self.imputer, self.peaks.newton
+        own = [svd.basis, svd.left, svd.ritz.vectors, imputer.sums, imputer.last]
+        return [*own, newton.atom, newton.unit, *svd.matrix.scratch(), *self.peaks.grid.scratch()]
 
 
 @kernel
@@ -77,11 +89,10 @@ def _resize(seeder: Seeder, length: int) -> None:
 
 
 @kernel
-def _decompose(seeder: Seeder, frame: Frame) -> None:
+def _load(seeder: Seeder, frame: Frame) -> None:
     _resize(seeder, frame.length)
     load_frame(seeder.svd.matrix, frame)
     start_from_columns(seeder.svd)
-    truncated_svd(seeder.svd)
 
 
 @inline
@@ -94,14 +105,24 @@ def can_impute(seeder: Seeder, frame: Frame) -> bool:
 @kernel
 def find_subspace(seeder: Seeder, frame: Frame) -> None:
     svd = seeder.svd
-    _decompose(seeder, frame)
-    for step in range(seeder.steps if can_impute(seeder, frame) else 0):
+    _load(seeder, frame)
+    if seeder.single and frame.pattern == FULL:
+        leading_vector(svd)
+        return
+    steps = seeder.steps if can_impute(seeder, frame) and not seeder.hasty else 0
+    svd.share, svd.strong = _HASTY * seeder.hasty, _STRONG * seeder.counts
+    # The errors in scattered holes would pass for lines. Those of a pattern are no such noise.
+    wary = seeder.counts and steps > 0 and frame.pattern == SCATTERED
+    svd.floor = hole_noise(seeder.imputer, frame, False) if wary else 0.0
+    truncated_svd(svd)
+    for step in range(steps):
         count = min(svd.rank, svd.most)
         if count == 0:
             break
         gain = frame.n_live * frame.length / frame.n_observed if step == 0 else 1.0
         # Soft thresholding, at the first singular value that was not kept.
         impute(seeder.imputer, frame, gain, svd.values[count] if count < svd.steps else 0.0, 0.0)
+        svd.floor = hole_noise(seeder.imputer, frame, True) if wary else 0.0
         start_from_last(svd, 0.03)
         truncated_svd(svd)
 
@@ -127,7 +148,9 @@ def seed_from_completion(seeder: Seeder, model: Model, rank: int) -> None:
     """For a sparse frame, whose lines do not stand out until its holes are well filled."""
     svd = seeder.svd
     edge, svd.noise_edge = svd.noise_edge, 0.0
-    _decompose(seeder, model.frame)
+    svd.floor = svd.share = svd.strong = 0.0
+    _load(seeder, model.frame)
+    truncated_svd(svd)
     svd.noise_edge = edge
     hard_threshold(seeder.imputer, model.frame, min(rank, svd.rank), _HARD_STEPS)
     _seed_from_subspace(seeder, model)

@@ -1,8 +1,12 @@
 """Products with the block Hankel matrix H[i, (n, j)] = y[n, i + j], which is never formed.
 
 With one shift j it is the plain data matrix. H^H u and H v are both correlations with y. Few
-shifts are summed directly. Many go through polyphase FFTs: with t = 8 i + l, transform over i
-in the lanes l, and the correlation becomes an 8 x 8 Hankel product at each frequency.
+shifts are summed directly, and many go through FFTs as long as the frame.
+
+A wide H has a shorter way. Let its columns run on around the frame's end, until there is one for
+each sample. That adds the columns W, which hold only the frame's two ends, and makes the Gram
+matrix T the Toeplitz matrix of the cyclic autocorrelation. So H H^H = T - W W^H, and the FFTs
+need only span twice the rows. Its rounding error is that of the largest squared singular value.
 """
 
 import math
@@ -10,8 +14,8 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..algebra.fft import Fft, forward, inverse, power_of_two
-from ..algebra.vectors import clear, set_scaled, trim, whole
+from ..algebra.fft import forward, inverse, power_of_two
+from ..algebra.vectors import add_scaled, clear, set_scaled, trim, whole
 from ..load.frame import Frame
 from ..machine import (
     LANES,
@@ -19,6 +23,7 @@ from ..machine import (
     Table,
     abs2,
     conj,
+    flip,
     inline,
     kernel,
     larger,
@@ -28,6 +33,7 @@ from ..machine import (
     store,
     total,
 )
+from .polyphase import Polyphase, convolve, correlate, cut_and_transform, transform, write_spectrum
 
 _DIRECT_SHIFTS = 16  # past this the FFT is the cheaper
 # Adding and subtracting this rounds to 1e-18, so that a dying tail has no subnormal squares.
@@ -35,20 +41,39 @@ _FLUSH = 0.01 + 0.01j
 
 
 class Hankel(Space):
-    def __init__(self, length: int, channels: int, rows: int, dtype: DTypeLike) -> None:
+    def __init__(
+        self, length: int, channels: int, rows: int, dtype: DTypeLike, rough: bool = False
+    ) -> None:
+        """`rough` allows the shorter way."""
         self.length, self.channels, self.rows = length, channels, rows
         self.shifts = length - rows + 1
         self.by_fft = self.shifts > _DIRECT_SHIFTS
-        size = power_of_two(length / LANES) if self.by_fft else 0
-        self.fft = Fft(size, dtype)
+        size = self.size = power_of_two(length / LANES) if self.by_fft else 0  # in vectors
+        self.gram_size = min(power_of_two(2 * whole(rows) / LANES), size) if rough else size
+        self.wraps = self.gram_size < size  # the shorter way is taken
+        self.phases = Polyphase(size, dtype)
         self.samples = Table(dtype, channels, length)  # y; call `prepare` after a change
-        self.spectrum = Table(dtype, channels, 2 * LANES * size)  # of y[8 i + l], l < 16
-        self.right = Table(dtype, self.shifts)  # one channel's part of conj(H^H u)
+        self.spectrum = Table(dtype, channels, 2 * LANES * size)
+        short = LANES * self.gram_size if self.wraps else 0
+        self.ends = Table(dtype, channels if short else 0, 2 * short)  # the spectra of W
+        self.lags = Table(dtype, 2 * short)  # and that of -T
         self.weights = Table(dtype, channels)  # one shift's part of H^H u
+        self.vector = Table(dtype, LANES * size)  # u, transformed
         self.work = Table(dtype, LANES * size)
-        self.other = Table(dtype, LANES * size)
+        self.sums = Table(dtype, LANES * self.gram_size)
         self.window = Table(dtype, 2 * LANES)  # one frequency's 16 phases
         self.energy = 0.0  # the squared Frobenius norm of H
+
+    def scratch(self) -> list[Table]:
+        return [
+            self.samples,
+            self.spectrum,
+            self.ends,
+            self.lags,
+            self.vector,
+            self.work,
+            self.sums,
+        ]
 
 
 def shares(length: int, rows: int) -> NDArray[np.float64]:
@@ -58,17 +83,52 @@ def shares(length: int, rows: int) -> NDArray[np.float64]:
 
 
 @kernel
-def _transform(plan: Fft, x: Table, n: int, out: Table) -> None:
-    set_scaled(out, 1.0, x, n)
-    for t in range(whole(n), plan.size * LANES, LANES):
-        store(out, t, 0.0)
-    forward(plan, out)
+def first_column(h: Hankel, out: Table) -> None:
+    """Of H H^H, by FFT: the samples' correlation with their first `shifts`."""
+    for n in range(h.channels):
+        transform(h.phases, h.samples[n], h.shifts, h.vector, h.size)
+        correlate(h.spectrum[n], h.vector, h.work, h.size, n > 0)
+    inverse(h.phases.fft, h.work, h.size)
+    set_scaled(out, 1.0, h.work, h.rows)
+    trim(out, h.rows)
+
+
+@kernel
+def _wrap_channel(h: Hankel, n: int) -> None:
+    """Write channel n's spectrum of W, and add the first column of its W W^H to `sums`."""
+    plan, y, work, other, short = h.phases, h.samples[n], h.work, h.vector, h.gram_size
+    columns = h.rows - 1
+    for t in range(0, columns, LANES):
+        store(work, t, load(y, h.shifts + t))
+    for t in range(0, columns, LANES):
+        store(work, columns + t, load(y, t))
+    transform(plan, work, columns, other, short)
+    cut_and_transform(plan, work, 2 * columns, short)
+    write_spectrum(plan, work, h.ends[n], short, False)
+    correlate(h.ends[n], other, work, short, False)
+    inverse(plan.fft, work, short)
+    add_scaled(h.sums, 1.0, work, h.rows)
+
+
+@kernel
+def _wrap(h: Hankel) -> None:
+    lags, work, end = h.sums, h.work, h.gram_size * LANES
+    clear(lags, end)
+    first_column(h, lags)
+    for n in range(h.channels):
+        _wrap_channel(h, n)
+    trim(lags, h.rows)
+    set_scaled(work, -1.0, lags, end)
+    for t in range(0, h.rows, LANES):  # T is Hermitian
+        store(work, end - LANES - t, 0.0 - conj(flip(load(lags, t + 1))))
+    forward(h.phases.fft, work, h.gram_size)
+    write_spectrum(h.phases, work, h.lags, h.gram_size, True)
 
 
 @kernel
 def prepare(h: Hankel) -> None:
     """Bring the energy and the spectra up to date with the samples."""
-    plan, work, most = h.fft, h.work, min(h.rows, h.shifts)
+    most = min(h.rows, h.shifts)
     sums = splat(h.samples, 0.0)
     for t in range(0, h.length, LANES):
         power = splat(h.samples, 0.0)
@@ -78,13 +138,10 @@ def prepare(h: Hankel) -> None:
         sums -= power * larger(larger(0.0 - rising, rising - (h.length + 1.0)), -most)
     h.energy = total(sums)
     for n in range(h.channels if h.by_fft else 0):
-        _transform(plan, h.samples[n], h.length, work)
-        for k in range(plan.size):
-            phases = load(work, k * LANES) * (1.0 / plan.size)
-            store(h.spectrum[n], 2 * k * LANES, phases)
-            # Phases 8 to 15 are phases 0 to 7, one step of i ahead.
-            advance = plan.twiddle[plan.bin[k]].conjugate()
-            store(h.spectrum[n], (2 * k + 1) * LANES, phases * advance)
+        transform(h.phases, h.samples[n], h.length, h.work, h.size)
+        write_spectrum(h.phases, h.work, h.spectrum[n], h.size, False)
+    if h.wraps:
+        _wrap(h)
 
 
 @kernel
@@ -95,25 +152,13 @@ def load_rows(h: Hankel, frame: Frame, rows: Table, energy: float) -> None:
         own = gain if frame.source[n] == n else 0.0
         for t in range(0, h.length, LANES):
             store(h.samples[n], t, (load(rows[n], t) * own + _FLUSH) - _FLUSH)
+        store(h.samples[n], whole(h.length), 0.0)  # a shifted column reads into it
     prepare(h)
 
 
 @inline
 def load_frame(h: Hankel, frame: Frame) -> None:
     load_rows(h, frame, frame.samples, frame.total_energy)
-
-
-@kernel
-def _correlate(h: Hankel, n: int, x: Table, length: int) -> None:
-    """work[i] = sum_j y[n, i + j] conj(x[j])"""
-    work, spectrum = h.work, h.spectrum[n]
-    _transform(h.fft, x, length, work)
-    for k in range(0, h.fft.size * LANES, LANES):
-        sums = splat(work, 0j)
-        for j in range(LANES):
-            sums += load(spectrum, 2 * k + j) * work[k + j].conjugate()
-        store(work, k, sums)
-    inverse(h.fft, work)
 
 
 @inline
@@ -125,25 +170,35 @@ def _column_product(y: Table, shift: int, u: Table, rows: int) -> complex:
 
 
 @kernel
-def _correlate_left(h: Hankel, n: int, u: Table) -> None:
-    """right = channel n's part of u^H H, by FFT."""
-    _correlate(h, n, u, h.rows)
-    set_scaled(h.right, 1.0, h.work, h.shifts)
-    trim(h.right, h.shifts)
+def _right_product(h: Hankel, spectrum: Table, columns: int, size: int) -> None:
+    """work = u^H M, transformed, for the Hankel matrix M of this spectrum."""
+    correlate(spectrum, h.vector, h.work, size, False)
+    inverse(h.phases.fft, h.work, size)
+    cut_and_transform(h.phases, h.work, columns, size)
+
+
+@kernel
+def _gram_by_fft(h: Hankel, u: Table, out: Table) -> None:
+    size = h.gram_size
+    transform(h.phases, u, h.rows, h.vector, size)
+    if h.wraps:
+        convolve(h.lags, h.vector, h.sums, size)
+    for n in range(h.channels):
+        spectrum = h.ends[n] if h.wraps else h.spectrum[n]
+        _right_product(h, spectrum, h.rows - 1 if h.wraps else h.shifts, size)
+        correlate(spectrum, h.work, h.sums, size, h.wraps or n > 0)
+    inverse(h.phases.fft, h.sums, size)
+    set_scaled(out, -1.0 if h.wraps else 1.0, h.sums, h.rows)
 
 
 @kernel
 def gram_product(h: Hankel, u: Table, out: Table) -> None:
     """out = H H^H u"""
     rows = h.rows
-    clear(out, rows)
     if h.by_fft:
-        for n in range(h.channels):
-            _correlate_left(h, n, u)
-            _correlate(h, n, h.right, h.shifts)
-            for t in range(0, rows, LANES):
-                store(out, t, load(out, t) + load(h.work, t))
+        _gram_by_fft(h, u, out)
     else:
+        clear(out, rows)
         # All dot products first: they do not wait for each other.
         for j in range(h.shifts):
             for n in range(h.channels):
@@ -165,18 +220,16 @@ def add_projection(h: Hankel, n: int, u: Table, factor: float, out: Table) -> No
             for t in range(0, h.rows, LANES):
                 store(out, j + t, load(out, j + t) + load(u, t) * weight)
         return
-    plan, work, other, window = h.fft, h.work, h.other, h.window
-    _correlate_left(h, n, u)
-    _transform(plan, h.right, h.shifts, work)
-    _transform(plan, u, h.rows, other)
-    for k in range(plan.size):  # a convolution: phases -8 to 7 of u
-        phases = load(other, k * LANES)
-        store(window, 0, phases * plan.twiddle[plan.bin[k]])
+    plan, work, window = h.phases, h.work, h.window
+    transform(plan, u, h.rows, h.vector, h.size)
+    _right_product(h, h.spectrum[n], h.shifts, h.size)
+    for k in range(h.size):  # `convolve`, without the memory for u's spectrum
+        phases = load(h.vector, k * LANES)
+        store(window, 0, phases * plan.delay[k])
         store(window, LANES, phases)
         sums = splat(work, 0j)
         for j in range(LANES):
             sums += load(window, LANES - j) * work[k * LANES + j]
         store(work, k * LANES, sums)
-    inverse(plan, work)
-    for t in range(0, h.length, LANES):
-        store(out, t, load(out, t) + load(work, t) * (factor / plan.size))
+    inverse(plan.fft, work, h.size)
+    add_scaled(out, factor / h.size, work, h.length)

@@ -4,9 +4,27 @@ import math
 
 from ..algebra.vectors import clear, trim
 from ..load.frame import Frame
-from ..machine import LANES, Space, Table, kernel, larger, load, ramp, store
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    kernel,
+    larger,
+    largest,
+    load,
+    ramp,
+    real_part,
+    splat,
+    store,
+    total,
+)
 from .hankel import add_projection, prepare
 from .lanczos import Lanczos, power_step
+
+# The squared norm of a matrix of independent errors is about 1 to 2 times the sum of its largest
+# row's and column's energies. An estimate errs some twice as much in the holes as where it was fit.
+_NORM, _NORM_IMPUTED = 1.5, 3.2
 
 
 class Imputer(Space):
@@ -45,6 +63,33 @@ def impute(imputer: Imputer, frame: Frame, gain: float, threshold: float, moment
             store(h.samples[n], t, ahead + (x - ahead) * load(frame.mask[n], t))
         trim(h.samples[n], h.length)
     prepare(h)
+
+
+@kernel
+def hole_noise(imputer: Imputer, frame: Frame, imputed: bool) -> float:
+    """About the largest squared singular value that the errors in the holes make.
+
+    They are like those of the estimate on the observed samples, which is 0 until `imputed`. Unlike
+    noise they are largest where the signal is, so the heaviest row and column of H set their norm.
+    """
+    h, powers = imputer.svd.matrix, imputer.sums
+    clear(powers, h.length)
+    column = whole = 0.0
+    for i in range(frame.n_live):
+        n, sums = frame.live[i], splat(powers, 0.0)
+        for t in range(0, h.length, LANES):
+            error = load(h.samples[n], t)
+            if imputed:
+                error = (error - load(imputer.last[n], t)) * load(frame.mask[n], t)
+            store(powers, t, load(powers, t) + abs2(error))
+            sums += abs2(error)
+        column, whole = max(column, total(sums)), whole + total(sums)
+    peak = splat(powers, 0.0)
+    for t in range(0, h.length, LANES):
+        peak = larger(real_part(load(powers, t)), peak)
+    row, column = min(whole, h.shifts * largest(peak)), min(column, h.rows * largest(peak))
+    missing = 1.0 - frame.n_observed / (frame.n_live * frame.length)
+    return missing * (row + column) * (_NORM_IMPUTED if imputed else _NORM)
 
 
 @kernel

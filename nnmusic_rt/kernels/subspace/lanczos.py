@@ -7,13 +7,17 @@ import numpy as np
 from ..algebra.tridiagonal import Tridiagonal, diagonalise
 from ..algebra.vectors import add_scaled, clear, dot, energy, orthogonalise, set_scaled, trim
 from ..machine import LANES, Space, Table, inline, kernel, load, store
-from .hankel import Hankel, gram_product
+from .hankel import Hankel, first_column, gram_product
+
+_PATIENCE = 6  # steps
+_GAP = 3.0  # between two squared singular values. A tail falls by less, even as 1 / k^2
 
 
 class Lanczos(Space):
-    def __init__(self, matrix: Hankel, most: int, steps: int) -> None:
+    def __init__(self, matrix: Hankel, most: int, steps: int, real: bool = False) -> None:
+        """The vectors of a `real` matrix come out real."""
         dtype, rows = matrix.samples.dtype, matrix.rows
-        self.matrix = matrix
+        self.matrix, self._real = matrix, real
         self.most = min(most, rows)  # singular vectors wanted
         self.max_steps = min(max(steps, self.most), rows)
         epsilon = float(np.finfo(dtype).eps)
@@ -23,6 +27,8 @@ class Lanczos(Space):
         self.tolerance = self.rounding  # on a Ritz pair's residual, relative to its value
         self.floor = 0.0  # values under this are not wanted
         self.noise_edge = 0.0  # nor are those under this many times the noise variance
+        self.share = 0.0  # nor those under this share of the largest
+        self.strong = 0.0  # and those under this share only while they converge as lines do
         self.spare = 0  # steps past the count found, in which a repeated value can surface
         self.first_check = 1
 
@@ -41,7 +47,8 @@ class Lanczos(Space):
     def fill(self) -> None:
         # Quadratic phases are as good as random here, and the same on every machine.
         k = np.arange(1, self.random.shape[0] + 1, dtype=np.float64)
-        self.random[:] = np.exp(2j * np.pi * (k * k * math.sqrt(0.5) % 1.0))
+        random = np.exp(2j * np.pi * (k * k * math.sqrt(0.5) % 1.0))
+        self.random[:] = math.sqrt(2.0) * random.real if self._real else random
 
 
 @kernel
@@ -83,6 +90,24 @@ def _residual(svd: Lanczos, k: int, steps: int) -> float:
 
 
 @kernel
+def _cut_tail(svd: Lanczos, steps: int, settled: int) -> bool:
+    """Give up on weak values that lag behind the steps, of which `settled` have converged.
+
+    Lines of unlike strength converge at about one a step. Coloured noise, or a frame that is no sum
+    of decays, has a long and smooth tail that does not. The rank is then that of its last gap.
+    """
+    values, strong = svd.values, 0
+    while strong < steps and values[strong] >= svd.strong * values[0]:
+        strong += 1
+    if settled < strong or steps < max(2 * strong, settled + settled // 4) + _PATIENCE:
+        return False
+    svd.rank = strong
+    for k in range(strong, settled):
+        svd.rank = k + 1 if values[k] > _GAP * values[k + 1] else svd.rank
+    return True
+
+
+@kernel
 def _check(svd: Lanczos, steps: int) -> bool:
     """Solve the small problem, count the values that matter, and test their residuals."""
     h, ritz = svd.matrix, svd.ritz
@@ -90,6 +115,7 @@ def _check(svd: Lanczos, steps: int) -> bool:
         ritz.values[i], ritz.coupling[i] = svd.alpha[i], svd.beta[i]
     diagonalise(ritz, steps)
     rounding = svd.rounding * ritz.values[ritz.order[0]]
+    floor = max(svd.floor, rounding, svd.share * ritz.values[ritz.order[0]])
     rest, columns = h.energy, h.channels * h.shifts
     svd.rank = 0
     for k in range(steps):
@@ -98,16 +124,16 @@ def _check(svd: Lanczos, steps: int) -> bool:
         # A rank-(k + 1) fit leaves this many entries of noise.
         free = (h.rows - k - 1) * (columns - k - 1)
         above_noise = value * free > svd.noise_edge * rest or svd.noise_edge == 0.0
-        if value > max(svd.floor, rounding) and (above_noise or rest <= rounding):
+        if value > floor and (above_noise or rest <= rounding):
             svd.rank = k + 1
     found = min(svd.rank, svd.most)
     for k in range(found):
         if _residual(svd, k, steps) > svd.tolerance * svd.values[k] + rounding:
-            return False
+            return _cut_tail(svd, steps, k)
     # A repeated value is still hidden if the next one is about to jump, or if values like it
     # could not hold the energy that is left.
     if found < min(svd.most, steps):
-        like = 4.0 * max(svd.values[found], svd.floor, rounding)
+        like = 4.0 * max(svd.values[found], floor)
         if _residual(svd, found, steps) > like or rest > like * min(h.rows, columns):
             return False
     svd.converged = True
@@ -147,7 +173,9 @@ def truncated_svd(svd: Lanczos) -> None:
         exhausted = steps == rows or (breakdown and fresh and svd.alpha[j] <= svd.rounding * size)
         if breakdown or exhausted:
             svd.beta[j] = 0.0
-        if exhausted or steps == svd.max_steps or (steps >= check and not breakdown):
+        # A breakdown may hide a repeated value, unless the direction was fresh: then all that is
+        # left, noise too, is as small as rounding.
+        if exhausted or steps == svd.max_steps or (steps >= check and (fresh or not breakdown)):
             svd.converged = False
             if _check(svd, steps) or exhausted:
                 break
@@ -164,6 +192,16 @@ def truncated_svd(svd: Lanczos) -> None:
             for j in range(1, svd.steps):
                 sums += load(basis[j], t) * weights[j]
             store(svd.left[k], t, sums)
+
+
+@kernel
+def leading_vector(svd: Lanczos) -> None:
+    """A rough first vector of a matrix that goes `by_fft`, for half the cost of one product."""
+    rows, vector = svd.matrix.rows, svd.left[0]
+    first_column(svd.matrix, vector)
+    norm = math.sqrt(energy(vector, rows))
+    set_scaled(vector, 1.0 / max(norm, 1e-15), vector, rows)
+    svd.rank, svd.steps = int(norm > 1e-15), 0
 
 
 @kernel

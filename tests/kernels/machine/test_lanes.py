@@ -27,6 +27,7 @@ def _operate(b, at, z):
     store(out[9], 0, m.larger(r, 0.25))
     store(out[10], 0, m.head(x, at))
     store(out[11], 0, m.ramp(b.x) * m.splat(b.x, z))
+    store(out[12], 0, m.flip(x))
     return m.total(x), m.largest(r)
 
 
@@ -36,12 +37,12 @@ def test_operations_match_numpy_at_every_alignment(dtype, at):
     rng, z, lane = np.random.default_rng(at), 0.5 - 2j, np.arange(LANES)
     row, y = gaussian(rng, 2, 2 * LANES, dtype=dtype)
     r = rng.standard_normal(LANES).astype(row.real.dtype)
-    bench = Bench(x=row, y=y, r=r, out=np.ones((12, LANES), dtype))
+    bench = Bench(x=row, y=y, r=r, out=np.ones((13, LANES), dtype))
     total, largest = run(_operate, bench, at, z)
     x, y = row[at : at + LANES], y[:LANES]
     arithmetic = [x + y, r - x, x * y, x * r + z, z * x / r, x.conj(), 1j * x, abs(x) ** 2]
     choices = [np.maximum(abs(x.real), abs(x.imag)), np.maximum(r, 0.25), x * (lane < at), lane * z]
-    for found, expected in zip(bench.out[:], arithmetic + choices, strict=True):
+    for found, expected in zip(bench.out[:], [*arithmetic, *choices, x[::-1]], strict=True):
         assert_close(found, expected, rounding(dtype))
     assert_close(total, x.sum(), rounding(dtype), scale=1)
     assert largest == r.max()

@@ -3,11 +3,13 @@ import pytest
 
 from nnmusic_rt.kernels.machine import LANES
 from nnmusic_rt.kernels.search import grid as g
+from nnmusic_rt.kernels.search.maxima import find_peaks
 
 from ..support import Bench, assert_close, atoms, gaussian, run, unit_atoms
 
 
-def _score(b, masked):
+def _score(b, length, masked):
+    g.resize(b.grid, length)
     g.reset(b.grid)
     if masked:
         g.restrict(b.grid, b.mask)
@@ -15,52 +17,95 @@ def _score(b, masked):
         g.add_row(b.grid, b.rows[k], 0.5)
 
 
-def scored(rows, log_r, mask=None, density=2.0):
-    length = rows.shape[1]
-    seen = np.ones(length) if mask is None else mask
-    bench = Bench(grid=g.Grid(length, log_r, density, 64), rows=rows, count=len(rows), mask=seen)
-    run(_score, bench, True)  # `reset` must undo this
-    run(_score, bench, mask is not None)
+def scored(rows, log_r, mask=None, density=2.0, planned=None):
+    length, real = rows.shape[1], not np.iscomplexobj(rows)
+    grid = g.Grid(planned or length, log_r, density, 64, real)
+    longer = [(0, 0), (0, grid.size - length)]
+    seen = np.pad([np.ones(length) if mask is None else mask], longer, constant_values=1)[0]
+    rows = np.pad(rows.astype(complex), longer, constant_values=1)
+    bench = Bench(grid=grid, rows=rows, count=len(rows), mask=seen)
+    run(_score, bench, grid.size, True)  # `reset` must undo this
+    run(_score, bench, length, mask is not None)
     return bench.grid
 
 
-def scores(grid):
-    """(frequencies, rings)"""
-    return grid.score[:].reshape(-1, LANES)[:, : grid.rings]
+def rings(grid):
+    """The exponents of each ring's cells, and their scores."""
+    for log_r, first, points in zip(grid.log_r[:], grid.first_cell[:], grid.points[:], strict=True):
+        k = np.arange(points * LANES)
+        angle = np.pi * (k + 0.5 if grid.real else 2 * k) / len(k)
+        yield log_r + 1j * angle, grid.score[first + k]
 
 
-def ring_log_r(grid):
-    envelope = grid.envelope[:].reshape(-1, LANES).astype(float)
-    return np.log(envelope[1] / envelope[0])[: grid.rings]
-
-
+@pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("masked", [False, True])
-@pytest.mark.parametrize("log_r", [(-0.7, 0.02), (-0.1, -0.01), (0.0, 0.0)])
-@pytest.mark.parametrize(("length", "count"), [(2, 1), (7, 2), (32, 1), (50, 3), (129, 2)])
-def test_the_score_is_the_energy_on_unit_atoms(length, count, log_r, masked):
+@pytest.mark.parametrize("log_r", [(-0.7, 0.02), (-0.1, -0.01), (0.0, 0.0), (0.1, 0.2)])
+@pytest.mark.parametrize(
+    ("length", "count", "planned", "density"),
+    [
+        (2, 1, 2, 2),
+        (7, 2, 7, 64),
+        (32, 1, 32, 1),
+        (50, 3, 50, 2),
+        (101, 2, 129, 2),
+        (600, 1, 600, 2),
+    ],
+)
+def test_the_score_is_the_energy_on_unit_atoms(
+    length, count, planned, density, log_r, masked, dtype
+):
     rng = np.random.default_rng(length)
     mask = np.where(np.arange(length) % 3 == 2, 0.0, 1.0) if masked else np.ones(length)
-    rows = gaussian(rng, count, length) * mask
-    grid = scored(rows, log_r, mask if masked else None)
-    assert_close(ring_log_r(grid)[[-1, 0]], log_r, 1e-6, scale=1)
-    for ring, found in zip(ring_log_r(grid), scores(grid).T, strict=True):
-        a = atoms(ring + 2j * np.pi * np.fft.fftfreq(len(found)), length) * mask[:, None]
-        expected = np.sum(abs(0.5 * rows @ a.conj()) ** 2, axis=0) / np.sum(abs(a) ** 2, axis=0)
-        assert_close(found, expected, 1e-4)
+    rows = gaussian(rng, count, length, dtype=dtype) * mask
+    grid = scored(rows, log_r, mask if masked else None, float(density), planned)
+    assert_close(grid.log_r[:][[-1, 0]], log_r, 1e-6, scale=1)
+    for (s, found), life in zip(rings(grid), grid.life[:], strict=True):
+        a = atoms(s, length) * mask[:, None]
+        whole = np.sum(abs(a) ** 2, axis=0)
+        a[life:] = 0
+        assert_close(np.sum(abs(a) ** 2, axis=0), whole, 2e-6)
+        # Of a steeply rising atom, a shortened row has too little to be normalised.
+        if s[0].real * (planned - length) < 2:
+            assert_close(found, np.sum(abs(0.5 * rows @ a.conj()) ** 2, axis=0) / whole, 1e-4)
 
 
-@pytest.mark.parametrize("log_r", [(-0.5, 0.02), (0.0, 0.0)])
+@pytest.mark.parametrize("length", [20, 50, 64, 256, 4096])
+def test_every_line_shows_as_the_highest_peak_at_most_of_its_height(length):
+    rng = np.random.default_rng(length)
+    grid = g.Grid(length, (-0.7, 2.5 / length), 2.0, 64)
+    bench = Bench(grid=grid, rows=np.zeros((1, length), complex), count=1, mask=np.ones(length))
+    for log_r in [*rng.uniform(-10, 2.5, 300) / length, *-np.geomspace(1 / length, 0.6, 300)]:
+        atom = unit_atoms([complex(log_r, rng.uniform(-np.pi, np.pi))], length)
+        bench.rows[:] = 2 * atom.T
+        run(_score, bench, length, False)
+        assert run(find_peaks, grid, 1, 0.0, 0.0, np.pi) == 1
+        assert grid.height[0] > 0.66
+        least = 0.95 if 0 < grid.ring[0] < grid.rings - 1 else 0.85  # on an edge ring it stays
+        assert abs(np.vdot(unit_atoms(grid.peak[:1], length), atom)) ** 2 > least
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("most", [1, 3, 64])
 @pytest.mark.parametrize("seed", range(4))
-def test_peaks_are_the_highest_local_maxima(log_r, most, seed):
-    grid = scored(gaussian(np.random.default_rng(seed), 2, 40), log_r)
-    score = scores(grid)
-    padded = np.pad(np.pad(score, [(1, 1), (0, 0)], "wrap"), [(0, 0), (1, 1)])
-    around = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).max(axis=(2, 3))
+def test_the_peaks_of_one_ring_are_its_highest_local_maxima(most, seed, dtype):
+    grid = scored(gaussian(np.random.default_rng(seed), 2, 40, dtype=dtype), (0.0, 0.0))
+    ((_, score),) = rings(grid)
+    padded = np.pad(score, 1, "edge" if grid.real else "wrap")
+    around = np.lib.stride_tricks.sliding_window_view(padded, 3).max(axis=1)
     floor = float(score.mean())
     expected = np.sort(score[(score == around) & (score > floor)])[::-1][:most]
-    count = run(g.find_peaks, grid, most, floor, 0.0, np.pi)
+    count = run(find_peaks, grid, most, floor, 0.0, np.pi)
     assert np.array_equal(grid.height[:count], expected)
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_lines_of_any_width_give_one_high_peak_each(real):
+    s = np.array([-0.001 + 0.5j, -0.01 + 1.2j, -0.04 + 2.0j, 0.0005 + 2.8j])
+    row = unit_atoms(s, 500).sum(axis=1)[None]
+    grid = scored(4 * row.real if real else 2 * row, (-0.7, 0.005))
+    assert run(find_peaks, grid, 64, 0.5, 0.0, np.pi) == len(s)
+    overlap = abs(unit_atoms(s, 500).conj().T @ unit_atoms(grid.peak[: len(s)], 500)) ** 2
+    assert overlap.max(axis=1).min() > 0.9
 
 
 @pytest.mark.parametrize("angle", [0.0, -0.004, 1.234, np.pi - 0.003, -np.pi])
@@ -68,17 +113,43 @@ def test_peaks_are_the_highest_local_maxima(log_r, most, seed):
 def test_a_peak_is_placed_between_cells_and_around_the_circle(angle, log_r):
     row = unit_atoms([complex(log_r, angle)], 50).T
     grid = scored(row, (-0.7, 0.05))
-    assert run(g.find_peaks, grid, 1, 0.0, 0.0, np.pi) == 1
+    assert run(find_peaks, grid, 1, 0.0, 0.0, np.pi) == 1
     assert abs(np.vdot(unit_atoms(grid.peak[:1], 50), row)) ** 2 > 0.99
-    assert abs(np.angle(np.exp(grid.peak[0] - 1j * angle))) < 0.1 * 2 * np.pi / len(scores(grid))
+    assert abs(np.angle(np.exp(grid.peak[0] - 1j * angle))) < 0.1 * 2 * np.pi / 128
+
+
+@pytest.mark.parametrize("angle", [0.0, np.pi])
+def test_a_real_pole_of_a_real_row_lies_on_the_axis(angle):
+    grid = scored(unit_atoms([complex(-0.05, angle)], 50).T.real, (-0.7, 0.05))
+    assert run(find_peaks, grid, 1, 0.0, 0.0, np.pi) == 1
+    assert abs(grid.peak[0].imag - angle) < 1e-9
 
 
 def test_a_band_hides_the_peaks_outside_it():
     grid = scored((unit_atoms([1j, -3.1j], 64) @ [3, 1])[None], (-0.5, 0.02))
-    assert run(g.find_peaks, grid, 1, 0.0, 3.0, 0.3) == 1  # the arc passes Nyquist
+    assert run(find_peaks, grid, 1, 0.0, 3.0, 0.3) == 1  # the arc passes Nyquist
     assert abs(grid.peak[0].imag + 3.1) < 0.02
 
 
 def test_silence_has_no_peak():
     grid = scored(np.zeros((1, 16), complex), (-0.5, 0.02))
-    assert run(g.find_peaks, grid, 4, 0.0, 0.0, np.pi) == 0
+    assert run(find_peaks, grid, 4, 0.0, 0.0, np.pi) == 0
+
+
+def _scale(b):
+    for ring in range(b.grid.rings):
+        g.scale_ring(b.grid, ring, b.angles, b.factors, b.nodes)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("nodes", [2, 9, 100])
+def test_rings_are_scaled_by_a_broken_line(nodes, dtype):
+    rng = np.random.default_rng(nodes)
+    angles, factors = np.sort(rng.uniform(-3, 3, nodes)), rng.uniform(0.1, 10, nodes)
+    grid = g.Grid(200, (-0.7, 0.01), 2.0, 1, dtype is float)
+    bench = Bench(grid=grid, angles=angles, factors=factors, nodes=nodes)
+    grid.score[:] = 2.0
+    run(_scale, bench)
+    for s, found in rings(grid):
+        angle = (s.imag + np.pi + 1e-9) % (2 * np.pi) - np.pi
+        assert_close(found, 2 * np.interp(angle, angles, factors), 1e-5)

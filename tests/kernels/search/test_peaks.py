@@ -15,12 +15,11 @@ def _find(b, enough, deflate):
         split(b.peaks, b.dual, b.count)
 
 
-def find(dual, enough=None, deflate=False, repeats=1, **fields):
+def find(dual, enough=None, deflate=False, repeats=1):
     count, length = dual.shape
     grid = Grid(length, (-0.7, 2.5 / length), 2.0, count + 2)
     newton = Newton(length, dual.dtype, (-3.0, 20 / length), 40, 1e-9)
     peaks = Peaks(grid, newton, count + 2, count, thorough=True)
-    vars(peaks).update(fields)
     bench = Bench(peaks=peaks, dual=dual, count=count)
     for _ in range(repeats):
         run(_find, bench, enough or count + 2, deflate)
@@ -46,11 +45,6 @@ def test_peaks_come_by_falling_height_and_side_lobes_do_not():
     assert_close(found, poles[[1, 2, 0]], 2e-3, scale=1)
     assert_close(heights, polynomial(dual, found), 1e-9)
     assert_close(find(dual, enough=1)[0], found[:1], 1e-9)
-
-
-def test_only_the_arc_is_searched():
-    poles = np.array([-0.01 + 1j, -0.02 - 2j])
-    assert_poles(find(subspace(poles, 50), centre=-2.0, reach=0.5)[0], poles[1:], 1e-9)
 
 
 def test_a_random_subspace_has_no_peak():

@@ -27,12 +27,14 @@ from ..support import (
 # (length, channels, rows)
 SHAPES = [(1, 1, 1), (2, 1, 2), (3, 2, 2), (9, 3, 8), (50, 20, 50), (50, 2, 35), (50, 2, 34)]
 SHAPES += [(18, 1, 2), (64, 1, 32), (65, 3, 33), (129, 2, 9), (256, 1, 200), (1000, 1, 500)]
+SHAPES += [(256, 1, 64), (257, 2, 64), (300, 3, 65), (5000, 1, 257)]
 _rng = np.random.default_rng(0)
 SHAPES += [(int(n), int(n % 3 + 1), int(_rng.integers(1, n))) for n in _rng.integers(2, 150, 20)]
 
 
-def test_the_shapes_reach_both_ways_to_multiply():
-    assert {Hankel(*shape, np.complex128).by_fft for shape in SHAPES} == {False, True}
+def test_the_shapes_reach_all_ways_to_multiply():
+    matrices = [Hankel(*shape, np.complex128, rough=True) for shape in SHAPES]
+    assert {(h.by_fft, h.wraps) for h in matrices} == {(False, False), (True, False), (True, True)}
 
 
 def _products(b):
@@ -41,12 +43,13 @@ def _products(b):
         add_projection(b.h, n, b.u, 0.75, b.sums[n])
 
 
+@pytest.mark.parametrize("rough", [False, True])
 @pytest.mark.parametrize("dtype", PRECISIONS)
 @pytest.mark.parametrize(("length", "channels", "rows"), SHAPES)
-def test_products_match_the_formed_matrix(dtype, length, channels, rows):
+def test_products_match_the_formed_matrix(dtype, length, channels, rows, rough):
     rng = np.random.default_rng(length)
     u, sums = gaussian(rng, rows, dtype=dtype), gaussian(rng, channels, length, dtype=dtype)
-    h = Hankel(length, channels, rows, dtype)
+    h = Hankel(length, channels, rows, dtype, rough)
     bench = Bench(h=h, u=u, product=np.ones(whole(rows), dtype), sums=sums)
     for _ in range(2):  # the second time, on what the first left behind
         y = gaussian(rng, channels, length, dtype=dtype).astype(complex)

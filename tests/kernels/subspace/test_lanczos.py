@@ -14,6 +14,7 @@ from ..support import (
     gaussian,
     rounding,
     run,
+    unit_atoms,
 )
 
 
@@ -83,6 +84,27 @@ def test_a_repeated_value_is_found_as_often_as_it_occurs(dtype, values):
     for seed in range(5):
         y, _ = with_values(np.random.default_rng(seed), values, 40, 12)
         assert_leading(decompose(y, 40, len(values), dtype), y, len(values))
+
+
+def test_noise_as_small_as_rounding_does_not_use_up_the_steps():
+    rng = np.random.default_rng(0)
+    y = atoms(exponents(rng, 3, 1024), 1024).sum(axis=1)[None] + 0.003 * gaussian(rng, 1024)
+    svd = decompose(y, 256, 16, np.complex64, steps=40)
+    assert_leading(svd, y, 3)
+    assert svd.read("steps") < 12
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_leading_vector_of_one_line_is_its_atom(channels):
+    rng, s = np.random.default_rng(0), [-0.004 + 1.3j]
+    y = gaussian(rng, channels, 1) * atoms(s, 300).T + 0.02 * gaussian(rng, channels, 300)
+    svd = lanczos.Lanczos(Hankel(300, channels, 70, np.complex64), 1, 3).allocate()
+    fill_hankel(svd.matrix, y)
+    run(lanczos.leading_vector, svd)
+    matrix = block_hankel(y, 70)
+    column = matrix @ matrix[0].conj()
+    assert_close(svd.left[0], column / np.linalg.norm(column), rounding(np.complex64))
+    assert abs(np.vdot(unit_atoms(s, 70), svd.left[0])) > 0.999
 
 
 def test_equal_tones_on_dft_bins():

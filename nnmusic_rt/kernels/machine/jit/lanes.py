@@ -218,6 +218,12 @@ def times_i(x: Any) -> Any:
 
 
 @intrinsic
+def flip(x: Any) -> Any:
+    order = list(reversed(range(LANES)))
+    return _lanewise(x, (x,), lambda b, parts: [_shuffle(b, p, order) for p in parts])
+
+
+@intrinsic
 def abs2(x: Any) -> Any:
     def emit(b: Any, parts: Parts) -> Parts:
         squares = [b.fmul(p, p, flags=_FUSE) for p in parts]
