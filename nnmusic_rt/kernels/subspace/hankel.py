@@ -36,6 +36,7 @@ from ..machine import (
 from .polyphase import Polyphase, convolve, correlate, cut_and_transform, transform, write_spectrum
 
 _DIRECT_SHIFTS = 16  # past this the FFT is the cheaper
+_TOGETHER = 16  # channels, whose dot products overlap and which stay cached for the sum after
 # Adding and subtracting this rounds to 1e-18, so that a dying tail has no subnormal squares.
 _FLUSH = 0.01 + 0.01j
 
@@ -199,15 +200,16 @@ def gram_product(h: Hankel, u: Table, out: Table) -> None:
         _gram_by_fft(h, u, out)
     else:
         clear(out, rows)
-        # All dot products first: they do not wait for each other.
-        for j in range(h.shifts):
-            for n in range(h.channels):
-                h.weights[n] = _column_product(h.samples[n], j, u, rows).conjugate()
-            for t in range(0, rows, LANES):
-                sums = load(out, t)
-                for n in range(h.channels):
-                    sums += load(h.samples[n], j + t) * h.weights[n]
-                store(out, t, sums)
+        for first in range(0, h.channels, _TOGETHER):
+            last = min(first + _TOGETHER, h.channels)
+            for j in range(h.shifts):
+                for n in range(first, last):
+                    h.weights[n] = _column_product(h.samples[n], j, u, rows).conjugate()
+                for t in range(0, rows, LANES):
+                    sums = load(out, t)
+                    for n in range(first, last):
+                        sums += load(h.samples[n], j + t) * h.weights[n]
+                    store(out, t, sums)
     trim(out, rows)
 
 

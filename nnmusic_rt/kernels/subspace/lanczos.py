@@ -9,6 +9,7 @@ from ..algebra.vectors import add_scaled, clear, dot, energy, orthogonalise, set
 from ..machine import LANES, Space, Table, inline, kernel, load, store
 from .hankel import Hankel, first_column, gram_product
 
+_SURFACED = 45.0  # e-foldings from under the rounding of a double to 1
 _PATIENCE = 6  # steps
 _GAP = 3.0  # between two squared singular values. A tail falls by less, even as 1 / k^2
 
@@ -30,6 +31,8 @@ class Lanczos(Space):
         self.share = 0.0  # nor those under this share of the largest
         self.strong = 0.0  # and those under this share only while they converge as lines do
         self.spare = 0  # steps past the count found, in which a repeated value can surface
+        self.beyond = 3  # the same, while the count wanted is not reached
+        self.certain = False  # go on until no value can be hiding above the floor
         self.first_check = 1
 
         self.basis = Table(dtype, self.max_steps + 1, rows)  # row 0 comes in as the start
@@ -107,6 +110,16 @@ def _cut_tail(svd: Lanczos, steps: int, settled: int) -> bool:
     return True
 
 
+@inline
+def _would_have_surfaced(rest: float, steps: int) -> bool:
+    """A value at the floor, over others up to `rest` times it, of which the start held only
+    rounding. Each step lifts it over them at least as a Chebyshev polynomial would."""
+    if not rest < 1.0:
+        return False
+    lift = (1.0 + math.sqrt(1.0 - rest)) ** 2 / max(rest, 1e-3)
+    return steps * math.log(lift) > _SURFACED
+
+
 @kernel
 def _check(svd: Lanczos, steps: int) -> bool:
     """Solve the small problem, count the values that matter, and test their residuals."""
@@ -137,8 +150,10 @@ def _check(svd: Lanczos, steps: int) -> bool:
         if _residual(svd, found, steps) > like or rest > like * min(h.rows, columns):
             return False
     svd.converged = True
+    if svd.certain:
+        return found < steps and _would_have_surfaced(svd.values[found] / floor, steps - found)
     # Short of the count wanted, look a little further before believing that no more is there.
-    return steps >= found + (svd.spare if found == svd.most else max(svd.spare, 3))
+    return steps >= found + (svd.spare if found == svd.most else svd.beyond)
 
 
 @kernel

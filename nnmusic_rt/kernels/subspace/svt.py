@@ -28,6 +28,8 @@ _PENALTY, _LEAST_PENALTY = 0.25, 1e-3
 _REBALANCE = 20  # steps between changes of tau
 _SVD_ACCURACY = 1e-2  # of a step's singular vectors, as a share of the last step's length
 _NOVELTY = 0.03
+_LOOK = 8  # steps between searches for a new singular value
+_VERIFIED = 16  # Lanczos steps past the rank, which as a rule prove that there is none
 _LEAST_LAM = 1e-10  # of |Y|: under this, the dual (Y - X) / lam would be mostly rounding
 
 
@@ -51,7 +53,7 @@ class Completer(Space):
         self.share = Table(np.float64, frame.length if rows else 0)
         self.steps, self.tau = 0, 0.0
         self.misfit = 0.0  # the part of |T(Z) - Z|^2 that is X's distance from the constraint
-        self.verify = False  # each SVD runs to its full length
+        self.verify = False  # the SVD must be certain of its rank
 
     def fill(self) -> None:
         if self.rows:
@@ -61,12 +63,20 @@ class Completer(Space):
 @kernel
 def _expand(c: Completer, out: Table) -> None:
     """out = U right"""
+    left, count, rows = c.svd.left, min(c.svd.rank, c.svd.most), c.rows
     for j in range(c.columns):
-        for t in range(0, c.rows, LANES):
-            sums = splat(out, 0j)
-            for k in range(min(c.svd.rank, c.svd.most)):
-                sums += load(c.svd.left[k], t) * c.right[k, j]
-            store(out[j], t, sums)
+        if count & 1:
+            a = c.right[0, j]
+            for t in range(0, rows, LANES):
+                store(out[j], t, load(left[0], t) * a)
+        else:
+            clear(out[j], rows)
+        for k in range(count & 1, count, 2):  # two at a time, for half the stores
+            a, b = c.right[k, j], c.right[k + 1, j]
+            for t in range(0, rows, LANES):
+                store(
+                    out[j], t, load(out[j], t) + (load(left[k], t) * a + load(left[k + 1], t) * b)
+                )
 
 
 @kernel
@@ -74,7 +84,11 @@ def _decompose(c: Completer, floor: float, tolerance: float) -> None:
     """Z's singular vectors above `floor`, from the start that the caller has set."""
     svd = c.svd
     svd.floor, svd.tolerance = floor * floor, tolerance
-    svd.first_check = svd.max_steps if c.verify else max(svd.steps - 1, 4)
+    # A check costs as much as a few steps, so the first comes a little before the last success.
+    spare = max(svd.steps - svd.rank - svd.beyond, 0)
+    svd.first_check, svd.certain = max(svd.steps - 1 - spare // 4, 4), c.verify
+    if c.verify:
+        svd.first_check = svd.rank + _VERIFIED if svd.steps else svd.max_steps
     truncated_svd(svd)
 
 
@@ -93,6 +107,10 @@ def _threshold(c: Completer) -> None:
 def _average(c: Completer, n: int, of_x: float, of_z: float) -> None:
     """filled[n] = the means along the anti-diagonals of channel n's part of of_x X + of_z Z"""
     row, z = c.filled[n], c.svd.matrix.samples
+    if c.shifts == 1:
+        for t in range(0, c.rows, LANES):
+            store(row, t, load(c.matrix[n], t) * of_x + load(z[n], t) * of_z)
+        return
     clear(row, c.frame.length + LANES)
     for shift in range(c.shifts):
         j = n * c.shifts + shift
@@ -159,7 +177,10 @@ def _iterate(c: Completer, lam: float, largest: float) -> bool:
         c.tau = max(math.sqrt(c.tau * lam), _LEAST_PENALTY * largest)
     change, balance = 1.0, 0.0  # change bounds the relative errors of X and Q
     for step in range(c.max_steps):
-        start_from_last(svd, _NOVELTY)
+        # The subspace moves as little as Z does. Only now and then is a new direction sought.
+        curious = c.verify or step % _LOOK == 0
+        svd.beyond = 3 if curious else 1
+        start_from_last(svd, _NOVELTY if curious else min(_NOVELTY, change))
         _decompose(c, c.tau, _SVD_ACCURACY * min(change, 0.1) * _PENALTY)
         _threshold(c)
         size = _step(c, c.tau / (c.tau + lam))
@@ -170,6 +191,7 @@ def _iterate(c: Completer, lam: float, largest: float) -> bool:
         if change <= c.tolerance or c.steps == c.max_steps:
             c.verify = True  # a warm start could have missed a value just over tau: look again
             continue
+        c.verify = False
         balance += 0.5 * math.log(rest / (c.misfit + 1e-300)) / _REBALANCE
         tau = c.tau
         if c.steps % _REBALANCE == 0:
@@ -226,7 +248,7 @@ def complete(c: Completer, lam: float) -> int:
     for n in range(frame.channels):
         full &= frame.observed[n] == frame.length
     full |= not frame.holes
-    c.verify, c.steps, svd.steps = full, 1, 0
+    c.verify, c.steps, svd.steps, svd.beyond = full, 1, 0, 3
     if full:
         c.tau = lam if lam > _LEAST_LAM * math.sqrt(h.energy) else 0.0
         _decompose(c, c.tau, svd.rounding)

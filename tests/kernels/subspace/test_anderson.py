@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from nnmusic_rt.kernels.subspace.anderson import MEMORY, Anderson, accelerate
+from nnmusic_rt.kernels.subspace.anderson import _RIDGE, MEMORY, Anderson, accelerate
 
-from ..support import assert_close, gaussian, run
+from ..support import assert_close, gaussian, rounding, run
 
 
 def step(anderson, image, residual):
@@ -20,9 +20,11 @@ def test_the_next_point_is_the_least_squares_mix_of_the_last_few(size):
     for k in range(count):
         recent = slice(max(k - MEMORY, 0), k + 1)
         steps = np.diff(residuals[recent], axis=0).view(float)
-        weights = np.linalg.lstsq(steps.T, residuals[k].view(float), None)[0]
+        ridge = np.diag(_RIDGE**0.5 * np.linalg.norm(steps, axis=1))
+        wanted = np.pad(residuals[k].view(float), (0, len(steps)))
+        weights = np.linalg.lstsq(np.vstack([steps.T, ridge]), wanted, None)[0]
         expected = images[k] - weights @ np.diff(images[recent], axis=0)
-        assert_close(step(anderson, images[k], residuals[k]), expected, 1e-6)
+        assert_close(step(anderson, images[k], residuals[k]), expected, rounding(np.complex64))
 
 
 @pytest.mark.parametrize("size", [1, 3, 40])

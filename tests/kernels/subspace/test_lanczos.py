@@ -129,6 +129,18 @@ def test_values_under_the_floor_are_not_counted():
     assert_leading(decompose(y, 30, 5, floor=1.5**2), y, 3)
 
 
+@pytest.mark.parametrize("rest", [0.1, 0.5, 0.9])
+def test_a_certain_answer_has_the_value_that_the_start_lacks(rest):
+    values = [4, 3, 1.01, *np.linspace(rest, 0, 57)]
+    y, u = with_values(np.random.default_rng(0), values, 80, 60)
+    svd = lanczos.Lanczos(Hankel(80, 60, 80, np.complex128), 8, 60)
+    svd.floor, svd.certain = 1.0, True
+    fill_hankel(svd.allocate().matrix, y)
+    svd.basis[0] = np.delete(u, 2, axis=1).sum(axis=1)
+    run(lanczos.truncated_svd, svd)
+    assert_leading(svd, y, 3)
+
+
 def test_too_few_steps_are_reported():
     svd = decompose(gaussian(np.random.default_rng(0), 50, 50), 50, 3, steps=5)
     assert (svd.read("steps"), svd.read("converged")) == (5, False)
