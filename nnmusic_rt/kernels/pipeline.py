@@ -6,9 +6,10 @@ from . import status
 from .fit.varpro import evaluate, freedom
 from .least_squares import Fitter, choose_poles, conclude, fit_roughly, place_poles
 from .load.frame import FULL, Frame, condition, largest_gain, read
+from .load.glance import glance
 from .load.onset import find_start
 from .load.screen import Screen, reload, reset
-from .load.suspects import examine, glance
+from .load.suspects import examine
 from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
 from .music import Music, music_frame
@@ -92,17 +93,17 @@ def _zoom_in(pipeline: Pipeline) -> int:
 def _prescreen(pipeline: Pipeline, raw: Row) -> bool:
     """Set aside what looks spoiled without a model. True if anything does."""
     screen = pipeline.review.screen
-    pipeline.review.rss, pipeline.review.extension.extended = 0.0, False
+    pipeline.review.rss = 0.0
+    pipeline.review.extension.extended, pipeline.review.extension.earliest = False, 0
     if not screen.active:
         return False
-    repeats, spiky = glance(screen.frame)
-    spiky |= pipeline.zoom.step > 1  # no review follows a filter, which smears the spikes
-    if (repeats or spiky) and examine(screen, raw, repeats, spiky):
+    repeats, spiky = glance(screen.frame, pipeline.zoom.step > 1)  # a filter smears what it misses
+    if (repeats or spiky) and examine(screen, raw, spiky):
         reload(screen, raw)
     screen.onset = find_start(screen)
     if screen.onset > 0:
         if not screen.examined:
-            examine(screen, raw, True, False)
+            examine(screen, raw, False)
         reload(screen, raw)
     return screen.onset > 0 or screen.rejected > 0
 

@@ -6,71 +6,15 @@ They are only suspects. Those that the model turns out to explain come back.
 import math
 
 from ..algebra.robust import SHARE, follow_run, quantile, size_at_share
-from ..machine import (
-    LANES,
-    abs2,
-    head,
-    inline,
-    keep,
-    kernel,
-    larger,
-    largest,
-    load,
-    real_part,
-    splat,
-    store,
-    times_i,
-    total,
-)
-from .frame import FULL, Frame
+from ..machine import LANES, inline, kernel, store
+from .glance import longest_run
 from .screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
 
-_CREST = 30.0  # times the mean power, which Gaussian noise passes in 4 samples of 10^8
 _PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's share of a sine
-_CHANCE = 1e-3  # that a frame holds a run of equal samples which is taken for a stuck sensor
 _SPIKE = 5.0  # standard deviations
 _FREQUENT = 0.02  # the share of spikes from which they are expected anywhere
 _LEAST_LIKELY, _MOST_LIKELY = 1.7, 5.0  # median sizes, between which such spikes are cut off
 _PROBES = 21  # samples whose median is a channel's level
-
-
-@kernel
-def _extremes_recur(frame: Frame, n: int) -> bool:
-    """Whether the real parts reach their two extremes more than once each, as at a rail."""
-    row, ones = frame.samples[n], splat(frame.samples, 1.0)
-    high = low = count = splat(row, 0.0)
-    for t in range(0, frame.length, LANES):
-        x = real_part(load(row, t))
-        high, low = larger(high, x), larger(low, x * -1.0)
-    top, bottom = largest(high) * (1.0 - 1e-15), largest(low) * (1.0 - 1e-15)
-    for t in range(0, frame.length, LANES):
-        x = real_part(load(row, t))
-        count += keep(ones, larger(x - top, x * -1.0 - bottom))
-    return total(count) > 3.0
-
-
-@kernel
-def glance(frame: Frame) -> tuple[bool, bool]:
-    """Whether values repeat, and whether any sample stands out. It is all that a clean frame
-    pays. What it misses, the review of the residual finds later."""
-    ones, late = splat(frame.samples, 1.0), frame.length // 8
-    repeats = excess = splat(frame.samples, 0.0)
-    railed = False
-    for i in range(frame.n_live):
-        n = frame.live[i]
-        row, mask, energy = frame.samples[n], frame.mask[n], frame.energy[n]
-        railed |= _extremes_recur(frame, n)
-        for t in range(0, frame.length, LANES):
-            x = load(row, t)
-            step = load(row, t + 1) - x
-            change = real_part(step) if frame.real else real_part(step) * real_part(times_i(step))
-            pairs = head(ones, frame.length - 1 - t)
-            if frame.pattern != FULL:
-                pairs *= load(mask, t) * load(mask, t + 1)
-            repeats = larger(repeats, keep(pairs, 1e-300 - abs2(change)))
-            limit = energy * (0.4 if t < late else _CREST / frame.observed[n])
-            excess = larger(excess, abs2(x) - limit)
-    return railed or largest(repeats) > 0.0, largest(excess) > 0.0
 
 
 @inline
@@ -147,7 +91,7 @@ def _flag_stuck(screen: Screen, n: int) -> None:
     screen.quantum[n] = quantum if quantum < math.inf else 0.0
     if repeats < 2:
         return
-    longest, start = 1.0 + math.log(_CHANCE / pairs) / math.log(repeats / pairs), 0
+    longest, start = longest_run(float(repeats), float(pairs)), 0
     for t in range(1, size + 1):
         if t == size or row[t] != row[start]:
             for u in range(start, t if t - start > longest and flags[start] == 0 else start):
@@ -231,19 +175,16 @@ def _flag_spikes(screen: Screen, n: int) -> None:
 
 
 @kernel
-def examine(screen: Screen, raw: Raw, repeats: bool, spiky: bool) -> bool:
-    """Set the flags afresh, with those of the two searches that are asked. True if any is set."""
+def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
+    """Set the flags afresh, with spikes if it looks `spiky`. True if any is set."""
     frame, found = screen.frame, 0
     for n in range(frame.channels):
-        screen.quantum[n], flags = 0.0, screen.flags[n]
+        flags = screen.flags[n]
         for t in range(frame.size):
-            flags[t] = 0
-        for t in range(frame.size if repeats or spiky else 0):
-            screen.row[t] = sample(screen, raw, t, n)
-        for imaginary in range((1 if frame.real else 2) if repeats or spiky else 0):
+            flags[t], screen.row[t] = 0, sample(screen, raw, t, n)
+        for imaginary in range(1 if frame.real else 2):
             _flag_clipping(screen, n, imaginary)
-        if repeats:
-            _flag_stuck(screen, n)
+        _flag_stuck(screen, n)
         if spiky:
             _flag_spikes(screen, n)
         for t in range(frame.size):

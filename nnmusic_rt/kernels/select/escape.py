@@ -28,6 +28,7 @@ _ONWARD, _COMPLETED, _EMPTY, _HALVED, _WAYS = range(5)
 _ROUNDS = 3 * _WAYS
 _SPENT = 0.75  # of the steps: the rest are needed to finish with
 _NEARLY_ALL = 0.9  # with so much observed, aliases are too faint to take a line's place
+_HARMLESS = 0.01  # a share of holes whose aliases lie 40 dB under their line
 _CLEAR = 0.05  # a model with a false pole leaves an rss of more than this share of its least gain
 _STRAINED = 10.0  # a variance inflation that hints at several poles in one line's place
 # Samples left over for each column asked. With fewer, which on one channel is four observed numbers
@@ -70,7 +71,9 @@ def _ways(pursuit: Pursuit) -> int:
     order, model = pursuit.order, pursuit.order.fit.model
     # Steady colour is noise, unless many holes have spread a line that was missed.
     unfitted = order.floor.coloured and (not order.floor.steady or has_many_holes(model.frame))
-    misled = pursuit.lookalikes.count > 0 or (unfitted and is_ambiguous(model.frame))
+    lost = 1.0 - model.frame.n_observed / (model.frame.n_live * model.frame.length)
+    aliased = unfitted and is_ambiguous(model.frame) and lost > _HARMLESS
+    misled = pursuit.lookalikes.count > 0 or aliased
     if (misled or is_sparse(order)) and not is_clear(order):
         return _WAYS
     # Lines that are left out pass for coloured or shared noise, and then the rss stands for them.

@@ -15,6 +15,7 @@ from ..machine import Space, Table, abs2, inline, kernel
 from .baseline import is_slow
 
 _BRIEF = -0.35  # log r under which a pole lives for a few samples, and may stand for spoiled ones
+_FLEETING = -1.4  # and under which all but a sixteenth of its energy is in one sample
 _LASTING = 16.0  # samples to an e-folding: more than spikes can mimic, in a frame of 512 or more
 _EARLY = 12.0  # e-foldings: such a pole lives in the loud start, where frequent spikes hide
 _MAJOR, _MINOR = 0.2, 0.003  # shares of the frame's energy
@@ -34,6 +35,7 @@ class Extension(Space):
         self.step = Table(np.complex128, model.capacity)
         self.pilot = False  # the model is the rough one, from before the search
         self.extended = False  # backwards, in this frame
+        self.earliest = 0  # an onset that was extended and then gave way stays there
 
 
 @inline
@@ -122,7 +124,7 @@ def _rewind(e: Extension, direction: float) -> None:
 def _earlier(e: Extension, raw: Raw) -> int:
     found, gain, best = e.screen.onset, 0.0, 0.0
     _rewind(e, -1.0)
-    for t in range(e.screen.onset - 1, -1, -1):
+    for t in range(e.screen.onset - 1, e.earliest - 1, -1):
         _advance(e)
         absent, lasting, present, count = _weigh_row(e, raw, t)
         gain += min(absent, _UNEXPLAINED * count) - min(lasting, present)
@@ -154,10 +156,11 @@ def _later(e: Extension, raw: Raw) -> int:
 def _transient(e: Extension) -> int:
     """The first rows, if the fast poles that describe them have about as many unknowns. Such poles
     could stand for anything, and after a quiet lead they stand for the end of the blow."""
-    model, frame, fast, rows = e.model, e.model.frame, 0, 0
+    model, frame, fast, rows, fleeting = e.model, e.model.frame, 0, 0, False
     for k in range(model.modes.count):
-        fast += is_fast(model, k)
-    if fast < (1 if e.screen.onset else _CROWD) or fast == model.modes.count or is_exact(model):
+        fast, fleeting = fast + is_fast(model, k), fleeting or model.modes.s[k].real < _FLEETING
+    doubted = fleeting or fast >= (1 if e.screen.onset else _CROWD)
+    if not doubted or fast == model.modes.count or is_exact(model):
         return 0
     _rewind(e, 1.0)
     for t in range(min(_ROWS * fast + _ROWS, frame.length - LEAST_LENGTH)):
@@ -177,11 +180,13 @@ def _transient(e: Extension) -> int:
 @kernel
 def find_onset(e: Extension, raw: Raw) -> int:
     """The index in the caller's frame at which the evaluated model starts to hold."""
-    rows = 0 if e.pilot else _transient(e)
-    if rows:
-        return e.screen.onset + rows
-    found = _earlier(e, raw)
-    if found < e.screen.onset:
-        e.extended = True
-        return found
-    return _later(e, raw)
+    onset = e.screen.onset
+    found = onset if e.pilot else onset + _transient(e)
+    if found == onset:
+        found = _earlier(e, raw)
+    if found == onset:
+        found = _later(e, raw)
+    if found > onset and e.extended:
+        e.earliest = found
+    e.extended |= found < onset
+    return found

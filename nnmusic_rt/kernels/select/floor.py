@@ -244,6 +244,16 @@ def listen(floor: Floor, closely: bool) -> None:
 
 
 @kernel
+def entropy(floor: Floor) -> float:
+    """The residual's negative log likelihood, but for a constant (Whittle)."""
+    model, frame = floor.model, floor.model.frame
+    mean = 0.0 if floor.coloured else math.log(unexplained(model) / max(model.dof, 1))
+    for j in range(floor.nodes if floor.coloured else 0):
+        mean += floor.width[j] / TAU * math.log(floor.level[j])
+    return mean * frame.n_observed
+
+
+@kernel
 def include_misfit(floor: Floor) -> None:
     """Raise the floor to all that disturbs an estimate, be it noise or not."""
     if floor.coloured:

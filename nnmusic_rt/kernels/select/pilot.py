@@ -9,8 +9,8 @@ from ..fit.varpro import ModeList, append, append_pole, copy_modes, evaluate, is
 from ..machine import Table, kernel
 from .baseline import is_slow
 from .escape import has_many_holes
-from .floor import listen
-from .order import Order, bar, update, weigh
+from .floor import entropy, listen
+from .order import Order, bar, threshold, update, weigh
 
 _MANY = 6  # seeds. Fewer cannot empty a window of the floor, other than those at 0 Hz
 _LEFT = 0.7  # the most of the rss that a slope may leave. A lesser one can pass as noise
@@ -18,7 +18,8 @@ _LEFT = 0.7  # the most of the rss that a slope may leave. A lesser one can pass
 
 @kernel
 def thin_seeds(order: Order, seeds: ModeList, energy: Table) -> None:
-    """Keep only the evaluated seeds that stand out, if what they leave is steady noise."""
+    """Keep only the evaluated seeds that stand out, if what they leave is steady noise, and the
+    others had made it no likelier than a choice of noise peaks would."""
     model, floor = order.fit.model, order.floor
     if model.modes.count < _MANY or order.fixed or not floor.enabled or is_exact(model):
         return
@@ -29,6 +30,7 @@ def thin_seeds(order: Order, seeds: ModeList, energy: Table) -> None:
         floor.heard, floor.coloured = 0.0, False
         return
     copy_modes(model.modes, seeds)
+    with_all = entropy(floor)
     for k in range(seeds.count):
         energy[k] = own_energy(model, k) / max(model.inflation[k], 1.0) ** 0.5
     model.modes.count = 0
@@ -40,7 +42,8 @@ def thin_seeds(order: Order, seeds: ModeList, energy: Table) -> None:
             append(model.modes, seeds.s[k], seeds.kind[k])
     if floor.coloured and model.modes.count < seeds.count - 1:
         update(order, ROUGHLY)
-        if floor.steady:
+        dropped = seeds.count - model.modes.count
+        if floor.steady and entropy(floor) - with_all < dropped * threshold(order):
             return
     copy_modes(seeds, model.modes)
     evaluate(model)

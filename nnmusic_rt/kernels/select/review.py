@@ -202,12 +202,12 @@ def review_frame(review: Review, raw: Raw, coloured: bool) -> int:
     spoiled = screen.onset > 0 or screen.rejected > 0 or screen.levelled
     if not (spoiled and screen.sifted) and not is_exact(model) and _has_outliers(model):
         spoiled = True
-        if not screen.sifted and examine(screen, raw, True, True):
+        if not screen.sifted and examine(screen, raw, True):
             return RESEED
     found, moved = level_jumps(screen, model) if spoiled or coloured else (0, 0)
     if not (found or spoiled or _may_start_later(model)):
         return SETTLED
-    if (not screen.examined and examine(screen, raw, True, True)) or found:
+    if (not screen.examined and examine(screen, raw, True)) or found:
         return RESEED
     if moved:
         return REFIT
