@@ -39,4 +39,5 @@ ADVICE = {
     status.SWEPT: "A frequency sweeps too fast to be one mode; take shorter frames in a Stream.",
     status.STRUCK_AGAIN: "The frame holds more than one strike; use a Stream with a trigger, or "
     "ambient if they overlap.",
+    status.SATURATED: "Most samples are clipped, and the rest cannot be trusted; lower the gain.",
 }

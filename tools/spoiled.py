@@ -142,9 +142,12 @@ CASES: dict[str, Callable[..., Frame]] = {
     ),
     "A ramp of 1": _then(Frame, lambda f: f.noisy().ramp(1)),
     "A step of 0.3": _then(Frame, lambda f: f.noisy().step(0.3)),
-    "A blow of 20 samples": _then(_late(100), lambda f: f.blown(20).noisy()),
+    "A blow of 10 samples": _then(partial(_late(100), top=0.12), lambda f: f.blown(10).noisy()),
     "Onset, ramp, clipping, spikes and holes": _then(
         _late(100), lambda f: f.noisy().ramp(1).clipped(1.5).spikes(0.01).holes(0.05)
+    ),
+    "Onset, AR(1) noise and clipping": _then(
+        _late(100), lambda f: f.filtered(1, [1, -0.95], 0.03).clipped(1.0)
     ),
     "A second strike": _then(Frame, lambda f: f.struck_again().noisy()),
 }

@@ -3,7 +3,7 @@
 from typing import Generic, TypeVar
 
 from . import status
-from .fit.varpro import evaluate, freedom
+from .fit.varpro import freedom
 from .least_squares import Fitter, choose_poles, conclude, fit_roughly, place_poles
 from .load.frame import FULL, Frame, condition, largest_gain, read
 from .load.glance import glance
@@ -20,7 +20,8 @@ from .report.track import Tracker, follow
 from .select.aliases import is_aliased
 from .select.extension import drop_doubted
 from .select.order import Order, is_too_broad
-from .select.review import REFIT, RESEED, SETTLED, Review, mend, review_frame
+from .select.pilot import is_sound
+from .select.review import RESEED, SETTLED, Review, is_saturated, mend, review_frame
 
 _ANALYSE = -1  # not yet a status
 _ROUNDS = 8  # of fit and review. Frames with every fault at once were seen to need five
@@ -109,6 +110,22 @@ def _prescreen(pipeline: Pipeline, raw: Row) -> bool:
 
 
 @kernel
+def _place_pilot(pipeline: Pipeline[Fitter], first: bool, warm: bool, task: int) -> None:
+    """Poles to start a round with. New seeds are dear, so the clear lines are tried first."""
+    fitter, extension = pipeline.wide, pipeline.review.extension
+    model, screen = extension.model, extension.screen
+    extension.pilot |= task == RESEED
+    place_poles(fitter, first, warm, not first)
+    if task == RESEED and not first:
+        drop_doubted(extension)
+        if is_sound(model):
+            return
+        place_poles(fitter, False, warm, False)
+    if extension.pilot and (screen.rejected or screen.levelled):
+        drop_doubted(extension)
+
+
+@kernel
 def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool) -> int:
     """Fit at the full rate, and review the samples, until neither changes the other.
 
@@ -121,17 +138,16 @@ def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool)
         code = _admit(fitter.order, review.screen.frame)
         if code != _ANALYSE:
             return code
-        review.extension.pilot |= task == RESEED
-        place_poles(fitter, left == _ROUNDS - 1, warm, task == REFIT)
-        if review.extension.pilot and (review.screen.rejected or review.screen.levelled):
-            drop_doubted(review.extension)
-            evaluate(review.model)
+        _place_pilot(pipeline, left == _ROUNDS - 1, warm, task)
         fit_roughly(fitter)
+        if fitter.misfit.enabled and is_saturated(review):
+            fitter.verdict = status.SATURATED
+            break
         task = review_frame(review, raw, floor.coloured) if left else SETTLED
         if task == SETTLED and whole:
             choose_poles(fitter)
-            if review.extension.pilot and review.screen.rejected:
-                review.rss = 0.0  # only now can clipped and stuck samples return
+            if review.extension.pilot and (review.screen.rejected or review.screen.onset):
+                review.rss = 0.0  # only now can samples return, and the end of a blow go
             review.extension.pilot = False
             if left and fitter.verdict == status.CONVERGED:
                 task = review_frame(review, raw, floor.coloured)
@@ -147,6 +163,8 @@ def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
     suspect = _prescreen(pipeline, raw)
     if pipeline.zoom.step > 1:
         if suspect and _fit_screened(pipeline, raw, False, False) == _ANALYSE:
+            if pipeline.wide.verdict == status.SATURATED:
+                return _ANALYSE
             mend(pipeline.review)
         code = _zoom_in(pipeline)
         if code == _ANALYSE and pipeline.report.zoomed:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..algebra.vectors import pole
-from ..fit.varpro import PAIR, Model, is_exact, own_energy, remove
+from ..fit.varpro import PAIR, Model, evaluate, is_exact, own_energy, remove
 from ..load.screen import CLIPPED, LEAST_LENGTH, Raw, Screen, sample
 from ..machine import Space, Table, abs2, inline, kernel
 from .baseline import is_slow
@@ -62,10 +62,13 @@ def is_doubted(e: Extension, k: int) -> bool:
 
 @kernel
 def drop_doubted(e: Extension) -> None:
-    """From an evaluated model, which is then no longer so."""
-    for k in range(e.model.modes.count - 1, -1, -1):
+    """From an evaluated model, which is left so."""
+    count = e.model.modes.count
+    for k in range(count - 1, -1, -1):
         if is_doubted(e, k):
             remove(e.model.modes, k)
+    if e.model.modes.count < count:
+        evaluate(e.model)
 
 
 @inline

@@ -20,6 +20,7 @@ from ..machine import (
     abs2,
     conj,
     head,
+    inline,
     kernel,
     larger,
     load,
@@ -35,6 +36,7 @@ _WINSOR = 4.0  # times the mean, at which a bin is cut. That loses 2 % of the no
 _KEPT = 0.75  # the share of a window's bins that are independent under the taper
 _LISTENED = 8  # channels that are enough to hear colour in
 _HALVINGS = 8
+_FEW = 4.0  # bins. What a crowd of holes spreads is as uncertain: clipping gives it lines
 _USUAL_END = 4.0  # times the mean power: an end sample whose leakage the thresholds allow for
 _STALE = 0.02  # the change in the rss that calls for a new look
 
@@ -271,6 +273,16 @@ def _node_below(floor: Floor, angle: float) -> int:
     return low
 
 
+@inline
+def _spread_by_holes(floor: Floor, s: complex, met: float) -> float:
+    """Holes whiten their share of the noise, and a fast decay may live where they are many."""
+    model = floor.model
+    if model.frame.pattern == FULL:
+        return 0.0
+    k = min(int(math.log2(max(-2.0 * s.real * model.frame.length, 1.0))), _HALVINGS - 1)
+    return max(floor.gaps[k] - floor.gaps[0], 0.0) * max(model.rss / max(model.dof, 1) - met, 0.0)
+
+
 @kernel
 def level(floor: Floor, s: complex) -> float:
     """The noise variance that the atom exp(s t) meets: the floor, under the atom's Lorentzian."""
@@ -293,10 +305,7 @@ def level(floor: Floor, s: complex) -> float:
         tails, weight = tails + mass * load(floor.level, k), weight + mass
     met = total(tails) / max(total(weight), 1.0) + here * max(1.0 - total(weight), 0.0)
     met += (floor.ends - 1.0) * max(met - here, 0.0)
-    # Holes whiten their share of the noise, and a fast decay may live where they are many.
-    k = min(int(math.log2(max(-s.real * floor.model.frame.length, 1.0))), _HALVINGS - 1)
-    mean = floor.model.rss / max(floor.model.dof, 1)
-    return met + max(floor.gaps[k] - floor.gaps[0], 0.0) * max(mean - met, 0.0)
+    return met + _spread_by_holes(floor, s, met)
 
 
 @kernel
@@ -306,7 +315,10 @@ def cells(floor: Floor, s: complex) -> float:
     j = _node_below(floor, s.imag)
     arc = floor.reach[j] + floor.reach[j + 1] + abs(s.real)
     bins = _KEPT * arc / TAU * frame.n_observed / frame.n_live
-    return min(max(bins, 4.0) * floor.channels * (2.0 if frame.real else 1.0), floor.model.dof)
+    here = max(floor.level[j], floor.level[j + 1])
+    spread = _spread_by_holes(floor, s, here)
+    bins = (here + spread) / (here / max(bins, _FEW) + spread / _FEW)
+    return min(bins * floor.channels * (2.0 if frame.real else 1.0), floor.model.dof)
 
 
 @kernel

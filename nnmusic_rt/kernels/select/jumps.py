@@ -13,7 +13,7 @@ from ..machine import LANES, abs2, head, kernel, larger, largest, load, splat, t
 
 _SUDDEN = 4.0  # rms differences. Noise passes it twice over in a sample of 10^9
 _AROUND = 8  # differences on either side, which must be far smaller
-_AGREED = 2.5  # standard deviations within which a wider window repeats a narrower one's height
+_AGREED = 3.5  # standard deviations within which a wider window repeats a narrower one's height
 
 
 @kernel

@@ -5,7 +5,7 @@ of the spectrum. And it can lose a slope, which is a double pole, beside the off
 """
 
 from ..fit.descent import ROUGHLY
-from ..fit.varpro import ModeList, append, append_pole, copy_modes, evaluate, is_exact, own_energy
+from ..fit.varpro import Model, ModeList, append, append_pole, copy_modes, evaluate, is_exact, own_energy
 from ..machine import Table, kernel
 from .baseline import is_slow
 from .escape import has_many_holes
@@ -14,6 +14,17 @@ from .order import Order, bar, threshold, update, weigh
 
 _MANY = 6  # seeds. Fewer cannot empty a window of the floor, other than those at 0 Hz
 _LEFT = 0.7  # the most of the rss that a slope may leave. A lesser one can pass as noise
+_SOUND = 0.3  # of the energy: the most that poles worth keeping leave
+_PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
+
+
+@kernel
+def is_sound(model: Model) -> bool:
+    """Whether the evaluated poles are separate lines that explain most of the frame."""
+    sound = model.rss < _SOUND * model.frame.total_energy
+    for k in range(model.modes.count):
+        sound &= model.inflation[k] < _PROPPED or is_slow(model, k)
+    return sound
 
 
 @kernel

@@ -36,6 +36,7 @@ _NOTICED = 5.5  # a frame with none so far out is not reviewed. Noise passes in 
 _DISTINCT = 1.7  # times the frame's scale, past which a block has its own: 2.5 times its scatter
 _RISE = 2.0  # the most that a block's scale may exceed the last one's. Misfit fades; bursts rise
 _MENDABLE = 0.03  # of the samples: putting the model in their place hardly biases a second fit
+_SATURATED = 0.75  # of the samples. Measured: with more clipped, a quarter of the fits mislead
 _STALE = 0.02  # the change in the rss that calls for another review
 
 
@@ -222,6 +223,17 @@ def review_frame(review: Review, raw: Raw, coloured: bool) -> int:
     if screen.onset > onset or review.removed > 0.5 * model.rss:
         return RESEED
     return REFIT if review.changes or screen.onset < onset else SETTLED
+
+
+@kernel
+def is_saturated(review: Review) -> bool:
+    """Whether so many samples are clipped that the rest are only where the signal crosses 0."""
+    screen, frame, clipped = review.screen, review.model.frame, 0
+    most = _SATURATED * (frame.length * frame.channels - screen.missing)
+    for n in range(frame.channels if screen.rejected > most else 0):
+        for t in range(screen.onset, frame.size):
+            clipped += screen.flags[n, t] == CLIPPED | ASIDE
+    return clipped > most and not is_exact(review.model)
 
 
 @kernel
