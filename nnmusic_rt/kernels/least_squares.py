@@ -17,7 +17,7 @@ from .select.elimination import eliminate_poles
 from .select.escape import escape, has_many_holes, is_clear, is_sparse
 from .select.lookalikes import find_lookalikes
 from .select.order import GUARD, INSIDE, bar, be_lenient, is_starved, prune, update, weigh
-from .select.pilot import thin_seeds, try_slope
+from .select.pilot import thin_poles, thin_seeds, try_slope
 from .select.pursuit import Pursuit, grow, leaves_a_line
 from .select.seed import Seeder, seed
 
@@ -199,6 +199,8 @@ def choose_poles(fitter: Fitter) -> None:
     if not (unfitted or has_many_holes(model.frame)):
         _reweigh(fitter)  # the residual is noise already, and the loudest would breed false poles
     _search(fitter)
+    if fitter.verdict == status.CONVERGED and thin_poles(order, pursuit.best, pursuit.strength):
+        _search(fitter)
     for _ in range(_REWEIGHINGS):
         if fitter.verdict != status.CONVERGED or not _reweigh(fitter):
             break

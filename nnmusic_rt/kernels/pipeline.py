@@ -3,6 +3,7 @@
 from typing import Generic, TypeVar
 
 from . import status
+from .fit.descent import ROUGHLY
 from .fit.varpro import freedom
 from .least_squares import Fitter, choose_poles, conclude, fit_roughly, place_poles
 from .load.frame import FULL, Frame, condition, largest_gain, read
@@ -18,8 +19,8 @@ from .report.lines import Lines
 from .report.result import Report, Row, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
 from .select.aliases import is_aliased
-from .select.extension import drop_doubted
-from .select.order import Order, is_too_broad
+from .select.extension import drop_doubted, may_hide_a_fault
+from .select.order import Order, is_too_broad, restore, save, update
 from .select.pilot import is_sound
 from .select.review import RESEED, SETTLED, Review, is_saturated, mend, review_frame
 
@@ -91,6 +92,16 @@ def _zoom_in(pipeline: Pipeline) -> int:
 
 
 @kernel
+def _skip_lead(screen: Screen, raw: Row) -> None:
+    lead = find_start(screen)
+    if lead > 0:
+        screen.onset += lead
+        if not screen.examined:
+            examine(screen, raw, False)
+        reload(screen, raw)
+
+
+@kernel
 def _prescreen(pipeline: Pipeline, raw: Row) -> bool:
     """Set aside what looks spoiled without a model. True if anything does."""
     screen = pipeline.review.screen
@@ -101,11 +112,7 @@ def _prescreen(pipeline: Pipeline, raw: Row) -> bool:
     repeats, spiky = glance(screen.frame, pipeline.zoom.step > 1)  # a filter smears what it misses
     if (repeats or spiky) and examine(screen, raw, spiky):
         reload(screen, raw)
-    screen.onset = find_start(screen)
-    if screen.onset > 0:
-        if not screen.examined:
-            examine(screen, raw, False)
-        reload(screen, raw)
+    _skip_lead(screen, raw)
     return screen.onset > 0 or screen.rejected > 0
 
 
@@ -126,6 +133,21 @@ def _place_pilot(pipeline: Pipeline[Fitter], first: bool, warm: bool, task: int)
 
 
 @kernel
+def _probe(pipeline: Pipeline[Fitter], raw: Row) -> int:
+    """Review the samples without a crowd of minor poles, which come back if nothing is found."""
+    fitter, review = pipeline.wide, pipeline.review
+    save(fitter.order, fitter.pursuit.best)
+    review.extension.probing, review.rss = True, 0.0
+    drop_doubted(review.extension)
+    update(fitter.order, ROUGHLY)
+    task = review_frame(review, raw, fitter.order.floor.coloured)
+    review.extension.probing = False
+    if task == SETTLED:
+        restore(fitter.order, fitter.pursuit.best)
+    return task
+
+
+@kernel
 def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool) -> int:
     """Fit at the full rate, and review the samples, until neither changes the other.
 
@@ -138,12 +160,15 @@ def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool)
         code = _admit(fitter.order, review.screen.frame)
         if code != _ANALYSE:
             return code
-        _place_pilot(pipeline, left == _ROUNDS - 1, warm, task)
+        first = left == _ROUNDS - 1
+        _place_pilot(pipeline, first, warm, task)
         fit_roughly(fitter)
         if fitter.misfit.enabled and is_saturated(review):
             fitter.verdict = status.SATURATED
             break
         task = review_frame(review, raw, floor.coloured) if left else SETTLED
+        if task == SETTLED and first and review.screen.active and may_hide_a_fault(review.model):
+            task = SETTLED if fitter.order.fixed else _probe(pipeline, raw)
         if task == SETTLED and whole:
             choose_poles(fitter)
             if review.extension.pilot and (review.screen.rejected or review.screen.onset):
@@ -155,6 +180,8 @@ def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool)
             break
         reload(review.screen, raw)
         review.rss = 0.0
+        if task == RESEED and not review.extension.extended:  # spikes may have hidden the lead
+            _skip_lead(review.screen, raw)
     return _ANALYSE
 
 

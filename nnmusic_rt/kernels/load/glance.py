@@ -23,7 +23,7 @@ from ..machine import (
 from .frame import Frame
 from .screen import BLOCK
 
-_WATCHED = 4  # channels in which faults that would show in all of them are sought
+_WATCHED = 8  # channels in which faults that would show in all of them are sought
 _CREST = 30.0  # times the mean power, which Gaussian noise passes in 4 samples of 10^8
 _LOCAL_CREST = 7.0  # times the mean size of its block, which it passes in a sample of 10^7
 # A tone's sample is at most 3 times the larger of the next two. Gaussian noise, of any colour,
@@ -118,10 +118,9 @@ def glance(frame: Frame, closely: bool) -> tuple[bool, bool]:
             x = magnitude(load(row, t))
             y, z = magnitude(load(row, t + 1)), magnitude(load(row, t + 2))
             there = load(mask, t + 1) * load(mask, t + 2)
-            ties += keep(there, 1e-300 - abs2((x - y) * (x - z)))
+            ties += keep(there, 1e-300 - abs2(x - y))
             lone += keep(there, x - larger(y, z) * _LONE)
-        if closely or total(ties) > 0.0:
-            repeats = repeats or _extremes_recur(frame, n) or _has_run(frame, n)
+        repeats = repeats or _extremes_recur(frame, n) or (total(ties) > 0.0 and _has_run(frame, n))
         spiky = spiky or (closely and _has_local_crest(frame, n))
         seen += frame.observed[n]
     chance = _LONE_BY_CHANCE * seen * (1.0 if frame.real else 0.1)

@@ -28,7 +28,7 @@ def _is_at(screen: Screen, t: int, rail: float) -> bool:
 
 
 @kernel
-def _flag_rail(screen: Screen, n: int, imaginary: int, rail: float, least: int) -> None:
+def _flag_rail(screen: Screen, n: int, imaginary: int, rail: float, least: float) -> None:
     """A value is a rail if it recurs far more often than those next to it, and than `least`.
 
     A converter's two signs and two parts often share their limit, and then count together.
@@ -48,7 +48,8 @@ def _flag_rail(screen: Screen, n: int, imaginary: int, rail: float, least: int) 
             above, over = (x, 1) if x < above - near else (above, over + 1)
     shared = max(under, over) <= 1 and rail != 0.0  # values do not repeat by chance
     count = alike if shared else count
-    for t in range(screen.frame.size if count > _PILED * max(under, over, least) else 0):
+    usual = least if shared else max(under, over, least)
+    for t in range(screen.frame.size if count > _PILED * usual else 0):
         if _part(screen, t, imaginary) == rail or (shared and _is_at(screen, t, rail)):
             screen.flags[n, t] = CLIPPED | ASIDE
 
@@ -58,6 +59,7 @@ def _flag_clipping(screen: Screen, n: int, imaginary: int) -> None:
     """The rails are the extremes, or if spikes came after, the extremes of the repeated values."""
     size, unit = screen.frame.size, 1e9 * screen.frame.gain[n]
     low, high, least, most, lows, highs = math.inf, -math.inf, math.inf, -math.inf, 0, 0
+    others = 0  # repeats between those: with none, no value recurs by chance
     met, last_slot = screen.seen, (1 << int(math.log2(size))) - 1  # a hash table of values
     for slot in range(0, size, LANES):
         store(met, slot, math.inf)
@@ -70,12 +72,13 @@ def _flag_clipping(screen: Screen, n: int, imaginary: int) -> None:
         slot = int(x * unit) & last_slot if abs(x * unit) < 1e18 else 0
         if met[slot] == x:
             least, most = min(least, x), max(most, x)
+            others += least < x < most
         met[slot] = x
     for rail, count, repeated in ((low, lows, least), (high, highs, most)):
         if count > _PILED and low < high:
-            _flag_rail(screen, n, imaginary, rail, 1)
+            _flag_rail(screen, n, imaginary, rail, 1.0)
         elif least <= most and low < high:
-            _flag_rail(screen, n, imaginary, repeated, 2)
+            _flag_rail(screen, n, imaginary, repeated, 2.0 if others else 0.0)
 
 
 @kernel

@@ -29,6 +29,7 @@ _UNFITTED = 0.15  # of the power after a strike, which the residual must hold
 _SWEPT = 0.1  # the least rms change of the correlation between neighbours, over the frame
 _RESONANT = 4.0  # the floor falls so many times within `_FLANK` of a peak's frequency
 _FLANK = 0.4
+_ROW = 3  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
 _GROWTH = 0.5  # e-foldings over the frame
@@ -188,7 +189,9 @@ def find_misfit(m: Misfit) -> int:
     if not m.enabled or is_exact(model) or frame.length < _LEAST_LENGTH:
         return status.CONVERGED
     series = model.modes.count > 2 and _expansion(m) >= 0
-    if not (series or share > _LARGE or floor.coloured or (share > _NOTABLE and not floor.enabled)):
+    # Among few samples, a row of poles can leave a strike's residual looking white.
+    doubtful = share > _NOTABLE and (model.modes.count > _ROW or not floor.enabled)
+    if not (series or share > _LARGE or floor.coloured or doubtful):
         return status.CONVERGED
     _write_blocks(m, series)
     if _is_struck(m, -1.0 if series else _UNFITTED):

@@ -1,9 +1,10 @@
 """A sloping baseline is fitted by slow poles, and they are no modes."""
 
-from ..algebra.vectors import pole
+from ..algebra.vectors import TAU, pole
 from ..fit.varpro import PAIR, Model
 from ..machine import abs2, inline, kernel
 
+DRIFT_BINS = 20.0  # from 0 Hz, within which a baseline may wander
 _POINTS = 9  # at which the slow poles' sum is compared with a straight line
 
 
@@ -11,6 +12,11 @@ _POINTS = 9  # at which the slow poles' sum is compared with a straight line
 def is_slow(model: Model, k: int) -> bool:
     """Whether mode k turns by under half a cycle, and decays by under pi e-foldings."""
     return abs2(model.modes.s[k]) * model.frame.length**2 < 10.0
+
+
+@inline
+def is_low(model: Model, k: int) -> bool:
+    return abs(model.modes.s[k].imag) * model.frame.length < DRIFT_BINS * TAU
 
 
 @kernel

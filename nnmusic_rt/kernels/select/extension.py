@@ -12,12 +12,14 @@ from ..algebra.vectors import pole
 from ..fit.varpro import PAIR, Model, evaluate, is_exact, own_energy, remove
 from ..load.screen import CLIPPED, LEAST_LENGTH, Raw, Screen, sample
 from ..machine import Space, Table, abs2, inline, kernel
-from .baseline import is_slow
+from .baseline import is_low, is_slow
 
 _BRIEF = -0.35  # log r under which a pole lives for a few samples, and may stand for spoiled ones
 _FLEETING = -1.4  # and under which all but a sixteenth of its energy is in one sample
 _LASTING = 16.0  # samples to an e-folding: more than spikes can mimic, in a frame of 512 or more
-_EARLY = 12.0  # e-foldings: such a pole lives in the loud start, where frequent spikes hide
+_EARLY = 12.0  # e-foldings: such a pole lives in the loud start, where spoiled samples hide
+_BRIEFER = 3.0  # times the strongest pole's decay
+_POOR = 0.5  # of the energy: a pilot that leaves more explains a quiet lead as well as anything
 _MAJOR, _MINOR = 0.2, 0.003  # shares of the frame's energy
 _UNEXPLAINED = 3.0  # the cost of a sample three deviations off: that of one in a blow
 _MOST = 9.0  # the cost of any outlier
@@ -34,6 +36,7 @@ class Extension(Space):
         self.power = Table(np.complex128, model.capacity)  # z^t at the row that is weighed
         self.step = Table(np.complex128, model.capacity)
         self.pilot = False  # the model is the rough one, from before the search
+        self.probing = False  # it is being tried without its minor poles near 0 Hz
         self.extended = False  # backwards, in this frame
         self.earliest = 0  # an onset that was extended and then gave way stays there
 
@@ -48,16 +51,44 @@ def is_fast(model: Model, k: int) -> bool:
     return -model.modes.s[k].real * min(_LASTING, model.frame.length / 32.0) > 1.0
 
 
+@inline
+def _is_minor(model: Model, k: int) -> bool:
+    return model.gain[k] < _MAJOR * model.frame.total_energy
+
+
+@kernel
+def _is_local(model: Model, k: int) -> bool:
+    """Whether pole k lives at one end of the frame, and far more briefly than the strongest."""
+    s, strongest = model.modes.s, 0
+    for j in range(model.modes.count):
+        strongest = j if model.gain[j] > model.gain[strongest] else strongest
+    least = max(_EARLY / model.frame.length, _BRIEFER * abs(s[strongest].real))
+    return is_fast(model, k) or abs(s[k].real) > least
+
+
 @kernel
 def is_doubted(e: Extension, k: int) -> bool:
     """Whether pole k may stand for spoiled samples. A pilot model trusts only clear lines."""
     model, frame = e.model, e.model.frame
+    if not e.pilot:
+        return _is_brief(model, k)
+    if (e.screen.levelled or e.probing) and is_low(model, k) and _is_minor(model, k):
+        return True
     if is_slow(model, k):  # the baseline, which shares most of its energy with the offset
         return False
-    minor = model.gain[k] < _MAJOR * frame.total_energy
     faint = own_energy(model, k) < _MINOR * frame.total_energy
     early = e.screen.peppered and -model.modes.s[k].real * frame.length > _EARLY
-    return _is_brief(model, k) or (e.pilot and (faint or ((early or is_fast(model, k)) and minor)))
+    return _is_brief(model, k) or faint or (_is_minor(model, k) and (early or _is_local(model, k)))
+
+
+@kernel
+def may_hide_a_fault(model: Model) -> bool:
+    """Whether enough minor poles crowd at one end, or near 0 Hz, to fit a spike or a jump."""
+    local, low = 0, 0
+    for k in range(model.modes.count if model.modes.count > _CROWD else 0):
+        if _is_minor(model, k):
+            local, low = local + _is_local(model, k), low + is_low(model, k)
+    return max(local, low - 1) >= _CROWD and not is_exact(model)
 
 
 @kernel
@@ -185,7 +216,7 @@ def find_onset(e: Extension, raw: Raw) -> int:
     """The index in the caller's frame at which the evaluated model starts to hold."""
     onset = e.screen.onset
     found = onset if e.pilot else onset + _transient(e)
-    if found == onset:
+    if found == onset and not (e.pilot and e.model.rss > _POOR * e.model.frame.total_energy):
         found = _earlier(e, raw)
     if found == onset:
         found = _later(e, raw)

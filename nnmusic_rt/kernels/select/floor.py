@@ -27,8 +27,9 @@ from ..machine import (
     splat,
     total,
 )
+from .baseline import DRIFT_BINS
 
-_NEAR_ZERO = (2.5, 5.0, 10.0, 20.0)  # the centres of the narrow windows, in bins
+_NEAR_ZERO = (2.5, 5.0, 10.0, DRIFT_BINS)  # the centres of the narrow windows, in bins
 _HOP, _MOST_HOPS = 32, 64  # bins between the other centres, and their greatest number
 _LEAST_LENGTH = 32  # a shorter frame has no spectrum to speak of
 _CLEARLY = 4.3  # standard deviations, which white noise passes once in 100,000 tries
@@ -217,7 +218,7 @@ def drift(floor: Floor, s: complex) -> float:
     extrapolated, as that of a random walk or of steps: 1 / f^2.
     """
     unit = TAU / floor.model.frame.length
-    if not floor.coloured or abs(s.imag) > _NEAR_ZERO[-1] * unit:
+    if not floor.coloured or abs(s.imag) > DRIFT_BINS * unit:
         return 0.0
     return floor.wander / (max(abs(s.real), 0.5 * unit) * 0.5 * unit + s.imag * s.imag)
 

@@ -13,6 +13,8 @@ from ..machine import LANES, abs2, head, kernel, larger, largest, load, splat, t
 
 _SUDDEN = 4.0  # rms differences. Noise passes it twice over in a sample of 10^9
 _AROUND = 8  # differences on either side, which must be far smaller
+_WATCHED, _STRAYS = 32, 0.05  # the fewest samples after a jump that are watched; the share let off
+_SWING = 0.25  # of a jump: more than the 18 % by which a smooth fit overshoots it (Gibbs)
 _AGREED = 3.5  # standard deviations within which a wider window repeats a narrower one's height
 
 
@@ -54,6 +56,19 @@ def _jumps_at(screen: Screen, i: int, limit: float) -> bool:
 
 
 @kernel
+def _stays(screen: Screen, i: int, count: int) -> bool:
+    """Whether samples at equal distances on either side keep their order. Slow poles can close the
+    gap between them, but only a strike swings them far the other way."""
+    row, step, back = screen.row, screen.row[i] - screen.row[i - 1], 0
+    for k in range(min(max(count // 16, _WATCHED), count - i)):
+        gap = row[i + k] - row[max(i - 1 - k, 0)]
+        back += (gap * step.conjugate()).real < -_SWING * abs2(step)
+        if back > 1 + _STRAYS * k:
+            return False
+    return True
+
+
+@kernel
 def _height(screen: Screen, i: int, count: int, variance: float) -> tuple[complex, float]:
     """The mean after sample i less that before, and its variance. The windows double for as long
     as the answer stays the same (Lepski)."""
@@ -83,7 +98,8 @@ def _level_channel(screen: Screen, model: Model, n: int) -> tuple[int, int]:
             j = k if screen.seen[i - 1] < screen.jump_at[n, k] <= screen.seen[i] else j
         sudden = abs2(screen.row[i] - screen.row[i - 1]) > limit
         sudden &= screen.seen[i + 2] - screen.seen[i - 3] < _AROUND  # anything fits in a long hole
-        if j < known or (sudden and j < JUMPS and _jumps_at(screen, i, limit)):
+        new = sudden and j < JUMPS and _jumps_at(screen, i, limit) and _stays(screen, i, count)
+        if j < known or new:
             height, doubt = _height(screen, i, count, 0.5 * usual)
             if j >= known:
                 screen.jumps[n], screen.jump_at[n, j], screen.jump[n, j] = j + 1, screen.seen[i], 0j

@@ -4,15 +4,25 @@ It takes all that stands above white noise for lines, and a row of poles can emp
 of the spectrum. And it can lose a slope, which is a double pole, beside the offset.
 """
 
-from ..fit.descent import ROUGHLY
-from ..fit.varpro import Model, ModeList, append, append_pole, copy_modes, evaluate, is_exact, own_energy
-from ..machine import Table, kernel
-from .baseline import is_slow
+from ..fit.descent import ROUGHLY, STAY
+from ..fit.varpro import (
+    Model,
+    ModeList,
+    append,
+    append_pole,
+    copy_modes,
+    evaluate,
+    is_exact,
+    own_energy,
+)
+from ..machine import Table, inline, kernel
+from .baseline import is_low, is_slow
 from .escape import has_many_holes
 from .floor import entropy, listen
 from .order import Order, bar, threshold, update, weigh
 
 _MANY = 6  # seeds. Fewer cannot empty a window of the floor, other than those at 0 Hz
+_ROW, _WEAK = 3, 5.0  # so many poles near 0 Hz or under this margin can do so
 _LEFT = 0.7  # the most of the rss that a slope may leave. A lesser one can pass as noise
 _SOUND = 0.3  # of the energy: the most that poles worth keeping leave
 _PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
@@ -27,38 +37,67 @@ def is_sound(model: Model) -> bool:
     return sound
 
 
+@inline
+def _may_thin(order: Order) -> bool:
+    """With many holes, the data's spectrum is mostly aliases of its lines."""
+    model = order.fit.model
+    free = order.floor.enabled and not order.fixed
+    return free and not is_exact(model) and not has_many_holes(model.frame)
+
+
 @kernel
-def thin_seeds(order: Order, seeds: ModeList, energy: Table) -> None:
-    """Keep only the evaluated seeds that stand out, if what they leave is steady noise, and the
-    others had made it no likelier than a choice of noise peaks would."""
+def _thin(order: Order, poles: ModeList, energy: Table) -> bool:
+    """Keep only the poles that stand out of the frame's own spectrum, if they leave steady noise,
+    and the others made it no likelier than a choice among its peaks would."""
     model, floor = order.fit.model, order.floor
-    if model.modes.count < _MANY or order.fixed or not floor.enabled or is_exact(model):
-        return
-    if has_many_holes(model.frame):  # the data's spectrum is then mostly aliases of its lines
-        return
-    listen(floor, False)
-    if not floor.steady:  # the seeds leave white noise, or their own errors
-        floor.heard, floor.coloured = 0.0, False
-        return
-    copy_modes(model.modes, seeds)
+    copy_modes(model.modes, poles)
     with_all = entropy(floor)
-    for k in range(seeds.count):
+    for k in range(poles.count):
         energy[k] = own_energy(model, k) / max(model.inflation[k], 1.0) ** 0.5
     model.modes.count = 0
     evaluate(model)
     listen(floor, True)
     floor.wander = 0.0
-    for k in range(seeds.count if floor.coloured else 0):
-        if energy[k] > bar(order, seeds.s[k]):
-            append(model.modes, seeds.s[k], seeds.kind[k])
-    if floor.coloured and model.modes.count < seeds.count - 1:
+    for k in range(poles.count if floor.coloured else 0):
+        if energy[k] > bar(order, poles.s[k]):
+            append(model.modes, poles.s[k], poles.kind[k])
+    if floor.coloured and model.modes.count < poles.count - 1:
         update(order, ROUGHLY)
-        dropped = seeds.count - model.modes.count
-        if floor.steady and entropy(floor) - with_all < dropped * threshold(order):
-            return
-    copy_modes(seeds, model.modes)
+        price = (poles.count - model.modes.count) * threshold(order)
+        if floor.steady and entropy(floor) - with_all < price:
+            return True
+    copy_modes(poles, model.modes)
     evaluate(model)
     floor.heard, floor.coloured = 0.0, False
+    return False
+
+
+@kernel
+def thin_seeds(order: Order, seeds: ModeList, energy: Table) -> None:
+    """Of an evaluated model, which is left so."""
+    floor = order.floor
+    if order.fit.model.modes.count >= _MANY and _may_thin(order):
+        listen(floor, False)
+        if floor.steady:  # or else the seeds leave white noise, or their own errors
+            _thin(order, seeds, energy)
+        else:
+            floor.heard, floor.coloured = 0.0, False
+
+
+@kernel
+def thin_poles(order: Order, poles: ModeList, energy: Table) -> bool:
+    """Whether a row of poles had made coloured noise look white. The model is left weighed."""
+    model, low, weak = order.fit.model, 0, 0
+    for k in range(model.modes.count):
+        low, weak = low + is_low(model, k), weak + (order.margin[k] < _WEAK)
+    if weak == 0 or max(low, weak) < _ROW or not _may_thin(order):
+        return False
+    converged = order.fit.converged
+    if _thin(order, poles, energy):
+        return True
+    update(order, STAY)
+    order.fit.converged |= converged
+    return False
 
 
 @kernel

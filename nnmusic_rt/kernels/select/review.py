@@ -32,6 +32,7 @@ SETTLED, REFIT, RESEED = range(3)
 
 # In standard deviations: a sample goes above the first, and returns under the second.
 _OUT, _BACK = 5.0, 4.0
+_TRIM, _TRIMMED = 2.5, 0.967  # a scale is the mean size under so many, which is this share of all's
 _NOTICED = 5.5  # a frame with none so far out is not reviewed. Noise passes in 4 samples of 10^8
 _DISTINCT = 1.7  # times the frame's scale, past which a block has its own: 2.5 times its scatter
 _RISE = 2.0  # the most that a block's scale may exceed the last one's. Misfit fades; bursts rise
@@ -123,8 +124,7 @@ def _write_scales(review: Review, n: int) -> None:
     at_share = size_at_share(frame.real)
     overall = quantile(sizes, 0, length, SHARE, 1e3) / at_share
     for _ in range(3):
-        overall = trimmed_mean(sizes, length, _BACK * overall)
-        overall /= mean_size(frame.real)
+        overall = trimmed_mean(sizes, length, _TRIM * overall) / (_TRIMMED * mean_size(frame.real))
     overall *= 1.0 + (model.columns + 8.0) / count  # it is itself uncertain, and fitted down
     exact = math.sqrt(max(frame.rounding[n], 1e-16 * frame.energy[n] / count))
     overall = max(overall, exact, 0.3 * screen.quantum[n] * frame.gain[n])
