@@ -11,7 +11,7 @@ from .support import assert_poles, made
 
 TOGETHER = "Onset, ramp, clipping, spikes and holes"
 SET_ASIDE = [name for name in CASES if name.startswith(("An onset", "One", "Spikes", "Clip", "40"))]
-NOISY = [name for name in CASES if "noise" in name or name.startswith(("A ra", "A step"))]
+NOISY = [name for name in CASES if name.startswith(("AR", "Pink", "Low", "A ra", "A step"))]
 
 
 @pytest.mark.parametrize("name", SET_ASIDE)
@@ -53,6 +53,38 @@ def test_other_shapes(kind):
 )
 def test_mixtures(spoil):
     assert score(lambda rng: spoil(Frame(rng)), 20, np.random.default_rng(4)).right >= 0.85
+
+
+@pytest.mark.parametrize("name", ["Onset, AR(1) noise and clipping", "A blow of 10 samples"])
+def test_the_start_of_a_strike_adds_no_mode(name):
+    assert score(CASES[name], 40, np.random.default_rng(4)).right >= 0.9
+
+
+@pytest.mark.parametrize("name", [*NOISY, TOGETHER, "A second strike"])
+def test_a_row_of_poles_does_not_hide_a_fault_in_a_short_frame(name):
+    assert score(CASES[name], 60, np.random.default_rng(2), length=256).misled <= 0.1
+
+
+def test_crowded_tones_with_holes_are_not_coloured_noise():
+    rng, estimator = np.random.default_rng(0), nn.Estimator(128)
+    for _ in range(1000):
+        pole = signals.random_poles(6, rng, r_range=(1, 1), f_range=(0.03, 0.31), separation=0.025)
+        frame = signals.synthesize(pole, signals.random_amplitudes(6, None, rng), 128)
+        modes = estimator.process(signals.add_noise(frame, 0.02, rng), rng.random(128) > 0.05)
+        assert signals.pole_error(modes.pole, pole).max() < 1e-3
+
+
+def test_a_frame_that_is_mostly_clipped_says_so():
+    modes = nn.estimate(Frame(np.random.default_rng(0)).noisy().clipped(0.03).samples)
+    assert modes.status is nn.Status.MISFIT and "gain" in modes.advice
+
+
+def test_a_sparse_frame_keeps_its_samples():
+    estimator = nn.Estimator((50, 20), n_modes=3)
+    for seed in range(130):
+        frame = signals.paper_frame(50, 20, seed)[0]
+        observed = signals.random_mask(frame.shape, 0.8, seed)
+        assert not estimator.process(frame, observed).rejected.any()
 
 
 def test_the_onset_and_the_samples_are_reported():

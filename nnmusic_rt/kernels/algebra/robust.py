@@ -23,7 +23,7 @@ def mean_size(real: bool) -> float:
 
 
 @inline
-def _count_above(sizes: Table, first: int, count: int, limit: float) -> float:
+def count_above(sizes: Table, first: int, count: int, limit: float) -> float:
     ones, above = splat(sizes, 1.0), splat(sizes, 0.0)
     for t in range(0, count, LANES):
         above += head(keep(ones, load(sizes, first + t) - limit), count - t)
@@ -33,12 +33,12 @@ def _count_above(sizes: Table, first: int, count: int, limit: float) -> float:
 @kernel
 def quantile(sizes: Table, first: int, count: int, share: float, highest: float) -> float:
     """The size that this share of the samples lie under, to 4 %, by bisecting its logarithm."""
-    above = (1.0 - share) * _count_above(sizes, first, count, 0.0)
+    above = (1.0 - share) * count_above(sizes, first, count, 0.0)
     factor = math.sqrt(_RANGE)
     value = highest / factor
     for _ in range(9):
         factor = math.sqrt(factor)
-        value *= factor if _count_above(sizes, first, count, value) > above else 1.0 / factor
+        value *= factor if count_above(sizes, first, count, value) > above else 1.0 / factor
     return value
 
 

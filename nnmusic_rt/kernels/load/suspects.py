@@ -5,7 +5,7 @@ They are only suspects. Those that the model turns out to explain come back.
 
 import math
 
-from ..algebra.robust import SHARE, follow_run, quantile, size_at_share
+from ..algebra.robust import SHARE, count_above, follow_run, quantile, size_at_share
 from ..machine import LANES, inline, kernel, store
 from .glance import longest_run
 from .screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
@@ -14,6 +14,7 @@ _PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's sh
 _SPIKE = 5.0  # standard deviations
 _FREQUENT = 0.02  # the share of spikes from which they are expected anywhere
 _LEAST_LIKELY, _MOST_LIKELY = 1.7, 5.0  # median sizes, between which such spikes are cut off
+_LEAST_SEEN = 16  # samples of a block, for its scale to be known
 _PROBES = 21  # samples whose median is a channel's level
 
 
@@ -124,7 +125,8 @@ def _write_scales(screen: Screen, n: int, share: float, highest: float) -> int:
     for b in range(blocks):
         count = BLOCK if b < blocks - 1 else size - b * BLOCK
         usual = quantile(screen.sizes, b * BLOCK, count, share, highest)
-        screen.scale[b] = max(usual, 0.5 * screen.quantum[n])
+        known = count_above(screen.sizes, b * BLOCK, count, 0.0) >= _LEAST_SEEN
+        screen.scale[b] = max(usual if known else highest, 0.5 * screen.quantum[n])
     return blocks
 
 

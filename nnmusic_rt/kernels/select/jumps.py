@@ -13,8 +13,7 @@ from ..machine import LANES, abs2, head, kernel, larger, largest, load, splat, t
 
 _SUDDEN = 4.0  # rms differences. Noise passes it twice over in a sample of 10^9
 _AROUND = 8  # differences on either side, which must be far smaller
-_WATCHED, _STRAYS = 32, 0.05  # the fewest samples after a jump that are watched; the share let off
-_SWING = 0.25  # of a jump: more than the 18 % by which a smooth fit overshoots it (Gibbs)
+_CALM = 5.0  # times the usual square, the most that those may have. After a strike they are large
 _AGREED = 3.5  # standard deviations within which a wider window repeats a narrower one's height
 
 
@@ -44,7 +43,7 @@ def _gather(screen: Screen, model: Model, n: int) -> int:
 
 
 @kernel
-def _jumps_at(screen: Screen, i: int, limit: float) -> bool:
+def _jumps_at(screen: Screen, i: int, usual: float) -> bool:
     row, around = screen.row, 0.0
     step = row[i] - row[i - 1]
     for k in range(1, 3):
@@ -52,20 +51,8 @@ def _jumps_at(screen: Screen, i: int, limit: float) -> bool:
             return False
     for k in range(1, _AROUND):
         around += abs2(row[i + k] - row[i + k - 1]) + abs2(row[i - k] - row[i - k - 1])
-    return abs2(row[i + 1] - row[i - 2]) > limit and abs2(step) * _AROUND > 4.0 * around
-
-
-@kernel
-def _stays(screen: Screen, i: int, count: int) -> bool:
-    """Whether samples at equal distances on either side keep their order. Slow poles can close the
-    gap between them, but only a strike swings them far the other way."""
-    row, step, back = screen.row, screen.row[i] - screen.row[i - 1], 0
-    for k in range(min(max(count // 16, _WATCHED), count - i)):
-        gap = row[i + k] - row[max(i - 1 - k, 0)]
-        back += (gap * step.conjugate()).real < -_SWING * abs2(step)
-        if back > 1 + _STRAYS * k:
-            return False
-    return True
+    calm = around < min(0.25 * abs2(step), 2.0 * _CALM * usual) * _AROUND
+    return calm and abs2(row[i + 1] - row[i - 2]) > _SUDDEN**2 * usual
 
 
 @kernel
@@ -98,8 +85,7 @@ def _level_channel(screen: Screen, model: Model, n: int) -> tuple[int, int]:
             j = k if screen.seen[i - 1] < screen.jump_at[n, k] <= screen.seen[i] else j
         sudden = abs2(screen.row[i] - screen.row[i - 1]) > limit
         sudden &= screen.seen[i + 2] - screen.seen[i - 3] < _AROUND  # anything fits in a long hole
-        new = sudden and j < JUMPS and _jumps_at(screen, i, limit) and _stays(screen, i, count)
-        if j < known or new:
+        if j < known or (sudden and j < JUMPS and _jumps_at(screen, i, usual)):
             height, doubt = _height(screen, i, count, 0.5 * usual)
             if j >= known:
                 screen.jumps[n], screen.jump_at[n, j], screen.jump[n, j] = j + 1, screen.seen[i], 0j
