@@ -122,6 +122,7 @@ def _place_pilot(pipeline: Pipeline[Fitter], first: bool, warm: bool, task: int)
     fitter, extension = pipeline.wide, pipeline.review.extension
     model, screen = extension.model, extension.screen
     extension.pilot |= task == RESEED
+    fitter.seeder.hasty = screen.rejected > 0 and not fitter.order.fixed
     place_poles(fitter, first, warm, not first)
     if task == RESEED and not first:
         drop_doubted(extension)

@@ -18,6 +18,7 @@ _BRIEF = -0.35  # log r under which a pole lives for a few samples, and may stan
 _FLEETING = -1.4  # and under which all but a sixteenth of its energy is in one sample
 _LASTING = 16.0  # samples to an e-folding: more than spikes can mimic, in a frame of 512 or more
 _EARLY = 12.0  # e-foldings: such a pole lives in the loud start, where spoiled samples hide
+_IDLE = 0.1  # of the rss: a pole with less does not sharpen a review
 _BRIEFER = 3.0  # times the strongest pole's decay
 _POOR = 0.5  # of the energy: a pilot that leaves more explains a quiet lead as well as anything
 _MAJOR, _MINOR = 0.2, 0.003  # shares of the frame's energy
@@ -76,7 +77,7 @@ def is_doubted(e: Extension, k: int) -> bool:
         return True
     if is_slow(model, k):  # the baseline, which shares most of its energy with the offset
         return False
-    faint = own_energy(model, k) < _MINOR * frame.total_energy
+    faint = own_energy(model, k) < max(_MINOR * frame.total_energy, _IDLE * model.rss)
     early = e.screen.peppered and -model.modes.s[k].real * frame.length > _EARLY
     return _is_brief(model, k) or faint or (_is_minor(model, k) and (early or _is_local(model, k)))
 

@@ -56,6 +56,16 @@ def _jumps_at(screen: Screen, i: int, usual: float) -> bool:
 
 
 @kernel
+def _is_struck_at(screen: Screen, i: int, count: int) -> bool:
+    """Whether the samples after i change far more than those before, as no jump makes them."""
+    row, before, after = screen.row, 0.0, 0.0
+    for k in range(1, min(2 * _AROUND, i, count - i)):
+        before += abs2(row[i - k] - row[i - k - 1])
+        after += abs2(row[i + k] - row[i + k - 1])
+    return after > _CALM * before
+
+
+@kernel
 def _height(screen: Screen, i: int, count: int, variance: float) -> tuple[complex, float]:
     """The mean after sample i less that before, and its variance. The windows double for as long
     as the answer stays the same (Lepski)."""
@@ -85,7 +95,8 @@ def _level_channel(screen: Screen, model: Model, n: int) -> tuple[int, int]:
             j = k if screen.seen[i - 1] < screen.jump_at[n, k] <= screen.seen[i] else j
         sudden = abs2(screen.row[i] - screen.row[i - 1]) > limit
         sudden &= screen.seen[i + 2] - screen.seen[i - 3] < _AROUND  # anything fits in a long hole
-        if j < known or (sudden and j < JUMPS and _jumps_at(screen, i, usual)):
+        sudden = sudden and _jumps_at(screen, i, usual) and not _is_struck_at(screen, i, count)
+        if j < known or (sudden and j < JUMPS):
             height, doubt = _height(screen, i, count, 0.5 * usual)
             if j >= known:
                 screen.jumps[n], screen.jump_at[n, j], screen.jump[n, j] = j + 1, screen.seen[i], 0j

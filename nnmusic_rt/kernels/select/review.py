@@ -36,6 +36,7 @@ _TRIM, _TRIMMED = 2.5, 0.967  # a scale is the mean size under so many, which is
 _NOTICED = 5.5  # a frame with none so far out is not reviewed. Noise passes in 4 samples of 10^8
 _DISTINCT = 1.7  # times the frame's scale, past which a block has its own: 2.5 times its scatter
 _RISE = 2.0  # the most that a block's scale may exceed the last one's. Misfit fades; bursts rise
+_SPARE = 12  # samples beyond its amplitudes, without which a channel cannot tell an outlier
 _MENDABLE = 0.03  # of the samples: putting the model in their place hardly biases a second fit
 _SATURATED = 0.75  # of the samples. Measured: with more clipped, a quarter of the fits mislead
 _STALE = 0.02  # the change in the rss that calls for another review
@@ -184,7 +185,8 @@ def _judge_channel(review: Review, raw: Raw, n: int) -> None:
     screen, length, start = review.screen, review.model.frame.length, 0
     _write_errors(review, raw, n)
     _write_scales(review, n)
-    _judge_samples(review, n)
+    if review.model.frame.observed[n] >= review.model.columns + _SPARE:
+        _judge_samples(review, n)
     _judge_class(review, n, CLIPPED, 0, length)
     for t in range(length + 1):
         if t == length or not screen.flags[n, screen.onset + t] & STUCK:

@@ -110,7 +110,8 @@ def find_subspace(seeder: Seeder, frame: Frame) -> None:
         leading_vector(svd)
         return
     steps = seeder.steps if can_impute(seeder, frame) and not seeder.hasty else 0
-    svd.share, svd.strong = _HASTY * seeder.hasty, _STRONG * seeder.counts
+    lost = 1.0 - frame.n_observed / (frame.n_live * frame.length)  # its aliases make a tail
+    svd.share, svd.strong = (_HASTY + 0.4 * lost) * seeder.hasty, _STRONG * seeder.counts
     # The errors in scattered holes would pass for lines. Those of a pattern are no such noise.
     wary = seeder.counts and steps > 0 and frame.pattern == SCATTERED
     svd.floor = hole_noise(seeder.imputer, frame, False) if wary else 0.0
