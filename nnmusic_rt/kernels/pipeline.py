@@ -20,9 +20,10 @@ from .report.result import Report, Row, has_overflowed, write_empty, write_resul
 from .report.track import Tracker, follow
 from .select.aliases import is_aliased
 from .select.extension import drop_doubted, may_hide_a_fault
-from .select.order import Order, is_too_broad, restore, save, update
-from .select.pilot import is_sound
-from .select.review import RESEED, SETTLED, Review, is_saturated, mend, review_frame
+from .select.order import Order, is_too_broad, restore, save, update, weigh
+from .select.pilot import is_incomplete, is_sound
+from .select.pursuit import grow
+from .select.review import RESEED, SETTLED, Review, has_outliers, is_saturated, mend, review_frame
 
 _ANALYSE = -1  # not yet a status
 _ROUNDS = 8  # of fit and review. Frames with every fault at once were seen to need five
@@ -134,6 +135,20 @@ def _place_pilot(pipeline: Pipeline[Fitter], first: bool, warm: bool, task: int)
 
 
 @kernel
+def _complete_pilot(pipeline: Pipeline[Fitter]) -> None:
+    """Search once for a strong line that the seeds missed, since it would blind the review."""
+    fitter, extension = pipeline.wide, pipeline.review.extension
+    model, screen = extension.model, extension.screen
+    if not (screen.active and extension.pilot and is_incomplete(fitter.order)):
+        return
+    if screen.rejected or has_outliers(model):
+        fitter.pursuit.lookalikes.count = 0
+        grow(fitter.pursuit, False, 1)
+        drop_doubted(extension)
+        weigh(fitter.order)
+
+
+@kernel
 def _probe(pipeline: Pipeline[Fitter], raw: Row) -> int:
     """Review the samples without a crowd of minor poles, which come back if nothing is found."""
     fitter, review = pipeline.wide, pipeline.review
@@ -167,6 +182,7 @@ def _fit_screened(pipeline: Pipeline[Fitter], raw: Row, warm: bool, whole: bool)
         if fitter.misfit.enabled and is_saturated(review):
             fitter.verdict = status.SATURATED
             break
+        _complete_pilot(pipeline)
         task = review_frame(review, raw, floor.coloured) if left else SETTLED
         if task == SETTLED and first and review.screen.active and may_hide_a_fault(review.model):
             task = SETTLED if fitter.order.fixed else _probe(pipeline, raw)

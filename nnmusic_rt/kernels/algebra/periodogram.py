@@ -1,8 +1,10 @@
 """|DFT|^2 of a row. With t = 8 i + l, transform over i in the lanes l, then across the lanes."""
 
+from typing import Any
+
 import numpy as np
 
-from ..machine import LANES, Space, Table, abs2, kernel, larger, load, ramp, splat, store
+from ..machine import LANES, Space, Table, abs2, inline, kernel, larger, load, ramp, splat, store
 from .fft import Fft, forward, power_of_two
 from .vectors import whole
 
@@ -26,16 +28,22 @@ class Periodogram(Space):
         self.across[:] = np.exp(-2j * np.pi / LANES * np.outer(lane, lane + LANES // 2)).ravel()
 
 
+@inline
+def taper(like: Table, t: int, length: int) -> Any:
+    """The vector of weights from sample t on. They fade the first and last quarters smoothly."""
+    place = (ramp(like) + (t + 0.5)) * (4.0 / length)
+    edge = larger(0.0 - larger(larger(0.0 - place, place - 4.0), -1.0), 0.0)
+    return edge * edge * (3.0 - edge * 2.0) * _TAPER_GAIN
+
+
 @kernel
 def add_power(plan: Periodogram, x: Table, length: int, gain: float, tapered: bool) -> None:
-    """sums += |DFT of gain x|^2. A taper fades the first and last quarters smoothly."""
+    """sums += |DFT of gain x|^2."""
     work = plan.work
     for t in range(0, length, LANES):
         value = load(x, t) * gain
         if tapered:
-            place = (ramp(x) + (t + 0.5)) * (4.0 / length)
-            edge = larger(0.0 - larger(larger(0.0 - place, place - 4.0), -1.0), 0.0)
-            value *= edge * edge * (3.0 - edge * 2.0) * _TAPER_GAIN
+            value *= taper(x, t, length)
         store(work, t, value)
     for t in range(whole(length), plan.size, LANES):
         store(work, t, 0.0)

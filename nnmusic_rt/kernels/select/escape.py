@@ -29,6 +29,7 @@ _ROUNDS = 3 * _WAYS
 _SPENT = 0.75  # of the steps: the rest are needed to finish with
 _NEARLY_ALL = 0.9  # with so much observed, aliases are too faint to take a line's place
 _HARMLESS = 0.01  # a share of holes whose aliases lie 40 dB under their line
+_HARMLESS_IF_STEADY = 0.2  # and one under which they cannot pass for steady colour
 _CLEAR = 0.05  # a model with a false pole leaves an rss of more than this share of its least gain
 _STRAINED = 10.0  # a variance inflation that hints at several poles in one line's place
 # Samples left over for each column asked. With fewer, which on one channel is four observed numbers
@@ -72,7 +73,8 @@ def _ways(pursuit: Pursuit) -> int:
     # Steady colour is noise, unless many holes have spread a line that was missed.
     unfitted = order.floor.coloured and (not order.floor.steady or has_many_holes(model.frame))
     lost = 1.0 - model.frame.n_observed / (model.frame.n_live * model.frame.length)
-    aliased = unfitted and is_ambiguous(model.frame) and lost > _HARMLESS
+    harmless = _HARMLESS_IF_STEADY if order.floor.steady else _HARMLESS
+    aliased = unfitted and is_ambiguous(model.frame) and lost > harmless
     misled = pursuit.lookalikes.count > 0 or aliased
     if (misled or is_sparse(order)) and not is_clear(order):
         return _WAYS

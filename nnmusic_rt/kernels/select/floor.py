@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..algebra.periodogram import Periodogram, add_power, sort_power
+from ..algebra.periodogram import Periodogram, add_power, sort_power, taper
 from ..algebra.vectors import TAU, add_scaled, clear, dot, energy, whole
 from ..fit.varpro import Model, is_exact, unexplained, write_residuals
 from ..load.frame import FULL
@@ -60,6 +60,7 @@ class Floor(Space):
         self.width = Table(np.float64, self.nodes)  # of the arc that is nearest to it
         self.level = Table(np.float64, self.nodes)  # the variance that white noise would need
         self.gaps = Table(np.float64, _HALVINGS)  # in the frame, its first half, quarter, ...
+        self.kept = _KEPT  # or less, with holes
         self.coloured = False
         self.steady = False  # coloured, and as strong late in the frame as early: true noise
         self.ends = 1.0  # how many times more than usual the frame's ends leak of that noise
@@ -160,12 +161,32 @@ def _robust_mean(power: Table, first: int, count: int) -> float:
 
 
 @kernel
+def _observe_taper(floor: Floor) -> float:
+    """Set `kept`, and return the taper's mean power on the observed samples. A burst of holes may
+    take the very part that it keeps."""
+    frame = floor.model.frame
+    if frame.pattern == FULL:
+        floor.kept = _KEPT
+        return 1.0
+    squares = fourths = splat(frame.mask, 0.0)
+    for i in range(frame.n_live):
+        mask = frame.mask[frame.live[i]]
+        for t in range(0, frame.length, LANES):
+            square = abs2(taper(mask, t, frame.length)) * load(mask, t)
+            squares, fourths = squares + square, fourths + square * square
+    power = total(squares) + 1e-9
+    floor.kept = min(power * power / (total(fourths) + 1e-9) / frame.n_observed, _KEPT)
+    return power / frame.n_observed
+
+
+@kernel
 def _measure(floor: Floor, tapered: bool) -> None:
     """The taper keeps out decays that are not yet fitted, which live at the start. Without it, the
     levels only rise, to what such decays add."""
     model, frame, spectrum = floor.model, floor.model.frame, floor.spectrum
+    gain = (model.rss * (_observe_taper(floor) if tapered else 1.0)) ** -0.5
     for i in range(frame.n_live):
-        add_power(spectrum, model.residual[frame.live[i]], frame.length, model.rss**-0.5, tapered)
+        add_power(spectrum, model.residual[frame.live[i]], frame.length, gain, tapered)
     sort_power(spectrum)
     floor.coloured, half = not tapered, spectrum.size // 2
     for j in range(floor.nodes):
@@ -178,7 +199,7 @@ def _measure(floor: Floor, tapered: bool) -> None:
         floor.level[j] = max(ratio * model.rss / max(model.dof, 1), least)
         # The cube root of a mean of m exponentials is normal (Wilson and Hilferty). A narrow window
         # may be low only because the fit has emptied it.
-        m = _KEPT * 2.0 * floor.reach[j] / TAU * frame.n_observed * floor.channels / frame.n_live
+        m = floor.kept * floor.reach[j] / math.pi * frame.n_observed * floor.channels / frame.n_live
         score = (ratio ** (1.0 / 3.0) - 1.0) * 3.0 * math.sqrt(m)
         emptied = 2.0 * model.columns > floor.reach[j] / TAU * frame.length
         floor.coloured |= score > _CLEARLY or (score < -_CLEARLY and not emptied)
@@ -315,7 +336,7 @@ def cells(floor: Floor, s: complex) -> float:
     frame = floor.model.frame
     j = _node_below(floor, s.imag)
     arc = floor.reach[j] + floor.reach[j + 1] + abs(s.real)
-    bins = _KEPT * arc / TAU * frame.n_observed / frame.n_live
+    bins = floor.kept * arc / TAU * frame.n_observed / frame.n_live
     here = max(floor.level[j], floor.level[j + 1])
     spread = _spread_by_holes(floor, s, here)
     bins = (here + spread) / (here / max(bins, _FEW) + spread / _FEW)

@@ -14,6 +14,8 @@ from ..machine import LANES, abs2, head, kernel, larger, largest, load, splat, t
 _SUDDEN = 4.0  # rms differences. Noise passes it twice over in a sample of 10^9
 _AROUND = 8  # differences on either side, which must be far smaller
 _CALM = 5.0  # times the usual square, the most that those may have. After a strike they are large
+_WATCHED = 32  # samples on either side
+_SWING = 0.35  # of a jump: twice the 18 % by which a smooth fit overshoots it (Gibbs)
 _AGREED = 3.5  # standard deviations within which a wider window repeats a narrower one's height
 
 
@@ -56,13 +58,14 @@ def _jumps_at(screen: Screen, i: int, usual: float) -> bool:
 
 
 @kernel
-def _is_struck_at(screen: Screen, i: int, count: int) -> bool:
-    """Whether the samples after i change far more than those before, as no jump makes them."""
-    row, before, after = screen.row, 0.0, 0.0
-    for k in range(1, min(2 * _AROUND, i, count - i)):
-        before += abs2(row[i - k] - row[i - k - 1])
-        after += abs2(row[i + k] - row[i + k - 1])
-    return after > _CALM * before
+def _stays(screen: Screen, i: int, count: int) -> bool:
+    """Whether samples at equal distances on either side keep their order. Slow poles can close the
+    gap between them, but only a strike swings them far the other way."""
+    row, step, back = screen.row, screen.row[i] - screen.row[i - 1], 0
+    for k in range(min(_WATCHED, count - i)):
+        gap = row[i + k] - row[max(i - 1 - k, 0)]
+        back += (gap * step.conjugate()).real < -_SWING * abs2(step)
+    return back < 3
 
 
 @kernel
@@ -95,7 +98,7 @@ def _level_channel(screen: Screen, model: Model, n: int) -> tuple[int, int]:
             j = k if screen.seen[i - 1] < screen.jump_at[n, k] <= screen.seen[i] else j
         sudden = abs2(screen.row[i] - screen.row[i - 1]) > limit
         sudden &= screen.seen[i + 2] - screen.seen[i - 3] < _AROUND  # anything fits in a long hole
-        sudden = sudden and _jumps_at(screen, i, usual) and not _is_struck_at(screen, i, count)
+        sudden = sudden and _jumps_at(screen, i, usual) and _stays(screen, i, count)
         if j < known or (sudden and j < JUMPS):
             height, doubt = _height(screen, i, count, 0.5 * usual)
             if j >= known:

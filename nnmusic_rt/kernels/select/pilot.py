@@ -25,6 +25,7 @@ _MANY = 6  # seeds. Fewer cannot empty a window of the floor, other than those a
 _ROW, _WEAK = 3, 5.0  # so many poles near 0 Hz or under this margin can do so
 _LEFT = 0.7  # the most of the rss that a slope may leave. A lesser one can pass as noise
 _SOUND = 0.3  # of the energy: the most that poles worth keeping leave
+_MISSED = 0.05  # of the energy: a line with less hides only small faults
 _PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
 
 
@@ -35,6 +36,13 @@ def is_sound(model: Model) -> bool:
     for k in range(model.modes.count):
         sound &= model.inflation[k] < _PROPPED or is_slow(model, k)
     return sound
+
+
+@inline
+def is_incomplete(order: Order) -> bool:
+    """Whether the weighed model leaves enough for a strong line, and not as steady noise."""
+    model = order.fit.model
+    return model.rss > _MISSED * model.frame.total_energy and not order.floor.steady
 
 
 @inline

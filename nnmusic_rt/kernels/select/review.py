@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from ..algebra.robust import SHARE, follow_run, mean_size, quantile, size_at_share, trimmed_mean
+from ..algebra.robust import (
+    SHARE,
+    count_above,
+    follow_run,
+    mean_size,
+    quantile,
+    size_at_share,
+    trimmed_mean,
+)
 from ..fit.atoms import subtract
 from ..fit.varpro import PAIR, Model, is_exact, write_residuals
 from ..load.frame import DEAD, recount
@@ -52,7 +60,7 @@ class Review(Space):
 
 
 @kernel
-def _has_outliers(model: Model) -> bool:
+def has_outliers(model: Model) -> bool:
     """Whether the residual has a sample far out, or the heavy tails that many of them make."""
     frame = model.frame
     write_residuals(model)
@@ -159,6 +167,8 @@ def _judge_samples(review: Review, n: int) -> None:
         if sizes[t] > _BACK * screen.scale[0] and not screen.peppered:
             end, faded, abrupt = follow_run(sizes, t, length, _BACK * screen.scale[0])
             passed = end if faded or not abrupt else 0
+    if count_above(sizes, 0, length, 0.0) < review.model.columns + _SPARE:
+        passed = length
     for t in range(length):
         if sizes[t] > 0.0:
             limit = (_BACK if flags[screen.onset + t] else _OUT) * screen.scale[t // BLOCK]
@@ -185,8 +195,7 @@ def _judge_channel(review: Review, raw: Raw, n: int) -> None:
     screen, length, start = review.screen, review.model.frame.length, 0
     _write_errors(review, raw, n)
     _write_scales(review, n)
-    if review.model.frame.observed[n] >= review.model.columns + _SPARE:
-        _judge_samples(review, n)
+    _judge_samples(review, n)
     _judge_class(review, n, CLIPPED, 0, length)
     for t in range(length + 1):
         if t == length or not screen.flags[n, screen.onset + t] & STUCK:
@@ -203,7 +212,7 @@ def review_frame(review: Review, raw: Raw, coloured: bool) -> int:
         return SETTLED
     review.rss = model.rss
     spoiled = screen.onset > 0 or screen.rejected > 0 or screen.levelled
-    if not (spoiled and screen.sifted) and not is_exact(model) and _has_outliers(model):
+    if not (spoiled and screen.sifted) and not is_exact(model) and has_outliers(model):
         spoiled = True
         if not screen.sifted and examine(screen, raw, True):
             return RESEED
