@@ -27,6 +27,7 @@ _MOST = 9.0  # the cost of any outlier
 _PRICE = 7.0  # of an onset other than 0. Noise pays it in about a frame of 1000
 _ROWS = 5  # that a pole can match whatever they hold: one more than its real unknowns
 _CROWD = 3  # fast poles that are doubted even with no lead before them
+_PATIENCE = 256  # rows without progress, after which a scan stops
 _HOPELESS = 8 * _MOST  # the loss a channel at which a scan stops
 
 
@@ -36,6 +37,7 @@ class Extension(Space):
         self.deviation = Table(np.float64, model.frame.channels)  # of a part, near the onset
         self.power = Table(np.complex128, model.capacity)  # z^t at the row that is weighed
         self.step = Table(np.complex128, model.capacity)
+        self.doubted = Table(np.int64, model.capacity)
         self.pilot = False  # the model is the rough one, from before the search
         self.probing = False  # it is being tried without its minor poles near 0 Hz
         self.extended = False  # backwards, in this frame
@@ -128,7 +130,7 @@ def _weigh_row(e: Extension, raw: Raw, t: int) -> tuple[float, float, float, int
                 term = complex(term.real * (2.0 if model.modes.kind[k] == PAIR else 1.0), 0.0)
             if is_slow(model, k):
                 rest -= term
-            elif is_doubted(e, k):
+            elif e.doubted[k]:
                 short += term
             else:
                 long += term
@@ -153,6 +155,7 @@ def _advance(e: Extension) -> None:
 def _rewind(e: Extension, direction: float) -> None:
     for k in range(e.model.modes.count):
         e.power[k], e.step[k] = 1.0, pole(e.model.modes.s[k] * direction)
+        e.doubted[k] = is_doubted(e, k)
 
 
 @kernel
@@ -181,7 +184,7 @@ def _later(e: Extension, raw: Raw) -> int:
         gain += change if absent < _UNEXPLAINED * count else min(change, 0.0)
         if gain > best:
             found, best = t + 1, gain
-        if gain < best - _HOPELESS * e.model.frame.n_live:
+        if gain < best - _HOPELESS * e.model.frame.n_live or t > found + _PATIENCE:
             break
         _advance(e)
     return found
