@@ -6,7 +6,7 @@ import re
 import pytest
 
 import nnmusic_rt as nn
-from nnmusic_rt.kernels.algebra import dense, fft, vectors
+from nnmusic_rt.kernels.algebra import cholesky, fft, vectors
 from nnmusic_rt.kernels.fit import gram, varpro
 from nnmusic_rt.kernels.machine.entry import listing_forms
 from nnmusic_rt.kernels.machine.jit.compiler import compile_form
@@ -30,7 +30,8 @@ HOT = [
     newton.expand,
     gram.full_moments,
     gram.add_moments,
-    dense.eliminate,
+    cholesky.factor,
+    cholesky.subtract_products,
     varpro.correlate,
     varpro.write_residual,
 ]

@@ -113,8 +113,8 @@ def divide(a: complex, b: complex) -> complex:
 
 
 @kernel
-def write_atom(out: Table, s: complex, n: int) -> None:
-    """out[t] = exp(s t), for a double-precision row."""
+def write_atom(out: Table, s: complex, n: int) -> complex:
+    """out[t] = exp(s t), for a double-precision row. Returns exp(s)."""
     z = pole(s)
     power = 1.0 + 0j
     for t in range(LANES):
@@ -131,3 +131,4 @@ def write_atom(out: Table, s: complex, n: int) -> None:
     for t in range(whole(alive), n, LANES):
         store(out, t, 0.0)
     trim(out, n)
+    return z

@@ -6,12 +6,13 @@ z^BLOCK, so the atoms take the same small memory for any frame, and stay in the 
 
 import numpy as np
 
-from ..algebra.vectors import lifetime, pole, trim, whole, write_atom
+from ..algebra.vectors import lifetime, trim, whole, write_atom
 from ..machine import (
     LANES,
     Space,
     Table,
     conj,
+    head,
     inline,
     kernel,
     load,
@@ -32,23 +33,20 @@ class Atoms(Space):
         self.first = Table(np.complex128, most, min(length, BLOCK))
         self.leap = Table(np.complex128, most)  # z^BLOCK
         self.life = Table(np.int64, most)  # samples, after which the atom counts as 0
-        self.mirrors = Table(np.int64, most)  # 1 for the conjugate of the atom before it
+        self.share = Table(np.float64, most)  # of its term: a half, if its conjugate has the rest
         self.scaled = Table(np.complex128, most)  # amplitudes, carried from block to block
+        self.ends = Table(np.complex128, most)  # z^length, for the Gram matrices
 
 
 @inline
 def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
-    """Append exp(s t), and its conjugate if `paired`. That one's samples are never needed."""
+    """Append exp(s t). If it is `paired` with its conjugate, its term is 2 Re(c exp(s t))."""
     p, length = atoms.count, atoms.length
-    write_atom(atoms.first[p], s, min(length, BLOCK))
-    life, z, leap = lifetime(s.real, length), pole(s), 0j
+    z, life, leap = write_atom(atoms.first[p], s, min(length, BLOCK)), lifetime(s.real, length), 0j
     if life > BLOCK:
         leap = atoms.first[p, BLOCK - 1] * z
-    atoms.poles[p], atoms.leap[p], atoms.life[p], atoms.mirrors[p] = z, leap, life, 0
-    if paired:
-        atoms.poles[p + 1], atoms.leap[p + 1] = z.conjugate(), leap.conjugate()
-        atoms.life[p + 1], atoms.mirrors[p + 1] = life, 1
-    atoms.count += 2 if paired else 1
+    atoms.poles[p], atoms.leap[p], atoms.life[p] = z, leap, life
+    atoms.share[p], atoms.count = 0.5 if paired else 1.0, p + 1
 
 
 @inline
@@ -76,10 +74,8 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
 def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -> None:
     """out = x - A amplitude"""
     scaled, count = atoms.scaled, atoms.count
-    for p in range(count):  # in the real part, a mirror image's term can go to its own atom
-        scaled[p] = 0j if atoms.mirrors[p] else amplitude[p]
-        if atoms.mirrors[p]:
-            scaled[p - 1] += amplitude[p].conjugate()
+    for j in range(0, count, LANES):
+        store(scaled, j, head(load(amplitude, j) / load(atoms.share, j), count - j))
     for start in range(0, atoms.length, BLOCK):
         size = min(atoms.length - start, BLOCK)
         for t in range(start, start + size, LANES):

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..algebra.dense import eliminate
-from ..algebra.vectors import clear, divide, set_scaled, spread, wrap
-from ..machine import LANES, Space, Table, abs2, inline, kernel, load, splat, store, total
+from ..algebra.cholesky import DEPENDENT, back_substitute, factor, inverse_diagonal
+from ..algebra.vectors import clear, divide, set_scaled, spread, whole, wrap
+from ..machine import Space, Table, abs2, inline, kernel
 from .varpro import AXIS, PAIR, Model, ModeList, copy_modes, evaluate
 
 # How far to descend: not at all; until modes can be compared; until the tolerance is met.
@@ -35,10 +35,11 @@ class Fit(Space):
         self.model = model
         self.lowest, self.highest = log_r
         self.tolerance = tol**2  # on the step that remains, in standard deviations
-        self.system = Table(np.float64, unknowns, unknowns)  # J^T J
+        self.system = Table(np.float64, unknowns, unknowns)  # J^T J, upper triangle
         self.gradient = Table(np.float64, unknowns)  # J^T residual
-        self.inverse = Table(np.float64, unknowns, unknowns)  # of the damped system
-        self.diagonal = Table(np.float64, unknowns)
+        self.size = 0  # of that system
+        self.factor = Table(np.float64, unknowns, unknowns + 1)  # of [damped system | gradient]
+        self.scratch = Table(np.float64, unknowns)
         self.step = Table(np.float64, unknowns)
         self.before = ModeList(model.capacity)
         self.inflation = Table(np.float64, model.capacity)  # of those
@@ -64,53 +65,45 @@ def pull(fit: Fit, k: int) -> float:
     model = fit.model
     if not _is_held(fit, 2 * k):
         return 0.0
-    curvature = model.hessian[model.column[k], model.column[k]].real
-    twice = 2.0 if model.modes.kind[k] == PAIR else 1.0
-    return fit.gradient[2 * k] ** 2 / (twice * curvature + 1e-300)
+    return fit.gradient[2 * k] ** 2 / (model.hessian[2 * k, 2 * k] + 1e-300)
 
 
 @kernel
 def linearise(fit: Fit) -> None:
-    """The real system, from the model's complex one. A pair moves as (d, conj(d))."""
-    model, system, modes = fit.model, fit.system, fit.model.modes
-    size = 2 * modes.count
-    store(fit.gradient, size, 0.0)
-    for k in range(modes.count):
-        p = model.column[k]
-        twice = 2.0 if modes.kind[k] == PAIR else 1.0  # the conjugate's row is the same again
-        fit.gradient[2 * k] = twice * model.slope[p].real
-        fit.gradient[2 * k + 1] = twice * model.slope[p].imag
-        store(system[2 * k], size, 0.0)
-        store(system[2 * k + 1], size, 0.0)
-        for j in range(modes.count):
-            direct = model.hessian[p, model.column[j]]
-            mirror = model.hessian[p, model.column[j] + 1] if modes.kind[j] == PAIR else 0j
-            radial, angular = twice * (direct + mirror), twice * (direct - mirror)
-            system[2 * k, 2 * j], system[2 * k + 1, 2 * j] = radial.real, radial.imag
-            system[2 * k, 2 * j + 1], system[2 * k + 1, 2 * j + 1] = -angular.imag, angular.real
+    """Take the model's system, without the unknowns that are held."""
+    model, system = fit.model, fit.system
+    size = fit.size = 2 * model.modes.count
+    for k in range(model.modes.count):
+        slope = model.slope[model.column[k]]
+        fit.gradient[2 * k], fit.gradient[2 * k + 1] = slope.real, slope.imag
+    for i in range(size):
+        set_scaled(system[i], 1.0, model.hessian[i], size)
     for i in range(size):
         if _is_held(fit, i):
             clear(system[i], size)
-            for j in range(size):
+            for j in range(i):
                 system[j, i] = 0.0
 
 
 @kernel
 def solve(fit: Fit, damping: float) -> float:
     """The step, and the fall in rss that it promises."""
-    size = 2 * fit.model.modes.count
+    size, promise = fit.size, 0.0
     for i in range(size):
-        set_scaled(fit.inverse[i], 1.0, fit.system[i], size)
-        fit.inverse[i, i] *= 1.0 + damping
-    eliminate(fit.inverse, size, size, size, fit.diagonal)
-    promise = splat(fit.step, 0.0)
-    for j in range(0, size, LANES):
-        step = splat(fit.step, 0.0)
-        for i in range(size):
-            step += load(fit.inverse[i], j) * fit.gradient[i]
-        store(fit.step, j, step)
-        promise += step * load(fit.gradient, j)
-    return total(promise)
+        row, diagonal = fit.factor[i], fit.system[i, i] * (1.0 + damping)
+        set_scaled(row, 1.0, fit.system[i], size + 1)
+        row[i], row[size], fit.scratch[i] = diagonal, fit.gradient[i], DEPENDENT * abs(diagonal)
+    factor(fit.factor, size, whole(size + 1), False, fit.scratch, True)
+    back_substitute(fit.factor, size, size, fit.step)
+    for i in range(size):
+        promise += fit.factor[i, size] ** 2
+    return promise
+
+
+@inline
+def variance_of(fit: Fit, i: int) -> float:
+    """Of unknown i, in unit noise. It is 0 if that is held, or if the data cannot tell it."""
+    return inverse_diagonal(fit.factor, fit.size, i, fit.scratch)
 
 
 @inline

@@ -1,9 +1,8 @@
-"""The normal matrix of the atoms A and their derivatives T A, where T = diag(t):
+"""The Gram matrices of the atoms A and their derivatives T A, where T = diag(t):
 
-    [[G0, G1], [G1, G2]],    Gp = A^H T^p A over the observed rows,
+    gram[p] = A^H T^p A over the observed rows, for p = 0, 1, 2.
 
-which `eliminate` turns into [[G0^-1, G0^-1 G1], [junk, G2 - G1 G0^-1 G1]].
-With P atoms, the lower blocks start at row P and the right ones at column whole(P).
+A real frame also needs A^H T^p conj(A). With P atoms, that follows from column whole(P) on.
 """
 
 from typing import Any
@@ -11,42 +10,97 @@ from typing import Any
 import numpy as np
 
 from ..algebra.vectors import whole
-from ..machine import LANES, Space, Table, head, inline, keep, kernel, load, magnitude, splat, store
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    conj,
+    head,
+    inline,
+    keep,
+    kernel,
+    largest,
+    load,
+    magnitude,
+    splat,
+    store,
+)
 from .atoms import BLOCK, Atoms
 
 _CHUNK = 32  # listed times whose terms are summed in registers
 _NEGLIGIBLE = 1e-30  # a power is cut to 0 here, long before a product could be subnormal
+_CANCELLING = 0.5  # |1 - q| times the length, under which the closed forms lose over a digit
+
+
+@inline
+def _flushed(x: Any) -> Any:
+    return keep(x, magnitude(x) - _NEGLIGIBLE)
+
+
+@inline
+def _top_bit(length: int) -> int:
+    top = 1
+    while 2 * top <= length:
+        top *= 2
+    return top
+
+
+@inline
+def _doubled(q: Any, like: Table, length: int) -> tuple[Any, Any, Any]:
+    """The sums by doubling their range, one bit of `length` at a time, which never cancels."""
+    power, n, bit = q, 1.0, _top_bit(length) >> 1  # power = q^n
+    sum0, sum1, sum2 = splat(like, 1.0 + 0j), splat(like, 0j), splat(like, 0j)
+    while bit > 0:
+        shifted = sum1 + sum0 * n
+        sum2 += power * (sum2 + (sum1 + shifted) * n)
+        sum1 += power * shifted
+        sum0 += power * sum0
+        power, n = power * power, 2.0 * n
+        if length & bit:
+            sum0, sum1, sum2 = sum0 + power, sum1 + power * n, sum2 + power * (n * n)
+            power, n = power * q, n + 1.0
+        bit >>= 1
+    return sum0, sum1, sum2
+
+
+@inline
+def _write_ends(atoms: Atoms) -> None:
+    for j in range(0, atoms.count, LANES):
+        power = z = load(atoms.poles, j)
+        bit = _top_bit(atoms.length) >> 1
+        while bit > 0:
+            power = _flushed(power * power * z if atoms.length & bit else power * power)
+            bit >>= 1
+        store(atoms.ends, j, power)
 
 
 @kernel
-def full_moments(normal: Table, poles: Table, count: int, length: int) -> None:
-    """Gp[k, l] = sum of t^p q^t over t < length, with q = conj(z_k) z_l.
+def full_moments(gram: Table, atoms: Atoms, real: bool) -> None:
+    """gram[p, k, l] = S_p, the sum of t^p q^t over t < n, with q = conj(z_k) z_l. Summed by parts,
 
-    The closed forms cancel near q = 1. Doubling the range, one bit of `length` at a time, is
-    nearly as cheap and has no such case.
+    (1 - q) S_0 = 1 - q^n,   (1 - q) S_1 = q S_0 - n q^n,   (1 - q) S_2 = q (2 S_1 + S_0) - n^2 q^n.
     """
-    right, top = whole(count), 1
-    while 2 * top <= length:
-        top *= 2
-    for k in range(count):
-        for j in range(0, count, LANES):
-            q = load(poles, j) * poles[k].conjugate()
-            power, n, bit = q, 1.0, top >> 1  # power = q^n
-            sum0, sum1, sum2 = splat(poles, 1.0 + 0j), splat(poles, 0j), splat(poles, 0j)
-            while bit > 0:
-                shifted = sum1 + sum0 * n
-                sum2 += power * (sum2 + (sum1 + shifted) * n)
-                sum1 += power * shifted
-                sum0 += power * sum0
-                power, n = power * power, 2.0 * n
-                if length & bit:
-                    sum0, sum1, sum2 = sum0 + power, sum1 + power * n, sum2 + power * (n * n)
-                    power, n = power * q, n + 1.0
-                bit >>= 1
-            store(normal[k], j, sum0)
-            store(normal[k], right + j, sum1)
-            store(normal[count + k], j, sum1)
-            store(normal[count + k], right + j, sum2)
+    poles, ends, span, n = atoms.poles, atoms.ends, whole(atoms.count), float(atoms.length)
+    near = (_CANCELLING / n) ** 2
+    _write_ends(atoms)
+    for j in range(0, 2 * span if real else span, LANES):
+        z, end = load(poles, j % span), load(ends, j % span)
+        if j >= span:
+            z, end = conj(z), conj(end)
+        for k in range(atoms.count):
+            q, last = z * poles[k].conjugate(), end * ends[k].conjugate()
+            gap = abs2(1.0 - q)
+            if largest(near - gap) > 0.0:
+                sum0, sum1, sum2 = _doubled(q, poles, atoms.length)
+            else:
+                inverse = conj(1.0 - q) * (1.0 / gap)
+                sum0 = (1.0 - last) * inverse
+                sum1 = (q * sum0 - last * n) * inverse
+                sum2 = (q * (sum1 * 2.0 + sum0) - last * (n * n)) * inverse
+            store(gram[0, k], j, sum0)
+            store(gram[1, k], j, sum1)
+            store(gram[2, k], j, sum2)
 
 
 class Sampler(Space):
@@ -78,30 +132,24 @@ def write_powers(sampler: Sampler) -> None:
 
 
 @inline
-def _flushed(x: Any) -> Any:
-    return keep(x, magnitude(x) - _NEGLIGIBLE)
-
-
-@inline
-def _add_chunk(sampler: Sampler, normal: Table, size: int, sign: float) -> None:
+def _add_chunk(sampler: Sampler, gram: Table, size: int, sign: float, mirrored: bool) -> None:
     rows, count = sampler.rows, sampler.atoms.count
-    right = whole(count)
     for k in range(count):
         for j in range(0, count, LANES):
             sum0 = sum1 = sum2 = splat(rows, 0j)
             for i in range(size):
-                term, t = load(rows[i], j) * rows[i, k].conjugate(), sampler.time[i]
+                z, t = conj(load(rows[i], j)) if mirrored else load(rows[i], j), sampler.time[i]
+                term = z * rows[i, k].conjugate()
                 sum0, sum1, sum2 = sum0 + term, sum1 + term * t, sum2 + term * (t * t)
-            sum1 = load(normal[k], right + j) + sum1 * sign
-            store(normal[k], j, load(normal[k], j) + sum0 * sign)
-            store(normal[k], right + j, sum1)
-            store(normal[count + k], j, sum1)
-            store(normal[count + k], right + j, load(normal[count + k], right + j) + sum2 * sign)
+            at = j + whole(count) if mirrored else j
+            store(gram[0, k], at, load(gram[0, k], at) + sum0 * sign)
+            store(gram[1, k], at, load(gram[1, k], at) + sum1 * sign)
+            store(gram[2, k], at, load(gram[2, k], at) + sum2 * sign)
 
 
 @kernel
 def add_moments(
-    sampler: Sampler, normal: Table, times: Table, first: int, n: int, step: int
+    sampler: Sampler, gram: Table, times: Table, first: int, n: int, step: int, real: bool
 ) -> None:
     """Add the terms of the n rising times at times[first], times[first + 1], ... With a `step` of
     -1, go the other way through the list, and subtract."""
@@ -119,4 +167,6 @@ def add_moments(
             sampler.time[i] = t
             for j in range(0, atoms.count, LANES):
                 store(sampler.rows[i], j, load(sampler.powers[t - start], j) * load(carry, j))
-        _add_chunk(sampler, normal, size, float(step))
+        _add_chunk(sampler, gram, size, float(step), False)
+        if real:
+            _add_chunk(sampler, gram, size, float(step), True)

@@ -1,41 +1,50 @@
 """The list of modes, and variable projection: their best amplitudes and what is left over.
 
-A real frame is fitted as a complex one whose poles come in conjugate pairs, so a mode owns one
-or two columns of the atom matrix A. The offset is one more column, with a fixed pole.
+A mode owns one atom. In a real frame an oscillation's atom stands for its conjugate too, and so
+counts as two columns of the atom matrix A. The offset is one more atom, with a fixed pole.
 """
 
 import math
 
 import numpy as np
 
-from ..algebra.dense import eliminate
 from ..algebra.vectors import clear, energy, set_scaled, spread, whole
-from ..load.frame import FULL, SCATTERED, Frame
+from ..load.frame import FULL, SCATTERED, SHARED, Frame
 from ..machine import (
     LANES,
     Space,
     Table,
     abs2,
-    conj,
     inline,
     kernel,
     load,
-    splat,
     store,
-    total,
 )
 from .atoms import Atoms, add_atom, project, subtract
 from .gram import Sampler, add_moments, full_moments, write_powers
+from .normal import (
+    Normal,
+    add_complex_hessian,
+    add_real_hessian,
+    arrange_complex,
+    arrange_real,
+    complex_gain,
+    read_complex,
+    read_real,
+    real_gain,
+    set_complex_side,
+    set_real_side,
+    solve_normal,
+    strain,
+)
 
 # Kinds of mode.
 SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real pole
 
-# |y|^2 - |projection|^2 has lost too many digits when it falls under this share of |y|^2.
+# |x|^2 - |projection|^2 has lost too many digits when it falls under this share of its terms.
 _CANCELLED = 1e-8
 _TRUSTED = 1e6  # the variance inflation up to which refinement can be taken to have worked
 _MOSTLY_LOST = 1e-2  # an atom's observed share, under which a difference of sums loses digits
-# The observed energy of an atom that starts at 1, under which its cut-off tail would matter.
-_DIED_UNSEEN = 1e-16
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
@@ -49,30 +58,32 @@ class ModeList(Space):
 
 class Model(Space):
     def __init__(self, frame: Frame, capacity: int) -> None:
-        most = capacity * (2 if frame.real else 1) + frame.centred
+        most = capacity + frame.centred
         self.frame, self.capacity = frame, capacity
         self.has_offset = frame.centred
         self.modes = ModeList(capacity)
 
         self.columns = 0
-        self.column = Table(np.int64, capacity)  # each mode's first
+        self.column = Table(np.int64, capacity)  # each mode's place in `atoms` and `amplitude`
         self.atoms = Atoms(most, frame.length)
         self.sampler = Sampler(self.atoms, frame.holes)
-        whole_frame = 2 * most if frame.holes and frame.channels > 1 else 0
-        self.unmasked = Table(np.complex128, whole_frame, 2 * whole(most))  # for all channels
-        self.normal = Table(np.complex128, 2 * most, 2 * whole(most))
-        self.diagonal = Table(np.float64, most)
-        self.plain = Table(np.complex128, frame.channels, most)  # A^H x
-        self.timed = Table(np.complex128, frame.channels, most)  # A^H T x
-        self.outer = Table(np.complex128, most, most)  # sum of conj(c_k) c_l over channels
+        width = whole(most) * (2 if frame.real else 1)
+        self.gram = Table(np.complex128, 3, most, width)
+        scatters = frame.holes and frame.channels > 1
+        self.unmasked = Table(np.complex128, 3 * scatters, most, width)  # for all channels
+        self.whole_energy = Table(np.float64, most)  # of each atom, holes and all
+        real, other = (2 * most, frame.channels), (0, 0)
+        self.real_normal = Normal(np.float64, *(real if frame.real else other))
+        self.normal = Normal(np.complex128, *(other if frame.real else (most, frame.channels)))
 
         self.amplitude = Table(np.complex128, frame.channels, most)  # c
         self.residual = Table(np.complex128, frame.channels, frame.length)  # on demand
         self.has_residuals = False
         self.channel_rss = Table(np.float64, frame.channels)
         self.rss, self.dof = 0.0, 0  # residual sum of squares; its degrees of freedom
-        self.slope = Table(np.complex128, most)  # J^H residual, J = d(model) / d(s)
-        self.hessian = Table(np.complex128, most, most)  # J^H J, with Kaufman's J; no mirror's row
+        # With Kaufman's Jacobian J of the model, by each log r and angle in turn.
+        self.slope = Table(np.complex128, most)  # J^T residual, an atom's two in one number
+        self.hessian = Table(np.float64, 2 * capacity, 2 * capacity)  # J^T J, upper triangle
         self.gain = Table(np.float64, capacity)  # what rss would rise by without the mode
         self.inflation = Table(np.float64, capacity)  # 1 for an atom orthogonal to the rest
 
@@ -149,14 +160,17 @@ def freedom(model: Model, columns: int) -> int:
 def write_atoms(model: Model) -> None:
     modes, atoms = model.modes, model.atoms
     atoms.count, atoms.length = 0, model.frame.length
+    model.columns = int(model.has_offset) + modes.count
     if model.has_offset:  # first, so that a mode that copies it is the column left out
         add_atom(atoms, 0j, False)
     for k in range(modes.count):
-        model.column[k] = atoms.count
+        p = model.column[k] = atoms.count
         add_atom(atoms, modes.s[k], modes.kind[k] == PAIR)
+        model.columns += modes.kind[k] == PAIR
+        if modes.kind[k] == AXIS:  # the sine of pi is not quite 0
+            atoms.poles[p], atoms.leap[p] = atoms.poles[p].real, atoms.leap[p].real
     store(atoms.poles, atoms.count, 0.0)
     store(atoms.leap, atoms.count, 0.0)
-    model.columns = atoms.count
 
 
 @kernel
@@ -175,94 +189,101 @@ def write_residuals(model: Model) -> None:
     model.has_residuals = True
 
 
-@inline
-def _correlate(model: Model, p: int, n: int, x: Table) -> None:
-    """Column p's entries of A^H x and A^H T x."""
-    if model.atoms.mirrors[p]:  # x is real
-        model.plain[n, p] = model.plain[n, p - 1].conjugate()
-        model.timed[n, p] = model.timed[n, p - 1].conjugate()
+@kernel
+def correlate(model: Model, rows: Table, first: int, channels: int) -> None:
+    """A^H x and A^H T x, for the rows x of so many live channels. An atom stays in the cache."""
+    atoms, live = model.atoms, model.frame.live
+    for p in range(atoms.count):
+        if model.frame.real:
+            for i in range(channels):
+                plain, timed = project(atoms, p, rows[live[first + i]], True)
+                set_real_side(model.real_normal, i, p, plain, timed)
+        else:
+            for i in range(channels):
+                plain, timed = project(atoms, p, rows[live[first + i]], False)
+                set_complex_side(model.normal, i, p, plain, timed)
+
+
+@kernel
+def _project(model: Model, rows: Table, first: int, channels: int) -> tuple[float, float]:
+    """Fit these rows, and add the amplitudes to the solved ones. Take what they explain from
+    `channel_rss`, and return their `strain`."""
+    frame, count = model.frame, model.atoms.count
+    if frame.real:
+        arrange_real(model.real_normal, model.gram, count)
+        correlate(model, rows, first, channels)
+        solve_normal(model.real_normal, True)
     else:
-        model.plain[n, p], model.timed[n, p] = project(model.atoms, p, x, model.frame.real)
+        arrange_complex(model.normal, model.gram, count)
+        correlate(model, rows, first, channels)
+        solve_normal(model.normal, False)
+    explained = model.real_normal.explained if frame.real else model.normal.explained
+    for i in range(channels):
+        model.channel_rss[frame.live[first + i]] -= explained[i]
+    return strain(model.real_normal) if frame.real else strain(model.normal)
 
 
 @kernel
-def correlate(model: Model) -> None:
-    """All channels at once: an atom stays in the cache, and no sum waits for the one before."""
-    frame = model.frame
-    for i in range(frame.n_live):
-        store(model.plain[frame.live[i]], model.columns, 0.0)
-        store(model.timed[frame.live[i]], model.columns, 0.0)
-    for p in range(model.columns):
-        for i in range(frame.n_live):
-            _correlate(model, p, frame.live[i], frame.samples[frame.live[i]])
-
-
-@inline
-def _project(model: Model, n: int) -> float:
-    """Add the least-squares amplitudes c; turn `timed` into A^H T (x - A c); return |A c|^2."""
-    count, right = model.columns, whole(model.columns)
-    plain, timed, amplitude = model.plain[n], model.timed[n], model.amplitude[n]
-    explained = splat(plain, 0j)
-    for j in range(0, count, LANES):
-        c, slope = splat(plain, 0j), load(timed, j)
-        for p in range(count):
-            c += conj(load(model.normal[p], j)) * plain[p]
-            slope -= conj(load(model.normal[p], right + j)) * plain[p]
-        store(amplitude, j, load(amplitude, j) + c)
-        store(timed, j, slope)
-        explained += conj(load(plain, j)) * c
-    return total(explained).real
+def _read_amplitudes(model: Model, first: int, channels: int, slope: Table) -> None:
+    for i in range(channels):
+        amplitude = model.amplitude[model.frame.live[first + i]]
+        if model.frame.real:
+            read_real(model.real_normal, i, model.atoms.share, amplitude, slope)
+        else:
+            read_complex(model.normal, i, amplitude, slope)
 
 
 @kernel
-def _refine(model: Model, n: int, inflation: float) -> float:
-    """One round of iterative refinement, for an rss that has cancelled; return the rss."""
-    residual, length = model.residual[n], model.frame.length
-    write_residual(model, n)
-    size = energy(residual, length)
-    for p in range(model.columns):
-        _correlate(model, p, n, residual)
-    rss = size - _project(model, n)
-    if rss > _CANCELLED * inflation * size or inflation < _TRUSTED:
-        return rss
-    write_residual(model, n)
-    return energy(residual, length)
+def _measure_residuals(model: Model, first: int, channels: int) -> None:
+    """Take `channel_rss` from the residuals themselves."""
+    _read_amplitudes(model, first, channels, model.atoms.scaled)  # that slope is not wanted
+    for i in range(first, first + channels):
+        n = model.frame.live[i]
+        write_residual(model, n)
+        model.channel_rss[n] = energy(model.residual[n], model.frame.length)
 
 
-@inline
-def _fit_channel(model: Model, n: int, inflation: float) -> None:
-    count, amplitude, size = model.columns, model.amplitude[n], model.frame.energy[n]
-    clear(amplitude, count)
-    rss = size - _project(model, n)
-    if not rss > _CANCELLED * inflation * size:
-        rss = _refine(model, n, inflation)
-    model.channel_rss[n] = max(rss, 0.0)
-    model.rss += max(rss, 0.0)
-    for j in range(0, count, LANES):
-        c = load(amplitude, j)
-        store(model.slope, j, load(model.slope, j) + conj(c) * load(model.timed[n], j))
-        for p in range(count):
-            store(model.outer[p], j, load(model.outer[p], j) + c * amplitude[p].conjugate())
+@kernel
+def _fit_group(model: Model, first: int, channels: int) -> None:
+    """Fit channels that share the Gram matrices. If an rss has cancelled, refine the fit once."""
+    frame, size, cancelled = model.frame, 0.0, False
+    model.real_normal.channels = model.normal.channels = channels
+    for i in range(channels):
+        n = frame.live[first + i]
+        model.channel_rss[n], size = frame.energy[n], size + frame.energy[n]
+        if frame.real:
+            clear(model.real_normal.solved[i], 2 * whole(2 * model.atoms.count))
+        else:
+            clear(model.normal.solved[i], 2 * whole(model.atoms.count))
+    terms, inflation = _project(model, frame.samples, first, channels)
+    least = _CANCELLED * max(terms / size, 1.0)
+    for i in range(first, first + channels):
+        cancelled |= not model.channel_rss[frame.live[i]] > least * frame.energy[frame.live[i]]
+    if cancelled:
+        _measure_residuals(model, first, channels)
+        _project(model, model.residual, first, channels)
+        if not inflation < _TRUSTED:
+            _measure_residuals(model, first, channels)
+    _read_amplitudes(model, first, channels, model.slope)
+    for i in range(first, first + channels):
+        n = frame.live[i]
+        model.channel_rss[n] = max(model.channel_rss[n], 0.0)
+        model.rss += model.channel_rss[n]
 
 
 @kernel
 def _add_group(model: Model) -> None:
-    """Add the channels just fitted, which share a normal matrix, to the Hessian and gains."""
-    count, right, normal, outer = model.columns, whole(model.columns), model.normal, model.outer
-    for p in range(count):
-        for j in range(0, count, LANES):
-            term = load(normal[count + p], right + j) * load(outer[p], j)
-            store(model.hessian[p], j, load(model.hessian[p], j) + term)
-    for k in range(model.modes.count):  # c^H (the mode's block of G0^-1)^-1 c
-        p = model.column[k]
-        own, size = normal[p, p].real, outer[p, p].real
-        if model.modes.kind[k] == PAIR and own * own > abs2(normal[p, p + 1]) * (1.0 + 1e-9):
-            cross = (normal[p, p + 1] * outer[p, p + 1]).real
-            model.gain[k] += 2.0 * (own * size - cross) / (own * own - abs2(normal[p, p + 1]))
-        elif own > 0.0:
-            model.gain[k] += size / own
+    """Add the channels just fitted to the Hessian and the gains."""
+    real, first = model.frame.real, int(model.has_offset)
+    if real:
+        add_real_hessian(model.real_normal, first, model.hessian)
+    else:
+        add_complex_hessian(model.normal, first, model.hessian)
+    for k in range(model.modes.count):
+        p = first + k
+        gain, inflation = real_gain(model.real_normal, p) if real else complex_gain(model.normal, p)
+        model.gain[k] += gain
         # Close poles inflate each other in all channels, and unlucky holes only in some.
-        inflation = own * model.diagonal[p]
         if model.inflation[k] == 0.0 or 0.0 < inflation < model.inflation[k]:
             model.inflation[k] = inflation
 
@@ -270,65 +291,50 @@ def _add_group(model: Model) -> None:
 @kernel
 def _masked_moments(model: Model, n: int) -> None:
     """Over channel n's observed samples: the whole frame's less the holes', if those are fewer."""
-    frame, normal, count = model.frame, model.normal, model.columns
-    width, observed = 2 * whole(count), frame.observed[n]
+    frame, gram, count, sampler = model.frame, model.gram, model.atoms.count, model.sampler
+    width, observed = whole(count) * (2 if frame.real else 1), frame.observed[n]
     if 2 * observed > frame.length:
         if frame.pattern == SCATTERED:
-            for p in range(2 * count):
-                set_scaled(normal[p], 1.0, model.unmasked[p], width)
+            for moment in range(3):
+                for p in range(count):
+                    set_scaled(gram[moment, p], 1.0, model.unmasked[moment, p], width)
         else:
-            full_moments(normal, model.atoms.poles, count, frame.length)
+            full_moments(gram, model.atoms, frame.real)
         for p in range(count):
-            model.diagonal[p] = normal[p, p].real
-        last = frame.length - 1
-        add_moments(model.sampler, normal, frame.times[n], last, frame.length - observed, -1)
+            model.whole_energy[p] = gram[0, p, p].real
+        last, holes = frame.length - 1, frame.length - observed
+        add_moments(sampler, gram, frame.times[n], last, holes, -1, frame.real)
         accurate = True
         for p in range(count):
-            accurate &= normal[p, p].real > _MOSTLY_LOST * model.diagonal[p]
+            accurate &= gram[0, p, p].real > _MOSTLY_LOST * model.whole_energy[p]
         if accurate:
             return
-    for p in range(2 * count):
-        clear(normal[p], width)
-    add_moments(model.sampler, normal, frame.times[n], 0, observed, 1)
-    for p in range(count):
-        if normal[p, p].real < _DIED_UNSEEN:
-            normal[p, p] = 0.0  # so it is left out
+    for moment in range(3):
+        for p in range(count):
+            clear(gram[moment, p], width)
+    add_moments(sampler, gram, frame.times[n], 0, observed, 1, frame.real)
 
 
 @kernel
 def evaluate(model: Model) -> None:
     """Everything that follows from the poles in `model.modes`."""
-    frame = model.frame
+    frame, count = model.frame, model.modes.count
     write_atoms(model)
-    count = model.columns
-    model.rss, model.dof, model.has_residuals = 0.0, freedom(model, count), False
-    clear(model.slope, count)
-    clear(model.gain, model.modes.count)
-    clear(model.inflation, model.modes.count)
-    correlate(model)
-    for p in range(count):
-        clear(model.hessian[p], count)
+    model.rss, model.dof, model.has_residuals = 0.0, freedom(model, model.columns), False
+    clear(model.slope, model.atoms.count)
+    clear(model.gain, count)
+    clear(model.inflation, count)
+    for i in range(2 * count):
+        clear(model.hessian[i], 2 * count)
     if frame.pattern != FULL:
         write_powers(model.sampler)
-    if frame.pattern == SCATTERED:
-        full_moments(model.unmasked, model.atoms.poles, count, frame.length)
+    if frame.pattern != SHARED:
+        full_moments(
+            model.gram if frame.pattern == FULL else model.unmasked, model.atoms, frame.real
+        )
     group = 1 if frame.pattern == SCATTERED else frame.n_live
     for first in range(0, frame.n_live, group):
-        if frame.pattern == FULL:
-            full_moments(model.normal, model.atoms.poles, count, frame.length)
-        elif count > 0:
+        if frame.pattern != FULL and model.atoms.count > 0:
             _masked_moments(model, frame.live[first])
-        for p in range(count if frame.real else 0):
-            if model.atoms.mirrors[
-                p
-            ]:  # its row of the Hessian is not used, and a zero row costs nothing
-                clear(model.normal[count + p], count)
-        eliminate(model.normal, count, 2 * count, 2 * whole(count), model.diagonal)
-        inflation = 1.0
-        for p in range(count):
-            own = model.normal[p, p].real * model.diagonal[p]
-            inflation = max(inflation, own if own > 0.0 else 1.0 / _CANCELLED)
-            clear(model.outer[p], count)
-        for i in range(first, first + group):
-            _fit_channel(model, frame.live[i], inflation)
+        _fit_group(model, first, group)
         _add_group(model)

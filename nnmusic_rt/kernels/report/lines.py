@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..algebra.vectors import spread
+from ..fit.descent import variance_of
 from ..fit.varpro import AXIS, PAIR, is_exact
 from ..machine import Space, Table, kernel
 from ..plan import Plan
@@ -44,7 +45,7 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
     lines.noise[i] = level(order.floor, lines.s[i]) * along(order.floor, lines.amplitude[i])
     for axis in range(2):
         at = 2 * k + axis
-        variance = fit.inverse[at, at] * lines.noise[i] * (1.0 if frame.real else 0.5)
+        variance = variance_of(fit, at) * lines.noise[i] * (1.0 if frame.real else 0.5)
         if lines.unfitted:  # add the distance to the least-squares pole
             variance += fit.step[at] ** 2
         if not variance > 0.0 and fit.system[at, at] != 0.0:

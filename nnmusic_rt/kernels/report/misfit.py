@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import status
 from ..algebra.vectors import wrap
+from ..fit.descent import variance_of
 from ..fit.varpro import is_exact, own_energy, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
@@ -149,7 +150,7 @@ def _is_resonant(order: Order) -> bool:
 def _grows(order: Order, k: int) -> bool:
     fit, model = order.fit, order.fit.model
     s = model.modes.s[k]
-    variance = fit.inverse[2 * k, 2 * k] * level(order.floor, s)
+    variance = variance_of(fit, 2 * k) * level(order.floor, s)
     return s.real * model.frame.length > _GROWTH and s.real**2 > _CLEARLY**2 * variance
 
 

@@ -14,7 +14,7 @@ from ..algebra.robust import (
     trimmed_mean,
 )
 from ..fit.atoms import subtract
-from ..fit.varpro import PAIR, Model, is_exact, write_residuals
+from ..fit.varpro import Model, is_exact, write_residuals
 from ..load.frame import DEAD, recount
 from ..load.screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
 from ..load.suspects import examine
@@ -105,11 +105,11 @@ def _write_errors(review: Review, raw: Raw, n: int) -> None:
     Doubted poles are left out, since they would hide a spike among the first samples.
     """
     screen, model, frame = review.screen, review.model, review.model.frame
-    for p in range(model.columns):
+    for p in range(model.atoms.count):
         review.lasting[p] = model.amplitude[n, p]
     for k in range(model.modes.count):
-        for p in range(1 + (model.modes.kind[k] == PAIR) if is_doubted(review.extension, k) else 0):
-            review.lasting[model.column[k] + p] = 0j
+        if is_doubted(review.extension, k):
+            review.lasting[model.column[k]] = 0j
     row, flags, onset, mean, gain = (
         screen.row,
         screen.flags[n],

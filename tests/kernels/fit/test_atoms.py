@@ -9,9 +9,8 @@ from ..support import Bench, assert_close, atoms, exponents, gaussian, run
 def _products(b, count, length, real):
     b.atoms.length = length
     for k in range(count):
-        p = b.atoms.count
         add_atom(b.atoms, b.s[k], real)
-        b.plain[k], b.timed[k] = project(b.atoms, p, b.x, real)
+        b.plain[k], b.timed[k] = project(b.atoms, k, b.x, real)
     subtract(b.atoms, b.amplitude, b.x, real, b.left)
 
 
@@ -22,8 +21,8 @@ def test_blocks_give_the_products_of_whole_atoms(length, real):
     s = np.append(exponents(rng, 3, length, real), [-0.3 + 1j, 2 / length + 2j])
     x, c = gaussian(rng, length, dtype=float if real else complex) + 0j, gaussian(rng, 5)
     bench = Bench(
-        atoms=Atoms(10, length),
-        amplitude=np.column_stack([c, c.conj()]).ravel() if real else c,
+        atoms=Atoms(5, length),
+        amplitude=c,
         **{"s": s, "x": x, "left": 0 * x, "plain": 0 * s, "timed": 0 * s},
     )
     run(_products, bench, 5, length, real)

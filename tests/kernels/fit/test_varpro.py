@@ -38,7 +38,8 @@ def test_amplitudes_and_residual_match_lstsq(shape, pattern, real):
     for n in range(len(c)):
         run(write_residual, model, n)
     assert model.read("columns") == c.shape[1]
-    assert_close(model.amplitude[:, : c.shape[1]], c, 1e-10)
+    own = c[:, columns(model.frame, s).imag >= 0] if real else c  # a conjugate's is not kept
+    assert_close(model.amplitude[:, : own.shape[1]], own, 1e-10)
     assert_close(model.residual[:], residual, 1e-9)
     assert_close(model.channel_rss[:], np.sum(abs(residual) ** 2, axis=1), 1e-8)
     assert_close(model.read("rss"), np.sum(abs(residual) ** 2), 1e-8)
@@ -53,14 +54,19 @@ def test_slope_and_hessian_are_those_of_kaufmans_jacobian(shape, pattern, real):
     frame, slope, hessian = model.frame, 0, 0
     for c, residual, mask in zip(*project(frame, s), frame.mask[:], strict=True):
         a = atoms(columns(frame, s), frame.length) * mask[:, None]
-        jacobian = np.arange(frame.length)[:, None] * a * c
-        jacobian -= a @ np.linalg.lstsq(a, jacobian, None)[0]
-        slope += jacobian.conj().T @ residual
-        hessian += jacobian.conj().T @ jacobian
-    moving = slice(int(real), len(slope))  # the offset's pole is fixed
-    assert_close(model.slope[moving], slope[moving], 1e-8)
-    rows = model.column[: len(s)]  # a mirror image's row is left out
-    assert_close(model.hessian[rows, moving], hessian[rows, moving], 1e-8)
+        exponent, terms = columns(frame, s), np.arange(frame.length)[:, None] * a * c
+        moves = [
+            (exponent == x) * d + (exponent == x.conjugate()) * real * np.conj(d)
+            for x in s
+            for d in (1, 1j)
+        ]
+        jacobian = terms @ np.transpose(moves)
+        jacobian = jacobian.real if real else jacobian  # a real pole's angle moves nothing
+        jacobian = jacobian - a @ np.linalg.lstsq(a, jacobian, None)[0]
+        slope += (jacobian.conj().T @ residual).real
+        hessian += (jacobian.conj().T @ jacobian).real
+    assert_close(model.slope[model.column[: len(s)]].view(float), slope, 1e-8)
+    assert_close(np.triu(model.hessian[: len(slope), : len(slope)]), np.triu(hessian), 1e-8)
 
 
 @both_kinds
@@ -93,7 +99,7 @@ def test_a_mode_listed_twice_counts_once(pattern):
     s = exponents(rng, 2, 40)
     model = evaluated(with_holes(rng, signal(rng, s, 3, 40, False, 0.1), pattern), s[[0, 1, 0]])
     assert_close(model.read("rss"), rss(model.frame, s), 1e-9)
-    assert np.isfinite(model.hessian[:3, :3]).all()
+    assert np.isfinite(model.hessian[:6, :6]).all()
 
 
 def test_inflation_measures_how_far_atoms_overlap():
