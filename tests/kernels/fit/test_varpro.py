@@ -56,7 +56,7 @@ def test_slope_and_hessian_are_those_of_kaufmans_jacobian(shape, pattern, real):
         a = atoms(columns(frame, s), frame.length) * mask[:, None]
         exponent, terms = columns(frame, s), np.arange(frame.length)[:, None] * a * c
         moves = [
-            (exponent == x) * d + (exponent == x.conjugate()) * real * np.conj(d)
+            (exponent == x) * d + (exponent == x.conjugate()) * (real and x.imag != 0) * np.conj(d)
             for x in s
             for d in (1, 1j)
         ]
