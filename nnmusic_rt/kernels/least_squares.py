@@ -16,7 +16,17 @@ from .select.aliases import fold_into_band, is_ambiguous
 from .select.elimination import eliminate_poles
 from .select.escape import escape, has_many_holes, is_clear, is_sparse
 from .select.lookalikes import find_lookalikes
-from .select.order import GUARD, INSIDE, bar, be_lenient, is_starved, prune, update, weigh
+from .select.order import (
+    GUARD,
+    INSIDE,
+    bar,
+    be_lenient,
+    is_starved,
+    part_of_bar,
+    prune,
+    update,
+    weigh,
+)
 from .select.pilot import thin_poles, thin_seeds, try_slope
 from .select.pursuit import Pursuit, grow, leaves_a_line
 from .select.seed import Seeder, seed
@@ -124,7 +134,7 @@ def _search(fitter: Fitter) -> None:
     order, pursuit = fitter.order, fitter.pursuit
     _free_the_edges(fitter)
     be_lenient(order, True)
-    prune(order, 0.3, pursuit.slots)
+    prune(order, part_of_bar(order, 0.3), pursuit.slots)
     _grow(fitter)
     if _free_the_edges(fitter):
         _grow(fitter)

@@ -2,6 +2,10 @@
 
 The unknowns are real, log r and the angle of each mode, so that either can be held: the angle
 of a real pole, or a radius at the edge of `r_range`.
+
+Each pole is also restrained: its curvature is raised by its gradient over its line width. That
+holds its step to about a width whatever the others do, and vanishes at the minimum. It stands for
+the curvature that Gauss-Newton leaves out, which goes with the residual, and so it fades with that.
 """
 
 import math
@@ -19,6 +23,7 @@ _ROUGH_SHARE, _ROUGH_VARIANCES = 1e-3, 4.0  # what a rough descent may leave of 
 _ROUGH_PROGRESS = 5e-3  # or it ends when two steps gain less than this share
 _STALLED = 0.4  # any descent ends when two steps gain less than this share times tolerance^2,
 _HOPEFUL = 0.2  # unless it promises this share: then it is in the long valley of a close pair
+_LEG = 16  # steps, in which a hopeful descent must gain that share
 _OPTIMISM = 3.0  # how many times its promise a descent may yet gain
 _PATIENCE = 3  # steps after which a trial is judged by its pace as well
 _REACH = 1.0  # the longest step, in line widths
@@ -39,6 +44,8 @@ class Fit(Space):
         self.gradient = Table(np.float64, unknowns)  # J^T residual
         self.size = 0  # of that system
         self.factor = Table(np.float64, unknowns, unknowns + 1)  # of [damped system | gradient]
+        self.push = Table(np.float64, model.capacity)  # each gradient over its line width
+        self.damped = False  # the factor is not that of the system itself
         self.scratch = Table(np.float64, unknowns)
         self.step = Table(np.float64, unknowns)
         self.before = ModeList(model.capacity)
@@ -76,6 +83,9 @@ def linearise(fit: Fit) -> None:
     for k in range(model.modes.count):
         slope = model.slope[model.column[k]]
         fit.gradient[2 * k], fit.gradient[2 * k + 1] = slope.real, slope.imag
+        radial = 0.0 if _is_held(fit, 2 * k) else slope.real
+        push = math.sqrt(radial * radial + slope.imag * slope.imag)
+        fit.push[k] = push * spread(model.modes.s[k].real, model.frame.length)
     for i in range(size):
         set_scaled(system[i], 1.0, model.hessian[i], size)
     for i in range(size):
@@ -86,11 +96,13 @@ def linearise(fit: Fit) -> None:
 
 
 @kernel
-def solve(fit: Fit, damping: float) -> float:
-    """The step, and the fall in rss that it promises."""
-    size, promise = fit.size, 0.0
+def solve(fit: Fit, restraint: float, damping: float) -> float:
+    """The step, and the fall in rss that it promises. With 0 and 0, it is Gauss-Newton's."""
+    size, promise, fit.damped = fit.size, 0.0, restraint + damping > 0.0
     for i in range(size):
-        row, diagonal = fit.factor[i], fit.system[i, i] * (1.0 + damping)
+        row, diagonal = fit.factor[i], fit.system[i, i]
+        if diagonal > 0.0:
+            diagonal += damping * diagonal + restraint * fit.push[i >> 1]
         set_scaled(row, 1.0, fit.system[i], size + 1)
         row[i], row[size], fit.scratch[i] = diagonal, fit.gradient[i], DEPENDENT * abs(diagonal)
     factor(fit.factor, size, whole(size + 1), False, fit.scratch, True)
@@ -100,9 +112,11 @@ def solve(fit: Fit, damping: float) -> float:
     return promise
 
 
-@inline
+@kernel
 def variance_of(fit: Fit, i: int) -> float:
     """Of unknown i, in unit noise. It is 0 if that is held, or if the data cannot tell it."""
+    if fit.damped:
+        solve(fit, 0.0, 0.0)
     return inverse_diagonal(fit.factor, fit.size, i, fit.scratch)
 
 
@@ -180,8 +194,8 @@ def _halving(fit: Fit, promise: float) -> float:
 @kernel
 def _descend(fit: Fit, effort: int, target: float) -> None:
     model = fit.model
-    rss = start = model.rss
-    damping, hope, moved = 0.0, 0.0, True
+    rss = start = milestone = model.rss
+    damping, hope, moved, creeping = 0.0, 0.0, True, False
     earlier = last = math.inf  # the rss two good steps ago, and one
     fit.converged = False
     for step in range(fit.budget + 1):
@@ -189,11 +203,16 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
             _relinearise(fit)
         level = rss / max(model.dof, 1)
         enough = max(fit.tolerance * level, _BELOW_FLOOR * model.frame.floor)
-        promise = solve(fit, damping)
-        if not promise > enough and moved and damping > 0.0:  # it may hide a long, shallow valley
-            damping, promise = 0.0, solve(fit, 0.0)
+        restraint = 0.0 if effort == STAY else math.sqrt(rss / (start + 1e-300))
+        promise = solve(fit, restraint, damping)
+        hopeless = damping == 0.0 and rss - _OPTIMISM * promise > target
+        if (hopeless or not promise > enough) and moved and fit.damped:  # it may hide a valley
+            damping, promise = 0.0, solve(fit, 0.0, 0.0)
         fit.converged = not promise > enough
         hope = promise if damping == 0.0 else hope
+        if step > 0 and step % _LEG == 0:
+            creeping, milestone = rss > (1.0 - _HOPEFUL) * milestone, rss
+        hope = 0.0 if creeping else hope
         if hope < _HOPEFUL * rss:  # with a large residual, a promise can last while the rss stays
             fit.converged |= earlier - rss < _STALLED * fit.tolerance * rss
             if effort == ROUGHLY and earlier - rss < _ROUGH_PROGRESS * rss:
@@ -220,8 +239,6 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
     if not moved:
         copy_modes(fit.before, model.modes)
         evaluate(model)
-    if damping > 0.0:  # error bars need the undamped inverse
-        solve(fit, 0.0)
 
 
 @inline

@@ -337,4 +337,5 @@ def evaluate(model: Model) -> None:
         if frame.pattern != FULL and model.atoms.count > 0:
             _masked_moments(model, frame.live[first])
         _fit_group(model, first, group)
-        _add_group(model)
+        if group == frame.n_live or frame.observed[frame.live[first]] >= model.columns:
+            _add_group(model)  # any poles fit fewer samples, and their gains would be rounding

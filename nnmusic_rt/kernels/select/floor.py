@@ -126,7 +126,7 @@ def _end_leakage(floor: Floor) -> float:
         first, last = first + abs2(row[0]), last + abs2(row[frame.length - 1])
     for j in range(floor.nodes):
         mean += floor.width[j] * floor.level[j] / TAU
-    return max(max(first, last) / (_USUAL_END * mean * frame.n_live), 1.0)
+    return max((first + last) / (_USUAL_END * mean * frame.n_live), 1.0)
 
 
 @kernel

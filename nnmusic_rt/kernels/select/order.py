@@ -30,6 +30,8 @@ INSIDE, GUARD, BASELINE = 0, 1, 2
 ENTANGLED = 2.0  # a variance inflation past which a pole shares its work with another
 # Colour that the floor's cheap test misses was seen to lift false poles to 20 times the bar.
 _DOUBTFUL = 30.0
+# A pole that is not reported needs no test. It stays if it spares the others this share of the rss.
+NUISANCE = 0.1
 _LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay per sample)
 
 
@@ -47,6 +49,7 @@ class Order(Space):
         # A stricter test than the default is for the judging. It would blind the search.
         usual = self._quantile(plan.reach, frame.channels, max(plan.false_alarm, 1e-3))
         self.lenience = float(usual / self._quantile(plan.reach, frame.channels))
+        self.pedestal = Table(np.float64, frame.channels)  # the same; see `part_of_bar`
         self.share = 1.0  # of the thresholds that is asked for now: that or 1
         self.thresholds = Table(np.float64, frame.channels)  # by the number of channels
         self.leak = 0.0  # the energy that the band filter may let in from outside
@@ -69,7 +72,9 @@ class Order(Space):
 
     def fill(self) -> None:
         channels = np.arange(1, self.fit.model.frame.channels + 1)
-        self.thresholds[:] = self._quantile(self.reach, channels)
+        thresholds = self.thresholds[:] = self._quantile(self.reach, channels)
+        usual = self._quantile(self.reach, channels, 0.5) / thresholds
+        self.pedestal[:] = (usual - usual[0]) / (1.0 - usual[0])
 
 
 @inline
@@ -98,6 +103,15 @@ def bar(order: Order, s: complex) -> float:
     ratio = math.expm1(min(order.share * order.thresholds[floor.channels - 1] / known, 300.0))
     noise = max(level(floor, s) * known * ratio, drift_bar(order, s))
     return noise * model.frame.n_live / floor.channels
+
+
+@inline
+def part_of_bar(order: Order, part: float) -> float:
+    """The share of the bar that stands to noise's usual peak as this one does on one channel.
+
+    On many, noise alone comes close to the bar, and only the stretch above that tells anything.
+    """
+    return part + (1.0 - part) * order.pedestal[order.floor.channels - 1]
 
 
 @inline
@@ -149,7 +163,14 @@ def weigh(order: Order) -> None:
         order.promise[k] = max(order.margin[k], hope)
         inside = is_inside(order, modes.s[k], model.gain[k]) and not _cancels_a_guard(order, k)
         role = INSIDE if inside else GUARD
-        order.role[k] = BASELINE if sloping and is_slow(model, k) else role
+        useful = model.gain[k] / max(least, NUISANCE * model.rss)
+        drifts = sloping or (order.baselines and order.margin[k] < 1.0 < useful)
+        if drifts and is_slow(model, k):
+            role = BASELINE
+        if role != INSIDE:
+            order.margin[k] = max(order.margin[k], useful)
+            order.promise[k] = max(order.promise[k], useful)
+        order.role[k] = role
         order.count[order.role[k]] += 1
 
 
@@ -206,6 +227,15 @@ def _condemned(order: Order, least: float, slots: int) -> int:
     return -1
 
 
+@inline
+def _leverage(inflation: float) -> float:
+    """About the most by which a pole's gain grows when others as weak are removed."""
+    if not inflation < ENTANGLED:
+        return math.inf
+    shared = max(inflation - 1.0, 0.0)
+    return min((math.sqrt(1.0 + shared) + math.sqrt(shared)) ** 2, 2.0)
+
+
 @kernel
 def prune(order: Order, least: float, slots: int) -> None:
     """From a weighed model, drop the poles whose margin is under `least` or that have no slot."""
@@ -215,7 +245,7 @@ def prune(order: Order, least: float, slots: int) -> None:
         if first < 0:
             return
         for k in range(model.modes.count - 1, -1, -1):  # others go with it if nothing leans on them
-            if k == first or (margin[k] < 0.5 * least and model.inflation[k] < ENTANGLED):
+            if k == first or margin[k] * _leverage(model.inflation[k]) < least:
                 remove(model.modes, k)
         update(order, ROUGHLY)
 

@@ -17,7 +17,7 @@ from ..fit.varpro import (
     write_residuals,
 )
 from ..load.frame import SCATTERED, SHARED, Frame
-from ..machine import Space, Table, kernel
+from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..search.grid import Grid, add_row, reset, resize, restrict, scale_ring
 from ..search.maxima import find_peaks
@@ -25,12 +25,14 @@ from .lookalikes import Lookalikes, hop
 from .order import (
     GUARD,
     INSIDE,
+    NUISANCE,
     Order,
     bar,
     be_lenient,
     drift_bar,
     improves,
     is_inside,
+    part_of_bar,
     prune,
     weakest,
     weigh,
@@ -38,9 +40,8 @@ from .order import (
 )
 
 _BATCH = 16  # peaks taken from one scan
-# A lower peak than these shares of the highest may be its side lobe, and waits for the next scan.
-# A rectangular window's is 0.05, and a mask's can be anything.
-_SIDE_LOBE, _SIDE_LOBE_WITH_HOLES = 0.08, 0.5
+# With many holes, a peak lower than this share of the highest may be its side lobe, anywhere.
+_SIDE_LOBE_WITH_HOLES = 0.5
 _APART = 2.5  # line widths between peaks that enter together
 # A score understates the gain, most of all beside a fitted pole. So a peak is tried at this share
 # of the bar, and at this share of the weakest line whose slot it would take.
@@ -62,7 +63,9 @@ class Pursuit(Space):
         self.lookalikes = Lookalikes()
         self.searches = plan.searches
         self.best = ModeList(capacity)
-        self.top = 0.0  # the highest gain in this scan
+        self.seen = 0  # peaks of this scan so far, whose side lobes later ones may be
+        self.seen_s = Table("complex128", 2 * _BATCH + 1)
+        self.seen_gain = Table("float64", 2 * _BATCH + 1)
         self.flat = -1.0  # what `_flatten` was given; negative if the scores are still shares
 
         # What the last search left.
@@ -163,6 +166,25 @@ def _is_apart(model: Model, first: int, s: complex) -> bool:
     return True
 
 
+@inline
+def _note(pursuit: Pursuit, s: complex, gain: float) -> None:
+    pursuit.seen_s[pursuit.seen], pursuit.seen_gain[pursuit.seen] = s, gain
+    pursuit.seen += 1
+
+
+@kernel
+def _side_lobes(pursuit: Pursuit, s: complex, holed: bool) -> float:
+    """The gain that the scan's earlier peaks may lend to an atom at s. A frame's ends spread a
+    peak as one over the distance squared, and most of all that of a misfit, which lives there."""
+    length, highest = pursuit.order.fit.model.frame.length, 0.0
+    for i in range(pursuit.seen):
+        other = pursuit.seen_s[i]
+        near = (_APART / spread(min(s.real, other.real), length)) ** 2
+        share = _SIDE_LOBE_WITH_HOLES if holed else 2.0 * near / max(separation(s, other), near)
+        highest = max(highest, share * pursuit.seen_gain[i])
+    return highest
+
+
 @kernel
 def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, least: float) -> float:
     """Append up to `room` peaks of one role that reach `share` of the bar, and the gain `least`.
@@ -175,7 +197,7 @@ def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, lea
     if role == INSIDE and order.guards > 0:
         centre, reach = order.centre, order.reach
     holed = frame.n_observed <= 0.9 * frame.n_live * frame.length
-    lobe, highest = _SIDE_LOBE_WITH_HOLES if holed else _SIDE_LOBE, 0.0
+    generous, highest = share < part_of_bar(order, _WORTH_TRYING) and not holed, 0.0
     unit = model.rss if flat < 0.0 else 0.0
     shared = order.floor.shared and not order.floor.coloured
     plain = bar(order, 0j) if shared else white_bar(order)
@@ -189,18 +211,34 @@ def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, lea
             continue
         unseated = order.fixed and room <= 0  # it may deserve a slot that a false pole holds
         highest = max(highest, gain if gain > here or unseated else 0.0)
-        pursuit.top = max(pursuit.top, gain)
         columns = model.columns + (modes.count - first + 1) * (2 if frame.real else 1)
         if room <= 0 or modes.count == model.capacity or freedom(model, columns) < 1:
             break
-        # All but the first must be sure.
-        needed = share * here if modes.count == first else max(here, lobe * pursuit.top)
-        if share < _WORTH_TRYING and not holed:
-            needed = lobe * pursuit.top
+        needed = 0.0 if generous else (share * here if modes.count == first else here)
+        if modes.count > first:  # all but the first must be sure
+            needed = max(needed, _side_lobes(pursuit, s, holed))
         if gain > max(needed, least) and _is_apart(model, first, s):
             append_pole(model, complex(s.real, abs(s.imag)) if frame.real else s)
             room -= 1
+        _note(pursuit, s, gain)
     return highest
+
+
+@kernel
+def _take_highest(pursuit: Pursuit) -> None:
+    """In coloured noise the highest peak may fail its bar. Its side lobes count all the same, and
+    if it lies outside the band and is much of the rss, it is fitted, line or not."""
+    order, grid, model = pursuit.order, pursuit.grid, pursuit.order.fit.model
+    half = 0.5 * math.pi if model.frame.real else 0.0
+    if find_peaks(grid, 1, 0.0, half, math.pi - half) == 0:
+        return
+    s, gain = grid.peak[0], grid.height[0] * model.rss
+    if order.floor.steady:
+        _note(pursuit, s, gain)
+    room = order.count[GUARD] < order.guards and model.modes.count < model.capacity
+    large = gain > max(NUISANCE * model.rss, white_bar(order))
+    if room and large and not is_inside(order, s, gain) and freedom(model, model.columns + 2) > 0:
+        append_pole(model, s)
 
 
 @kernel
@@ -208,10 +246,12 @@ def _propose(pursuit: Pursuit, bold: bool) -> bool:
     """Append the residual's best peaks to a weighed model. False if there are none."""
     order, model = pursuit.order, pursuit.order.fit.model
     rival, first = _WORTH_SWAPPING * _rival(pursuit), model.modes.count
-    pursuit.left, pursuit.clustered, pursuit.top, pursuit.flat = 0.0, False, 0.0, -1.0
+    pursuit.left, pursuit.clustered, pursuit.seen, pursuit.flat = 0.0, False, 0, -1.0
     if is_exact(model) or (order.fixed and order.guards == 0 and model.rss < rival):
         return False
     scan(pursuit)
+    if order.floor.coloured:
+        _take_highest(pursuit)
     if order.floor.steady and not bold:
         half = 0.5 * math.pi if model.frame.real else 0.0
         pursuit.clustered = rival == 0.0 and _is_clustered(pursuit, half, math.pi - half)
@@ -224,7 +264,8 @@ def _propose(pursuit: Pursuit, bold: bool) -> bool:
         _enter(pursuit, GUARD, first, room, 1.0, least)
     slots = order.wanted if order.fixed and not bold else pursuit.slots
     owed = order.fixed and order.count[INSIDE] < order.wanted
-    share = _BOLD if bold else _WORTH_TRYING * (_WORTH_SWAPPING if owed else 1.0)
+    share = _WORTH_TRYING * (_WORTH_SWAPPING if owed else 1.0)
+    share = _BOLD if bold else part_of_bar(order, share)
     pursuit.left = _enter(pursuit, INSIDE, first, slots - order.count[INSIDE], share, rival)
     return model.modes.count > first
 
@@ -248,7 +289,8 @@ def grow(pursuit: Pursuit, bold: bool, searches: int) -> None:
         refit(fit, ROUGHLY)
         hop(pursuit.lookalikes, order)
         weigh(order)
-        prune(order, _BOLD if bold else 0.5 * _WORTH_TRYING, pursuit.slots)
+        prune(order, _BOLD if bold else part_of_bar(order, 0.5 * _WORTH_TRYING), pursuit.slots)
         bold = bold and model.rss > _BOLD * start
-        if model.modes.count <= count and not improves(order, rss, 1):
+        stuck = model.modes.count <= count and not improves(order, rss, 1)
+        if stuck or model.rss > rss:  # more poles leave more only where rounding has taken over
             return
