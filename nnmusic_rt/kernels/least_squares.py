@@ -132,6 +132,7 @@ def _grow(fitter: Fitter) -> None:
 def _search(fitter: Fitter) -> None:
     """Search first, and judge last."""
     order, pursuit = fitter.order, fitter.pursuit
+    pursuit.lookalikes.settled = 0.0
     _free_the_edges(fitter)
     be_lenient(order, True)
     prune(order, part_of_bar(order, 0.3), pursuit.slots)

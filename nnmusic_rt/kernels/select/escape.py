@@ -18,6 +18,7 @@ from .order import (
     update,
     weakest,
     weigh,
+    worth,
 )
 from .pursuit import Pursuit, grow
 from .seed import Seeder, can_impute, seed_from_completion
@@ -80,8 +81,9 @@ def _ways(pursuit: Pursuit) -> int:
         return _WAYS
     # Lines that are left out pass for coloured or shared noise, and then the rss stands for them.
     left = model.rss if order.floor.coloured or order.floor.shared else pursuit.left
-    if order.fixed and left > 0.25 * model.gain[max(weakest(order, INSIDE), 0)]:
-        return 1
+    for k in range(model.modes.count if order.fixed else 0):
+        if order.role[k] == INSIDE and left > 0.25 * worth(order, k):
+            return 1
     owed = order.fixed and order.count[INSIDE] < order.wanted
     return int(pursuit.clustered or (owed and left > 0.0))
 

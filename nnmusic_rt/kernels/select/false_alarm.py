@@ -1,5 +1,6 @@
 """How high noise alone reaches. These run once, when a workspace is planned."""
 
+import functools
 import math
 
 import numpy as np
@@ -35,15 +36,24 @@ def peak_quantile(cells: float, channels: ArrayLike, chance: float) -> Reals:
     """The score u, in noise variances, that the best atom passes with this chance.
 
     One atom's score is Gamma(channels). Over r and f, a field of `cells` DFT bins has about
-    cells * u / 2 independent tries at height u (the Euler characteristic of its excursion set).
+    cells (u - channels + 1)^2 / 2u independent tries at height u (the Euler characteristic of its
+    excursion set).
     """
-    u = shape = np.asarray(channels, np.float64)
-    log_gamma = np.reshape([math.lgamma(x) for x in shape.flat], shape.shape)
-    for turn in range(6):  # a contraction: u changes the tries only inside a logarithm
-        each = chance / np.maximum(0.5 * cells * u, 1.0)
-        if not turn:  # start from Laurent and Massart's upper bound
-            u = shape + np.sqrt(-2.0 * shape * np.log(each)) - np.log(each)
-        u = _gamma_quantile(shape, log_gamma, each, u)
+    counts = np.asarray(channels)
+    return np.reshape(_peak_quantiles(cells, tuple(counts.flat), chance), counts.shape).copy()
+
+
+@functools.lru_cache(maxsize=64)  # a plan asks for the same ones several times
+def _peak_quantiles(cells: float, channels: tuple[int, ...], chance: float) -> Reals:
+    shape = np.array(channels, np.float64)
+    log_gamma = np.array([math.lgamma(x) for x in channels])
+    # Start from Laurent and Massart's upper bound.
+    u = shape + np.sqrt(2.0 * shape * np.log(cells / chance + 1.0)) + np.log(cells / chance + 1.0)
+    for _ in range(50):  # a contraction: u changes the tries only inside a logarithm
+        tries = np.maximum(0.5 * cells * (u - shape + 1.0) ** 2 / u, 1.0)
+        last, u = u, _gamma_quantile(shape, log_gamma, chance / tries, u)
+        if np.all(abs(u - last) < 1e-7 * u):
+            break
     return u
 
 

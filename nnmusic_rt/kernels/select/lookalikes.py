@@ -21,6 +21,7 @@ _LOBES = 3
 _LIKENESS = 0.12  # the least share of a line's energy that a look-alike must explain
 _UNDOUBTED = 0.02  # a mode on a look-alike would leave an rss of more than this share of its gain
 _PROGRESS = 0.01  # of the rss: less may only be the same minimum, reached again
+_SAME = 2e-3  # of the rss: two rough descents to one minimum differ by less
 _HOPS = 3  # of one mode in a row
 
 
@@ -29,6 +30,7 @@ class Lookalikes(Space):
         self.count = 0
         self.offset = Table(np.float64, _LOBES)  # in radians a sample, to either side
         self.budget = 0  # the frame's fit steps that hops may still take
+        self.settled = 0.0  # the least rss of a model in which no mode would move
 
 
 @kernel
@@ -68,6 +70,8 @@ def _hop_one(looks: Lookalikes, order: Order, k: int) -> bool:
 def hop(looks: Lookalikes, order: Order) -> bool:
     """Move each mode to a look-alike that fits better. True if any has moved."""
     fit, model, moved = order.fit, order.fit.model, False
+    if abs(model.rss - looks.settled) < _SAME * model.rss:
+        return False
     for k in range(model.modes.count if looks.count else 0):
         for _ in range(0 if model.modes.kind[k] == AXIS else _HOPS):
             if looks.budget <= 0 or model.rss < _UNDOUBTED * model.gain[k]:
@@ -78,4 +82,6 @@ def hop(looks: Lookalikes, order: Order) -> bool:
             if not better:
                 break
             moved = True
+    if not moved and (looks.settled == 0.0 or model.rss < looks.settled):
+        looks.settled = model.rss
     return moved

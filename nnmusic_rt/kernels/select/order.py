@@ -199,6 +199,13 @@ def improves(order: Order, rss: float, added: int) -> bool:
     return model.dof * math.log(rss / unexplained(model)) > price
 
 
+@inline
+def worth(order: Order, k: int) -> float:
+    """About the least that is left of pole k's gain once the others can move."""
+    model = order.fit.model
+    return model.gain[k] / max(model.inflation[k], 1.0) ** 2
+
+
 @kernel
 def weakest(order: Order, role: int) -> int:
     """The pole of that role with the least gain, or -1."""

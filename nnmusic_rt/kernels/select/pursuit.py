@@ -37,6 +37,7 @@ from .order import (
     weakest,
     weigh,
     white_bar,
+    worth,
 )
 
 _BATCH = 16  # peaks taken from one scan
@@ -140,9 +141,10 @@ def _rival(pursuit: Pursuit) -> float:
                 counts &= coherence(s[k], s[j], model.frame.length) < UNRESOLVED
         if counts:
             place, lines = lines, lines + 1
-            while place > 0 and strength[place - 1] < model.gain[k]:
+            gain = worth(order, k) if order.fixed else model.gain[k]
+            while place > 0 and strength[place - 1] < gain:
                 strength[place], place = strength[place - 1], place - 1
-            strength[place] = model.gain[k]
+            strength[place] = gain
     return strength[order.wanted - 1] if lines >= order.wanted else 0.0
 
 
@@ -292,5 +294,6 @@ def grow(pursuit: Pursuit, bold: bool, searches: int) -> None:
         prune(order, _BOLD if bold else part_of_bar(order, 0.5 * _WORTH_TRYING), pursuit.slots)
         bold = bold and model.rss > _BOLD * start
         stuck = model.modes.count <= count and not improves(order, rss, 1)
-        if stuck or model.rss > rss:  # more poles leave more only where rounding has taken over
+        # More poles leave more only where rounding has taken over.
+        if stuck or model.rss > rss:
             return
