@@ -127,7 +127,8 @@ def escape(pursuit: Pursuit, seeder: Seeder) -> None:
         eliminate_poles(order)
         added = model.modes.count - pursuit.best.count
         # Each way is one more chance for noise to pass as a pole (Bonferroni).
-        rss *= float(ways) ** (-1.0 / max(model.dof, 1)) if added > 0 else 1.0
+        halves = 2.0 if model.frame.real else 1.0  # a real sample is half a complex one
+        rss *= float(ways) ** (-halves / max(model.dof, 1)) if added > 0 else 1.0
         padded = noisy and added > 0 and order.floor.coloured  # with poles that fit the noise
         failed = 0 if improves(order, rss, added) and not padded else failed + 1
         if failed:
