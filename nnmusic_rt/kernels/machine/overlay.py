@@ -16,13 +16,22 @@ def place(sizes: dict[Table, int], overlays: Sequence[Overlay]) -> dict[Table, i
                 if table in turns:
                     turns[table].setdefault(which, set()).add(turn)
 
-    def may_share(a: Table, b: Table) -> bool:
-        return any(own.isdisjoint(turns[b].get(which, own)) for which, own in turns[a].items())
-
+    # Tables that take the same turns are alike, and there are few such kinds.
+    kinds = {
+        table: frozenset((w, frozenset(t)) for w, t in turns[table].items()) for table in sizes
+    }
+    sharing = {
+        kind: {
+            other
+            for other in set(kinds.values())
+            if any(a == b and own.isdisjoint(theirs) for a, own in kind for b, theirs in other)
+        }
+        for kind in set(kinds.values())
+    }
     offsets: dict[Table, int] = {}
     for table in sorted(sizes, key=sizes.__getitem__, reverse=True):
-        offset = 0
-        taken = [(at, at + sizes[x]) for x, at in offsets.items() if not may_share(table, x)]
+        offset, shared = 0, sharing[kinds[table]]
+        taken = [(at, at + sizes[x]) for x, at in offsets.items() if kinds[x] not in shared]
         for start, end in sorted(taken):
             if offset + sizes[table] <= start:
                 break

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..algebra.vectors import lifetime, set_scaled, spread, wrap, write_atom
-from ..machine import LANES, Space, Table, abs2, conj, kernel, load, ramp, splat, total
+from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, ramp, splat, total
 
 _REACH = 0.7  # the longest step, in line widths
+_BENT = 0.05  # |n_2|^2 / v^2 is 0.8 to 4 on a pair, and near 0 on three poles or more
 
 
 class Newton(Space):
@@ -30,13 +31,14 @@ class Newton(Space):
         self.rounding = 100.0 * float(np.finfo(dtype).eps)
         self.atom = Table(np.complex128, length)
         self.unit = Table(dtype, length)  # a
-        self.terms = Table(np.complex128, 2)  # g, c
+        self.terms = Table(np.complex128, 4)  # g, c, p_2^H p_1, |p_2|^2
+        self.centre = 0.0
         self.value, self.curvature, self.variance = 0.0, 0.0, 0.0  # P, h, v
 
 
 @kernel
-def write_unit_atom(newton: Newton, s: complex) -> float:
-    """Also its variance in time. Return its centre."""
+def write_unit_atom(newton: Newton, s: complex) -> None:
+    """Also its centre and variance in time."""
     atom, length = newton.atom, newton.length
     write_atom(atom, s, length)
     sum0 = sum1 = sum2 = splat(atom, 0.0)
@@ -46,19 +48,19 @@ def write_unit_atom(newton: Newton, s: complex) -> float:
         sum0, sum1, sum2 = sum0 + power, sum1 + power * time, sum2 + power * time * time
         time += float(LANES)
     norm = total(sum0)
-    centre = total(sum1) / norm
+    centre = newton.centre = total(sum1) / norm
     newton.variance = max(total(sum2) / norm - centre * centre, 1e-6)
     set_scaled(newton.unit, 1.0 / math.sqrt(norm), atom, length)
-    return centre
 
 
 @kernel
 def expand(newton: Newton, dual: Table, count: int, s: complex) -> float:
     """P and its derivatives at s, for Q's columns in the first `count` rows of `dual`."""
-    centre, alive = write_unit_atom(newton, s), lifetime(s.real, newton.length)
+    write_unit_atom(newton, s)
+    centre, alive = newton.centre, lifetime(s.real, newton.length)
     origin = np.floor(centre)  # times from a whole number are exact, in single precision too
     late = centre - origin
-    value, curvature, slope, twist = 0.0, 0.0, 0j, 0j
+    value, curvature, slope, twist, skew, bend = 0.0, 0.0, 0j, 0j, 0j, 0.0
     for k in range(count):
         sum0 = sum1 = sum2 = splat(dual, 0j)
         time = ramp(dual) - origin
@@ -68,10 +70,13 @@ def expand(newton: Newton, dual: Table, count: int, s: complex) -> float:
             time += float(LANES)
         p0, first = total(sum0), total(sum1)
         p1 = first - late * p0
+        p2 = total(sum2) - late * (first + p1)
         value += abs2(p0)
         curvature += abs2(p1)
         slope += p0.conjugate() * p1
-        twist += p0.conjugate() * (total(sum2) - late * (first + p1))
+        twist += p0.conjugate() * p2
+        skew, bend = skew + p2.conjugate() * p1, bend + abs2(p2)
+    newton.terms[2], newton.terms[3] = skew, bend
     newton.value, newton.curvature = value, curvature - value * newton.variance
     newton.terms[0], newton.terms[1] = slope, twist - value * newton.variance
     return value
@@ -117,6 +122,39 @@ def climb(newton: Newton, dual: Table, count: int, start: complex) -> complex:
             step *= 0.25
     newton.value = best
     return s
+
+
+@inline
+def flatness(newton: Newton) -> float:
+    """The share of tau a that lay in Q's span at the last expansion: near 1 on a close pair."""
+    return newton.curvature / newton.variance + newton.value
+
+
+@kernel
+def twin_poles(newton: Newton, basis: Table, count: int, s: complex) -> tuple[complex, complex]:
+    """The two poles that a flat peak at s stands for, the nearer first; or s twice.
+
+    The part of a(s + d) outside the basis is n_0 + d n_1 + d^2 n_2 / 2, and is 0 at both poles.
+    As in root-MUSIC, solve for that, along n_2.
+    """
+    expand(newton, basis, count, s)
+    third = fourth = splat(newton.atom, 0.0)
+    for t in range(0, newton.length, LANES):
+        tau = ramp(newton.atom) + (t - newton.centre)
+        term = abs2(load(newton.unit, t)) * tau * tau * tau
+        third, fourth = third + term, fourth + term * tau
+    v = newton.variance
+    a, b = total(fourth) - newton.terms[3].real, total(third) - newton.terms[2]
+    c = v * (1.0 - newton.value) - newton.terms[1].conjugate()
+    if not a > _BENT * v * v:
+        return s, s
+    square = b * b - 2.0 * a * c
+    half = 0.5 * math.atan2(square.imag, square.real)
+    root = complex(math.cos(half), math.sin(half)) * math.sqrt(math.sqrt(abs2(square)))
+    root *= math.copysign(1.0, (root * b.conjugate()).real)
+    return _confine(newton, s + (root - b) * (1.0 / a)), _confine(
+        newton, s - (root + b) * (1.0 / a)
+    )
 
 
 @kernel

@@ -15,10 +15,13 @@ from ..algebra.vectors import (
 from ..machine import LANES, Space, Table, abs2, kernel, load, store
 from .grid import Grid, add_row, reset
 from .maxima import find_peaks
-from .newton import Newton, climb, fine_grid, write_unit_atom
+from .newton import Newton, climb, fine_grid, flatness, twin_poles, write_unit_atom
 
 # An atom with under half its energy in the signal subspace is a side lobe, not a mode.
 LEAST_HEIGHT = 0.5
+# A second pole within so many line widths makes a peak about so flat.
+_NEIGHBOUR, _FLAT = 3.5, 0.35
+_CLIMBED = 1.2  # line widths, past which a pair has two peaks and a quadratic misses the second
 
 
 class Peaks(Space):
@@ -29,6 +32,7 @@ class Peaks(Space):
         self.count = 0
         self.s = Table(np.complex128, most)  # by falling height
         self.height = Table(np.float64, most)
+        self.flatness = Table(np.float64, most)
         self.deflated = Table(newton.unit.dtype, vectors if thorough else 0, grid.length)
 
 
@@ -50,8 +54,9 @@ def admit(peaks: Peaks, dual: Table, count: int, start: complex) -> bool:
     place = peaks.count - 1
     while place > 0 and peaks.height[place - 1] < newton.value:
         peaks.s[place], peaks.height[place] = peaks.s[place - 1], peaks.height[place - 1]
+        peaks.flatness[place] = peaks.flatness[place - 1]
         place -= 1
-    peaks.s[place], peaks.height[place] = s, newton.value
+    peaks.s[place], peaks.height[place], peaks.flatness[place] = s, newton.value, flatness(newton)
     return True
 
 
@@ -74,6 +79,41 @@ def search(peaks: Peaks, dual: Table, count: int, enough: int) -> None:
         if peaks.thorough:
             start = fine_grid(peaks.newton, dual, count, start)
         admit(peaks, dual, count, start)
+
+
+@kernel
+def _flattest(peaks: Peaks) -> int:
+    """The listed peak that most looks like two, with no neighbour to account for that; or -1."""
+    found, most = -1, _FLAT
+    for k in range(peaks.count):
+        if peaks.flatness[k] > most:
+            s = peaks.s[k]
+            near = (_NEIGHBOUR / spread(s.real, peaks.newton.length)) ** 2
+            alone = not (peaks.grid.real and separation(s, s.conjugate()) < near)
+            for j in range(peaks.count):
+                alone &= j == k or separation(s, peaks.s[j]) > near
+            if alone:
+                found, most = k, peaks.flatness[k]
+    return found
+
+
+@kernel
+def split_pairs(peaks: Peaks, basis: Table, rank: int, enough: int) -> None:
+    """Turn flat peaks into two poles each, until the list holds `enough`. Rougher than `split`,
+    and it needs no scan. The list is no longer by height."""
+    for _ in range(peaks.count):
+        k = _flattest(peaks) if peaks.count < min(enough, peaks.most) else -1
+        if k < 0:
+            return
+        peaks.flatness[k] = 0.0
+        near, far = twin_poles(peaks.newton, basis, rank, peaks.s[k])
+        apart = math.sqrt(separation(near, far)) * spread(peaks.s[k].real, peaks.newton.length)
+        if apart > _CLIMBED:
+            admit(peaks, basis, rank, far)
+        elif apart > 0.0:
+            new, peaks.count = peaks.count, peaks.count + 1
+            peaks.s[k], peaks.s[new] = near, far
+            peaks.height[new], peaks.flatness[new] = peaks.height[k], 0.0
 
 
 @kernel

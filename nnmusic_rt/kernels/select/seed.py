@@ -8,7 +8,7 @@ from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..search.grid import Grid, resize
 from ..search.newton import Newton
-from ..search.peaks import Peaks, search
+from ..search.peaks import Peaks, search, split_pairs
 from ..subspace.hankel import Hankel, load_frame
 from ..subspace.impute import Imputer, hard_threshold, hole_noise, impute
 from ..subspace.lanczos import (
@@ -134,6 +134,7 @@ def _seed_from_subspace(seeder: Seeder, model: Model) -> None:
     rank, peaks.count = min(svd.rank, svd.most), 0
     if rank > 0:
         search(peaks, svd.left, rank, rank)
+        split_pairs(peaks, svd.left, rank, (rank + 1) // 2 if model.frame.real else rank)
     adopt(model, peaks)
 
 

@@ -31,7 +31,7 @@ def test_the_expansion_matches_finite_differences(length, count, s):
     dual = gaussian(np.random.default_rng(length), count, length)
     bench = bench_for(dual)
     value = run(_expand, bench, s)
-    (g, c), h = bench.newton.terms[:], bench.newton.read("curvature")
+    (g, c), h = bench.newton.terms[:2], bench.newton.read("curvature")
     d = 1e-3 / length * np.exp(1j * np.arange(4))
     ahead, behind = polynomial(dual, s + d), polynomial(dual, s - d)
     assert_close(value, polynomial(dual, [s])[0], 1e-12)

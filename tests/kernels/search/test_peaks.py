@@ -3,7 +3,7 @@ import pytest
 
 from nnmusic_rt.kernels.search.grid import Grid
 from nnmusic_rt.kernels.search.newton import Newton
-from nnmusic_rt.kernels.search.peaks import Peaks, search, split
+from nnmusic_rt.kernels.search.peaks import Peaks, search, split, split_pairs
 from nnmusic_rt.signals import pole_error
 
 from ..support import Bench, assert_close, exponents, gaussian, polynomial, run, subspace
@@ -58,3 +58,18 @@ def test_deflation_splits_poles_in_one_cell(apart):
     dual = subspace(poles, 20)
     assert len(find(dual)[0]) < 3
     assert_poles(find(dual, deflate=True)[0], poles, 1e-7)
+
+
+def _seed(b):
+    search(b.peaks, b.dual, b.count, b.count)
+    split_pairs(b.peaks, b.dual, b.count, b.count)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("apart", [0.005j, 0.02j, 0.05j, 0.12j, -0.02, -0.01 + 0.02j])
+def test_a_flat_peak_gives_rough_seeds_for_both_of_its_poles(apart, dtype):
+    poles = np.array([-0.01 + 1j, -0.01 + 1j + apart, -0.02 - 2j])
+    grid = Grid(64, (-0.7, 0.04), 2.0, 5)
+    peaks = Peaks(grid, Newton(64, dtype, (-3.0, 0.3), 40, 0.1), 5, 3, thorough=False)
+    run(_seed, Bench(peaks=peaks, dual=subspace(poles, 64).astype(dtype), count=3))
+    assert_poles(peaks.s[: peaks.read("count")], poles, abs(apart) / 3)
