@@ -189,5 +189,10 @@ def _declare(
 
 def _idle_while_seeding(fitter: Fitter) -> list[Table]:
     """Tables that are written afresh before they are next read, so the seeder may borrow them."""
-    spectrum = fitter.order.floor.spectrum
-    return [*fitter.pursuit.grid.scratch(), spectrum.work, spectrum.power]
+    pursuit, fit, spectrum = fitter.pursuit, fitter.order.fit, fitter.order.floor.spectrum
+    model, sampler = fit.model, fit.model.sampler
+    tables = [*pursuit.grid.scratch(), pursuit.lags.rows, spectrum.work, spectrum.power]
+    tables += [model.gram, model.unmasked, model.hessian, model.atoms.first]
+    for normal in (model.normal, model.real_normal):
+        tables += [normal.work, normal.schur, normal.solved, normal.outer]
+    return [*tables, sampler.powers, sampler.rows, fit.system, fit.factor]

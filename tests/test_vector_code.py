@@ -26,7 +26,7 @@ HOT = [
     hankel.add_projection,
     vectors.orthogonalise,
     vectors.write_atom,
-    grid._add_rings,
+    grid.transform_ring,
     newton.expand,
     gram.full_moments,
     gram.add_moments,

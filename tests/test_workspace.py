@@ -1,20 +1,27 @@
 """The size of the workspace, and that the stages which share memory leave nothing to each other."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
+from nnmusic_rt.kernels.machine import Space
 from tools import spoiled
 
 
-@pytest.mark.parametrize(("length", "most"), [(1_000_000, 21)])
+@pytest.mark.parametrize(("length", "most"), [(4096, 60), (1_000_000, 21)])
 def test_one_real_channel_with_automatic_order_takes_a_bounded_multiple_of_its_bytes(length, most):
     assert nn.Estimator(length, float).nbytes <= most * 8 * length
 
 
 def assert_same_when_scrambled(frames, **options):
-    plain, scrambled = (nn.Estimator(frames[0].shape, frames[0].dtype, **options) for _ in range(2))
+    """As an estimator in which no table shares memory."""
+    scrambled = nn.Estimator(frames[0].shape, frames[0].dtype, **options)
+    with mock.patch.object(Space, "overlay"):
+        plain = nn.Estimator(frames[0].shape, frames[0].dtype, **options)
+    assert plain.nbytes > scrambled.nbytes
     for frame in frames:
         scrambled._workspace.pipeline.scramble()
         found, expected = scrambled.process(frame), plain.process(frame)

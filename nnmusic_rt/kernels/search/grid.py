@@ -28,6 +28,7 @@ from ..machine import (
     kernel,
     load,
     ramp,
+    real_part,
     splat,
     store,
     total,
@@ -73,6 +74,7 @@ class Grid(Space):
         # By ring.
         self.log_r = Table(np.float64, self.rings)
         self.points = Table(np.int64, self.rings)  # of its FFT. It keeps LANES times as many cells
+        self.halvings = Table(np.int64, self.rings)  # from the largest FFT to that
         self.life = Table(np.int64, self.rings)  # the samples of an atom: a multiple of that
         self.first_cell = Table(np.int64, self.rings)  # in `score`, with a spare vector each side
         self.first_block = Table(np.int64, self.rings)  # in `far`
@@ -96,6 +98,7 @@ class Grid(Space):
     def fill(self) -> None:
         points, blocks = self._points, self._blocks
         self.log_r[:], self.points[:], self.life[:] = self._log_r, points, self._folds * points
+        self.halvings[:] = np.log2(self.fft.size // points)
         self.first_cell[:] = (np.cumsum(points + 2) - points - 1) * LANES
         self.first_block[:] = first = (np.cumsum(blocks) - blocks) * LANES
         turns = (np.arange(LANES) + 0.5) / 2 if self.real else np.arange(LANES)
@@ -119,6 +122,10 @@ class Grid(Space):
         """exp(s t - top), and 0 past the rows' end."""
         powers = np.exp(np.where(times[:, None] < self.size, np.outer(times, s) - top, -np.inf))
         return np.where(abs(powers) < _FAINT, 0.0, powers)
+
+    def ring_exponents(self) -> Any:
+        """log r of each ring, before there is memory for it."""
+        return self._log_r
 
     def scratch(self) -> list[Table]:
         """What holds nothing that is needed at a `reset`."""
@@ -207,43 +214,59 @@ def _fold(grid: Grid, ring: int, real: bool) -> None:
 
 
 @inline
-def _add_ring(grid: Grid, ring: int, shift: int) -> None:
-    """Add the squares of the FFT's output, whose size is that planned over 2^shift."""
-    work, score, bins = grid.work, grid.score, grid.fft.bin
+def _power(grid: Grid, k: int, lagged: bool) -> Any:
+    output = load(grid.work, k * LANES)
+    return real_part(output) if lagged else abs2(output)
+
+
+@inline
+def _add_outputs(grid: Grid, ring: int, lagged: bool) -> None:
+    score, bins, shift = grid.score, grid.fft.bin, grid.halvings[ring]
     first, points, weight = grid.first_cell[ring], grid.points[ring], grid.weight[ring]
     if grid.real:  # every second output lies past pi, and is mirrored
         for k in range(0, points, 2):
             at = first + (bins[k] >> shift) * 2 * LANES
-            store(score, at, load(score, at) + abs2(load(work, k * LANES)) * weight)
+            store(score, at, load(score, at) + _power(grid, k, lagged) * weight)
             at = first + (points - (bins[k + 1] >> shift)) * 2 * LANES - LANES
-            store(score, at, load(score, at) + flip(abs2(load(work, (k + 1) * LANES))) * weight)
+            store(score, at, load(score, at) + flip(_power(grid, k + 1, lagged)) * weight)
     else:
         for k in range(points):
             at = first + (bins[k] >> shift) * LANES
-            store(score, at, load(score, at) + abs2(load(work, k * LANES)) * weight)
+            store(score, at, load(score, at) + _power(grid, k, lagged) * weight)
 
 
 @kernel
-def _add_rings(grid: Grid) -> None:
-    shift = 0
-    for ring in range(grid.rings):
-        if grid.real:
-            _fold(grid, ring, True)
-        else:
-            _fold(grid, ring, False)
-        forward(grid.fft, grid.work, grid.points[ring])
-        while grid.points[ring] << shift < grid.fft.size:
-            shift += 1
-        _add_ring(grid, ring, shift)
+def transform_ring(grid: Grid, ring: int) -> None:
+    """work = a^H row for each of the ring's atoms, in the FFT's order"""
+    if grid.real:
+        _fold(grid, ring, True)
+    else:
+        _fold(grid, ring, False)
+    forward(grid.fft, grid.work, grid.points[ring])
+
+
+@inline
+def _take(grid: Grid, x: Table, gain: float) -> None:
+    length = min(grid.length, grid.padded)
+    set_scaled(grid.row, gain, x, length)
+    trim(grid.row, length)
 
 
 @kernel
 def add_row(grid: Grid, x: Table, gain: float) -> None:
     """Add |a^H (gain x)|^2 to the score. The gain should bring x's norm near 1."""
-    length = min(grid.length, grid.padded)
-    set_scaled(grid.row, gain, x, length)
-    trim(grid.row, length)
-    _add_rings(grid)
+    _take(grid, x, gain)
+    for ring in range(grid.rings):
+        transform_ring(grid, ring)
+        _add_outputs(grid, ring, False)
+
+
+@kernel
+def add_lagged(grid: Grid, ring: int, products: Table) -> None:
+    """Add Re a^H products to one ring's score; see `lags`."""
+    _take(grid, products, 1.0)
+    transform_ring(grid, ring)
+    _add_outputs(grid, ring, True)
 
 
 @kernel

@@ -20,6 +20,7 @@ from ..load.frame import SCATTERED, SHARED, Frame
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..search.grid import Grid, add_row, reset, resize, restrict, scale_ring
+from ..search.lags import Lags, add_rows
 from ..search.maxima import find_peaks
 from .lookalikes import Lookalikes, hop
 from .order import (
@@ -59,6 +60,7 @@ class Pursuit(Space):
         capacity = min(plan.slots + plan.guards + 1, most)
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH, frame.real)
+        self.lags = Lags(self.grid, frame.channels)
         self.scales = Table("float64", self.order.floor.nodes)  # of one ring's scores
         self.strength = Table("float64", capacity)
         self.lookalikes = Lookalikes()
@@ -84,11 +86,15 @@ def scan(pursuit: Pursuit) -> None:
     resize(grid, frame.length)
     reset(grid)
     write_residuals(model)
+    if frame.pattern == SHARED:
+        restrict(grid, frame.mask[frame.live[0]])
+    if pursuit.lags.pays and frame.pattern != SCATTERED:
+        add_rows(pursuit.lags, model.residual, frame.live, frame.n_live, gain)
+        return
     for i in range(frame.n_live):
-        n = frame.live[i]
-        if frame.pattern == SCATTERED or (frame.pattern == SHARED and i == 0):
-            restrict(grid, frame.mask[n])
-        add_row(grid, model.residual[n], gain)
+        if frame.pattern == SCATTERED:
+            restrict(grid, frame.mask[frame.live[i]])
+        add_row(grid, model.residual[frame.live[i]], gain)
 
 
 @kernel

@@ -3,6 +3,7 @@ import pytest
 
 from nnmusic_rt.kernels.machine import LANES
 from nnmusic_rt.kernels.search import grid as g
+from nnmusic_rt.kernels.search.lags import Lags, add_rows
 from nnmusic_rt.kernels.search.maxima import find_peaks
 
 from ..support import Bench, assert_close, atoms, gaussian, run, unit_atoms
@@ -134,6 +135,27 @@ def test_a_band_hides_the_peaks_outside_it():
 def test_silence_has_no_peak():
     grid = scored(np.zeros((1, 16), complex), (-0.5, 0.02))
     assert run(find_peaks, grid, 4, 0.0, 0.0, np.pi) == 0
+
+
+def _score_together(b, length):
+    g.resize(b.lags.grid, length)
+    g.reset(b.lags.grid)
+    add_rows(b.lags, b.rows, b.chosen, b.count, 0.5)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(("length", "planned"), [(2, 2), (17, 17), (50, 50), (64, 64), (101, 150)])
+def test_lagged_products_give_the_score_of_many_rows(length, planned, dtype):
+    rows, chosen = gaussian(np.random.default_rng(length), 12, planned, dtype=dtype), [1, 4, 5, 11]
+    grid = g.Grid(planned, (-0.7, 2.5 / planned), 2.0, 1, dtype is float)
+    lags = Lags(grid, len(rows))
+    bench = Bench(lags=lags, rows=rows.astype(complex), chosen=np.array(chosen), count=len(chosen))
+    assert lags.pays
+    run(_score_together, bench, planned)
+    run(_score_together, bench, length)
+    for s, found in rings(grid):
+        expected = abs(0.5 * rows[chosen, :length] @ unit_atoms(s, length).conj()) ** 2
+        assert_close(found, expected.sum(axis=0), 2e-3)  # atoms are cut at 1e-3
 
 
 def _scale(b):
