@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import checks
-from .intake import check_kind, check_observed, copy_in
+from .intake import check_kind, check_observed, copy_in, is_readable
 from .modes import Layout, Modes
 from .planning import is_screened
 from .reuse import reuse
@@ -19,6 +19,8 @@ from .settings import EstimateOptions, Options, Settings
 from .workspace import Workspace
 
 _DEFAULTS = Settings()
+_PLAIN = {bool, int, float, str, type(None)}  # options that cannot change once they are given
+_WORTH_A_VIEW = 1 << 14  # bytes: a smaller frame is copied sooner than viewed as doubles
 _BATCH_BYTES = 1 << 19  # of frames in one call from `process_many`: they stay in the cache
 
 
@@ -65,6 +67,8 @@ class Estimator:
         channels = (*self._shape, 1)[1]
         self._layout = Layout(self._shape, channels, self._dtype.kind != "c", self._settings.fs)
         self._lock = threading.Lock()
+        own = self._workspace.frame
+        self._in_place = self._dtype == own.dtype and own.nbytes >= _WORTH_A_VIEW
 
     @classmethod
     def from_profile(
@@ -155,14 +159,17 @@ class Estimator:
         if out is not None:
             self._adopt(out)
         with self._lock:
-            if plain:
-                space.frame[...] = frame
-            else:
+            raw = space.raw
+            if not plain:
                 copy_in(space.frame, array, flags)
+            elif self._in_place and is_readable(frame):
+                raw = np.frombuffer(frame, np.float64)
+            else:
+                space.frame[...] = frame
             if out is None:
-                space.run(space.address, space.raw, space.record, 0, 0)
+                space.run(space.address, raw, space.record, 0, 0)
                 return Modes(space.record.copy(), self._layout)
-            space.run(space.address, space.raw, out._record, 0, 0)
+            space.run(space.address, raw, out._record, 0, 0)
             return out
 
     def _adopt(self, out: Modes) -> None:
@@ -224,6 +231,14 @@ class Estimator:
 def _merge(settings: Settings | None, options: Any) -> Settings:
     if not isinstance(settings, Settings | None):
         raise TypeError(f"settings must be a Settings object, not {type(settings).__name__}")
+    if all(type(value) in _PLAIN for value in options.values()):
+        return _replaced(settings, **options)
+    return (settings or _DEFAULTS).replace(**options)
+
+
+@functools.lru_cache(maxsize=32, typed=True)
+def _replaced(settings: Settings | None, /, **options: Any) -> Settings:
+    """Checking every field takes as long as a short frame."""
     return (settings or _DEFAULTS).replace(**options)
 
 

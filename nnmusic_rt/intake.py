@@ -41,6 +41,12 @@ def check_observed(observed: ArrayLike, shape: tuple[int, ...], time_axis: int) 
     raise ValueError(f"observed has shape {flags.shape}; give it the samples' shape, {shape}")
 
 
+def is_readable(array: Any) -> bool:
+    """Whether kernels can read an array of doubles where it lies."""
+    flags = array.flags
+    return bool(flags.c_contiguous and flags.aligned)
+
+
 def copy_in(target: NDArray[Any], source: NDArray[Any], observed: NDArray[Any] | None) -> None:
     if source.dtype.itemsize > target.dtype.itemsize:
         with np.errstate(over="ignore"):  # a long double past 1e308 becomes a hole

@@ -217,3 +217,23 @@ def test_modes_print_and_serialise():
     assert plain["frequency"] == modes.frequency.tolist()
     assert np.shape(plain["amplitude"]) == (2, 3, 2)
     assert plain["status"] == "converged"
+
+
+def test_a_large_frame_gives_the_same_bits_however_it_lies_in_memory():
+    frame = nn.signals.add_noise(nn.signals.paper_frame(64, 40, rng=0)[0], 0.01, 1)
+    estimator, kept = nn.Estimator(frame.shape, n_modes=3), frame.copy()
+    expected = estimator.process(frame, np.ones(frame.shape, bool)).pole  # this one is copied
+    shifted = np.zeros(frame.nbytes + 1, np.uint8)[1:].view(frame.dtype).reshape(frame.shape)
+    shifted[...] = frame
+    frozen = frame.copy()
+    frozen.flags.writeable = False
+    for same in (frame, frozen, shifted, np.asfortranarray(frame), frame.repeat(2, 0)[::2]):
+        assert np.array_equal(estimator.process(same).pole, expected)
+    assert np.array_equal(frame, kept)
+
+
+def test_options_that_only_compare_equal_are_checked_anew():
+    frame = nn.signals.paper_frame(50, 4, rng=0)[0]
+    nn.estimate(frame, n_modes=1)
+    with pytest.raises(TypeError):
+        nn.estimate(frame, n_modes=True)

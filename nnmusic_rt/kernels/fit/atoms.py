@@ -12,7 +12,6 @@ from ..machine import (
     Space,
     Table,
     conj,
-    head,
     inline,
     kernel,
     load,
@@ -33,7 +32,8 @@ class Atoms(Space):
         self.first = Table(np.complex128, most, min(length, BLOCK))
         self.leap = Table(np.complex128, most)  # z^BLOCK
         self.life = Table(np.int64, most)  # samples, after which the atom counts as 0
-        self.share = Table(np.float64, most)  # of its term: a half, if its conjugate has the rest
+        self.twice = Table(np.float64, most)  # 2 if its conjugate is in the sum too, or else 1
+        self.alive = Table(np.int64, most)  # the atoms that have not died by a block
         self.scaled = Table(np.complex128, most)  # amplitudes, carried from block to block
         self.ends = Table(np.complex128, most)  # z^length, for the Gram matrices
 
@@ -46,7 +46,7 @@ def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
     if life > BLOCK:
         leap = atoms.first[p, BLOCK - 1] * z
     atoms.poles[p], atoms.leap[p], atoms.life[p] = z, leap, life
-    atoms.share[p], atoms.count = 0.5 if paired else 1.0, p + 1
+    atoms.twice[p], atoms.count = 2.0 if paired else 1.0, p + 1
 
 
 @inline
@@ -73,22 +73,25 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
 @kernel
 def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -> None:
     """out = x - A amplitude"""
-    scaled, count = atoms.scaled, atoms.count
-    for j in range(0, count, LANES):
-        store(scaled, j, head(load(amplitude, j) / load(atoms.share, j), count - j))
+    scaled, alive, count, first = atoms.scaled, atoms.alive, atoms.count, atoms.first
+    for p in range(count):
+        scaled[p], alive[p] = amplitude[p] * atoms.twice[p], p
     for start in range(0, atoms.length, BLOCK):
-        size = min(atoms.length - start, BLOCK)
-        for t in range(start, start + size, LANES):
-            store(out, t, load(x, t))
-        for p in range(count):
-            c, atom = scaled[p], atoms.first[p]
-            if c == 0j or start >= atoms.life[p]:
-                continue
-            scaled[p] = c * atoms.leap[p]
+        for t in range(0, min(atoms.length - start, BLOCK), LANES):
+            rest = load(x, start + t)
             if real:
-                for t in range(0, size, LANES):
-                    store(out, start + t, real_part(load(out, start + t) - load(atom, t) * c))
+                part = real_part(rest)
+                for i in range(count):
+                    part -= real_part(load(first[alive[i]], t) * scaled[i])
+                store(out, start + t, part)
             else:
-                for t in range(0, size, LANES):
-                    store(out, start + t, load(out, start + t) - load(atom, t) * c)
+                for i in range(count):
+                    rest -= load(first[alive[i]], t) * scaled[i]
+                store(out, start + t, rest)
+        kept = 0
+        for i in range(count):
+            p = alive[i]
+            scaled[kept], alive[kept] = scaled[i] * atoms.leap[p], p
+            kept += start + BLOCK < atoms.life[p]
+        count = kept
     trim(out, atoms.length)

@@ -28,6 +28,7 @@ from ..machine import (
     head,
     inline,
     kernel,
+    larger,
     load,
     real_part,
     splat,
@@ -167,13 +168,13 @@ def read_complex(normal: Normal, i: int, amplitude: Table, slope: Table) -> None
 
 
 @inline
-def read_real(normal: Normal, i: int, share: Table, amplitude: Table, slope: Table) -> None:
-    """The same for the terms Re((alpha - i beta) a), of which an amplitude is this `share`."""
+def read_real(normal: Normal, i: int, twice: Table, amplitude: Table, slope: Table) -> None:
+    """The same for the terms Re((alpha - i beta) a), which are `twice` the amplitudes'."""
     row, span, count = normal.solved[i], whole(normal.size), normal.size >> 1
     for j in range(0, count, LANES):
         c = head(load(row, span + count + j) * 1j - load(row, span + j), count - j)
         timed = head(load(row, j) - load(row, count + j) * 1j, count - j)
-        store(amplitude, j, c * load(share, j))
+        store(amplitude, j, c / larger(load(twice, j), 1.0))
         store(slope, j, load(slope, j) + conj(c) * timed)
 
 

@@ -228,7 +228,7 @@ def _read_amplitudes(model: Model, first: int, channels: int, slope: Table) -> N
     for i in range(channels):
         amplitude = model.amplitude[model.frame.live[first + i]]
         if model.frame.real:
-            read_real(model.real_normal, i, model.atoms.share, amplitude, slope)
+            read_real(model.real_normal, i, model.atoms.twice, amplitude, slope)
         else:
             read_complex(model.normal, i, amplitude, slope)
 

@@ -167,6 +167,8 @@ def weigh(order: Order) -> None:
         drifts = sloping or (order.baselines and order.margin[k] < 1.0 < useful)
         if drifts and is_slow(model, k):
             role = BASELINE
+        if role == GUARD:  # it was picked from the whole spectrum
+            order.margin[k] /= order.widening
         if role != INSIDE:
             order.margin[k] = max(order.margin[k], useful)
             order.promise[k] = max(order.promise[k], useful)
