@@ -122,7 +122,8 @@ def _grow(fitter: Fitter) -> None:
         grow(pursuit, False, min(pursuit.searches - done, _SLICE))
         if not pursuit.capped or fit.steps >= fit.budget:
             return
-        if pursuit.lookalikes.count == 0:  # or else a poor fit is to be expected until the escape
+        # With look-alikes or few samples, a poor fit is to be expected until the escape.
+        if pursuit.lookalikes.count == 0 and not is_sparse(fitter.order):
             fitter.verdict = find_misfit(fitter.misfit)
         if fitter.verdict != status.CONVERGED:
             return
