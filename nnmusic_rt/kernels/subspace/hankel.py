@@ -50,7 +50,8 @@ class Hankel(Space):
         self.shifts = length - rows + 1
         self.by_fft = self.shifts > _DIRECT_SHIFTS
         size = self.size = power_of_two(length / LANES) if self.by_fft else 0  # in vectors
-        self.gram_size = min(power_of_two(2 * whole(rows) / LANES), size) if rough else size
+        wide = rough and rows > 1
+        self.gram_size = min(power_of_two(2 * whole(rows) / LANES), size) if wide else size
         self.wraps = self.gram_size < size  # the shorter way is taken
         self.phases = Polyphase(size, dtype)
         self.samples = Table(dtype, channels, length)  # y; call `prepare` after a change
