@@ -110,12 +110,12 @@ def leaves_a_line(pursuit: Pursuit) -> bool:
 
 @kernel
 def _is_clustered(pursuit: Pursuit, centre: float, reach: float) -> bool:
-    """Whether the highest peaks hold most of the rss, as a crowd of lines would. Steady ones near
+    """Whether the highest peaks hold most of the rss, as a crowd of lines would. Those near
     0 Hz do not count: any drift has those."""
     grid, length, share = pursuit.grid, pursuit.grid.length, 0.0
     for i in range(find_peaks(grid, _BATCH, 0.0, centre, reach)):
         s = grid.peak[i]
-        if abs(s.imag) * length > _BATCH * TAU or s.real * length < -math.pi:
+        if abs(s.imag) * length > _BATCH * TAU:
             share += grid.height[i]
     return share > 0.7
 

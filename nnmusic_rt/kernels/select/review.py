@@ -17,7 +17,7 @@ from ..fit.atoms import subtract
 from ..fit.varpro import Model, is_exact, write_residuals
 from ..load.frame import DEAD, recount
 from ..load.screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
-from ..load.suspects import examine
+from ..load.suspects import FREQUENT, examine
 from ..machine import (
     LANES,
     Space,
@@ -169,10 +169,14 @@ def _judge_samples(review: Review, n: int) -> None:
             passed = end if faded or not abrupt else 0
     if count_above(sizes, 0, length, 0.0) < review.model.columns + _SPARE:
         passed = length
+    lone, last = 0, False
     for t in range(length):
         if sizes[t] > 0.0:
             limit = (_BACK if flags[screen.onset + t] else _OUT) * screen.scale[t // BLOCK]
-            _set(review, n, t, sizes[t] > limit and t >= passed)
+            aside = sizes[t] > limit and t >= passed
+            _set(review, n, t, aside)
+            lone, last = lone + (aside and not last and 2 * t > length), aside
+    screen.peppered |= lone > max(0.5 * FREQUENT * length, 4.0)  # where misfit has faded
 
 
 @kernel
