@@ -65,6 +65,23 @@ def test_a_row_of_poles_does_not_hide_a_fault_in_a_short_frame(name):
     assert score(CASES[name], 60, np.random.default_rng(2), length=256).misled <= 0.1
 
 
+@pytest.mark.parametrize("length", [256, 1024])
+def test_small_spikes_in_a_fifth_of_the_samples(length):
+    def make(rng):
+        return Frame(rng, length).noisy().spikes(0.2, 0.5)
+
+    assert score(make, 30, np.random.default_rng(5)).right >= 0.9
+
+
+def test_a_spike_in_any_of_many_channels():
+    frame, _, _ = made(3, (50, 40), 0, noise=0.02)
+    estimator = nn.Estimator(frame.shape, n_modes=3)
+    for channel in range(40):
+        spiked = frame.copy()
+        spiked[30, channel] += 0.25
+        assert np.argwhere(estimator.process(spiked).rejected).tolist() == [[30, channel]]
+
+
 def test_crowded_tones_with_holes_are_not_coloured_noise():
     rng, estimator = np.random.default_rng(0), nn.Estimator(128)
     for _ in range(1000):

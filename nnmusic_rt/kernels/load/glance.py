@@ -23,7 +23,7 @@ from ..machine import (
 from .frame import Frame
 from .screen import BLOCK
 
-_WATCHED = 8  # channels in which faults that would show in all of them are sought
+WATCHED = 8  # channels in which faults that would show in all of them are sought
 _CREST = 30.0  # times the mean power, which Gaussian noise passes in 4 samples of 10^8
 _LOCAL_CREST = 7.0  # times the mean size of its block, which it passes in a sample of 10^7
 # A tone's sample is at most 3 times the larger of the next two. Gaussian noise, of any colour,
@@ -84,8 +84,9 @@ def _has_crest(frame: Frame) -> bool:
         n = frame.live[i]
         row, energy = frame.samples[n], frame.energy[n]
         limit = energy * _CREST / frame.observed[n]
+        early = max(0.4 * energy, limit)
         for t in range(0, frame.length, LANES):
-            excess = larger(excess, abs2(load(row, t)) - (0.4 * energy if t < late else limit))
+            excess = larger(excess, abs2(load(row, t)) - (early if t < late else limit))
     return largest(excess) > 0.0
 
 
@@ -108,7 +109,7 @@ def glance(frame: Frame, closely: bool) -> tuple[bool, bool]:
 
     Look `closely` if no review will follow.
     """
-    step = 1 if closely else (frame.n_live + _WATCHED - 1) // _WATCHED
+    step = 1 if closely else (frame.n_live + WATCHED - 1) // WATCHED
     repeats, spiky, seen = False, _has_crest(frame), 0.0
     lone = splat(frame.mask, 0.0)
     for i in range(0, frame.n_live, max(step, 1)):

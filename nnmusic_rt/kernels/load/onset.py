@@ -9,6 +9,7 @@ import math
 from ..algebra.vectors import clear
 from ..machine import LANES, abs2, head, inline, kernel, load, splat, store, total
 from .frame import Frame
+from .glance import WATCHED
 from .screen import LEAST_LENGTH, Screen
 
 _LEAST_LEAD = 3  # a shorter one has no variance to speak of, and is left to the review
@@ -21,11 +22,11 @@ _FOOT = 1.0 / 300.0  # of the highest activity, at which a blow is taken to begi
 def _starts_loud(frame: Frame) -> bool:
     """Whether the first samples are clearly above the frame's mean power, as no lead is."""
     share, count = 0.0, 1e-9
-    for i in range(frame.n_live):
+    for i in range(0, frame.n_live, (frame.n_live + WATCHED - 1) // WATCHED):
         n = frame.live[i]
         early = total(abs2(head(load(frame.samples[n], 0), _LEAST_LEAD)))
         share += early * frame.observed[n] / frame.energy[n]
-    count += _LEAST_LEAD * frame.n_observed / frame.length
+        count += _LEAST_LEAD * frame.observed[n] / frame.length
     return share > count + 4.0 * math.sqrt(count * (2.0 if frame.real else 1.0))
 
 

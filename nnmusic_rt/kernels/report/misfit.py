@@ -12,7 +12,7 @@ import numpy as np
 from .. import status
 from ..algebra.vectors import wrap
 from ..fit.descent import variance_of
-from ..fit.varpro import is_exact, own_energy, write_residuals
+from ..fit.varpro import Model, is_exact, own_energy, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
 from ..select.floor import level
@@ -155,6 +155,16 @@ def _grows(order: Order, k: int) -> bool:
 
 
 @kernel
+def _may_be_strained(model: Model) -> bool:
+    """Whether any pole grows, or holds far more energy than the frame. Most frames have none."""
+    found = False
+    for k in range(model.modes.count):
+        found |= model.modes.s[k].real * model.frame.length > _GROWTH
+        found |= own_energy(model, k) > _CANCELLING * model.frame.total_energy
+    return found
+
+
+@kernel
 def _expansion(m: Misfit) -> int:
     """The strongest pole of a chain of overlapping ones that are the terms of a series, and no
     resonance; or -1. The chain's waveform is left in the envelope."""
@@ -189,7 +199,7 @@ def find_misfit(m: Misfit) -> int:
     floor, share = order.floor, model.rss / frame.total_energy
     if not m.enabled or is_exact(model) or frame.length < _LEAST_LENGTH:
         return status.CONVERGED
-    series = model.modes.count > 2 and _expansion(m) >= 0
+    series = model.modes.count > 2 and _may_be_strained(model) and _expansion(m) >= 0
     # Among few samples, a row of poles can leave a strike's residual looking white.
     doubtful = share > _NOTABLE and (model.modes.count > _ROW or not floor.enabled)
     if not (series or share > _LARGE or floor.coloured or doubtful):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algebra.periodogram import Periodogram, add_power, sort_power, taper
 from ..algebra.vectors import TAU, add_scaled, clear, dot, energy, whole
-from ..fit.varpro import Model, is_exact, unexplained, write_residuals
+from ..fit.varpro import Model, is_exact, unexplained, write_residual, write_residuals
 from ..load.frame import FULL
 from ..machine import (
     LANES,
@@ -76,6 +76,18 @@ class Floor(Space):
             between = (self._centres[1:] + self._centres[:-1]) / 2
             self.centre[:], self.reach[:] = self._centres, self._reach
             self.width[:] = np.diff([-np.pi, *between, np.pi])
+
+
+@kernel
+def write_first_residuals(model: Model) -> int:
+    """Of the channels that are listened to, or of all if they are few. Return their number."""
+    frame = model.frame
+    if model.has_residuals or frame.n_live <= 2 * _LISTENED:
+        write_residuals(model)
+        return frame.n_live
+    for i in range(_LISTENED + 1):
+        write_residual(model, frame.live[i])
+    return _LISTENED + 1
 
 
 @kernel
@@ -184,6 +196,7 @@ def _measure(floor: Floor, tapered: bool) -> None:
     """The taper keeps out decays that are not yet fitted, which live at the start. Without it, the
     levels only rise, to what such decays add."""
     model, frame, spectrum = floor.model, floor.model.frame, floor.spectrum
+    write_residuals(model)
     gain = (model.rss * (_observe_taper(floor) if tapered else 1.0)) ** -0.5
     for i in range(frame.n_live):
         add_power(spectrum, model.residual[frame.live[i]], frame.length, gain, tapered)
@@ -254,7 +267,7 @@ def listen(floor: Floor, closely: bool) -> None:
         return
     if abs(model.rss - floor.heard) < _STALE * model.rss and (floor.measured or not closely):
         return
-    write_residuals(model)
+    write_first_residuals(model)
     _count_channels(floor)
     floor.heard = model.rss
     floor.measured = closely or floor.coloured or _is_correlated(model)
@@ -281,7 +294,6 @@ def entropy(floor: Floor) -> float:
 def include_misfit(floor: Floor) -> None:
     """Raise the floor to all that disturbs an estimate, be it noise or not."""
     if floor.coloured:
-        write_residuals(floor.model)
         _measure(floor, False)
         floor.heard, floor.ends = 0.0, 1.0
 

@@ -14,7 +14,7 @@ from ..algebra.robust import (
     trimmed_mean,
 )
 from ..fit.atoms import subtract
-from ..fit.varpro import Model, is_exact, write_residuals
+from ..fit.varpro import Model, is_exact, write_residual
 from ..load.frame import DEAD, recount
 from ..load.screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
 from ..load.suspects import FREQUENT, examine
@@ -33,6 +33,7 @@ from ..machine import (
     total,
 )
 from .extension import Extension, find_onset, is_doubted, is_fast
+from .floor import write_first_residuals
 from .jumps import level_jumps
 
 # What a review asks for: nothing, a refit from the same poles, or new seeds.
@@ -44,6 +45,7 @@ _TRIM, _TRIMMED = 2.5, 0.967  # a scale is the mean size under so many, which is
 _NOTICED = 5.5  # a frame with none so far out is not reviewed. Noise passes in 4 samples of 10^8
 _DISTINCT = 1.7  # times the frame's scale, past which a block has its own: 2.5 times its scatter
 _RISE = 2.0  # the most that a block's scale may exceed the last one's. Misfit fades; bursts rise
+_SHORT = 128  # samples, among which an outlier of 8 deviations lifts the rss by 2.5 of its own
 _SPARE = 12  # samples beyond its amplitudes, without which a channel cannot tell an outlier
 _MENDABLE = 0.03  # of the samples: putting the model in their place hardly biases a second fit
 _SATURATED = 0.75  # of the samples. Measured: with more clipped, a quarter of the fits mislead
@@ -62,20 +64,28 @@ class Review(Space):
 @kernel
 def has_outliers(model: Model) -> bool:
     """Whether the residual has a sample far out, or the heavy tails that many of them make."""
-    frame = model.frame
-    write_residuals(model)
+    frame, written, seen = model.frame, write_first_residuals(model), 0
+    # In a short channel an outlier shows in the rss, so the others' residuals need not be written.
+    parts = 1.0 if frame.real else 2.0
+    usual = model.rss / frame.n_observed if frame.length <= _SHORT else 0.0
     excess = sizes = splat(model.residual, 0.0)
     for i in range(frame.n_live):
         n = frame.live[i]
+        count = frame.observed[n]
+        if i >= written:
+            if model.channel_rss[n] < usual * (count + 2.5 * math.sqrt(2.0 * count / parts)):
+                continue
+            write_residual(model, n)
+        seen += count
         row, rss = model.residual[n], model.channel_rss[n] + 1e-300
-        unit = math.sqrt(frame.observed[n] * (1.0 if frame.real else 2.0) / rss)
+        unit = math.sqrt(count * parts / rss)
         # Among few samples, an outlier is most of the rss that it is measured by.
-        limit = min(_NOTICED, math.sqrt(0.5 * max(frame.observed[n], BLOCK) * (2 - frame.real)))
+        limit = min(_NOTICED, math.sqrt(0.5 * max(count, BLOCK) * parts))
         for t in range(0, frame.length, LANES):
             size = magnitude(load(row, t)) * unit
             excess, sizes = larger(excess, size - limit), sizes + size
-    usual = mean_size(frame.real) * (0.97 - frame.n_observed**-0.5)
-    return largest(excess) > 0.0 or total(sizes) < usual * frame.n_observed
+    least = mean_size(frame.real) * (0.97 * seen - math.sqrt(seen))
+    return largest(excess) > 0.0 or total(sizes) < least
 
 
 @kernel
@@ -85,15 +95,16 @@ def _may_start_later(model: Model) -> bool:
     for k in range(model.modes.count):
         if is_fast(model, k):
             return True
-    for t in range(0 if is_exact(model) else frame.length):
-        for i in range(frame.n_live):
+    channels = 0 if is_exact(model) else write_first_residuals(model)
+    for t in range(frame.length if channels else 0):
+        for i in range(channels):
             n = frame.live[i]
             offset = model.amplitude[n, 0] if model.has_offset else 0j
             rest = abs2(frame.samples[n, t] - offset) * frame.mask[n, t]
             gain, power = gain + abs2(model.residual[n, t]) - rest, power + rest
         if gain * model.dof > _NOTICED**2 * 0.5 * model.rss:
             return True
-        if power > model.rss or gain * model.dof < -100.0 * frame.n_live * model.rss:
+        if power > model.rss or gain * model.dof < -100.0 * channels * model.rss:
             break
     return False
 
