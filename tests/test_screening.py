@@ -198,7 +198,7 @@ def test_a_fast_chirp_is_a_misfit(seed):
         signals.add_noise(np.cos(0.4 * t + 0.0004 * (1 + seed) * t * t), 0.02, seed)
     )
     assert modes.status is nn.Status.MISFIT
-    assert "use" in modes.advice
+    assert "sweeps" in modes.advice
 
 
 def test_the_plain_estimator_sets_nothing_aside():

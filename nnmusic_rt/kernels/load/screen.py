@@ -35,7 +35,7 @@ class Screen(Space):
         self.rejected, self.missing = 0, 0  # from the onset on
         self.mended = False  # the frame holds the model's values in place of those set aside
         self.flags = Table(np.uint8, frame.channels, size)
-        self.quantum = Table(np.float64, frame.channels)  # the least step between two samples
+        self.quantum = Table(np.float64, frame.channels)  # a converter's step, if it shows
         self.levelled = False  # there are jumps
         self.jumps = Table(np.int64, frame.channels)
         self.jump_at = Table(np.float64, frame.channels if enabled else 0, JUMPS)

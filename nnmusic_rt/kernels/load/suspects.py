@@ -86,13 +86,16 @@ def _flag_clipping(screen: Screen, n: int, imaginary: int) -> None:
 def _flag_stuck(screen: Screen, n: int) -> None:
     """Runs of one value that are too long for the rate at which this channel repeats itself."""
     row, flags, size = screen.row, screen.flags[n], screen.frame.size
-    pairs, repeats, quantum = 2, 0, math.inf
+    pairs, repeats, quantum, lattice = 2, 0, math.inf, False
     for t in range(1, size):
         if row[t] == row[t - 1]:
             pairs, repeats = pairs + (flags[t] == 0), repeats + (flags[t] == 0)
         elif size_of(row[t] - row[t - 1]) > 0.0:
-            pairs, quantum = pairs + 1, min(quantum, size_of(row[t] - row[t - 1]))
-    screen.quantum[n] = quantum if quantum < math.inf else 0.0
+            step = size_of(row[t] - row[t - 1])
+            if step < 1.001 * quantum:  # the least step is a converter's only if it recurs
+                lattice = step > 0.999 * quantum
+            pairs, quantum = pairs + 1, min(quantum, step)
+    screen.quantum[n] = quantum if lattice else 0.0
     if repeats < 2:
         return
     longest, start = longest_run(float(repeats), float(pairs)), 0

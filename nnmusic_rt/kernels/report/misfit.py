@@ -21,7 +21,7 @@ from .envelope import revival, sum_poles
 from .resonance import Resonances, claim, gather, release, strongest_free
 
 _BLOCKS = 16
-_LEAST_LENGTH = 4 * _BLOCKS
+_LEAST_LENGTH = 4 * _BLOCKS  # or half that, with channels enough to make up for it
 _NOTABLE = 0.02  # of the frame's energy: less is a slight imperfection
 _LARGE = 0.25  # of the frame's energy: a residual that is the signal itself, or mostly noise
 _CLEARLY = 4.5  # standard deviations
@@ -110,12 +110,13 @@ def _is_struck(m: Misfit, unfitted: float) -> bool:
 
 
 @kernel
-def _is_swept(m: Misfit) -> bool:
-    """Whether the correlation of neighbours, which is the mean frequency, moves steadily."""
-    frame, mean, spread, pairs = m.order.fit.model.frame, 0j, 0.0, 0.0
+def _is_swept(m: Misfit, least: float) -> bool:
+    """Whether the correlation of neighbours, which is the mean frequency, moves steadily and by at
+    `least` so much."""
+    frame, mean, spread = m.order.fit.model.frame, 0j, 0.0
     turning, turned = 0.0, 0.0
     for b in range(_BLOCKS):
-        mean, pairs = mean + m.lagged[b] * (1.0 / (_BLOCKS * m.power[b])), pairs + m.pairs[b]
+        mean += m.lagged[b] * (1.0 / (_BLOCKS * m.power[b]))
     for b in range(_BLOCKS):
         spread += abs2(m.lagged[b] * (1.0 / m.power[b]) - mean) / _BLOCKS
         if b > 0:  # a sweep changes little from block to block, and noise as much as overall
@@ -123,8 +124,7 @@ def _is_swept(m: Misfit) -> bool:
             turning += abs2(change) / (_BLOCKS - 1)
             turn = wrap(cmath.phase(m.lagged[b]) - cmath.phase(m.lagged[b - 1]))
             turned += change.real if frame.real else turn
-    chance = _BLOCKS / _samples(m, pairs + 1e-9) * (1.0 if frame.real else 2.0)
-    return spread > max(_SWEPT**2, 2.0 * chance, 3.0 * turning) and abs(turned) > _SWEPT
+    return spread > max(least * least, 3.0 * turning) and abs(turned) > least
 
 
 @kernel
@@ -193,11 +193,11 @@ def _expansion(m: Misfit) -> int:
 
 
 @kernel
-def find_misfit(m: Misfit) -> int:
-    """A verdict of the MISFIT kind on the weighed model, or CONVERGED."""
+def _find_sign(m: Misfit) -> int:
     order, model, frame = m.order, m.order.fit.model, m.order.fit.model.frame
     floor, share = order.floor, model.rss / frame.total_energy
-    if not m.enabled or is_exact(model) or frame.length < _LEAST_LENGTH:
+    least = _LEAST_LENGTH // 2 if frame.n_live >= LANES else _LEAST_LENGTH
+    if not m.enabled or is_exact(model) or frame.length < least:
         return status.CONVERGED
     series = model.modes.count > 2 and _may_be_strained(model) and _expansion(m) >= 0
     # Among few samples, a row of poles can leave a strike's residual looking white.
@@ -207,7 +207,7 @@ def find_misfit(m: Misfit) -> int:
     _write_blocks(m, series)
     if _is_struck(m, -1.0 if series else _UNFITTED):
         return status.STRUCK_AGAIN
-    if (series or share > _LARGE) and _is_swept(m):
+    if (series or share > _LARGE) and _is_swept(m, _SWEPT):
         return status.SWEPT
     if series:
         e = m.resonances.envelope
@@ -217,3 +217,13 @@ def find_misfit(m: Misfit) -> int:
         sure |= order.margin[k] > _SURE
     forced = share > _LARGE and floor.steady and not sure and _is_resonant(order)
     return status.FORCED if forced else status.CONVERGED
+
+
+@kernel
+def find_misfit(m: Misfit) -> int:
+    """A verdict of the MISFIT kind on the weighed model, or CONVERGED."""
+    verdict = _find_sign(m)
+    if verdict == status.STRUCK_AGAIN or verdict == status.FORCED:
+        _write_blocks(m, True)  # a chirp that is partly fitted shows those signs too
+        return status.SWEPT if _is_swept(m, 0.0) else verdict
+    return verdict
