@@ -5,6 +5,7 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
+from tools.accuracy import Scene
 from tools.spoiled import CASES, Frame, score
 
 from .support import assert_poles, made
@@ -199,6 +200,15 @@ def test_a_fast_chirp_is_a_misfit(seed):
     )
     assert modes.status is nn.Status.MISFIT
     assert "sweeps" in modes.advice
+
+
+@pytest.mark.parametrize("shape", [(50, 20), (2048,)])
+@pytest.mark.parametrize("real", [False, True])
+def test_a_line_that_n_modes_leaves_out_is_no_chirp(shape, real):
+    scene, rng = Scene(shape, 0.3, real=real), np.random.default_rng(0)
+    estimator = scene.estimator(n_modes=2)
+    for _ in range(50):
+        assert estimator.process(scene.draw(rng)[0]).status is nn.Status.CONVERGED
 
 
 def test_the_plain_estimator_sets_nothing_aside():

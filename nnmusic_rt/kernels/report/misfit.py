@@ -28,6 +28,7 @@ _CLEARLY = 4.5  # standard deviations
 _JUMP = 2.5  # the least rise in power that counts as a strike
 _UNFITTED = 0.15  # of the power after a strike, which the residual must hold
 _SWEPT = 0.1  # the least rms change of the correlation between neighbours, over the frame
+_FADED = 1.2  # the least fall in power that moves it so far
 _RESONANT = 4.0  # the floor falls so many times within `_FLANK` of a peak's frequency
 _FLANK = 0.4
 _ROW = 3  # poles
@@ -207,7 +208,9 @@ def _find_sign(m: Misfit) -> int:
     _write_blocks(m, series)
     if _is_struck(m, -1.0 if series else _UNFITTED):
         return status.STRUCK_AGAIN
-    if (series or share > _LARGE) and _is_swept(m, _SWEPT):
+    # A line that `n_modes` leaves out moves the mean frequency too, as it fades into the noise.
+    fading = m.power[0] + m.power[1] > _FADED * (m.power[_BLOCKS - 2] + m.power[_BLOCKS - 1])
+    if (series or (share > _LARGE and not (order.fixed and fading))) and _is_swept(m, _SWEPT):
         return status.SWEPT
     if series:
         e = m.resonances.envelope
