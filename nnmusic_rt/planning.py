@@ -192,6 +192,7 @@ def _idle_while_seeding(fitter: Fitter) -> list[Table]:
     pursuit, fit, spectrum = fitter.pursuit, fitter.order.fit, fitter.order.floor.spectrum
     model, sampler = fit.model, fit.model.sampler
     tables = [*pursuit.grid.scratch(), pursuit.lags.rows, spectrum.work, spectrum.power]
+    tables += [model.batch.matrix, model.batch.mask]
     tables += [model.gram, model.unmasked, model.hessian, model.atoms.first]
     for normal in (model.normal, model.real_normal):
         tables += [normal.work, normal.schur, normal.solved, normal.outer]

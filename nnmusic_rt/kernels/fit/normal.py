@@ -37,7 +37,10 @@ from ..machine import (
 )
 
 # The observed energy of an atom that starts at 1, under which its cut-off tail would matter.
-_DIED_UNSEEN = 1e-16
+DIED_UNSEEN = 1e-16
+# |x|^2 - |projection|^2 has lost too many digits when it falls under this share of its terms.
+CANCELLED = 1e-8
+SEPARABLE = 2.5e-10  # of its squared trace: the least determinant of a block of two columns
 
 
 class Normal(Space):
@@ -68,7 +71,7 @@ def _begin_row(normal: Normal, p: int, energy: float) -> None:
     for j in range(0, normal.size, LANES):
         store(row, identity + j, head(ones, p + 1 - j) - head(ones, p - j))
     normal.diagonal[p] = energy
-    normal.least[p] = DEPENDENT * energy if energy > _DIED_UNSEEN else math.inf
+    normal.least[p] = DEPENDENT * energy if energy > DIED_UNSEEN else math.inf
 
 
 @kernel
@@ -230,6 +233,6 @@ def real_gain(normal: Normal, p: int) -> tuple[float, float]:
     aa, ab, bb = -normal.outer[p, p], -normal.outer[p, q], -normal.outer[q, q]
     own, determinant = uu + vv, uu * vv - uv * uv
     inflation = own * normal.diagonal[p] * (0.25 if uu * vv > 0.0 else 1.0)
-    if determinant > 2.5e-10 * own * own:
+    if determinant > SEPARABLE * own * own:
         return (vv * aa - 2.0 * uv * ab + uu * bb) / determinant, inflation
     return (aa + bb) / own if own > 0.0 else 0.0, inflation

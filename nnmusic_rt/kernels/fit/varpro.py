@@ -21,8 +21,10 @@ from ..machine import (
     store,
 )
 from .atoms import Atoms, add_atom, project, subtract
+from .batch import Batch, add_derivatives, batch_gain, fit_batch, is_worthwhile, read_channels
 from .gram import Sampler, add_moments, full_moments, write_powers
 from .normal import (
+    CANCELLED,
     Normal,
     add_complex_hessian,
     add_real_hessian,
@@ -41,8 +43,6 @@ from .normal import (
 # Kinds of mode.
 SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real pole
 
-# |x|^2 - |projection|^2 has lost too many digits when it falls under this share of its terms.
-_CANCELLED = 1e-8
 _TRUSTED = 1e6  # the variance inflation up to which refinement can be taken to have worked
 _MOSTLY_LOST = 1e-2  # an atom's observed share, under which a difference of sums loses digits
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
@@ -67,6 +67,7 @@ class Model(Space):
         self.column = Table(np.int64, capacity)  # each mode's place in `atoms` and `amplitude`
         self.atoms = Atoms(most, frame.length)
         self.sampler = Sampler(self.atoms, frame.holes)
+        self.batch = Batch(frame, self.atoms)
         width = whole(most) * (2 if frame.real else 1)
         self.gram = Table(np.complex128, 3, most, width)
         scatters = frame.holes and frame.channels > 1
@@ -256,7 +257,7 @@ def _fit_group(model: Model, first: int, channels: int) -> None:
         else:
             clear(model.normal.solved[i], 2 * whole(model.atoms.count))
     terms, inflation = _project(model, frame.samples, first, channels)
-    least = _CANCELLED * max(terms / size, 1.0)
+    least = CANCELLED * max(terms / size, 1.0)
     for i in range(first, first + channels):
         cancelled |= not model.channel_rss[frame.live[i]] > least * frame.energy[frame.live[i]]
     if cancelled:
@@ -271,6 +272,14 @@ def _fit_group(model: Model, first: int, channels: int) -> None:
         model.rss += model.channel_rss[n]
 
 
+@inline
+def _add_gain(model: Model, k: int, gain: float, inflation: float) -> None:
+    """Close poles inflate each other in all channels, and unlucky holes only in some."""
+    model.gain[k] += gain
+    if model.inflation[k] == 0.0 or 0.0 < inflation < model.inflation[k]:
+        model.inflation[k] = inflation
+
+
 @kernel
 def _add_group(model: Model) -> None:
     """Add the channels just fitted to the Hessian and the gains."""
@@ -282,10 +291,28 @@ def _add_group(model: Model) -> None:
     for k in range(model.modes.count):
         p = first + k
         gain, inflation = real_gain(model.real_normal, p) if real else complex_gain(model.normal, p)
-        model.gain[k] += gain
-        # Close poles inflate each other in all channels, and unlucky holes only in some.
-        if model.inflation[k] == 0.0 or 0.0 < inflation < model.inflation[k]:
-            model.inflation[k] = inflation
+        _add_gain(model, k, gain, inflation)
+
+
+@kernel
+def _fit_batches(model: Model) -> int:
+    """Fit live channels eight at a time, until some need more care. Return how many are done."""
+    frame, batch, offset = model.frame, model.batch, int(model.has_offset)
+    for first in range(0, frame.n_live, LANES):
+        channels = min(frame.n_live - first, LANES)
+        for i in range(first, first + channels):
+            if frame.observed[frame.live[i]] <= model.columns:
+                return first
+        if not fit_batch(batch, first, channels):
+            return first
+        read_channels(batch, first, channels, model.amplitude, model.channel_rss)
+        add_derivatives(batch, offset, model.slope, model.hessian)
+        for i in range(first, first + channels):
+            model.rss += model.channel_rss[frame.live[i]]
+        for k in range(model.modes.count):
+            gain, inflation = batch_gain(batch, offset + k)
+            _add_gain(model, k, gain, inflation)
+    return frame.n_live
 
 
 @kernel
@@ -326,6 +353,9 @@ def evaluate(model: Model) -> None:
     clear(model.inflation, count)
     for i in range(2 * count):
         clear(model.hessian[i], 2 * count)
+    done = _fit_batches(model) if frame.pattern == SCATTERED and is_worthwhile(model.batch) else 0
+    if done == frame.n_live:
+        return
     if frame.pattern != FULL:
         write_powers(model.sampler)
     if frame.pattern != SHARED:
@@ -333,7 +363,7 @@ def evaluate(model: Model) -> None:
             model.gram if frame.pattern == FULL else model.unmasked, model.atoms, frame.real
         )
     group = 1 if frame.pattern == SCATTERED else frame.n_live
-    for first in range(0, frame.n_live, group):
+    for first in range(done, frame.n_live, group):
         if frame.pattern != FULL and model.atoms.count > 0:
             _masked_moments(model, frame.live[first])
         _fit_group(model, first, group)

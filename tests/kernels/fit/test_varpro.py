@@ -8,6 +8,7 @@ from .projection import columns, project, rss, set_modes, signal
 
 # (length, channels, modes)
 SHAPES = [(5, 1, 1), (8, 2, 1), (17, 3, 2), (50, 20, 3), (64, 9, 4), (90, 2, 8), (201, 1, 11)]
+SHAPES += [(300, 11, 3), (131, 8, 5), (30, 5, 1)]  # channels that go eight at a time
 patterns = pytest.mark.parametrize("pattern", ["full", "shared", "scattered"])
 both_kinds = pytest.mark.parametrize("real", [False, True])
 
