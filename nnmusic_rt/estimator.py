@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import checks
-from .intake import check_kind, check_observed, copy_in, is_readable
+from .intake import as_doubles, check_kind, check_observed, copy_in
 from .modes import Layout, Modes
 from .planning import is_screened
 from .reuse import reuse
@@ -162,8 +162,8 @@ class Estimator:
             raw = space.raw
             if not plain:
                 copy_in(space.frame, array, flags)
-            elif self._in_place and is_readable(frame):
-                raw = np.frombuffer(frame, np.float64)
+            elif self._in_place and (doubles := as_doubles(frame)) is not None:
+                raw = doubles
             else:
                 space.frame[...] = frame
             if out is None:

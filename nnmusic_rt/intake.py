@@ -41,10 +41,10 @@ def check_observed(observed: ArrayLike, shape: tuple[int, ...], time_axis: int) 
     raise ValueError(f"observed has shape {flags.shape}; give it the samples' shape, {shape}")
 
 
-def is_readable(array: Any) -> bool:
-    """Whether kernels can read an array of doubles where it lies."""
+def as_doubles(array: Any) -> NDArray[np.float64] | None:
+    """A flat view of an array of the work type, if kernels can read it where it lies."""
     flags = array.flags
-    return bool(flags.c_contiguous and flags.aligned)
+    return np.frombuffer(array, np.float64) if flags.c_contiguous and flags.aligned else None
 
 
 def copy_in(target: NDArray[Any], source: NDArray[Any], observed: NDArray[Any] | None) -> None:
