@@ -143,7 +143,7 @@ def _complete_pilot(pipeline: Pipeline[Fitter]) -> None:
         return
     if screen.rejected or has_outliers(model):
         fitter.pursuit.lookalikes.count = 0
-        grow(fitter.pursuit, False, 1)
+        grow(fitter.pursuit, False, min(fitter.pursuit.searches, 1))
         drop_doubted(extension)
         weigh(fitter.order)
 
