@@ -29,11 +29,17 @@ def symbol_prefix(kernel):
     return "_ZN" + "".join(f"{len(part)}{part}" for part in parts)
 
 
-def assembly(compiled, kernel):
-    """The instructions of one kernel inside an entry, for the processor in use."""
-    module = module_of(compiled)
+def assembly(compiled, kernels):
+    """The instructions of each of these kernels inside an entry, for the processor in use."""
+    module, prefixes = module_of(compiled), {symbol_prefix(kernel): kernel for kernel in kernels}
     for function in module.functions:
-        if not function.is_declaration:  # emitting only the one is much quicker
-            wanted = function.name.startswith(symbol_prefix(kernel))
+        if not function.is_declaration:  # emitting only those is much quicker
+            wanted = function.name.startswith(tuple(prefixes))
             function.linkage = "external" if wanted else "available_externally"
-    return compiled.library.codegen._tm.emit_assembly(module)
+    text = compiled.library.codegen._tm.emit_assembly(module)
+    _, *parts = re.split(r"^_?(_ZN\w+):", text, flags=re.MULTILINE)
+    bodies = list(zip(parts[::2], parts[1::2], strict=True))
+    return {
+        kernel: "".join(body for name, body in bodies if name.startswith(prefix))
+        for prefix, kernel in prefixes.items()
+    }

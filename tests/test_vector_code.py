@@ -50,6 +50,11 @@ def compiled(estimator):
 
 
 @pytest.fixture(scope="module")
+def code(compiled):
+    return assembly(compiled, [*HOT, varpro.freedom])
+
+
+@pytest.fixture(scope="module")
 def multiply(compiled):
     """The pattern of a vector multiplication on this processor."""
     machine = platform.machine().lower()
@@ -63,15 +68,15 @@ def multiply(compiled):
 
 
 @pytest.mark.parametrize("kernel", HOT, ids=lambda kernel: kernel.__name__)
-def test_a_hot_loop_multiplies_in_vector_registers(compiled, multiply, kernel):
+def test_a_hot_loop_multiplies_in_vector_registers(code, multiply, kernel):
     # One complex product of eight lanes takes four, even in the widest registers.
-    assert len(re.findall(multiply, assembly(compiled, kernel))) >= 4
+    assert len(re.findall(multiply, code[kernel])) >= 4
 
 
-def test_scalar_code_does_not_pass_for_vector_code(compiled, multiply):
-    code = assembly(compiled, varpro.freedom)  # it only counts
-    assert re.search(r"\bretq?\b", code)
-    assert not re.search(multiply, code)
+def test_scalar_code_does_not_pass_for_vector_code(code, multiply):
+    counting = code[varpro.freedom]
+    assert re.search(r"\bretq?\b", counting)
+    assert not re.search(multiply, counting)
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.2])
