@@ -72,7 +72,8 @@ def test_no_frame_raises_or_leaves_a_trace(seed, method):
 @pytest.mark.parametrize("cap", ["max_iterations", "max_searches"])
 def test_a_capped_frame_says_so_and_keeps_its_best_answer(cap):
     pole = signals.poles([0.99, 0.99, 0.99], [0.1, 0.102, 0.3])
-    frame = signals.add_noise(signals.synthesize(pole, 1.0, 256), 0.01, 0)
+    heights = [1.0, 0.02, 1.0]  # the seeds miss the weak one of the pair
+    frame = signals.add_noise(signals.synthesize(pole, heights, 256), 0.01, 0)
     assert nn.estimate(frame, n_modes=3).status is nn.Status.CONVERGED
     modes = nn.estimate(frame, n_modes=3, **{cap: 0})
     assert modes.status is nn.Status.ITERATION_LIMIT
