@@ -82,14 +82,21 @@ def expand(newton: Newton, dual: Table, count: int, s: complex) -> float:
     return value
 
 
+@inline
+def _halfway(z: complex) -> complex:
+    """A unit number with half z's angle, or its negative. Neither sum can cancel."""
+    size = math.sqrt(abs2(z)) + 1e-150
+    bisector = z + size if z.real >= 0.0 else (z - size) * 1j
+    return bisector * (1.0 / math.sqrt(abs2(bisector)))
+
+
 @kernel
 def _step(newton: Newton, s: complex) -> complex:
     """Newton's step, with each curvature made negative so that it always climbs."""
     g, c, h = newton.terms[0], newton.terms[1], newton.curvature
     size, least = math.sqrt(abs2(c)), newton.rounding * newton.variance
     # The curvatures are h + |c| along `axis` and h - |c| across it.
-    half = -0.5 * math.atan2(c.imag, c.real)
-    axis = complex(math.cos(half), math.sin(half))
+    axis = _halfway(c).conjugate()
     along = (g * axis).real / max(abs(h + size), least)
     if h + size > least:  # a saddle between two close peaks: leave it
         along += math.copysign(0.02 / math.sqrt(newton.variance), along)
@@ -149,8 +156,7 @@ def twin_poles(newton: Newton, basis: Table, count: int, s: complex) -> tuple[co
     if not a > _BENT * v * v:
         return s, s
     square = b * b - 2.0 * a * c
-    half = 0.5 * math.atan2(square.imag, square.real)
-    root = complex(math.cos(half), math.sin(half)) * math.sqrt(math.sqrt(abs2(square)))
+    root = _halfway(square) * math.sqrt(math.sqrt(abs2(square)))
     root *= math.copysign(1.0, (root * b.conjugate()).real)
     return _confine(newton, s + (root - b) * (1.0 / a)), _confine(
         newton, s - (root + b) * (1.0 / a)
