@@ -95,6 +95,14 @@ def test_channels_with_fewer_samples_than_amplitudes_do_no_harm(n_modes):
     assert right >= 95
 
 
+def test_a_false_pole_gives_up_its_slot_where_four_samples_in_five_are_missing():
+    estimator = nn.Estimator((50, 20), n_modes=3)
+    for seed in range(600):
+        frame, pole, _ = signals.paper_frame(50, 20, seed)
+        modes = estimator.process(frame, signals.random_mask(frame.shape, 0.8, seed))
+        assert signals.pole_error(modes.pole, pole).max() < 1e-5, seed
+
+
 def test_a_pole_that_dies_in_a_leading_gap_explains_nothing():
     observed = np.arange(256) % 64 >= 32
     for seed in range(30):

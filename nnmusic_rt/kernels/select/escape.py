@@ -123,7 +123,9 @@ def escape(pursuit: Pursuit, seeder: Seeder) -> None:
         rss, left = unexplained(model), pursuit.left
         noisy = order.floor.steady and pursuit.lookalikes.count == 0 and not order.fixed
         _restart(pursuit, seeder, attempt % ways)
-        grow(pursuit, ways == 1 or is_sparse(order) or order.floor.coloured, pursuit.searches)
+        # A false pole in the last of the slots is shown up only by going past them.
+        bold = ways == 1 or (order.fixed and attempt % ways == _ONWARD)
+        grow(pursuit, bold or is_sparse(order) or order.floor.coloured, pursuit.searches)
         eliminate_poles(order)
         added = model.modes.count - pursuit.best.count
         # Each way is one more chance for noise to pass as a pole (Bonferroni).

@@ -254,6 +254,8 @@ def _propose(pursuit: Pursuit, bold: bool) -> bool:
     """Append the residual's best peaks to a weighed model. False if there are none."""
     order, model = pursuit.order, pursuit.order.fit.model
     rival, first = _WORTH_SWAPPING * _rival(pursuit), model.modes.count
+    if bold and model.frame.pattern == SCATTERED:  # among few samples a score says too little
+        rival = 0.0
     pursuit.left, pursuit.clustered, pursuit.seen, pursuit.flat = 0.0, False, 0, -1.0
     if is_exact(model) or (order.fixed and order.guards == 0 and model.rss < rival):
         return False
