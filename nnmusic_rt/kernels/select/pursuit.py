@@ -163,14 +163,15 @@ def _is_near(s: complex, other: complex, length: int) -> bool:
 @kernel
 def _is_apart(model: Model, first: int, s: complex) -> bool:
     """From the peaks entered so far, which start at `first`. A misfit shows on both sides of a
-    fitted pole, so two peaks beside the same one are not apart."""
+    fitted pole or close pair, so two peaks beside the same one are not apart."""
     poles, length = model.modes.s, model.frame.length
     for k in range(first, model.modes.count):
         if _is_near(s, poles[k], length):
             return False
         for j in range(first):
-            if _is_near(s, poles[j], length) and _is_near(poles[k], poles[j], length):
-                return False
+            for i in range(first if _is_near(s, poles[j], length) else 0):
+                if _is_near(poles[i], poles[j], length) and _is_near(poles[k], poles[i], length):
+                    return False
     return True
 
 
