@@ -141,6 +141,16 @@ def test_a_certain_answer_has_the_value_that_the_start_lacks(rest):
     assert_leading(svd, y, 3)
 
 
+def test_a_smooth_weak_tail_is_given_up_and_graded_lines_are_not():
+    rng, fields = np.random.default_rng(0), {"strong": 0.005, "tolerance": 0.03}
+    tail = with_values(rng, [1, 0.8, *np.linspace(0.02, 0.01, 90)], 120, 100)[0]
+    svd = decompose(tail, 120, 30, steps=70, **fields)
+    assert svd.read("rank") == 2
+    assert svd.read("steps") < 20
+    lines = with_values(rng, 0.5 ** np.arange(14), 120, 100)[0]
+    assert decompose(lines, 120, 30, steps=70, **fields).read("rank") == 14
+
+
 def test_too_few_steps_are_reported():
     svd = decompose(gaussian(np.random.default_rng(0), 50, 50), 50, 3, steps=5)
     assert (svd.read("steps"), svd.read("converged")) == (5, False)
