@@ -79,7 +79,7 @@ class Settings:
         window: Rows of the block Hankel matrix.
         holes: False leaves out the memory for missing samples, and with it screening.
         precision: Of the subspace and its peaks: "auto", "single" or "double".
-        grid_density: The search grid's frequencies, over twice the window.
+        grid_density: How fine the search grid is, in frequency and radius; at least 0.5.
         guard_modes: Lines outside `band` that may be fitted to keep them from biasing it.
         max_bytes: A larger workspace is refused before it is allocated.
         tolerance: The fit stops when its next step is under so many standard deviations.
