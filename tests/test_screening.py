@@ -138,6 +138,18 @@ def test_a_stream_screens_each_frame():
         assert 1 <= modes.rejected.sum() <= 2
 
 
+def test_tones_that_join_a_stream_are_not_taken_for_drift():
+    """The frame before leaves as much unexplained, so its one pole seems to fit still."""
+    rng, t = np.random.default_rng(0), np.arange(128)[:, None]
+    for _ in range(100):
+        f = np.array([0.035, 0.065, 0.4]) + rng.uniform(0, 0.03)
+        tones = np.cos(2 * np.pi * (f * t + rng.random(3)))
+        stream = nn.Stream(nn.Estimator(128, float))
+        stream.push(signals.add_noise(tones[:, 2], 0.7, rng))
+        (modes,) = stream.push(signals.add_noise(tones.sum(axis=1), 0.02, rng))
+        assert signals.pole_error(modes.pole, signals.poles(1.0, f)).max() < 1e-3
+
+
 def test_clean_frames_lose_nothing():
     screened, plain = nn.Estimator(512, float), nn.Estimator(512, float, screen=False)
     same = 0

@@ -36,6 +36,7 @@ _REWEIGHINGS = 3
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
 _CHANGED = 4.0
+_MUFFLED = 0.2  # or this share as coloured noise, which may be new lines that only seeds will find
 _FAINT = 3.0  # a margin under which a line of a sparse frame is as often false as true
 _STEADY = 0.3  # line widths a hop, past which a move is a jump and will not go on
 
@@ -70,6 +71,8 @@ def _warm_start(fitter: Fitter) -> bool:
     update(order, ROUGHLY)
     share = model.rss / model.frame.total_energy
     if model.dof < 1 or not share < min(_CHANGED * fitter.last_share, 0.99):
+        return False
+    if order.floor.coloured and share > _MUFFLED:
         return False
     prune(order, 1.0, model.capacity)
     return model.modes.count == fitter.last.count
