@@ -196,6 +196,12 @@ def test_a_coarse_converters_tail_is_not_stuck():
     assert_poles(modes, np.array([pole]), 1e-3)
 
 
+def test_a_line_of_a_few_cycles_is_not_drift():
+    scene, rng = Scene((256,), 0.5, real=True), np.random.default_rng(1)
+    estimator = scene.estimator()
+    assert sum(len(estimator.process(scene.draw(rng)[0])) < 3 for _ in range(3000)) <= 1
+
+
 def test_a_curve_is_a_mode_and_a_line_is_not():
     tone = signals.add_noise(np.cos(T) * 0.996**T, 0.02, 8)
     assert len(nn.estimate(tone + T / 512)) == 1

@@ -27,7 +27,7 @@ from .select.order import (
     update,
     weigh,
 )
-from .select.pilot import thin_poles, thin_seeds, try_slope
+from .select.pilot import thin_poles, thin_seeds, try_slope, try_slow_line
 from .select.pursuit import Pursuit, grow, leaves_a_line
 from .select.seed import Seeder, seed
 
@@ -210,6 +210,7 @@ def choose_poles(fitter: Fitter) -> None:
     looks.count, looks.budget = 0, fit.budget // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
+    try_slow_line(pursuit)
     unfitted = order.floor.shared or (order.floor.coloured and not order.floor.steady)
     if not (unfitted or has_many_holes(model.frame)):
         _reweigh(fitter)  # the residual is noise already, and the loudest would breed false poles

@@ -4,6 +4,9 @@ It takes all that stands above white noise for lines, and a row of poles can emp
 of the spectrum. And it can lose a slope, which is a double pole, beside the offset.
 """
 
+import math
+
+from ..algebra.vectors import TAU
 from ..fit.descent import ROUGHLY, STAY
 from ..fit.varpro import (
     Model,
@@ -12,17 +15,21 @@ from ..fit.varpro import (
     append_pole,
     copy_modes,
     evaluate,
+    freedom,
     is_exact,
     own_energy,
 )
 from ..machine import Table, inline, kernel
-from .baseline import is_low, is_slow
+from ..search.maxima import find_peaks
+from .baseline import DRIFT_BINS, is_low, is_slow
 from .escape import has_many_holes
 from .floor import entropy, listen
-from .order import Order, bar, threshold, update, weigh
+from .order import Order, bar, restore, save, threshold, update, weigh
+from .pursuit import Pursuit, scan
 
 _MANY = 6  # seeds. Fewer cannot empty a window of the floor, other than those at 0 Hz
 _ROW, _WEAK = 3, 5.0  # so many poles near 0 Hz or under this margin can do so
+_LINE = 0.15  # of the rss: a line with less hardly colours it
 _LEFT = 0.7  # the most of the rss that a slope may leave. A lesser one can pass as noise
 _SOUND = 0.3  # of the energy: the most that poles worth keeping leave
 _MISSED = 0.05  # of the energy: a line with less hides only small faults
@@ -126,3 +133,25 @@ def try_slope(order: Order) -> None:
         model.modes.count = count
         evaluate(model)
         weigh(order)
+
+
+@kernel
+def try_slow_line(pursuit: Pursuit) -> None:
+    """Add a line of a few cycles to a weighed model, if it is all the colour in the residual. The
+    search would take it for drift."""
+    order, model, grid = pursuit.order, pursuit.order.fit.model, pursuit.grid
+    count, cycle = model.modes.count, TAU / model.frame.length
+    room = count < model.capacity and freedom(model, model.columns + 2) > 0
+    if not (order.floor.coloured and order.floor.steady and room) or order.guards or order.fixed:
+        return
+    scan(pursuit)
+    if find_peaks(grid, 1, _LINE, 0.0, min(DRIFT_BINS * cycle, math.pi)) == 0:
+        return
+    s = grid.peak[0]
+    if abs(s.imag) < 1.5 * cycle:
+        return
+    save(order, pursuit.best)
+    append_pole(model, complex(s.real, abs(s.imag)) if model.frame.real else s)
+    update(order, ROUGHLY)
+    if order.floor.coloured:
+        restore(order, pursuit.best)
