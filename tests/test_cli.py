@@ -270,7 +270,7 @@ def test_guitar_partials(nnmusic, recordings):
 
 
 def test_hammer_test(nnmusic, recordings):
-    flags = "--channels Time_chan_2 --fs 1280 --start 21 --format json"
+    flags = "--channels Time_chan_2 --format json"
     (found,) = strict(nnmusic("estimate", recordings / "raw/case1.mat", *flags.split()).out)
     strongest = np.linalg.norm(found["amplitude"], axis=(1, 2)).argmax()
     # A tenth of a DFT bin, which is how finely the published 212.09 Hz can be known.

@@ -37,7 +37,8 @@ _ACCURACY = 1e-6  # of a completed matrix
 
 def _row(case: object, peer: str, ours: Timed, theirs: Timed, *errors: float) -> list[str]:
     ratio = theirs.median / ours.median
-    times = duration(ours.median), duration(theirs.median), f"{ratio:.{(ratio < 10) + (ratio < 1)}f}"
+    places = (ratio < 10) + (ratio < 1)
+    times = duration(ours.median), duration(theirs.median), f"{ratio:.{places}f}"
     return [str(case), peer, *times, *(f"{error:.1e}" for error in errors)]
 
 
