@@ -14,7 +14,7 @@ from .support import assert_poles, made
 @pytest.mark.parametrize("scene", SCENES, ids=str)
 def test_errors_reach_the_bound_and_error_bars_cover(scene):
     measured = efficiency(scene, 250, np.random.default_rng(1), n_modes=3)
-    assert 0.85 < measured.ratio < 1.15
+    assert measured.lost == 0 and 0.85 < measured.ratio < 1.15
     assert 0.92 <= measured.frequency_cover <= 0.98
     assert 0.92 <= measured.decay_cover <= 0.98
     assert measured.noise == pytest.approx(1.0, abs=0.03)

@@ -83,6 +83,10 @@ class Efficiency(NamedTuple):
     frequency_cover: float  # the share of 95 % intervals that hold the truth
     decay_cover: float
     noise: float  # `noise_std` over the true one
+    lost: int  # frames that lack a mode, which the ratio leaves out
+
+    def __str__(self) -> str:
+        return f"{self.ratio:.2f}" + f", {self.lost} lost" * (self.lost > 0)
 
 
 def efficiency(scene: Scene, trials: int, rng: np.random.Generator, **options: Any) -> Efficiency:
@@ -98,9 +102,12 @@ def efficiency(scene: Scene, trials: int, rng: np.random.Generator, **options: A
             off = np.log(modes.pole[k] / z)
             std = 2 * np.pi * modes.frequency_std[k], modes.decay_rate_std[k]
             covered.append(np.abs([off.imag, off.real]) < 1.96 * np.array(std))
-    ratio = float(np.linalg.norm(errors) / np.linalg.norm(bounds))
+    whole = np.isfinite(errors).all(axis=1)
+    ratio = float(np.linalg.norm(np.array(errors)[whole]) / np.linalg.norm(np.array(bounds)[whole]))
     frequency, decay = np.mean(covered, axis=0)
-    return Efficiency(ratio, frequency, decay, float(np.mean(noise)) / scene.noise)
+    return Efficiency(
+        ratio, frequency, decay, float(np.mean(noise)) / scene.noise, int(np.sum(~whole))
+    )
 
 
 def right_order(scene: Scene, trials: int, rng: np.random.Generator, **options: Any) -> float:
@@ -115,7 +122,7 @@ def _efficiency_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str
         given = efficiency(scene, trials, rng, n_modes=scene.modes)
         automatic = efficiency(scene, trials, rng)
         covers = (f"{100 * share:.1f}" for share in given[1:3])
-        yield [str(scene), f"{given.ratio:.2f}", f"{automatic.ratio:.2f}", *covers]
+        yield [str(scene), str(given), str(automatic), *covers]
 
 
 def _order_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
