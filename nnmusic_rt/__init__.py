@@ -5,15 +5,35 @@ gives `Modes`. `ambient` is for records under unknown forcing, and `read` for fi
 in these docstrings follow `import numpy as np, nnmusic_rt as nn`.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from . import signals, theory
 from .completion import Completer, Completion, complete, dual_polynomial
 from .estimator import Estimator, estimate
 from .modes import Modes, Status
-from .operational import AmbientStream, ambient
-from .readers import read
 from .settings import Settings
 from .shapes import mac
 from .stream import Stream
+
+if TYPE_CHECKING:
+    from .operational import AmbientStream, ambient
+    from .readers import read
+else:
+    # A frame loop needs neither package, and they would be half of its start on a device.
+    _LATE = {"AmbientStream": "operational", "ambient": "operational", "read": "readers"}
+
+    def __getattr__(name: str) -> object:
+        if name in _LATE.values():
+            return import_module(f".{name}", __name__)
+        if name not in _LATE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(__getattr__(_LATE[name]), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATE})
+
 
 __version__ = "0.1.0"
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import checks
-from .intake import as_doubles, check_kind, check_observed, copy_in
+from .intake import as_doubles, check_kind, check_observed, copy_in, is_masked
 from .modes import Layout, Modes
 from .planning import is_screened
 from .reuse import reuse
@@ -300,7 +300,7 @@ def estimate(
             "transpose it, or if that is what you mean, use an Estimator, which does not warn",
             stacklevel=2,
         )
-    gaps = observed is not None or np.ma.is_masked(array) or not np.isfinite(array).all()
+    gaps = observed is not None or is_masked(array) or not np.isfinite(array).all()
     spare = not (gaps or "holes" in options or "settings" in options)
     settings = _merge(options.pop("settings", None), options)
     key = array.shape, array.dtype

@@ -47,13 +47,18 @@ def as_doubles(array: Any) -> NDArray[np.float64] | None:
     return np.frombuffer(array, np.float64) if flags.c_contiguous and flags.aligned else None
 
 
+def is_masked(array: NDArray[Any]) -> bool:
+    """Whether a mask hides any sample. A plain array does not load `numpy.ma`, which is slow."""
+    return type(array) is not np.ndarray and np.ma.is_masked(array)
+
+
 def copy_in(target: NDArray[Any], source: NDArray[Any], observed: NDArray[Any] | None) -> None:
     if source.dtype.itemsize > target.dtype.itemsize:
         with np.errstate(over="ignore"):  # a long double past 1e308 becomes a hole
             target[...] = source
     else:
         target[...] = source
-    if isinstance(source, np.ma.MaskedArray):
+    if is_masked(source):
         np.copyto(target, np.nan, where=np.ma.getmaskarray(source))
     if observed is not None:
         np.copyto(target, np.nan, where=~observed)
