@@ -192,6 +192,21 @@ class Modes:
         return 10.0 * np.log10(np.maximum(self._modes()[:, record.SNR], 1e-300))
 
     @property
+    def share(self) -> Reals:
+        """Each mode's energy over that of the frame less its offset, on the samples kept."""
+        return self._modes()[:, record.SHARE].copy()
+
+    @property
+    def reliable(self) -> NDArray[np.bool_]:
+        """True for a resonance or a tone whose figures and error bars stand."""
+        return self._modes()[:, record.RELIABLE] > 0.0
+
+    @property
+    def steady(self) -> NDArray[np.bool_]:
+        """True where there is evidence that the mode is hum or a machine's tone, and no ringing."""
+        return self._modes()[:, record.STEADY] > 0.0
+
+    @property
     def track(self) -> NDArray[np.int64] | None:
         """From a stream, an id for each mode that stays with it; otherwise None."""
         return None if self.start is None else self._modes()[:, record.TRACK].astype(np.int64)
@@ -210,6 +225,14 @@ class Modes:
     def residual(self) -> float:
         """|frame - fit| / |frame| over the observed samples."""
         return float(self._record[record.RESIDUAL])
+
+    @property
+    def unexplained(self) -> float:
+        """|frame - reconstruct()| / |frame - offset| over the samples kept.
+
+        Unlike `residual`, it counts all that was fitted and is not reported as a mode.
+        """
+        return float(self._record[record.UNEXPLAINED])
 
     @property
     def noise_std(self) -> float:
