@@ -7,15 +7,15 @@ import numpy as np
 
 from . import bandpass, checks
 from .intake import rounding
-from .kernels.least_squares import Fitter
+from .kernels.explain import Fitter
 from .kernels.load.frame import Frame
-from .kernels.load.screen import Screen, is_screenable
 from .kernels.load.zoom import Zoom
 from .kernels.machine import Table
 from .kernels.music import Music
 from .kernels.pipeline import Pipeline
 from .kernels.plan import Plan
 from .kernels.report.track import Tracker
+from .kernels.screen.mask import Screen, is_screenable
 from .settings import Settings
 
 _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
@@ -144,6 +144,10 @@ def plan_pipeline(
     return pipeline
 
 
+def _engine(settings: Settings, screen: Screen, plan: Plan) -> Fitter | Music:
+    return Music(screen.frame, plan) if settings.method == "music" else Fitter(screen, plan)
+
+
 def _declare(
     shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int
 ) -> Pipeline:
@@ -164,8 +168,8 @@ def _declare(
             filter_ = bandpass.choose(length, real, low, high)
     step = filter_.step
 
-    engine = Music if settings.method == "music" else Fitter
-    engines = [engine(wide, _plan(settings, wide, 1, centre, reach))]
+    screen = Screen(wide, screens)
+    engines = [_engine(settings, screen, _plan(settings, wide, 1, centre, reach))]
     if step > 1:
         passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
@@ -174,24 +178,23 @@ def _declare(
         folded = math.remainder(centre * step, math.tau)
         plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
-        engines = [*engines[:holes], engine(narrow, plan)]
+        engines = [*engines[:holes], _engine(settings, Screen(narrow, False), plan)]
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
     tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
-    screen = Screen(wide, screens)
     pipeline = Pipeline(zoom, engines[0], engines[-1], tracker, screen, holes)
     fitters = [each for each in engines if isinstance(each, Fitter)]
     if fitters:
         rest = [table for each in fitters for table in _idle_while_seeding(each)]
         rest += [screen.row, screen.sizes, screen.seen]
-        pipeline.overlay(rest, *(each.seeder.scratch() for each in fitters))
+        pipeline.overlay(rest, *(each.chooser.seeder.scratch() for each in fitters))
     return pipeline
 
 
 def _idle_while_seeding(fitter: Fitter) -> list[Table]:
     """Tables that are written afresh before they are next read, so the seeder may borrow them."""
-    pursuit, fit, spectrum = fitter.pursuit, fitter.order.fit, fitter.order.floor.spectrum
+    pursuit, fit = fitter.chooser.pursuit, fitter.order.fit
     model, sampler = fit.model, fit.model.sampler
-    tables = [*pursuit.grid.scratch(), pursuit.lags.rows, spectrum.work, spectrum.power]
+    tables = [*pursuit.grid.scratch(), pursuit.lags.rows, model.spare, fitter.chooser.estimator.backward]
     tables += [model.batch.matrix, model.batch.mask]
     tables += [model.gram, model.unmasked, model.hessian, model.atoms.first]
     for normal in (model.normal, model.real_normal):

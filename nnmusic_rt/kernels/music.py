@@ -11,15 +11,15 @@ import numpy as np
 from . import status
 from .algebra.vectors import spread
 from .fit.descent import STAY
-from .fit.varpro import remove, unexplained, write_residuals
+from .fit.model import remove, unexplained, write_residuals
 from .load.frame import FULL, Frame
 from .machine import Space, Table, kernel
 from .plan import Plan
 from .report.lines import Lines, find_lines
+from .score.false_alarm import singular_edge
 from .search.grid import Grid
 from .search.newton import Newton
 from .search.peaks import Peaks, admit, search, split
-from .select.false_alarm import singular_edge
 from .select.order import INSIDE, Order, improves, is_starved, prune, restore, save, update, weakest
 from .select.seed import adopt
 from .subspace.hankel import Hankel, load_rows

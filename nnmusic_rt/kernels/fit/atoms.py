@@ -12,6 +12,7 @@ from ..machine import (
     Space,
     Table,
     conj,
+    head,
     inline,
     kernel,
     load,
@@ -28,6 +29,7 @@ BLOCK = 128
 class Atoms(Space):
     def __init__(self, most: int, length: int) -> None:
         self.count, self.length = 0, 0
+        self.sloped = False  # atom 1 is not 1^t but t
         self.poles = Table(np.complex128, most)
         self.first = Table(np.complex128, most, min(length, BLOCK))
         self.leap = Table(np.complex128, most)  # z^BLOCK
@@ -71,6 +73,22 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
 
 
 @kernel
+def project_span(atoms: Atoms, p: int, x: Table, origin: int, n: int) -> tuple[complex, complex]:
+    """The same for the n samples from x[origin] on."""
+    atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), min(atoms.life[p], n)
+    sums = later = splat(x, 0j)
+    for start in range((end - 1) & -BLOCK, -1, -BLOCK):
+        last = min(whole(end) - start, BLOCK) - LANES
+        term = head(conj(load(atom, last)) * load(x, origin + start + last), end - start - last)
+        sums, later = sums + term, later + sums
+        for t in range(last - LANES, -1, -LANES):
+            sums, later = sums + conj(load(atom, t)) * load(x, origin + start + t), later + sums
+        if start > 0:
+            sums, later = sums * leap, later * leap
+    return total(sums), total(later * LANES + sums * ramp(x))
+
+
+@kernel
 def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -> None:
     """out = x - A amplitude"""
     scaled, alive, count, first = atoms.scaled, atoms.alive, atoms.count, atoms.first
@@ -94,4 +112,6 @@ def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -
             scaled[kept], alive[kept] = scaled[i] * atoms.leap[p], p
             kept += start + BLOCK < atoms.life[p]
         count = kept
+    for t in range(0, atoms.length if atoms.sloped else 0, LANES):
+        store(out, t, load(out, t) - (ramp(out) + (t - 1.0)) * amplitude[1])
     trim(out, atoms.length)

@@ -11,7 +11,7 @@ from ..machine import Space, kernel
 from ..plan import Plan
 from ..subspace.lanczos import Lanczos
 from .descent import FULLY, Fit, refit
-from .varpro import Model, copy_modes
+from .model import Model, copy_modes
 
 _WORTHWHILE = 5  # channels to a singular vector
 _STEPS = 3

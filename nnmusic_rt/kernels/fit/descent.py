@@ -15,7 +15,8 @@ import numpy as np
 from ..algebra.cholesky import DEPENDENT, back_substitute, factor, inverse_diagonal
 from ..algebra.vectors import clear, divide, set_scaled, spread, whole, wrap
 from ..machine import Space, Table, abs2, inline, kernel
-from .varpro import AXIS, PAIR, Model, ModeList, copy_modes, evaluate
+from .model import AXIS, PAIR, Model, ModeList, copy_modes
+from .varpro import evaluate
 
 # How far to descend: not at all; until modes can be compared; until the tolerance is met.
 STAY, ROUGHLY, FULLY = 0, 1, 2

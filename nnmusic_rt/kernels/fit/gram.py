@@ -34,7 +34,7 @@ _CANCELLING = 0.5  # |1 - q| times the length, under which the closed forms lose
 
 
 @inline
-def _flushed(x: Any) -> Any:
+def flushed(x: Any) -> Any:
     return keep(x, magnitude(x) - _NEGLIGIBLE)
 
 
@@ -65,42 +65,59 @@ def _doubled(q: Any, like: Table, length: int) -> tuple[Any, Any, Any]:
 
 
 @inline
-def _write_ends(atoms: Atoms) -> None:
-    for j in range(0, atoms.count, LANES):
-        power = z = load(atoms.poles, j)
-        bit = _top_bit(atoms.length) >> 1
-        while bit > 0:
-            power = _flushed(power * power * z if atoms.length & bit else power * power)
-            bit >>= 1
-        store(atoms.ends, j, power)
+def power(z: Any, like: Table, n: int) -> Any:
+    """z^n, by squaring."""
+    value, bit = z if n > 0 else splat(like, 1.0 + 0j), _top_bit(n) >> 1
+    while bit > 0:
+        value = flushed(value * value * z if n & bit else value * value)
+        bit >>= 1
+    return value
+
+
+@inline
+def power_sums(q: Any, last: Any, like: Table, length: int) -> tuple[Any, Any, Any]:
+    """S_p, the sum of t^p q^t over t < n, where `last` is q^n. Summed by parts,
+
+    (1 - q) S_0 = 1 - q^n,   (1 - q) S_1 = q S_0 - n q^n,   (1 - q) S_2 = q (2 S_1 + S_0) - n^2 q^n.
+    """
+    gap, n = abs2(1.0 - q), float(length)
+    if largest((_CANCELLING / n) ** 2 - gap) > 0.0:
+        return _doubled(q, like, length)
+    inverse = conj(1.0 - q) * (1.0 / gap)
+    sum0 = (1.0 - last) * inverse
+    sum1 = (q * sum0 - last * n) * inverse
+    return sum0, sum1, (q * (sum1 * 2.0 + sum0) - last * (n * n)) * inverse
 
 
 @kernel
 def full_moments(gram: Table, atoms: Atoms, real: bool) -> None:
-    """gram[p, k, l] = S_p, the sum of t^p q^t over t < n, with q = conj(z_k) z_l. Summed by parts,
-
-    (1 - q) S_0 = 1 - q^n,   (1 - q) S_1 = q S_0 - n q^n,   (1 - q) S_2 = q (2 S_1 + S_0) - n^2 q^n.
-    """
-    poles, ends, span, n = atoms.poles, atoms.ends, whole(atoms.count), float(atoms.length)
-    near = (_CANCELLING / n) ** 2
-    _write_ends(atoms)
+    """gram[p, k, l] = S_p, with q = conj(z_k) z_l."""
+    poles, ends, span, length = atoms.poles, atoms.ends, whole(atoms.count), atoms.length
+    for j in range(0, span, LANES):
+        store(ends, j, power(load(poles, j), ends, length))
     for j in range(0, 2 * span if real else span, LANES):
         z, end = load(poles, j % span), load(ends, j % span)
         if j >= span:
             z, end = conj(z), conj(end)
         for k in range(atoms.count):
             q, last = z * poles[k].conjugate(), end * ends[k].conjugate()
-            gap = abs2(1.0 - q)
-            if largest(near - gap) > 0.0:
-                sum0, sum1, sum2 = _doubled(q, poles, atoms.length)
-            else:
-                inverse = conj(1.0 - q) * (1.0 / gap)
-                sum0 = (1.0 - last) * inverse
-                sum1 = (q * sum0 - last * n) * inverse
-                sum2 = (q * (sum1 * 2.0 + sum0) - last * (n * n)) * inverse
+            sum0, sum1, sum2 = power_sums(q, last, poles, length)
             store(gram[0, k], j, sum0)
             store(gram[1, k], j, sum1)
             store(gram[2, k], j, sum2)
+
+
+@kernel
+def make_ramp(gram: Table, count: int, real: bool) -> None:
+    """Turn atom 1, a copy of the offset, into the ramp t, which is the offset's derivative."""
+    span = whole(count)
+    for j in range(0, 2 * span if real else span, LANES):
+        store(gram[1, 1], j, load(gram[2, 0], j))
+    for k in range(count):
+        product = gram[1, k, 0]
+        gram[0, k, 1], gram[0, 1, k] = product, product.conjugate()
+        if real:
+            gram[0, k, span + 1] = gram[0, 1, span + k] = product
 
 
 class Sampler(Space):
@@ -126,7 +143,7 @@ def write_powers(sampler: Sampler) -> None:
         for t in range(0, min(atoms.length, BLOCK) - 1, 2):
             store(powers[t], j, even)
             store(powers[t + 1], j, odd)
-            even, odd = _flushed(even * square), _flushed(odd * square)
+            even, odd = flushed(even * square), flushed(odd * square)
         if min(atoms.length, BLOCK) & 1:
             store(powers[atoms.length - 1], j, even)
 
@@ -163,7 +180,7 @@ def add_moments(
             for _ in range((t - start) // BLOCK):
                 start += BLOCK
                 for j in range(0, atoms.count, LANES):
-                    store(carry, j, _flushed(load(carry, j) * load(atoms.leap, j)))
+                    store(carry, j, flushed(load(carry, j) * load(atoms.leap, j)))
             sampler.time[i] = t
             for j in range(0, atoms.count, LANES):
                 store(sampler.rows[i], j, load(sampler.powers[t - start], j) * load(carry, j))

@@ -4,7 +4,7 @@ import math
 
 from ..load.frame import reweigh
 from ..machine import Table, kernel
-from .varpro import Model
+from .model import Model
 
 _LEAST_DOF = 8  # per channel on average; with fewer, guessed weights cost more than they gain
 _WORTHWHILE = 0.02  # about the share of the variance that right weights would save

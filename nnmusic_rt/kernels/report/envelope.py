@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..algebra.vectors import divide, pole, spread, wrap
-from ..fit.varpro import PAIR, Model
+from ..fit.model import PAIR, Model
 from ..load.frame import FULL
 from ..machine import Space, Table, abs2, kernel
 
@@ -160,7 +160,7 @@ def slow_turn_information(e: Envelope) -> float:
     _next_degree(e, 1)
     for i in range(POINTS):  # from here on, the target is an offset in units of g
         e.line[i] = e.target[i] - e.fitted[i]
-        e.target[i] = 1.0 / math.sqrt(abs2(e.wave[i]) + 1e-300) if e.model.has_offset else 0.0
+        e.target[i] = 1.0 / math.sqrt(abs2(e.wave[i]) + 1e-300) if e.model.baseline else 0.0
     _next_degree(e, 0)
     _next_degree(e, 1)
     overlap, norm = 0.0, 1e-300

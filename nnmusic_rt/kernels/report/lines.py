@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from ..algebra.vectors import spread
+from ..algebra.vectors import add_scaled, clear, energy, spread
 from ..fit.descent import variance_of
-from ..fit.varpro import AXIS, PAIR, is_exact
-from ..machine import Space, Table, kernel
+from ..fit.model import AXIS, PAIR, is_exact, level, variance, write_innovations
+from ..machine import Space, Table, abs2, kernel
 from ..plan import Plan
-from ..select.floor import along, include_misfit, level
 from ..select.order import Order, bar, threshold
 from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles
 from .resonance import Resonances, claim, release, strongest_free
@@ -35,22 +34,39 @@ class Lines(Space):
 
 
 @kernel
+def _along(lines: Lines, amplitude: Table) -> float:
+    """The noise along a mode's shape, over the channels' mean. It is 1 unless they share noise."""
+    model, frame, norm = lines.order.fit.model, lines.order.fit.model.frame, 1e-300
+    write_innovations(model)
+    clear(model.spare, frame.length)
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        add_scaled(model.spare, amplitude[n].conjugate(), model.residual[n], frame.length)
+        norm += abs2(amplitude[n])
+    return energy(model.spare, frame.length) / norm * frame.n_live / model.rss
+
+
+@kernel
 def _take_pole(lines: Lines, i: int, k: int) -> None:
     """Line i is pole k. The covariance is the noise times the inverse of J^T J."""
     order, fit, model = lines.order, lines.order.fit, lines.order.fit.model
     frame = model.frame
     for a in range(frame.n_live):
         lines.amplitude[i, frame.live[a]] = model.amplitude[frame.live[a], model.column[k]]
-    lines.s[i], lines.kind[i], lines.gain[i] = model.modes.s[k], model.modes.kind[k], model.gain[k]
-    lines.noise[i] = level(order.floor, lines.s[i]) * along(order.floor, lines.amplitude[i])
+    lines.s[i], lines.kind[i] = model.modes.s[k], model.modes.kind[k]
+    shared = _along(lines, lines.amplitude[i]) if order.channels < frame.n_live else 1.0
+    lines.noise[i], lines.gain[i] = (
+        level(model, k) * shared,
+        model.gain[k] * level(model, k) / variance(model),
+    )
     for axis in range(2):
         at = 2 * k + axis
-        variance = variance_of(fit, at) * lines.noise[i] * (1.0 if frame.real else 0.5)
+        doubt = variance_of(fit, at) * variance(model) * shared * (1.0 if frame.real else 0.5)
         if lines.unfitted:  # add the distance to the least-squares pole
-            variance += fit.step[at] ** 2
-        if not variance > 0.0 and fit.system[at, at] != 0.0:
-            variance = math.inf  # not held, yet left out of the inverse: the data cannot tell
-        lines.variance[i, axis] = variance
+            doubt += fit.step[at] ** 2
+        if not doubt > 0.0 and fit.system[at, at] != 0.0:
+            doubt = math.inf  # not held, yet left out of the inverse: the data cannot tell
+        lines.variance[i, axis] = doubt
 
 
 @kernel
@@ -71,9 +87,9 @@ def _take_waveform(lines: Lines, i: int) -> None:
         held,
     )
     noise = lines.noise[i] * (1.0 if frame.real else 0.5) + 0.25 * max(e.energy - held, 0.0)
-    variance = noise / (held * spread(s.real, frame.length) ** 2)
-    lines.variance[i, 0] = variance if lines.lowest < s.real < lines.highest else 0.0
-    lines.variance[i, 1] = variance
+    doubt = noise / (held * spread(s.real, frame.length) ** 2)
+    lines.variance[i, 0] = doubt if lines.lowest < s.real < lines.highest else 0.0
+    lines.variance[i, 1] = doubt
 
 
 @kernel
@@ -110,19 +126,12 @@ def find_lines(lines: Lines, crowded: bool) -> None:
         host, i = strongest_free(r), lines.count
         if host < 0:
             break
-        _write_line(lines, i, host, claim(r, host, merge, crowded or order.floor.coloured))
-        least = bar(order, lines.s[i])
-        if order.floor.shared:
+        _write_line(lines, i, host, claim(r, host, merge, crowded))
+        least = bar(order) * level(model, host) / variance(model)
+        if order.channels < model.frame.n_live:
             least = max(least, order.thresholds[0] * lines.noise[i])
         if lines.gain[i] > least:
             place, lines.count = i, i + 1
             while place > 0 and lines.gain[lines.rank[place - 1]] < lines.gain[i]:
                 lines.rank[place], place = lines.rank[place - 1], place - 1
             lines.rank[place] = i
-    include_misfit(order.floor)
-    for i in range(lines.count if order.floor.coloured else 0):
-        noise = level(order.floor, lines.s[i]) * along(order.floor, lines.amplitude[i])
-        for axis in range(2):
-            lines.variance[i, axis] *= (
-                max(noise / lines.noise[i], 1.0) if lines.poles[i] == 1 else 1.0
-            )

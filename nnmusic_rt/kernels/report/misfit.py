@@ -12,11 +12,11 @@ import numpy as np
 from .. import status
 from ..algebra.vectors import wrap
 from ..fit.descent import variance_of
-from ..fit.varpro import Model, is_exact, own_energy, write_residuals
+from ..fit.model import Model, is_exact, raw_rss, term_energy, variance, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
-from ..select.floor import level
-from ..select.order import Order
+from ..noise.whitening import restart, spectrum
+from ..select.order import Order, is_inexact
 from .envelope import revival, sum_poles
 from .resonance import Resonances, claim, gather, release, strongest_free
 
@@ -31,6 +31,7 @@ _SWEPT = 0.1  # the least rms change of the correlation between neighbours, over
 _FADED = 1.2  # the least fall in power that moves it so far
 _RESONANT = 4.0  # the floor falls so many times within `_FLANK` of a peak's frequency
 _FLANK = 0.4
+_ANGLES = 256  # at which such a peak is sought
 _ROW = 3  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
@@ -78,7 +79,7 @@ def _write_blocks(m: Misfit, fitted: bool) -> None:
 def _samples(m: Misfit, pairs: float) -> float:
     """The independent real numbers among so many steps."""
     frame = m.order.fit.model.frame
-    return pairs * m.order.floor.channels / frame.n_live * (1.0 if frame.real else 2.0) / 1.5
+    return pairs * m.order.channels / frame.n_live * (1.0 if frame.real else 2.0) / 1.5
 
 
 @kernel
@@ -130,19 +131,16 @@ def _is_swept(m: Misfit, least: float) -> bool:
 
 @kernel
 def _is_resonant(order: Order) -> bool:
-    """Whether the noise floor has a peak in the band, as a structure under random forcing has."""
-    floor, length = order.floor, order.fit.model.frame.length
-    for j in range(1, floor.nodes - 1):
-        centre, flanks = floor.centre[j], 0
-        for side in (-1, 1):
-            for i in range(j + side, floor.nodes if side > 0 else -1, side):
-                near = abs(floor.centre[i] - centre) <= _FLANK * abs(centre) or i == j + side
-                if not near or abs(wrap(floor.centre[i] - order.centre)) > order.reach:
-                    break
-                if _RESONANT * floor.level[i] < floor.level[j]:
-                    flanks += 1
-                    break
-        if flanks == 2 and abs(centre) * length > 2.0 * math.pi * 32.0:
+    """Whether the noise's spectrum has a peak in the band, as a structure under random forcing has."""
+    model, w = order.fit.model, order.fit.model.whitener
+    restart(w)
+    for i in range(1, _ANGLES if model.noise.order else 0):
+        angle = math.pi * (2.0 * i / _ANGLES - 1.0)
+        angle *= abs(angle) / math.pi  # closer together near 0 Hz
+        peak = spectrum(w, angle) / _RESONANT
+        low, high = angle * (1.0 - _FLANK), max(min(angle * (1.0 + _FLANK), math.pi), -math.pi)
+        inside = abs(wrap(angle - order.centre)) <= order.reach
+        if inside and spectrum(w, low) < peak and spectrum(w, high) < peak:
             return True
     return False
 
@@ -151,8 +149,8 @@ def _is_resonant(order: Order) -> bool:
 def _grows(order: Order, k: int) -> bool:
     fit, model = order.fit, order.fit.model
     s = model.modes.s[k]
-    variance = variance_of(fit, 2 * k) * level(order.floor, s)
-    return s.real * model.frame.length > _GROWTH and s.real**2 > _CLEARLY**2 * variance
+    doubt = variance_of(fit, 2 * k) * variance(model)
+    return s.real * model.frame.length > _GROWTH and s.real**2 > _CLEARLY**2 * doubt
 
 
 @kernel
@@ -161,7 +159,7 @@ def _may_be_strained(model: Model) -> bool:
     found = False
     for k in range(model.modes.count):
         found |= model.modes.s[k].real * model.frame.length > _GROWTH
-        found |= own_energy(model, k) > _CANCELLING * model.frame.total_energy
+        found |= term_energy(model, k) > _CANCELLING * model.frame.total_energy
     return found
 
 
@@ -173,17 +171,17 @@ def _expansion(m: Misfit) -> int:
     release(r)
     for _ in range(model.modes.count):
         host = strongest_free(r)
-        if host < 0 or own_energy(model, host) < _NOTABLE * model.frame.total_energy:
+        if host < 0 or term_energy(model, host) < _NOTABLE * model.frame.total_energy:
             break
         count, strained, cancelling = gather(r, host), False, 0
         for i in range(count):
-            share = own_energy(model, r.members[i]) / model.frame.total_energy
+            share = term_energy(model, r.members[i]) / model.frame.total_energy
             strained |= share > _CANCELLING or (share > _NOTABLE and _grows(order, r.members[i]))
         merged = claim(r, host, True, True) if strained and count > 2 else count
         growing = False
         for i in range(count):
             k = r.members[i]
-            r.host[k], share = host, own_energy(model, k) / model.frame.total_energy
+            r.host[k], share = host, term_energy(model, k) / model.frame.total_energy
             if i >= merged or (merged == 1 and count > 1):
                 growing |= share > _NOTABLE and _grows(order, k)
                 cancelling += share > _CANCELLING
@@ -196,14 +194,14 @@ def _expansion(m: Misfit) -> int:
 @kernel
 def _find_sign(m: Misfit) -> int:
     order, model, frame = m.order, m.order.fit.model, m.order.fit.model.frame
-    floor, share = order.floor, model.rss / frame.total_energy
     least = _LEAST_LENGTH // 2 if frame.n_live >= LANES else _LEAST_LENGTH
     if not m.enabled or is_exact(model) or frame.length < least:
         return status.CONVERGED
+    share = raw_rss(model) / frame.total_energy
     series = model.modes.count > 2 and _may_be_strained(model) and _expansion(m) >= 0
     # Among few samples, a row of poles can leave a strike's residual looking white.
-    doubtful = share > _NOTABLE and (model.modes.count > _ROW or not floor.enabled)
-    if not (series or share > _LARGE or floor.coloured or doubtful):
+    doubtful = share > _NOTABLE and model.modes.count > _ROW
+    if not (series or share > _LARGE or is_inexact(order) or doubtful):
         return status.CONVERGED
     _write_blocks(m, series)
     if _is_struck(m, -1.0 if series else _UNFITTED):
@@ -218,7 +216,7 @@ def _find_sign(m: Misfit) -> int:
     sure = False
     for k in range(model.modes.count):
         sure |= order.margin[k] > _SURE
-    forced = share > _LARGE and floor.steady and not sure and _is_resonant(order)
+    forced = share > _LARGE and not sure and _is_resonant(order)
     return status.FORCED if forced else status.CONVERGED
 
 

@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from ..algebra.vectors import coherence, wrap
-from ..fit.varpro import AXIS, own_energy
+from ..fit.model import AXIS, level, term_energy, variance
 from ..machine import Space, Table, kernel
-from ..select.floor import level
 from ..select.order import INSIDE, Order, bar
 from ..select.pursuit import UNRESOLVED
 from .envelope import DEGREES, Envelope, fit_modulation, match, place_times, revival, sum_poles
@@ -25,6 +24,8 @@ _MINOR = 0.02  # of the strongest pole's energy: a pole with less has no peak of
 _DISTORTED = 0.15
 _SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
 _SERIES = 4  # so many unresolved poles are the terms of an expansion
+_NESTED = 0.7  # of their difference in decay, the most that two such terms differ in frequency
+_CANCELLING = 2.0  # times their joint energy, in terms that cancel
 _SIGMAS = 3.0  # by which noise may lift a misfit above its mean
 
 
@@ -64,11 +65,11 @@ def _is_modulated(r: Resonances, count: int) -> bool:
     """Whether one line with a smooth envelope and phase, and fewer unknowns, is the same waveform
     to within the noise. The poles have fitted one real dimension of it for each unknown, and
     miss the signal by up to what one more pole would not have been worth."""
-    s = r.order.fit.model.modes.s[r.members[0]]
-    e, frame = r.envelope, r.order.fit.model.frame
+    model, e, frame = r.order.fit.model, r.envelope, r.order.fit.model.frame
     terms = 2 * count - (count == 2)  # a pair gets the benefit of the doubt
     degrees = min(terms - 1, DEGREES)
-    noise = level(r.order.floor, s) * (1.0 if frame.real else 0.5)
+    noise = level(model, r.members[0]) * (1.0 if frame.real else 0.5)
+    worth = bar(r.order) * level(model, r.members[0]) / variance(model)
     fit_modulation(e, degrees)
     for envelope in range(1, degrees + 1):
         for phase in range(1, min(terms - envelope, degrees) + 1):
@@ -76,9 +77,7 @@ def _is_modulated(r: Resonances, count: int) -> bool:
             chance = (
                 free * (1.0 - 2.0 / (9.0 * free) + _SIGMAS * math.sqrt(2.0 / (9.0 * free))) ** 3
             )
-            if e.misfit[0, envelope] + e.misfit[1, phase] + e.aside < chance * noise + bar(
-                r.order, s
-            ):
+            if e.misfit[0, envelope] + e.misfit[1, phase] + e.aside < chance * noise + worth:
                 return True
     return False
 
@@ -89,37 +88,48 @@ def _is_unresolved(r: Resonances, count: int) -> bool:
     model = r.order.fit.model
     for i in range(1, count):
         k = r.members[i]
-        minor = own_energy(model, k) < _MINOR * r.envelope.energy
+        minor = term_energy(model, k) < _MINOR * r.envelope.energy
         if -1.0 - r.link[k] < UNRESOLVED and not minor:
             return False
     return True
 
 
 @kernel
-def _is_stacked(r: Resonances, count: int) -> bool:
-    """Whether the members differ in decay far more than in frequency, as no multiplet's do."""
-    modes = r.order.fit.model.modes
-    for i in range(1, count):
-        apart = modes.s[r.members[i]] - modes.s[r.members[0]]
-        if not 2.0 * abs(wrap(apart.imag)) < abs(apart.real):
-            return False
-    return modes.kind[r.members[0]] != AXIS
+def _is_expansion(r: Resonances, count: int) -> bool:
+    """Whether the members are the terms of a series: they cancel each other, or each has a stronger
+    one's frequency well within its own line."""
+    model, nested, apart = r.order.fit.model, 1, 0.0
+    s = model.modes.s
+    for i in range(count):
+        k, within = r.members[i], False
+        for j in range(i):
+            other = s[r.members[j]]
+            within |= abs(wrap(s[k].imag - other.imag)) < _NESTED * abs(s[k].real - other.real)
+        nested, apart = nested + within, apart + term_energy(model, k)
+    return apart > _CANCELLING * r.envelope.energy or (
+        nested == count and model.modes.kind[r.members[0]] != AXIS
+    )
 
 
 @kernel
 def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
-    order, e, model = r.order, r.envelope, r.order.fit.model
+    e, model = r.envelope, r.order.fit.model
     s = model.modes.s[r.members[0]]
     sum_poles(e, r.members, count)
     misfit = 1.0 - match(e, s, -math.inf, math.inf)[1] / e.energy
     # The poles of one resonance have one shape over the channels, but for the noise in each.
-    noise = 2.0 * count * model.frame.n_live * level(order.floor, s)
+    noise = 2.0 * count * model.frame.n_live * level(model, r.members[0])
     if not misfit < _DISTORTED or e.aside > _SLIGHTLY * e.energy + noise:
         return False
     unresolved = _is_unresolved(r, count)
-    if count >= _SERIES and revival(e) < (_SLIGHTLY if unresolved else _SLIGHTLY**2) * e.energy:
+    series = _is_expansion(r, count)
+    if (
+        count >= _SERIES
+        and (series or inexact)
+        and revival(e) < (_SLIGHTLY if unresolved else _SLIGHTLY**2) * e.energy
+    ):
         return True
-    if (inexact or (count > 2 and _is_stacked(r, count))) and unresolved and misfit < _SLIGHTLY:
+    if (inexact or (count > 2 and series)) and unresolved and misfit < _SLIGHTLY:
         return True
     return model.modes.kind[r.members[0]] != AXIS and _is_modulated(r, count)
 
@@ -145,7 +155,7 @@ def claim(r: Resonances, host: int, merge: bool, inexact: bool) -> int:
 def strongest_free(r: Resonances) -> int:
     model, found = r.order.fit.model, -1
     for k in range(model.modes.count):
-        if r.host[k] == FREE and (found < 0 or own_energy(model, k) > own_energy(model, found)):
+        if r.host[k] == FREE and (found < 0 or term_energy(model, k) > term_energy(model, found)):
             found = k
     return found
 

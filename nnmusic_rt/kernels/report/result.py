@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import status
-from ..algebra.vectors import divide, pole, wrap
-from ..fit.varpro import AXIS, PAIR
+from ..algebra.vectors import divide, energy, pole, wrap
+from ..fit.model import AXIS, PAIR, SLOPED, write_residuals
 from ..load.frame import DEAD, Frame
-from ..load.screen import ASIDE, Screen, sample, size_of
 from ..load.zoom import Zoom, response, widen
 from ..machine import Space, Table, abs2, inline, kernel
-from ..select.order import BASELINE, Order
+from ..noise.model import is_white
+from ..screen.mask import ASIDE, Screen, sample, size_of
+from ..select.order import Order
 from . import record
 from .lines import Lines
 
@@ -91,6 +92,7 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
     halved = wide.real and not frame.real
     out[at + record.SNR] = lines.gain[k] / lines.noise[k] * (2.0 if halved else 1.0)
     out[at + record.TRACK] = -1.0
+    out[at + record.RELIABLE] = 1.0
     factor = complex(2.0 if halved or kind == PAIR else 1.0)
     if report.zoomed:
         factor = divide(factor, response(report.zoom, s))
@@ -105,16 +107,13 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
 
 @kernel
 def _constant(report: Report, order: Order, n: int) -> complex:
-    """What the fit adds to channel n's mean: its offset, and a sloping baseline's middle."""
+    """What the fit adds to channel n's mean: its offset, or a sloping baseline's middle."""
     model, frame = order.fit.model, order.fit.model.frame
     if frame.source[n] == DEAD:
         return 0j
     amplitude = model.amplitude[frame.source[n]]
-    value = amplitude[0] if model.has_offset else 0j
-    for k in range(model.modes.count if order.count[BASELINE] else 0):
-        if order.role[k] == BASELINE:
-            middle = amplitude[model.column[k]] * pole(model.modes.s[k] * (0.5 * frame.length))
-            value += 2.0 * middle.real if model.modes.kind[k] == PAIR else middle
+    value = amplitude[0] if model.baseline else 0j
+    value += amplitude[1] * (0.5 * (frame.length - 1)) if model.baseline == SLOPED else 0j
     return value * _rescale(report, frame, n)
 
 
@@ -127,7 +126,7 @@ def _offset(report: Report, order: Order, n: int, count: int, out: Row) -> compl
     if not report.zoomed:
         return wide.mean[n] + _constant(report, order, n)
     gain = response(report.zoom, 0j)
-    if model.has_offset and abs2(gain) > 0.25 * report.zoom.step:
+    if model.frame.centred and abs2(gain) > 0.25 * report.zoom.step:
         rest = model.frame.mean[n] * (1.0 / wide.gain[n]) + _constant(report, order, n)
         return wide.mean[n] + divide(rest, gain)
     offset = wide.mean[n]
@@ -146,7 +145,11 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
     unit = 0.0  # sums are taken relative to the largest scale, so that they cannot overflow
     for n in range(wide.channels):
         unit = max(unit, report.scale[n])
-    rss, energy, dof = 0.0, 0.0, 0.0
+    if not is_white(model.noise):
+        write_residuals(model)
+        for i in range(frame.n_live):
+            model.channel_rss[frame.live[i]] = energy(model.residual[frame.live[i]], frame.length)
+    rss, power, dof = 0.0, 0.0, 0.0
     for n in range(wide.channels):
         at, source = record.HEAD + record.CHANNEL * n, frame.source[n]
         offset = _offset(report, order, n, count, out)
@@ -157,16 +160,14 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
         if source != DEAD:
             own = model.channel_rss[source] * abs2(frame.factor[n])
             # The poles' own degrees of freedom are shared among the channels.
-            free -= (model.columns - int(model.has_offset)) / frame.n_live
+            free -= (model.columns - model.baseline) / frame.n_live
             dof += max(free, 0.0)
         noise = math.sqrt(own / free) * report.scale[n] if free > 0 else math.nan
         out[at + record.CHANNEL_NOISE] = noise
         share = (report.scale[n] / unit) ** 2
         rss += own * share
-        energy += (
-            frame.energy[n] + frame.observed[n] * abs2(frame.mean[n] * frame.gain[n])
-        ) * share
-    out[record.RESIDUAL] = math.sqrt(rss / energy)
+        power += (frame.energy[n] + frame.observed[n] * abs2(frame.mean[n] * frame.gain[n])) * share
+    out[record.RESIDUAL] = math.sqrt(rss / power)
     out[record.NOISE] = math.sqrt(rss / dof) * unit
 
 

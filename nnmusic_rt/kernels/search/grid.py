@@ -27,7 +27,6 @@ from ..machine import (
     inline,
     kernel,
     load,
-    ramp,
     real_part,
     splat,
     store,
@@ -267,25 +266,3 @@ def add_lagged(grid: Grid, ring: int, products: Table) -> None:
     _take(grid, products, 1.0)
     transform_ring(grid, ring)
     _add_outputs(grid, ring, True)
-
-
-@kernel
-def scale_ring(grid: Grid, ring: int, angles: Table, factors: Table, nodes: int) -> None:
-    """Multiply a ring by a broken line through two or more nodes, which rise from -pi to pi.
-    Beyond them it is level."""
-    score, width, cells = grid.score, cell_width(grid, ring), grid.points[ring] * LANES
-    cell, end = (0, cells) if grid.real else (-cells // 2, cells // 2)
-    for j in range(nodes + 1):  # the stretch that ends at node j
-        stop = end if j == nodes else min(math.ceil(angles[j] / width - cell_offset(grid)), end)
-        if stop <= cell:
-            continue
-        low, high = max(j - 1, 0), min(j, nodes - 1)
-        slope = (factors[high] - factors[low]) * width / max(angles[high] - angles[low], 1e-300)
-        origin = angles[low] / width - cell_offset(grid)
-        while cell < stop:  # a vector may not run from the last cell on to the first
-            count = min(stop - cell, LANES if cell >= 0 else min(-cell, LANES))
-            at = grid.first_cell[ring] + (cell & (cells - 1))
-            line = (ramp(score) + (cell - origin)) * slope + factors[low]
-            old = load(score, at)
-            store(score, at, head(old * line, count) + (old - head(old, count)))
-            cell += count

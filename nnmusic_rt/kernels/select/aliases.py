@@ -4,7 +4,7 @@ import math
 
 from ..algebra.vectors import wrap
 from ..fit.descent import ROUGHLY
-from ..fit.varpro import PAIR, SINGLE
+from ..fit.model import PAIR, SINGLE
 from ..load.frame import FULL, SCATTERED, Frame
 from ..machine import kernel
 from .elimination import eliminate_poles
@@ -69,4 +69,4 @@ def fold_into_band(order: Order) -> None:
                 modes.s[k], moved = complex(s.real, wrap(order.centre + offset)), True
     if moved:
         update(order, ROUGHLY)
-        eliminate_poles(order)
+        eliminate_poles(order, False)

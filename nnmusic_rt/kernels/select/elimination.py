@@ -2,19 +2,10 @@
 
 from ..algebra.vectors import spread
 from ..fit.descent import reaches
-from ..fit.varpro import (
-    AXIS,
-    PAIR,
-    append,
-    evaluate,
-    freedom,
-    from_axis,
-    is_exact,
-    remove,
-    unexplained,
-)
+from ..fit.model import AXIS, PAIR, append, freedom, from_axis, is_exact, remove, unexplained
+from ..fit.varpro import evaluate
 from ..machine import kernel
-from .order import ENTANGLED, GUARD, Order, bar, be_lenient, prune, restore, save, weigh
+from .order import ENTANGLED, GUARD, Order, bar, be_lenient, is_inexact, prune, restore, save, weigh
 
 # Letting the other poles move shrinks a gain by about its inflation, or by the square of that in a
 # cluster. On lines half a bin apart it was not seen to shrink by this much more.
@@ -43,10 +34,10 @@ def _drop_entangled(order: Order) -> None:
         for j in range(model.modes.count):
             hope = order.margin[j] / model.inflation[j]
             # Where the fit is inexact anyway, a spare pole only joins a resonance.
-            hope *= _SLACK if order.floor.coloured else 1.0 / model.inflation[j]
+            hope *= _SLACK if is_inexact(order) else 1.0 / model.inflation[j]
             doubted = model.inflation[j] > ENTANGLED and order.role[j] != GUARD
-            if is_exact(model) and model.gain[j] < _ROUNDED * model.frame.total_energy:
-                doubted, hope = True, 1.0 + model.gain[j] / (_ROUNDED * model.frame.total_energy)
+            if is_exact(model) and model.gain[j] < _ROUNDED * model.energy:
+                doubted, hope = True, 1.0 + model.gain[j] / (_ROUNDED * model.energy)
             if doubted and tried < hope < least:
                 k, least = j, hope
         if k < 0 or lost == _PATIENCE or model.modes.count < 2:
@@ -70,7 +61,7 @@ def _choose_kinds(order: Order) -> None:
         if kind == AXIS and (is_exact(model) or freedom(model, model.columns + 1) < 1):
             continue
         # A pair has half a mode's unknowns more.
-        price = 0.5 * bar(order, s)
+        price = 0.5 * bar(order)
         rss = unexplained(model)
         target = rss * rss / (rss + price) if kind == AXIS else rss + price
         save(order, order.saved)
@@ -83,12 +74,12 @@ def _choose_kinds(order: Order) -> None:
 
 
 @kernel
-def eliminate_poles(order: Order) -> None:
-    """Leave a weighed model with only poles that the data need, and no more than `n_modes`."""
+def eliminate_poles(order: Order, capped: bool) -> None:
+    """Leave a weighed model with only poles that the data need, and if `capped` at most `n_modes`."""
     capacity = order.fit.model.capacity
     be_lenient(order, False)
     prune(order, 1.0, capacity)
     if order.fit.model.frame.real:
         _choose_kinds(order)
     _drop_entangled(order)
-    prune(order, 1.0, order.wanted if order.fixed else capacity)
+    prune(order, 1.0, order.wanted if order.fixed and capped else capacity)

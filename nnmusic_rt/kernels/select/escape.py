@@ -1,7 +1,7 @@
 """Leaving local minima: start afresh in several ways, search boldly, and keep the best model."""
 
 from ..fit.descent import ROUGHLY
-from ..fit.varpro import freedom, is_exact, remove, unexplained
+from ..fit.model import freedom, is_exact, remove, unexplained
 from ..load.frame import Frame
 from ..machine import kernel
 from .aliases import is_ambiguous
@@ -30,7 +30,6 @@ _ROUNDS = 3 * _WAYS
 _SPENT = 0.75  # of the steps: the rest are needed to finish with
 _NEARLY_ALL = 0.9  # with so much observed, aliases are too faint to take a line's place
 _HARMLESS = 0.01  # a share of holes whose aliases lie 40 dB under their line
-_HARMLESS_IF_STEADY = 0.2  # and one under which they cannot pass for steady colour
 _CLEAR = 0.05  # a model with a false pole leaves an rss of more than this share of its least gain
 _STRAINED = 10.0  # a variance inflation that hints at several poles in one line's place
 # Samples left over for each column asked. With fewer, which on one channel is four observed numbers
@@ -71,21 +70,18 @@ def is_clear(order: Order) -> bool:
 def _ways(pursuit: Pursuit) -> int:
     """How many of the ways to start are worth trying."""
     order, model = pursuit.order, pursuit.order.fit.model
-    # Steady colour is noise, unless many holes have spread a line that was missed.
-    unfitted = order.floor.coloured and (not order.floor.steady or has_many_holes(model.frame))
     lost = 1.0 - model.frame.n_observed / (model.frame.n_live * model.frame.length)
-    harmless = _HARMLESS_IF_STEADY if order.floor.steady else _HARMLESS
-    aliased = unfitted and is_ambiguous(model.frame) and lost > harmless
+    aliased = order.structured and lost > _HARMLESS and is_ambiguous(model.frame)
     misled = pursuit.lookalikes.count > 0 or aliased
     if (misled or is_sparse(order)) and not is_clear(order):
         return _WAYS
     # Lines that are left out pass for coloured or shared noise, and then the rss stands for them.
-    left = model.rss if order.floor.coloured or order.floor.shared else pursuit.left
+    left = model.rss if order.structured or order.channels < model.frame.n_live else pursuit.left
     for k in range(model.modes.count if order.fixed else 0):
         if order.role[k] == INSIDE and left > 0.25 * worth(order, k):
             return 1
     owed = order.fixed and order.count[INSIDE] < order.wanted
-    return int(pursuit.clustered or (owed and left > 0.0))
+    return int(owed and left > 0.0)
 
 
 @kernel
@@ -114,25 +110,24 @@ def escape(pursuit: Pursuit, seeder: Seeder) -> None:
     """While a judged model is in doubt, try the next way, until all have failed in a row."""
     order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
     budget, capped, failed = fit.budget, pursuit.capped, 0
-    fit.budget = int(_SPENT * budget)
+    fit.budget = fit.steps + int(_SPENT * (budget - fit.steps))
     for attempt in range(_ROUNDS):
         ways = _ways(pursuit)
         if failed >= ways or fit.steps >= fit.budget:
             break
         save(order, pursuit.best)
         rss, left = unexplained(model), pursuit.left
-        noisy = order.floor.steady and pursuit.lookalikes.count == 0 and not order.fixed
         _restart(pursuit, seeder, attempt % ways)
         # A false pole in the last of the slots is shown up only by going past them.
         bold = ways == 1 or (order.fixed and attempt % ways == _ONWARD)
-        grow(pursuit, bold or is_sparse(order) or order.floor.coloured, pursuit.searches)
-        eliminate_poles(order)
+        slots = order.wanted if order.fixed else pursuit.slots
+        grow(pursuit, bold or is_sparse(order) or order.structured, pursuit.searches, slots)
+        eliminate_poles(order, True)
         added = model.modes.count - pursuit.best.count
         # Each way is one more chance for noise to pass as a pole (Bonferroni).
         halves = 2.0 if model.frame.real else 1.0  # a real sample is half a complex one
         rss *= float(ways) ** (-halves / max(model.dof, 1)) if added > 0 else 1.0
-        padded = noisy and added > 0 and order.floor.coloured  # with poles that fit the noise
-        failed = 0 if improves(order, rss, added) and not padded else failed + 1
+        failed = 0 if improves(order, rss, added) else failed + 1
         if failed:
             restore(order, pursuit.best)
             pursuit.left = left

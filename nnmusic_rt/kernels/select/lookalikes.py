@@ -10,7 +10,8 @@ import numpy as np
 
 from ..algebra.vectors import wrap
 from ..fit.descent import reaches
-from ..fit.varpro import AXIS, PAIR, copy_modes, evaluate
+from ..fit.model import AXIS, PAIR, copy_modes
+from ..fit.varpro import evaluate
 from ..load.frame import SHARED, Frame
 from ..machine import Space, Table, kernel
 from ..search.grid import Grid, add_row, reset, resize, restrict

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..algebra.vectors import coherence, wrap
 from ..fit.descent import ROUGHLY, STAY, Fit, refit
-from ..fit.varpro import (
+from ..fit.model import (
     Model,
     ModeList,
     copy_modes,
@@ -16,29 +16,30 @@ from ..fit.varpro import (
     own_energy,
     remove,
     unexplained,
+    write_first_innovations,
 )
 from ..load.frame import Frame
 from ..machine import Space, Table, inline, kernel
+from ..noise.model import is_white
+from ..noise.whiteness import independent_channels, is_correlated, is_fading
 from ..plan import Plan
-from .baseline import curvature, is_slow
-from .false_alarm import peak_quantile
-from .floor import Floor, cells, drift, level, listen
+from ..score.false_alarm import peak_quantile
 
 # A pole's role. Guards lie outside the band. Only those inside are reported.
-INSIDE, GUARD, BASELINE = 0, 1, 2
+INSIDE, GUARD = 0, 1
 
 ENTANGLED = 2.0  # a variance inflation past which a pole shares its work with another
-# Colour that the floor's cheap test misses was seen to lift false poles to 20 times the bar.
-_DOUBTFUL = 30.0
+_ESTIMATED = 1.0
+_STALE = 0.02  # the change in the rss that calls for a new look at the residual
 # A pole that is not reported needs no test. It stays if it spares the others this share of the rss.
-NUISANCE = 0.1
+_NUISANCE = 0.1
 _LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay per sample)
 
 
 class Order(Space):
     def __init__(self, frame: Frame, plan: Plan, capacity: int, steps: int) -> None:
-        self.fit = Fit(Model(frame, capacity), plan.fit_log_r, steps, plan.tolerance)
-        self.floor = Floor(self.fit.model, plan.colour)
+        self.fit = Fit(Model(frame, capacity, plan.colour), plan.fit_log_r, steps, plan.tolerance)
+        self.listens, self.hears_sharing = plan.colour or plan.screen, plan.colour
         self.wanted, self.fixed, self.guards = plan.wanted, plan.fixed, plan.guards
         self.centre, self.reach, self.deepest = plan.centre, plan.reach, plan.deepest
         self._false_alarm = plan.false_alarm
@@ -53,14 +54,15 @@ class Order(Space):
         self.share = 1.0  # of the thresholds that is asked for now: that or 1
         self.thresholds = Table(np.float64, frame.channels)  # by the number of channels
         self.leak = 0.0  # the energy that the band filter may let in from outside
-        self.baselines = plan.colour
         self.saved = ModeList(capacity)
 
         # What `weigh` finds.
         self.margin = Table(np.float64, capacity)  # the gain over the bar
-        self.promise = Table(np.float64, capacity)  # the same, unless the floor may yet fall
         self.role = Table(np.int64, capacity)
-        self.count = Table(np.int64, 3)  # by role
+        self.count = Table(np.int64, 2)  # by role
+        self.structured = False  # the innovations are not white and steady
+        self.channels = 1  # independent ones, which is fewer if they share noise
+        self.heard = 0.0  # the rss at the last look at them
 
     def _quantile(
         self, reach: float, channels: ArrayLike, rate: float = 0.0
@@ -84,25 +86,19 @@ def threshold(order: Order) -> float:
 
 
 @kernel
-def white_bar(order: Order) -> float:
-    """The gain at which dof * log(1 + gain / rss), the log likelihood ratio, is the threshold."""
+def bar(order: Order) -> float:
+    """The gain at which dof * log(1 + gain / rss), the log likelihood ratio, is the threshold. That
+    is where a pole pays its price in the score. Channels that share noise count as fewer."""
     model = order.fit.model
-    return unexplained(model) * math.expm1(min(threshold(order) / max(model.dof, 1), 300.0))
+    ratio = min(order.share * order.thresholds[order.channels - 1] / max(model.dof, 1), 300.0)
+    ratio *= _ESTIMATED if model.noise.order else 1.0
+    return unexplained(model) * math.expm1(ratio) * model.frame.n_live / order.channels
 
 
 @inline
-def drift_bar(order: Order, s: complex) -> float:
-    return drift(order.floor, s) * order.thresholds[order.floor.channels - 1]
-
-
-@kernel
-def bar(order: Order, s: complex) -> float:
-    """The same where the noise is coloured or shared, and so known from fewer samples."""
-    floor, model = order.floor, order.fit.model
-    known = cells(floor, s) if floor.coloured else max(model.dof, 1)
-    ratio = math.expm1(min(order.share * order.thresholds[floor.channels - 1] / known, 300.0))
-    noise = max(level(floor, s) * known * ratio, drift_bar(order, s))
-    return noise * model.frame.n_live / floor.channels
+def is_inexact(order: Order) -> bool:
+    """Whether the frame has shown itself to be no sum of these poles in white noise."""
+    return order.structured or not is_white(order.fit.model.noise)
 
 
 @inline
@@ -111,7 +107,7 @@ def part_of_bar(order: Order, part: float) -> float:
 
     On many, noise alone comes close to the bar, and only the stretch above that tells anything.
     """
-    return part + (1.0 - part) * order.pedestal[order.floor.channels - 1]
+    return part + (1.0 - part) * order.pedestal[order.channels - 1]
 
 
 @inline
@@ -127,7 +123,7 @@ def is_inside(order: Order, s: complex, gain: float) -> bool:
 def _cancels_a_guard(order: Order, k: int) -> bool:
     """Whether pole k has more energy than the frame, which one outside the band takes back."""
     model, found = order.fit.model, False
-    s, large = model.modes.s, 4.0 * model.frame.total_energy
+    s, large = model.modes.s, 4.0 * model.energy
     for j in range(model.modes.count if order.guards and own_energy(model, k) > large else 0):
         outside = own_energy(model, j) > large and not is_inside(order, s[j], model.gain[j])
         found |= outside and coherence(s[j], s[k], model.frame.length) > 0.5
@@ -135,44 +131,34 @@ def _cancels_a_guard(order: Order, k: int) -> bool:
 
 
 @kernel
-def _is_sloping(order: Order) -> bool:
-    """Whether the slow poles are a straight line, to within the noise. A line takes two columns,
-    of which the offset may be one."""
-    model, columns = order.fit.model, 0
-    for k in range(model.modes.count if order.baselines else 0):
-        columns += is_slow(model, k)
-    if columns == 0 or columns + model.has_offset < 2:
-        return False
-    return curvature(model) < 0.5 * threshold(order) * level(order.floor, 0j)
+def _listen(order: Order) -> None:
+    model, frame = order.fit.model, order.fit.model.frame
+    if is_exact(model) or model.dof < 1 or not order.listens:
+        order.structured, order.channels, order.heard = False, frame.n_live, 0.0
+    elif not abs(model.rss - order.heard) < _STALE * model.rss:
+        write_first_innovations(model)
+        rows, rss, order.heard = model.residual, model.channel_rss, model.rss
+        order.structured = is_correlated(frame, rows, rss, model.columns) or is_fading(
+            frame, rows, rss
+        )
+        shared = order.hears_sharing and frame.n_live > 1
+        order.channels = (
+            independent_channels(frame, rows, rss, model.dof) if shared else frame.n_live
+        )
 
 
 @kernel
 def weigh(order: Order) -> None:
     """Give each pole of the evaluated model its margin and its role."""
-    model, modes, doubtful = order.fit.model, order.fit.model.modes, False
-    least = white_bar(order)
+    model, modes = order.fit.model, order.fit.model.modes
+    _listen(order)
+    least, order.count[INSIDE], order.count[GUARD] = bar(order), 0, 0
     for k in range(modes.count):
-        doubtful |= model.gain[k] < _DOUBTFUL * least
-    listen(order.floor, doubtful)
-    plain, sloping = not (order.floor.coloured or order.floor.shared), _is_sloping(order)
-    settled = order.floor.steady if order.floor.coloured else order.floor.shared
-    order.count[INSIDE] = order.count[GUARD] = order.count[BASELINE] = 0
-    for k in range(modes.count):
-        order.margin[k] = model.gain[k] / (least if plain else bar(order, modes.s[k]))
-        hope = 0.0 if settled else model.gain[k] / max(least, drift_bar(order, modes.s[k]))
-        order.promise[k] = max(order.margin[k], hope)
         inside = is_inside(order, modes.s[k], model.gain[k]) and not _cancels_a_guard(order, k)
-        role = INSIDE if inside else GUARD
-        useful = model.gain[k] / max(least, NUISANCE * model.rss)
-        drifts = sloping or (order.baselines and order.margin[k] < 1.0 < useful)
-        if drifts and is_slow(model, k):
-            role = BASELINE
-        if role == GUARD:  # it was picked from the whole spectrum
-            order.margin[k] /= order.widening
-        if role != INSIDE:
-            order.margin[k] = max(order.margin[k], useful)
-            order.promise[k] = max(order.promise[k], useful)
-        order.role[k] = role
+        needed = least
+        if not inside:  # it was picked from the whole spectrum
+            needed = min(least * order.widening, max(least, _NUISANCE * model.rss))
+        order.margin[k], order.role[k] = model.gain[k] / needed, INSIDE if inside else GUARD
         order.count[order.role[k]] += 1
 
 
@@ -221,7 +207,7 @@ def weakest(order: Order, role: int) -> int:
 @kernel
 def _condemned(order: Order, least: float, slots: int) -> int:
     """The next pole to go, or -1."""
-    model, found, margin = order.fit.model, 0, order.promise if least < 1.0 else order.margin
+    model, found, margin = order.fit.model, 0, order.margin
     for k in range(model.modes.count):
         found = k if margin[k] < margin[found] else found
     if model.modes.count == 0 or not margin[found] > least or model.dof < 1:
@@ -230,8 +216,8 @@ def _condemned(order: Order, least: float, slots: int) -> int:
         return weakest(order, GUARD)
     # Among few samples, poles that each pass beside the others can together be noise.
     inside = order.count[INSIDE]
-    alone = least < 1.0 or inside < 2 or inside < model.modes.count or order.floor.coloured
-    if inside > slots or not (alone or improves(order, model.frame.total_energy, inside)):
+    alone = least < 1.0 or inside < 2 or inside < model.modes.count or is_inexact(order)
+    if inside > slots or not (alone or improves(order, model.energy, inside)):
         return weakest(order, INSIDE)
     return -1
 
@@ -248,7 +234,7 @@ def _leverage(inflation: float) -> float:
 @kernel
 def prune(order: Order, least: float, slots: int) -> None:
     """From a weighed model, drop the poles whose margin is under `least` or that have no slot."""
-    model, margin = order.fit.model, order.promise if least < 1.0 else order.margin
+    model, margin = order.fit.model, order.margin
     for _ in range(model.modes.count):
         first = _condemned(order, least, slots)
         if first < 0:
@@ -262,7 +248,7 @@ def prune(order: Order, least: float, slots: int) -> None:
 @inline
 def columns_asked(order: Order) -> int:
     model = order.fit.model
-    return int(model.has_offset) + order.wanted * (2 if model.frame.real else 1)
+    return model.baseline + order.wanted * (2 if model.frame.real else 1)
 
 
 @kernel

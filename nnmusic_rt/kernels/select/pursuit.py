@@ -5,39 +5,36 @@ The search is generous, since lines not yet found pass for noise. The test comes
 
 import math
 
-from ..algebra.vectors import TAU, coherence, separation, spread
+from ..algebra.vectors import coherence, separation, spread
 from ..fit.descent import ROUGHLY, refit
-from ..fit.varpro import (
+from ..fit.model import (
     Model,
     ModeList,
     append_pole,
     freedom,
     is_exact,
     own_energy,
-    write_residuals,
+    write_innovations,
 )
 from ..load.frame import SCATTERED, SHARED, Frame
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
-from ..search.grid import Grid, add_row, reset, resize, restrict, scale_ring
+from ..search.grid import Grid, add_row, reset, resize, restrict
 from ..search.lags import Lags, add_rows
 from ..search.maxima import find_peaks
 from .lookalikes import Lookalikes, hop
 from .order import (
     GUARD,
     INSIDE,
-    NUISANCE,
     Order,
     bar,
     be_lenient,
-    drift_bar,
     improves,
     is_inside,
     part_of_bar,
     prune,
     weakest,
     weigh,
-    white_bar,
     worth,
 )
 
@@ -61,7 +58,6 @@ class Pursuit(Space):
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH, frame.real)
         self.lags = Lags(self.grid, frame.channels)
-        self.scales = Table("float64", self.order.floor.nodes)  # of one ring's scores
         self.strength = Table("float64", capacity)
         self.lookalikes = Lookalikes()
         self.searches = plan.searches
@@ -69,12 +65,10 @@ class Pursuit(Space):
         self.seen = 0  # peaks of this scan so far, whose side lobes later ones may be
         self.seen_s = Table("complex128", 2 * _BATCH + 1)
         self.seen_gain = Table("float64", 2 * _BATCH + 1)
-        self.flat = -1.0  # what `_flatten` was given; negative if the scores are still shares
 
         # What the last search left.
         self.capped = False  # its searches or steps ran out
         self.left = 0.0  # the gain of the highest line in the band that it did not take
-        self.clustered = False  # a few peaks hold most of a residual that passes for coloured noise
 
 
 @kernel
@@ -85,7 +79,7 @@ def scan(pursuit: Pursuit) -> None:
     gain = math.sqrt((2.0 if frame.real else 1.0) / model.rss)  # a pair explains twice as much
     resize(grid, frame.length)
     reset(grid)
-    write_residuals(model)
+    write_innovations(model)
     if frame.pattern == SHARED:
         restrict(grid, frame.mask[frame.live[0]])
     if pursuit.lags.pays and frame.pattern != SCATTERED:
@@ -104,32 +98,8 @@ def leaves_a_line(pursuit: Pursuit) -> bool:
     if is_exact(model):
         return False
     scan(pursuit)
-    least = order.widening * white_bar(order) / model.rss
+    least = order.widening * bar(order) / model.rss
     return find_peaks(pursuit.grid, 1, least, 0.0, math.pi) > 0
-
-
-@kernel
-def _is_clustered(pursuit: Pursuit, centre: float, reach: float) -> bool:
-    """Whether the highest peaks hold most of the rss, as a crowd of lines would. Those near
-    0 Hz do not count: any drift has those."""
-    grid, length, share = pursuit.grid, pursuit.grid.length, 0.0
-    for i in range(find_peaks(grid, _BATCH, 0.0, centre, reach)):
-        s = grid.peak[i]
-        if abs(s.imag) * length > _BATCH * TAU:
-            share += grid.height[i]
-    return share > 0.7
-
-
-@kernel
-def _flatten(pursuit: Pursuit, least: float) -> None:
-    """Turn each score into a margin: its gain over the bar there, or over `least` if higher."""
-    order, grid, floor = pursuit.order, pursuit.grid, pursuit.order.floor
-    first = floor.nodes // 2 - 1 if grid.real else 0  # the last node under 0 Hz
-    for ring in range(grid.rings):
-        for j in range(first, floor.nodes):
-            here = bar(order, complex(grid.log_r[ring], floor.centre[j]))
-            pursuit.scales[j] = order.fit.model.rss / max(here, least)
-        scale_ring(grid, ring, floor.centre, pursuit.scales, floor.nodes)
 
 
 @kernel
@@ -201,22 +171,15 @@ def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, lea
     Return the highest gain among the peaks that pass the bar, whether or not they entered.
     """
     order, grid, model = pursuit.order, pursuit.grid, pursuit.order.fit.model
-    frame, modes, flat = model.frame, model.modes, pursuit.flat
+    frame, modes, here = model.frame, model.modes, bar(order)
     centre, reach = (0.5 * math.pi, 0.5 * math.pi) if frame.real else (0.0, math.pi)
     if role == INSIDE and order.guards > 0:
         centre, reach = order.centre, order.reach
     holed = frame.n_observed <= 0.9 * frame.n_live * frame.length
     generous, highest = share < part_of_bar(order, _WORTH_TRYING) and not holed, 0.0
-    unit = model.rss if flat < 0.0 else 0.0
-    shared = order.floor.shared and not order.floor.coloured
-    plain = bar(order, 0j) if shared else white_bar(order)
-    for i in range(
-        find_peaks(grid, _BATCH, share * (plain / unit if unit else 0.5), centre, reach)
-    ):
-        s = grid.peak[i]
-        here = plain if unit else bar(order, s)
-        gain = grid.height[i] * (unit if unit else max(here, flat))
-        if is_inside(order, s, gain) != (role == INSIDE) or gain < share * drift_bar(order, s):
+    for i in range(find_peaks(grid, _BATCH, share * here / model.rss, centre, reach)):
+        s, gain = grid.peak[i], grid.height[i] * model.rss
+        if is_inside(order, s, gain) != (role == INSIDE):
             continue
         unseated = order.fixed and room <= 0  # it may deserve a slot that a false pole holds
         highest = max(highest, gain if gain > here or unseated else 0.0)
@@ -234,46 +197,21 @@ def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, lea
 
 
 @kernel
-def _take_highest(pursuit: Pursuit) -> None:
-    """In coloured noise the highest peak may fail its bar. Its side lobes count all the same, and
-    if it lies outside the band and is much of the rss, it is fitted, line or not."""
-    order, grid, model = pursuit.order, pursuit.grid, pursuit.order.fit.model
-    half = 0.5 * math.pi if model.frame.real else 0.0
-    if find_peaks(grid, 1, 0.0, half, math.pi - half) == 0:
-        return
-    s, gain = grid.peak[0], grid.height[0] * model.rss
-    if order.floor.steady:
-        _note(pursuit, s, gain)
-    room = order.count[GUARD] < order.guards and model.modes.count < model.capacity
-    large = gain > max(NUISANCE * model.rss, white_bar(order))
-    if room and large and not is_inside(order, s, gain) and freedom(model, model.columns + 2) > 0:
-        append_pole(model, s)
-
-
-@kernel
-def _propose(pursuit: Pursuit, bold: bool) -> bool:
+def _propose(pursuit: Pursuit, bold: bool, slots: int) -> bool:
     """Append the residual's best peaks to a weighed model. False if there are none."""
     order, model = pursuit.order, pursuit.order.fit.model
     rival, first = _WORTH_SWAPPING * _rival(pursuit), model.modes.count
     if bold and model.frame.pattern == SCATTERED:  # among few samples a score says too little
         rival = 0.0
-    pursuit.left, pursuit.clustered, pursuit.seen, pursuit.flat = 0.0, False, 0, -1.0
+    pursuit.left, pursuit.seen = 0.0, 0
     if is_exact(model) or (order.fixed and order.guards == 0 and model.rss < rival):
         return False
     scan(pursuit)
-    if order.floor.coloured:
-        _take_highest(pursuit)
-    if order.floor.steady and not bold:
-        half = 0.5 * math.pi if model.frame.real else 0.0
-        pursuit.clustered = rival == 0.0 and _is_clustered(pursuit, half, math.pi - half)
-        pursuit.flat = 0.0 if order.guards else rival
-        _flatten(pursuit, pursuit.flat)
     if order.guards > 0:
         room, least = order.guards - order.count[GUARD], 0.0
         if room <= 0:  # one that matters clearly more may displace the weakest
             room, least = 1, model.gain[weakest(order, GUARD)] / _WORTH_SWAPPING
         _enter(pursuit, GUARD, first, room, 1.0, least)
-    slots = order.wanted if order.fixed and not bold else pursuit.slots
     owed = order.fixed and order.count[INSIDE] < order.wanted
     share = _WORTH_TRYING * (_WORTH_SWAPPING if owed else 1.0)
     share = _BOLD if bold else part_of_bar(order, share)
@@ -282,27 +220,40 @@ def _propose(pursuit: Pursuit, bold: bool) -> bool:
 
 
 @kernel
-def grow(pursuit: Pursuit, bold: bool, searches: int) -> None:
-    """Grow a weighed model until the residual holds nothing more that has a slot.
+def _add_poles(pursuit: Pursuit, bold: bool, allowed: bool, slots: int) -> bool:
+    order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
+    count, rss, pursuit.capped = model.modes.count, model.rss, False
+    be_lenient(order, True)
+    if not _propose(pursuit, bold, slots):
+        return False
+    if not allowed or fit.steps >= fit.budget:
+        model.modes.count, pursuit.capped = count, True
+        return False
+    refit(fit, ROUGHLY)
+    hop(pursuit.lookalikes, order)
+    weigh(order)
+    prune(order, _BOLD if bold else part_of_bar(order, 0.5 * _WORTH_TRYING), pursuit.slots)
+    stuck = model.modes.count <= count and not improves(order, rss, 1)
+    return not stuck and model.rss <= rss  # more poles leave more only where rounding rules
+
+
+@inline
+def add_poles(pursuit: Pursuit, bold: bool, allowed: bool) -> bool:
+    """One round of the search, on a weighed model. False if another would be of no use. If the
+    round is not `allowed`, it only finds out whether it was needed."""
+    slots = pursuit.order.wanted if pursuit.order.fixed and not bold else pursuit.slots
+    return _add_poles(pursuit, bold, allowed, slots)
+
+
+@kernel
+def grow(pursuit: Pursuit, bold: bool, searches: int, slots: int) -> None:
+    """Grow a weighed model until the residual holds nothing more that has one of the `slots`.
 
     A `bold` search takes the best peaks however low they are, until the rss has collapsed.
     """
-    order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
-    start, pursuit.capped = model.rss, False
-    be_lenient(order, True)
+    model = pursuit.order.fit.model
+    start = model.rss
     for search in range(searches + 1):
-        count, rss = model.modes.count, model.rss
-        if not _propose(pursuit, bold):
+        if not _add_poles(pursuit, bold, search < searches, pursuit.slots if bold else slots):
             return
-        if search == searches or fit.steps >= fit.budget:
-            model.modes.count, pursuit.capped = count, True
-            return
-        refit(fit, ROUGHLY)
-        hop(pursuit.lookalikes, order)
-        weigh(order)
-        prune(order, _BOLD if bold else part_of_bar(order, 0.5 * _WORTH_TRYING), pursuit.slots)
         bold = bold and model.rss > _BOLD * start
-        stuck = model.modes.count <= count and not improves(order, rss, 1)
-        # More poles leave more only where rounding has taken over.
-        if stuck or model.rss > rss:
-            return

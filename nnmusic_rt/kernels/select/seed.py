@@ -2,10 +2,11 @@
 
 from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
-from ..fit.varpro import Model, append_pole, freedom, from_axis
+from ..fit.model import Model, append_pole, freedom, from_axis
 from ..load.frame import FULL, SCATTERED, Frame
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
+from ..score.false_alarm import singular_edge
 from ..search.grid import Grid, resize
 from ..search.newton import Newton
 from ..search.peaks import Peaks, search, split_pairs
@@ -18,7 +19,6 @@ from ..subspace.lanczos import (
     start_from_last,
     truncated_svd,
 )
-from .false_alarm import singular_edge
 
 # The fit restores accuracy, so a seed need only lie well within a line width of its mode.
 _SUBSPACE_TOLERANCE = 3e-2
@@ -58,14 +58,14 @@ def adopt(model: Model, peaks: Peaks) -> None:
     modes, real = model.modes, model.frame.real
     modes.count = 0
     offset = -1
-    if model.has_offset:
+    if model.baseline:
         nearest = (0.25 / peaks.grid.length) ** 2
         for i in range(peaks.count):
             if separation(peaks.s[i], 0j) < nearest:
                 offset, nearest = i, separation(peaks.s[i], 0j)
     for i in range(peaks.count):
         s = complex(peaks.s[i].real, abs(peaks.s[i].imag)) if real else peaks.s[i]
-        columns = int(model.has_offset) + (modes.count + 1) * (2 if real else 1)
+        columns = model.baseline + (modes.count + 1) * (2 if real else 1)
         if modes.count == model.capacity or freedom(model, columns - int(real)) < 1:
             return
         twin = False

@@ -14,10 +14,8 @@ from ..algebra.robust import (
     trimmed_mean,
 )
 from ..fit.atoms import subtract
-from ..fit.varpro import Model, is_exact, write_residual
+from ..fit.model import Model, is_exact, raw_rss, write_first_innovations, write_innovation
 from ..load.frame import DEAD, recount
-from ..load.screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
-from ..load.suspects import FREQUENT, examine
 from ..machine import (
     LANES,
     Space,
@@ -32,9 +30,10 @@ from ..machine import (
     splat,
     total,
 )
-from .extension import Extension, find_onset, is_doubted, is_fast
-from .floor import write_first_residuals
 from .jumps import level_jumps
+from .mask import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
+from .pilot import Pilot, is_doubted
+from .suspects import FREQUENT, examine
 
 # What a review asks for: nothing, a refit from the same poles, or new seeds.
 SETTLED, REFIT, RESEED = range(3)
@@ -55,7 +54,7 @@ _STALE = 0.02  # the change in the rss that calls for another review
 class Review(Space):
     def __init__(self, screen: Screen, model: Model) -> None:
         self.screen, self.model = screen, model
-        self.extension = Extension(screen, model)
+        self.pilot = Pilot(screen, model)
         self.lasting = Table(np.complex128, model.amplitude.shape[1])  # one channel's amplitudes
         self.rss = 0.0  # at the last review of the frame as it is loaded
         self.changes, self.removed = 0, 0.0  # flags that changed; the energy newly set aside
@@ -64,7 +63,7 @@ class Review(Space):
 @kernel
 def has_outliers(model: Model) -> bool:
     """Whether the residual has a sample far out, or the heavy tails that many of them make."""
-    frame, written, seen = model.frame, write_first_residuals(model), 0
+    frame, written, seen = model.frame, write_first_innovations(model), 0
     # In a short channel an outlier shows in the rss, so the others' residuals need not be written.
     parts = 1.0 if frame.real else 2.0
     usual = model.rss / frame.n_observed if frame.length <= _SHORT else 0.0
@@ -75,7 +74,7 @@ def has_outliers(model: Model) -> bool:
         if i >= written:
             if model.channel_rss[n] < usual * (count + 2.5 * math.sqrt(2.0 * count / parts)):
                 continue
-            write_residual(model, n)
+            write_innovation(model, n)
         seen += count
         row, rss = model.residual[n], model.channel_rss[n] + 1e-300
         unit = math.sqrt(count * parts / rss)
@@ -89,27 +88,6 @@ def has_outliers(model: Model) -> bool:
 
 
 @kernel
-def _may_start_later(model: Model) -> bool:
-    """Whether the first rows are nearer to the offset than to the model, or take fast poles."""
-    frame, gain, power = model.frame, 0.0, 0.0
-    for k in range(model.modes.count):
-        if is_fast(model, k):
-            return True
-    channels = 0 if is_exact(model) else write_first_residuals(model)
-    for t in range(frame.length if channels else 0):
-        for i in range(channels):
-            n = frame.live[i]
-            offset = model.amplitude[n, 0] if model.has_offset else 0j
-            rest = abs2(frame.samples[n, t] - offset) * frame.mask[n, t]
-            gain, power = gain + abs2(model.residual[n, t]) - rest, power + rest
-        if gain * model.dof > _NOTICED**2 * 0.5 * model.rss:
-            return True
-        if power > model.rss or gain * model.dof < -100.0 * channels * model.rss:
-            break
-    return False
-
-
-@kernel
 def _write_errors(review: Review, raw: Raw, n: int) -> None:
     """Of every sample from the onset on, in `row`; in `sizes` too, unless it is clipped or stuck.
 
@@ -119,7 +97,7 @@ def _write_errors(review: Review, raw: Raw, n: int) -> None:
     for p in range(model.atoms.count):
         review.lasting[p] = model.amplitude[n, p]
     for k in range(model.modes.count):
-        if is_doubted(review.extension, k):
+        if is_doubted(review.pilot, k):
             review.lasting[model.column[k]] = 0j
     row, flags, onset, mean, gain = (
         screen.row,
@@ -133,7 +111,7 @@ def _write_errors(review: Review, raw: Raw, n: int) -> None:
         row[t] = complex(value.real * gain, value.imag * gain)
     subtract(model.atoms, review.lasting, row, frame.real, row)
     for t in range(frame.length):
-        screen.sizes[t] = 0.0 if flags[onset + t] > ASIDE else size_of(row[t])
+        screen.sizes[t] = 0.0 if flags[onset + t] & (CLIPPED | STUCK) else size_of(row[t])
 
 
 @kernel
@@ -150,14 +128,13 @@ def _write_scales(review: Review, n: int) -> None:
     overall = max(overall, exact, 0.3 * screen.quantum[n] * frame.gain[n])
     last = math.inf
     # Among frequent spikes, a poor stretch of a pilot model is the work of those that were missed.
-    distinct = math.inf if screen.peppered and review.extension.pilot else _DISTINCT
+    distinct = math.inf if screen.peppered and review.pilot.rough else _DISTINCT
     for b in range((length + BLOCK - 1) // BLOCK):
         first = max(min(b * BLOCK, length - BLOCK), 0)
         own = quantile(sizes, first, min(BLOCK, length), SHARE, 1e3) / at_share
         own = min(1.3 * own, _RISE * last) if own > distinct * overall else overall
         screen.scale[b] = max(own, 0.7 * last) if b else own
         last = screen.scale[b] = max(screen.scale[b], overall)
-    review.extension.deviation[n] = screen.scale[0]
 
 
 @inline
@@ -183,7 +160,7 @@ def _judge_samples(review: Review, n: int) -> None:
     lone, last = 0, False
     for t in range(length):
         if sizes[t] > 0.0:
-            limit = (_BACK if flags[screen.onset + t] else _OUT) * screen.scale[t // BLOCK]
+            limit = (_BACK if flags[screen.onset + t] & ASIDE else _OUT) * screen.scale[t // BLOCK]
             aside = sizes[t] > limit and t >= passed
             _set(review, n, t, aside)
             lone, last = lone + (aside and not last and 2 * t > length), aside
@@ -199,7 +176,10 @@ def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> No
         if flags[screen.onset + t] & kind:
             error, count = error + size_of(screen.row[t]) / screen.scale[t // BLOCK], count + 1.0
     usual = mean_size(review.model.frame.real)
-    aside = review.extension.pilot or not error < usual * (1.2 * count + 2.0 * math.sqrt(count))
+    aside = review.pilot.rough or not error < usual * (1.2 * count + 2.0 * math.sqrt(count))
+    if kind == STUCK and not is_exact(review.model):  # noise repeats only on a coarse converter
+        step = screen.quantum[n] * review.model.frame.gain[n]
+        aside |= step < screen.scale[start // BLOCK]
     for t in range(start, stop):
         if flags[screen.onset + t] & kind:
             _set(review, n, t, aside)
@@ -226,29 +206,28 @@ def review_frame(review: Review, raw: Raw, coloured: bool) -> int:
     if not screen.active or abs(model.rss - review.rss) < _STALE * model.rss:
         return SETTLED
     review.rss = model.rss
-    spoiled = screen.onset > 0 or screen.rejected > 0 or screen.levelled
+    spoiled = screen.rejected > 0 or screen.levelled
     if not (spoiled and screen.sifted) and not is_exact(model) and has_outliers(model):
         spoiled = True
         if not screen.sifted and examine(screen, raw, True):
             return RESEED
     found, moved = level_jumps(screen, model) if spoiled or coloured else (0, 0)
-    if not (found or spoiled or _may_start_later(model)):
+    if not (found or spoiled):
         return SETTLED
     if (not screen.examined and examine(screen, raw, True)) or found:
         return RESEED
     if moved:
         return REFIT
-    review.changes, review.removed = 0, 0.0
+    review.changes, review.removed, rss = 0, 0.0, raw_rss(model)
     for n in range(frame.channels):
         if frame.source[n] == n:
             _judge_channel(review, raw, n)
         elif frame.source[n] != DEAD:
             for t in range(frame.size):
                 screen.flags[n, t] = screen.flags[frame.source[n], t]
-    onset, screen.onset = screen.onset, find_onset(review.extension, raw)
-    if screen.onset > onset or review.removed > 0.5 * model.rss:
+    if review.removed > 0.5 * rss:
         return RESEED
-    return REFIT if review.changes or screen.onset < onset else SETTLED
+    return REFIT if review.changes else SETTLED
 
 
 @kernel
@@ -258,7 +237,7 @@ def is_saturated(review: Review) -> bool:
     most = _SATURATED * (frame.length * frame.channels - screen.missing)
     for n in range(frame.channels if screen.rejected > most else 0):
         for t in range(screen.onset, frame.size):
-            clipped += screen.flags[n, t] == CLIPPED | ASIDE
+            clipped += screen.flags[n, t] & (CLIPPED | ASIDE) == CLIPPED | ASIDE
     return clipped > most and not is_exact(review.model)
 
 

@@ -7,10 +7,11 @@ The fit starts there, and is then extended backwards for as long as it holds. Ac
 import math
 
 from ..algebra.vectors import clear
+from ..load.frame import Frame
 from ..machine import LANES, abs2, head, inline, kernel, load, splat, store, total
-from .frame import Frame
-from .glance import WATCHED
-from .screen import LEAST_LENGTH, Screen
+from .mask import LEAST_LENGTH, STUCK, Raw, Screen, reload
+from .suspects import examine
+from .triage import WATCHED, triage
 
 _LEAST_LEAD = 3  # a shorter one has no variance to speak of, and is left to the review
 _LOUDER = 4.0  # the least ratio of the activity after the lead to that in it
@@ -125,7 +126,7 @@ def _past_the_blow(screen: Screen, foot: int, loud: int) -> int:
 
 
 @kernel
-def find_start(screen: Screen) -> int:
+def _find_start(screen: Screen) -> int:
     """The index in the loaded frame from which to fit: 0 unless there is a quiet lead."""
     frame = screen.frame
     if frame.n_live == 0 or _starts_loud(frame):
@@ -152,3 +153,33 @@ def find_start(screen: Screen) -> int:
         return 0
     sharp = _activity(screen, foot) > 0.3 * level
     return foot if sharp else _past_the_blow(screen, foot, loud)
+
+
+@kernel
+def _stuck_rows(screen: Screen) -> int:
+    """At the frame's start, in every live channel: a lead so quiet that it shows no noise."""
+    frame = screen.frame
+    for t in range(frame.size - LEAST_LENGTH if screen.examined else 0):
+        for i in range(frame.n_live):
+            if not screen.flags[frame.live[i], t] & STUCK:
+                return t
+    return 0
+
+
+@kernel
+def propose_screening(screen: Screen, raw: Raw, closely: bool) -> bool:
+    """Load the frame without what looks spoiled or quiet before there is a model. True if anything
+    does. Look `closely` if no review will follow."""
+    if not screen.active:
+        return False
+    repeats, spiky = triage(screen.frame, closely)
+    if (repeats or spiky) and examine(screen, raw, spiky):
+        screen.onset = _stuck_rows(screen)
+        reload(screen, raw)
+    lead = _find_start(screen)
+    if lead > 0:
+        screen.onset += lead
+        if not screen.examined:
+            examine(screen, raw, False)
+        reload(screen, raw)
+    return screen.onset > 0 or screen.rejected > 0

@@ -8,17 +8,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..algebra.vectors import energy
+from ..load.frame import LARGEST, Frame, condition, recount, shorten
 from ..machine import Space, Table, inline, kernel
-from .frame import LARGEST, Frame, condition, shorten
 
 Raw = NDArray[np.float64]
 
 # The bits of a flag. Clipped or stuck samples are set aside, and come back, as a whole.
-ASIDE, CLIPPED, STUCK = 1, 2, 4
+ASIDE, CLIPPED, STUCK, SUSPECT = 1, 2, 4, 8  # the last: set aside before there was a model
 BLOCK = 32  # samples that share a local scale
 JUMPS = 4  # of a channel's baseline. More are left to the noise model
 LEAST_LENGTH = 16  # that an onset leaves
-_LEAST_SAMPLES = 48  # among fewer, there is no telling what is usual
+_LEAST_SAMPLES = 24  # among fewer, there is no telling what is usual
 
 
 class Screen(Space):
@@ -45,6 +46,17 @@ class Screen(Space):
         self.sizes = Table(np.float64, size)
         self.seen = Table(np.float64, size)
         self.scale = Table(np.float64, size // 8 + 2)  # by block
+
+
+class Screening(Space):
+    """A copy of all that a screen has decided."""
+
+    def __init__(self, screen: Screen) -> None:
+        self.onset, self.examined, self.levelled = 0, False, False
+        self.flags = Table(np.uint8, *screen.flags.shape)
+        self.jumps = Table(np.int64, *screen.jumps.shape)
+        self.jump_at = Table(np.float64, *screen.jump_at.shape)
+        self.jump = Table(np.complex128, *screen.jump.shape)
 
 
 def is_screenable(length: int, channels: int) -> bool:
@@ -95,3 +107,63 @@ def reload(screen: Screen, raw: Raw) -> None:
             rejected, missing = rejected + aside, missing + (value.real != value.real)
     screen.rejected, screen.missing = rejected, missing
     condition(frame)
+
+
+@kernel
+def load_lead(screen: Screen, raw: Raw) -> None:
+    """Load the rows before the onset in place of the decay, and in its units."""
+    frame = screen.frame
+    shorten(frame, screen.onset)
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        row, mask, seen = frame.samples[n], frame.mask[n], 0
+        for t in range(frame.length):
+            value = sample(screen, raw, t, n)
+            there = value.real == value.real and not screen.flags[n, t] & ASIDE
+            row[t] = (value - frame.mean[n]) * frame.gain[n] if there else 0j
+            mask[t], seen = 1.0 if there else 0.0, seen + there
+        frame.observed[n], frame.energy[n] = seen, energy(row, frame.length)
+    recount(frame)
+
+
+@kernel
+def _copy(source: Screen | Screening, target: Screen | Screening, channels: int, size: int) -> None:
+    target.onset, target.levelled = source.onset, source.levelled
+    for n in range(channels):
+        for t in range(size):
+            target.flags[n, t] = source.flags[n, t] if source.examined else 0
+        target.jumps[n] = source.jumps[n]
+        for j in range(source.jumps[n]):
+            target.jump_at[n, j], target.jump[n, j] = source.jump_at[n, j], source.jump[n, j]
+    target.examined = True
+
+
+@inline
+def save_screening(screen: Screen, saved: Screening) -> None:
+    _copy(screen, saved, screen.frame.channels, screen.frame.size)
+
+
+@inline
+def restore_screening(screen: Screen, saved: Screening, raw: Raw) -> None:
+    _copy(saved, screen, screen.frame.channels, screen.frame.size)
+    reload(screen, raw)
+
+
+@kernel
+def forget_review(screen: Screen) -> None:
+    """Set aside only the suspects: the rest were judged by a model with another onset."""
+    screen.levelled = False
+    for n in range(screen.frame.channels):
+        screen.jumps[n] = 0
+        for t in range(screen.frame.size if screen.examined else 0):
+            flag = screen.flags[n, t]
+            screen.flags[n, t] = flag | ASIDE if flag & SUSPECT else flag & ~ASIDE
+
+
+@kernel
+def rounding_variance(screen: Screen) -> float:
+    """Of the coarsest channel's converter, in the frame's units; 0 if no steps show."""
+    frame, step = screen.frame, 0.0
+    for i in range(frame.n_live if screen.examined else 0):
+        step = max(step, screen.quantum[frame.live[i]] * frame.gain[frame.live[i]])
+    return step * step / (12.0 if frame.real else 6.0)

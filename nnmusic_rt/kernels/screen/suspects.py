@@ -7,8 +7,8 @@ import math
 
 from ..algebra.robust import SHARE, count_above, follow_run, quantile, size_at_share
 from ..machine import LANES, inline, kernel, store
-from .glance import longest_run
-from .screen import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
+from .mask import ASIDE, BLOCK, CLIPPED, STUCK, SUSPECT, Raw, Screen, sample, size_of
+from .triage import longest_run
 
 _PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's share of a sine
 _SPIKE = 5.0  # standard deviations
@@ -106,6 +106,30 @@ def _flag_stuck(screen: Screen, n: int) -> None:
             start = t
 
 
+@inline
+def _is_straight(screen: Screen, t: int) -> bool:
+    """Whether sample t lies on a slope between its neighbours, to within their rounding."""
+    before, at, after = screen.row[t - 1], screen.row[t], screen.row[t + 1]
+    rounding = 4.0 * screen.frame.epsilon * max(size_of(before), size_of(after))
+    return 0.0 < size_of(before + after - 2.0 * at) <= rounding < size_of(after - before)
+
+
+@kernel
+def _flag_interpolated(screen: Screen, n: int) -> None:
+    """Runs on a straight line that are too long for the rate at which this channel makes them."""
+    size, straight, start = screen.frame.size, 0, 1
+    for t in range(1, size - 1):
+        straight += _is_straight(screen, t)
+    if straight < 2:
+        return
+    longest = longest_run(float(straight), float(size)) - 1.0
+    for t in range(1, size):
+        if t == size - 1 or not _is_straight(screen, t):
+            for u in range(start, t if t - start > longest else start):
+                screen.flags[n, u] = screen.flags[n, u] or STUCK | ASIDE
+            start = t + 1
+
+
 @kernel
 def _level(screen: Screen, imaginary: int) -> float:
     """The median of a few samples, spread over the frame."""
@@ -193,9 +217,11 @@ def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
         for imaginary in range(1 if frame.real else 2):
             _flag_clipping(screen, n, imaginary)
         _flag_stuck(screen, n)
+        _flag_interpolated(screen, n)
         if spiky:
             _flag_spikes(screen, n)
         for t in range(frame.size):
+            flags[t] |= SUSPECT if flags[t] else 0
             found |= flags[t]
     screen.examined, screen.sifted = True, spiky
     return found != 0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import gammainccinv
 
-from nnmusic_rt.kernels.select.false_alarm import peak_quantile
+from nnmusic_rt.kernels.score.false_alarm import peak_quantile
 
 SHAPES = np.array([1, 2, 3, 7.5, 20, 64, 1000, 16384])
 

@@ -6,10 +6,10 @@ spike goes up and comes back; a jump stays.
 
 import math
 
-from ..fit.varpro import Model, write_residuals
+from ..fit.model import Model, write_residuals
 from ..load.frame import FULL
-from ..load.screen import JUMPS, Screen
 from ..machine import LANES, abs2, head, kernel, larger, largest, load, splat, total
+from .mask import JUMPS, Screen
 
 _SUDDEN = 4.0  # rms differences. Noise passes it twice over in a sample of 10^9
 _AROUND = 8  # differences on either side, which must be far smaller

@@ -5,6 +5,7 @@ What it misses, the review of the residual finds later, at the price of a second
 
 import math
 
+from ..load.frame import Frame
 from ..machine import (
     LANES,
     abs2,
@@ -20,8 +21,7 @@ from ..machine import (
     times_i,
     total,
 )
-from .frame import Frame
-from .screen import BLOCK
+from .mask import BLOCK
 
 WATCHED = 8  # channels in which faults that would show in all of them are sought
 _CREST = 30.0  # times the mean power, which Gaussian noise passes in 4 samples of 10^8
@@ -104,7 +104,7 @@ def _has_local_crest(frame: Frame, n: int) -> bool:
 
 
 @kernel
-def glance(frame: Frame, closely: bool) -> tuple[bool, bool]:
+def triage(frame: Frame, closely: bool) -> tuple[bool, bool]:
     """Whether there may be clipped or stuck samples, and whether there may be spikes.
 
     Look `closely` if no review will follow.

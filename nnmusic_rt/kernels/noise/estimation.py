@@ -1,0 +1,152 @@
+"""Noise models proposed from a residual: a predictor by Burg's method, and falling levels.
+
+Each is the one whose gain in likelihood most exceeds its price, or none.
+"""
+
+import math
+
+import numpy as np
+
+from ..algebra.vectors import set_scaled, trim, whole
+from ..load.frame import FULL, Frame
+from ..machine import LANES, Space, Table, abs2, conj, head, keep, kernel, load, splat, store, total
+from .model import ORDER, STEPS, Noise, make_steady
+from .whiteness import LISTENED
+
+_ENTRY = 6.0  # nats: with this price, white noise passes for any other in under a frame of 1000
+_STEP_PRICE = 2.5  # nats for a level and its end
+_PATIENCE = 4  # orders that do not pay, after which no later one is tried
+_ROWS = 8  # samples that each coefficient needs, and the length of the first level
+_RANGE = 1e-11  # the least innovation variance, over the noise's: the filter's arithmetic bears it
+_LEVELS_RANGE = 1e-8  # and the least level, over the highest
+
+
+class NoiseEstimator(Space):
+    def __init__(self, frame: Frame, noise: Noise, enabled: bool) -> None:
+        self.frame, self.noise = frame, noise
+        self.backward = Table(np.complex128, min(frame.channels, LISTENED), frame.length * enabled)
+        self.energy = Table(np.float64, STEPS)  # of the innovations, by level
+        self.count = Table(np.float64, STEPS)
+        self.least = 0.0  # the variance of a converter's rounding, under which no level falls
+
+
+@kernel
+def _reflection(e: NoiseEstimator, forward: Table, length: int) -> tuple[complex, float]:
+    """Burg's coefficient, and the rows that it rests on. An error of exactly 0 marks a hole."""
+    ones = splat(e.energy, 1.0)
+    cross, power, rows = splat(forward, 0j), splat(forward, 0.0), splat(forward, 0.0)
+    for i in range(min(e.frame.n_live, LISTENED)):
+        ahead, behind = forward[e.frame.live[i]], e.backward[i]
+        for t in range(0, length, LANES):
+            f, b = head(load(ahead, t + 1), length - t), head(load(behind, t), length - t)
+            both = keep(ones, abs2(f) * abs2(b))
+            cross, power, rows = (
+                cross + conj(b) * f,
+                power + (abs2(f) + abs2(b)) * both,
+                rows + both,
+            )
+    return total(cross) * (2.0 / (total(power) + 1e-300)), total(rows)
+
+
+@kernel
+def _lattice_step(e: NoiseEstimator, forward: Table, length: int, k: complex) -> None:
+    for i in range(min(e.frame.n_live, LISTENED)):
+        ahead, behind = forward[e.frame.live[i]], e.backward[i]
+        for t in range(0, length, LANES):
+            f, b = head(load(ahead, t + 1), length - t), head(load(behind, t), length - t)
+            store(ahead, t, keep(f - b * k, abs2(f) * abs2(b)))
+            store(behind, t, keep(b - f * k.conjugate(), abs2(f) * abs2(b)))
+
+
+@kernel
+def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> None:
+    """From the residual, which is overwritten. `independent` is the share of its channels that
+    bring noise of their own."""
+    frame, noise, half = e.frame, e.noise, 0.5 if e.frame.real else 1.0
+    for i in range(min(frame.n_live, LISTENED)):
+        row, start = residual[frame.live[i]], 0
+        for j in range(noise.steps):  # so that the loud start does not outvote the rest
+            for t in range(start, noise.end[j], LANES):
+                store(
+                    row,
+                    t,
+                    load(row, t) + head(load(row, t), noise.end[j] - t) * (noise.weight[j] - 1.0),
+                )
+            start = noise.end[j]
+        set_scaled(e.backward[i], 1.0, row, frame.length)
+        trim(e.backward[i], frame.length)
+    noise.order, noise.colour_price = 0, 0.0
+    gain, price, best, error = 0.0, _ENTRY, 0.0, 1.0
+    for m in range(min(ORDER, frame.length // 4)):
+        k, rows = _reflection(e, residual, frame.length - 1 - m)
+        error *= 1.0 - abs2(k)
+        if rows < _ROWS * (m + 1) or not error > _RANGE or m >= max(2 * noise.order, 1) + _PATIENCE:
+            break
+        own = -rows * independent * math.log(1.0 - abs2(k))
+        gain, price = gain + half * own, price + half * (1.0 + math.log1p(own))
+        noise.reflection[m] = k
+        if gain - price > best:
+            noise.order, noise.colour_price, best = m + 1, price, gain - price
+        _lattice_step(e, residual, frame.length - 1 - m, k)
+
+
+@kernel
+def _sum_blocks(e: NoiseEstimator, innovations: Table) -> None:
+    """Blocks grow by half their start, since a level falls fastest at first."""
+    frame, noise, start = e.frame, e.noise, 0
+    noise.steps = 0
+    while start < frame.length:
+        stop = start + whole(max(min(start // 2, frame.length // 12), _ROWS))
+        stop = frame.length if stop + _ROWS > frame.length or noise.steps == STEPS - 1 else stop
+        power = seen = splat(e.energy, 0.0)
+        for i in range(frame.n_live):
+            n = frame.live[i]
+            for t in range(start, stop, LANES):
+                power += abs2(load(innovations[n], t))
+                seen += load(frame.mask[0 if frame.pattern == FULL else n], t)
+        count = float((stop - start) * frame.n_live) if frame.pattern == FULL else total(seen)
+        noise.end[noise.steps], e.count[noise.steps] = stop, count + 1e-9
+        e.energy[noise.steps] = max(total(power), max(e.least, frame.floor) * (count + 1e-9))
+        noise.steps, start = noise.steps + 1, stop
+
+
+@kernel
+def _pooling_loss(e: NoiseEstimator, j: int) -> float:
+    """The log likelihood that levels j and j + 1 lose by being one; negative if the level rises."""
+    a, b = e.energy[j] / e.count[j], e.energy[j + 1] / e.count[j + 1]
+    if a <= b:
+        return a / b - 1.0
+    pooled = (e.energy[j] + e.energy[j + 1]) / (e.count[j] + e.count[j + 1])
+    return e.count[j] * math.log(pooled / a) + e.count[j + 1] * math.log(pooled / b)
+
+
+@kernel
+def fit_levels(e: NoiseEstimator, innovations: Table, independent: float) -> None:
+    """Pool adjacent blocks where the level rises, and then where it falls by too little to pay."""
+    noise, worth = e.noise, (0.5 if e.frame.real else 1.0) * independent
+    _sum_blocks(e, innovations)
+    while noise.steps > 1:
+        at, least = 0, math.inf
+        for j in range(noise.steps - 1):
+            loss = _pooling_loss(e, j)
+            at, least = (j, loss) if loss < least else (at, least)
+        if worth * least > _STEP_PRICE:
+            break
+        e.energy[at + 1] += e.energy[at]
+        e.count[at + 1] += e.count[at]
+        noise.steps -= 1
+        for j in range(at, noise.steps):
+            e.energy[j], e.count[j], noise.end[j] = (
+                e.energy[j + 1],
+                e.count[j + 1],
+                noise.end[j + 1],
+            )
+    energy, count, logs, last = 0.0, 0.0, 0.0, noise.steps - 1
+    lowest = max(e.energy[last] / e.count[last], _LEVELS_RANGE * e.energy[0] / e.count[0])
+    for j in range(noise.steps):
+        level = max(e.energy[j] / e.count[j], lowest)
+        energy, count = energy + level * e.count[j], count + e.count[j]
+        logs, noise.weight[j] = logs + e.count[j] * math.log(level), math.sqrt(lowest / level)
+    noise.level_price = _ENTRY + _STEP_PRICE * last
+    if not worth * (count * math.log(energy / count) - logs) > noise.level_price:
+        make_steady(noise)

@@ -1,0 +1,49 @@
+"""Autoregressive noise whose level may fall in steps. White and steady is its simplest case.
+
+    e[t] = sum_j predictor[j] e[t - 1 - j] + w[t] / weight(t),    with w white.
+
+It is stated by its reflection coefficients, any of which inside the unit circle are stable.
+"""
+
+import numpy as np
+
+from ..machine import Space, Table, inline, kernel
+
+ORDER = 16  # the longest predictor
+STEPS = 48  # the most levels
+
+
+class Noise(Space):
+    def __init__(self) -> None:
+        self.order = 0
+        self.reflection = Table(np.complex128, ORDER)
+        self.steps = 0  # none if the level is steady
+        self.end = Table(np.int64, STEPS)  # the time at which each level ends
+        self.weight = Table(np.float64, STEPS)  # one over its deviation. The last is 1
+        self.colour_price, self.level_price = 0.0, 0.0  # of stating them, in nats
+
+
+@inline
+def is_white(noise: Noise) -> bool:
+    return noise.order == 0 and noise.steps == 0
+
+
+@inline
+def make_steady(noise: Noise) -> None:
+    noise.steps, noise.level_price = 0, 0.0
+
+
+@inline
+def make_white(noise: Noise) -> None:
+    noise.order, noise.colour_price = 0, 0.0
+    make_steady(noise)
+
+
+@kernel
+def copy_noise(source: Noise, target: Noise) -> None:
+    target.order, target.steps = source.order, source.steps
+    target.colour_price, target.level_price = source.colour_price, source.level_price
+    for j in range(source.order):
+        target.reflection[j] = source.reflection[j]
+    for j in range(source.steps):
+        target.end[j], target.weight[j] = source.end[j], source.weight[j]

@@ -1,0 +1,163 @@
+"""The Kalman filter that turns a row of noise into independent samples, its innovations.
+
+It starts from the stationary covariance and predicts across holes, so the likelihood is exact. (A
+predictor that was spared its first samples would swallow any decay for nothing.) Once `order`
+samples in a row are observed, it is the plain predictor. Such rows are called regular.
+"""
+
+import math
+
+import numpy as np
+
+from ..algebra.vectors import clear, pole, trim
+from ..load.frame import Frame
+from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, splat, store, total
+from .model import ORDER, Noise
+
+
+class Whitener(Space):
+    def __init__(self, frame: Frame, enabled: bool) -> None:
+        order = ORDER if enabled else 0
+        self.frame, self.noise = frame, Noise()
+        self.predictor = Table(np.complex128, order)
+        self.lagged = Table(np.complex128, order + 1)  # the autocovariance
+        self.covariance = Table(np.complex128, order, order + 1)  # of the errors in `past`
+        self.gain = Table(np.complex128, order + 1)  # Kalman's
+        self.past = Table(np.complex128, order)  # the latest samples, or their estimates
+        self.known = 0  # samples observed since the last hole
+        self.step = 0  # the level in use
+        self.determinant = 0.0  # the sum of the innovations' log variances
+
+
+@kernel
+def _step_up(w: Whitener) -> None:
+    """The predictor and the autocovariance, by Levinson's recursion."""
+    noise, a, lagged, error = w.noise, w.predictor, w.lagged, 1.0
+    clear(a, noise.order)
+    for m in range(noise.order):
+        error /= 1.0 - abs2(noise.reflection[m])
+    lagged[0] = error
+    for m in range(noise.order):
+        k = noise.reflection[m]
+        value = k * error
+        for j in range(m):
+            value += a[j] * lagged[m - j]
+        for j in range((m + 1) // 2):
+            near, far = a[j], a[m - 1 - j]
+            a[j], a[m - 1 - j] = near - k * far.conjugate(), far - k * near.conjugate()
+        a[m], lagged[m + 1], error = k, value, error * (1.0 - abs2(k))
+
+
+@kernel
+def restart(w: Whitener) -> None:
+    """Before a row's first sample."""
+    order = w.noise.order
+    _step_up(w)
+    w.known = w.step = 0
+    for i in range(order):
+        clear(w.covariance[i], order)
+        for j in range(order):
+            w.covariance[i, j] = w.lagged[j - i] if j >= i else w.lagged[i - j].conjugate()
+
+
+@inline
+def is_observed(frame: Frame, n: int, t: int) -> bool:
+    return frame.observed[n] == frame.length or frame.mask[n, t] > 0.0
+
+
+@kernel
+def look_ahead(w: Whitener, n: int, t: int) -> tuple[int, float]:
+    """How many rows of channel n from t on are regular and share a level, and its weight."""
+    noise, frame, stop, weight = w.noise, w.frame, w.frame.length, 1.0
+    if noise.steps:
+        while w.step + 1 < noise.steps and noise.end[w.step] <= t:
+            w.step += 1
+        weight = noise.weight[w.step]
+        stop = min(noise.end[w.step], stop) if w.step + 1 < noise.steps else stop
+    if w.known < noise.order:
+        return 0, weight
+    for u in range(t, t if frame.observed[n] == frame.length else stop):
+        if frame.mask[n, u] == 0.0:
+            return u - t, weight
+    return stop - t, weight
+
+
+@kernel
+def advance(w: Whitener, observed: bool) -> float:
+    """Move on by a row. Leave its `gain`, and return the variance of its innovation."""
+    order, p, gain, exact = w.noise.order, w.covariance, w.gain, w.known >= w.noise.order
+    w.known = w.known + 1 if observed else 0
+    if exact:  # the past has no error, so a sample corrects nothing but itself
+        clear(gain, order)
+        gain[0] = 1.0 if observed else 0.0
+        for i in range(0 if observed else order):
+            clear(p[i], order)
+            p[i, 0] = 1.0 if i == 0 else 0.0
+        return 1.0
+    spread = splat(gain, 0j)
+    for j in range(0, order, LANES):  # the prediction's covariance with the past
+        cross = splat(gain, 0j)
+        for i in range(order):
+            cross += load(p[i], j) * w.predictor[i]
+        store(gain, j + 1, cross)
+        spread += cross * conj(load(w.predictor, j))
+    variance = 1.0 + max(total(spread).real, 0.0)
+    gain[0], share = variance, 1.0 / variance if observed else 0.0
+    for i in range(order - 1, 0, -1):
+        own = gain[i].conjugate()
+        for j in range(0, order, LANES):
+            store(p[i], j + 1, load(p[i - 1], j) - load(gain, j + 1) * (own * share))
+        p[i, 0] = 0j if observed else own
+    for j in range(0, order, LANES):
+        store(p[0], j, load(gain, j) * (0.0 if observed else 1.0))
+        store(gain, j, conj(load(gain, j)) * share)
+    return variance
+
+
+@kernel
+def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
+    order, past, predicted = w.noise.order, w.past, 0j
+    variance = advance(w, observed)
+    for j in range(order):
+        predicted += w.predictor[j] * past[j]
+    for j in range(order - 1, -1, -1):
+        past[j] = (past[j - 1] if j else predicted) + w.gain[j] * (x - predicted)
+    if not observed:
+        return 0j
+    w.determinant += math.log(variance)
+    return (x - predicted) * (1.0 / math.sqrt(variance))
+
+
+@kernel
+def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
+    """out = the innovations of x, with channel n's holes. Their log variances join `determinant`."""
+    order, length, t = w.noise.order, w.frame.length, 0
+    restart(w)
+    clear(w.past, order)
+    while t < length:
+        rows, weight = look_ahead(w, n, t)
+        if rows == 0:
+            observed = is_observed(w.frame, n, t)
+            out[t] = _whiten_one(w, x[t], observed) * weight
+            w.determinant -= 2.0 * math.log(weight) if observed and weight != 1.0 else 0.0
+            t += 1
+            continue
+        for u in range(t, t + rows, LANES):  # what spills over is written again later
+            value = load(x, u)
+            for j in range(order):
+                value -= load(x, u - 1 - j) * w.predictor[j]
+            store(out, u, value * weight)
+        t += rows
+        for j in range(order):
+            w.past[j] = x[t - 1 - j]
+        w.determinant -= 2.0 * rows * math.log(weight)
+    trim(out, length)
+
+
+@kernel
+def spectrum(w: Whitener, angle: float) -> float:
+    """The noise's density at this angle, over that of its innovations. It follows a `restart`."""
+    z, value = pole(complex(0.0, -angle)), 0j
+    for j in range(w.noise.order - 1, -1, -1):
+        value = (value + w.predictor[j]) * z
+    return 1.0 / abs2(1.0 - value)

@@ -1,0 +1,1 @@
+"""The description length of an explanation, by which all choices are made."""

@@ -1,0 +1,115 @@
+"""The score: the length in nats of a description of every sample. The shortest wins.
+
+    score = the decay + the lead + the samples set aside
+    decay = -log likelihood of its innovations + the prices of the poles, the slope and the noise
+
+All likelihoods are those of the caller's samples, so any two explanations of a frame compare.
+"""
+
+import math
+
+import numpy as np
+
+from ..fit.model import SLOPED, Model, own_energy, variance
+from ..load.frame import Frame
+from ..machine import Space, Table, abs2, inline, kernel
+from ..screen.mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample, size_of
+
+_SLOPE = 3.0  # nats for saying that there is one
+_CUT = 4.0  # and for a lead, besides its length
+_JUMP = 10.0  # for a jump of the baseline and its height, besides its place
+
+
+class Score(Space):
+    def __init__(self, model: Model, thresholds: Table) -> None:
+        self.model = model
+        self.thresholds = thresholds  # by the number of channels; see `Order`
+        # Of each channel: the log variance at which samples that tell nothing are charged. Any
+        # value would do, so long as all explanations of the frame use the same.
+        self.idle = Table(np.float64, model.frame.channels)
+        self.has_idle = False
+
+
+@inline
+def nats(frame: Frame) -> float:
+    """Per unit of log variance in a sample. A real one is half a complex one."""
+    return 0.5 if frame.real else 1.0
+
+
+@inline
+def digits(count: float, gain: float) -> float:
+    """The price of so many complex unknowns with this gain in nats, under Zellner's prior."""
+    return count * (1.0 + math.log1p(gain / count))
+
+
+@kernel
+def pole_price(score: Score, gain: float) -> float:
+    """The gain that the best atom of noise reaches at the rate `false_alarm`, and more for a loud
+    pole, which has more digits to state. So a row of fast or cancelling poles is dear.
+
+    The score's variance is per degree of freedom, which charges each unknown its first nat.
+    """
+    channels = score.model.frame.n_live
+    least = nats(score.model.frame) * score.thresholds[channels - 1]
+    louder = max((channels + gain) / (channels + least), 1.0)
+    return least + (channels + 1) * (math.log(louder) - 1.0)
+
+
+@kernel
+def _slope_price(score: Score, unit: float) -> float:
+    """On a frame that has no offset, a line costs what the pole at 0 Hz that it resembles would."""
+    model, frame, rise, level = score.model, score.model.frame, 0.0, 0.0
+    for i in range(frame.n_live):
+        amplitude = model.amplitude[frame.live[i]]
+        rise += abs2(amplitude[1]) * frame.length**2 / 12.0
+        level += abs2(amplitude[0] + amplitude[1] * (0.5 * frame.length))
+    most, unit = model.energy * unit, unit * frame.length
+    if frame.centred:
+        count = frame.n_live * nats(frame)
+        return _SLOPE + digits(count, min(rise * unit, most)) - count
+    return pole_price(score, min((rise + level) * unit, most)) - frame.n_live + 2.0
+
+
+@kernel
+def decay_cost(score: Score) -> float:
+    """Of the evaluated model. Among explanations with the same samples, it is all that differs."""
+    model, frame = score.model, score.model.frame
+    logs = model.determinant + frame.n_observed * math.log(variance(model))
+    for i in range(frame.n_live):
+        logs -= 2.0 * frame.observed[frame.live[i]] * math.log(frame.gain[frame.live[i]])
+    cost, unit = nats(frame) * (logs + frame.n_observed), nats(frame) / variance(model)
+    for k in range(model.modes.count):
+        cost += pole_price(score, min(own_energy(model, k), model.energy) * unit)
+    if model.baseline == SLOPED:
+        cost += _slope_price(score, unit)
+    return cost + model.noise.colour_price + model.noise.level_price if model.dof > 0 else math.inf
+
+
+@kernel
+def _aside_cost(score: Score, screen: Screen, raw: Raw, n: int) -> float:
+    """A spike is stated by its place and its size. Clipped and stuck samples tell nothing, and nor
+    does a channel that is dead or a copy."""
+    frame, spikes, idle, logs = screen.frame, 0, 0, 0.0
+    live, usual = frame.source[n] == n, math.sqrt(variance(score.model)) / frame.gain[n]
+    for t in range(frame.size if screen.examined or not live else 0):
+        flag = screen.flags[n, t] if live else STUCK | ASIDE
+        size = size_of(sample(screen, raw, t, n) - frame.mean[n]) if flag & ASIDE else 0.0
+        if size > 0.0 and flag & (CLIPPED | STUCK):
+            idle += 1
+        elif size > 0.0:
+            spikes, logs = spikes + 1, logs + 2.0 * math.log(max(size, usual))
+    places = spikes * (1.0 + math.log(frame.size / max(spikes, 1)))
+    places += screen.jumps[n] * (_JUMP + math.log(frame.size))
+    return nats(frame) * (logs + idle * score.idle[n] + spikes + idle) + places
+
+
+@kernel
+def cost_but_for_lead(score: Score, screen: Screen, raw: Raw) -> float:
+    """The score of the loaded frame and its evaluated model, less the samples of the lead."""
+    frame, cost = screen.frame, decay_cost(score)
+    for n in range(0 if score.has_idle else frame.channels):
+        score.idle[n] = math.log(variance(score.model)) - 2.0 * math.log(frame.gain[n])
+    score.has_idle = True
+    for n in range(frame.channels):
+        cost += _aside_cost(score, screen, raw, n)
+    return cost + (_CUT + math.log(screen.onset) if screen.onset else 0.0)

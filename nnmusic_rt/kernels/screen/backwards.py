@@ -1,0 +1,136 @@
+"""How far back from the onset the fitted decay still holds.
+
+Each earlier row earns a credit, less its squared error in variances, and the onset goes where the
+sum is highest. That is Page's test, run backwards.
+"""
+
+import numpy as np
+
+from ..algebra.vectors import clear, energy, pole, whole
+from ..fit.gram import flushed
+from ..fit.model import SLOPED, Model, write_residuals
+from ..machine import LANES, Space, Table, abs2, head, inline, kernel, load, splat, store, total
+from .mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample
+
+_WINDOW = 32  # rows at the least, whose residual gives the variance near the onset
+_CREDIT = 1.75  # a row earns at most this: the errors may double before the sum falls
+_BLUNT = 9.0  # the credit by which the last few rows before a sharp edge are taken as well
+_EDGE = 4  # so many rows
+_DRIFT = 0.25  # of that credit, the part that a row earns even if the baseline explains it too
+_OUTLIER = 25.0  # the most that one sample can lose
+_HOPELESS = 200.0  # the loss at which the run stops
+_VISIBLE = 1000.0  # variances: a mode that has risen by so much can be fitted
+_CORNER = 16.0  # variances that a corner of the envelope must explain
+_ABRUPT = 0.05  # of the decay's first power, the error at an edge that no smooth envelope makes
+
+
+class Backwards(Space):
+    def __init__(self, screen: Screen, model: Model) -> None:
+        self.screen, self.model = screen, model
+        self.power = Table(np.complex128, model.atoms.poles.shape[0])  # z^t, for t < 0
+        self.step = Table(np.complex128, model.atoms.poles.shape[0])
+        self.rate = Table(np.float64, model.atoms.poles.shape[0])  # log r
+        self.variance = Table(np.float64, model.frame.channels)
+        self.earliest = 0  # the row from which the decay holds
+        self.beyond = 0  # a row by which what stopped it is plain to see
+        self.corner = 0  # the likeliest row at which a drive was switched off, or 0
+        self.abrupt = False  # the signal breaks off before the onset
+
+
+@kernel
+def _write_variances(b: Backwards) -> float:
+    """Near the onset, where a real decay fits worst. Return the signal's power there, in them."""
+    model, frame, loud = b.model, b.model.frame, 0.0
+    write_residuals(model)
+    rows = whole(min(max(_WINDOW, frame.length // 16), frame.length))
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        seen, count = energy(frame.mask[n], rows) + 1.0, frame.observed[n]
+        overall = energy(model.residual[n], frame.length) / max(count - model.columns, 1)
+        near = energy(model.residual[n], rows) / seen
+        exact = max(frame.rounding[n], 1e-16 * frame.energy[n] / count)
+        b.variance[n] = max(near if near > 1.5 * overall else overall, exact)
+        loud += energy(frame.samples[n], rows) / seen / b.variance[n]
+    return loud / frame.n_live
+
+
+@inline
+def _errors(b: Backwards, raw: Raw, t: int, n: int) -> tuple[complex, complex, complex]:
+    """The sample's errors under the decay and under its baseline alone, and the rate at which the
+    modes' damping changes it."""
+    model, frame, amplitude = b.model, b.model.frame, b.model.amplitude[n]
+    rest = (sample(b.screen, raw, t, n) - frame.mean[n]) * frame.gain[n]
+    rest -= amplitude[0] if model.baseline else 0j
+    rest -= amplitude[1] * (t - b.screen.onset) if model.baseline == SLOPED else 0j
+    terms = rates = splat(b.power, 0j)
+    for j in range(0, model.atoms.count, LANES):
+        term = head(load(amplitude, j) * load(b.power, j), model.atoms.count - j)
+        terms, rates = terms + term, rates + term * load(b.rate, j)
+    damping = complex(total(rates).real, 0.0) if frame.real else total(rates)
+    ringing = complex(total(terms).real, 0.0) if frame.real else total(terms)
+    if b.screen.flags[n, t] & CLIPPED and (ringing * rest.conjugate()).real > abs2(rest):
+        ringing = rest  # it is beyond the rail, as it should be
+    return rest - ringing, rest, damping
+
+
+@kernel
+def _rewind(b: Backwards) -> None:
+    model = b.model
+    clear(b.power, model.atoms.count)
+    for k in range(model.modes.count):
+        p = model.column[k]
+        b.rate[p] = model.modes.s[k].real
+        b.power[p], b.step[p] = model.atoms.twice[p], pole(-model.modes.s[k])
+
+
+@kernel
+def _find_corner(screen: Screen, start: int, stop: int) -> int:
+    """Before a drive ends at c, the error e is (c - t) g, where g is the damping's rate. So the gain
+    of c is the sum over t < c of 2 (c - t) e g - (c - t)^2 g^2. `sizes` has e g, and `seen` g^2."""
+    found, best, along, hinged, power, moment, inertia = 0, _CORNER, 0.0, 0.0, 0.0, 0.0, 0.0
+    for t in range(start, stop):
+        along, power = along + screen.sizes[t], power + screen.seen[t]
+        hinged, moment, inertia = hinged + along, moment + power, inertia + 2.0 * moment + power
+        if 2.0 * hinged - inertia > best:
+            found, best = t + 1, 2.0 * hinged - inertia
+    return found
+
+
+@kernel
+def run_backwards(b: Backwards, raw: Raw) -> None:
+    """From the evaluated model."""
+    screen, frame, onset = b.screen, b.model.frame, b.screen.onset
+    loud, edge, risen = _write_variances(b), 0.0, 0.0
+    strict, best, blunt, most, sharp = 0.0, 0.0, 0.0, 0.0, onset
+    b.earliest, b.beyond = onset, 0
+    _rewind(b)
+    for t in range(onset - 1, -1, -1):
+        for j in range(0, b.model.atoms.count, LANES):
+            store(b.power, j, flushed(load(b.power, j) * load(b.step, j)))
+        screen.sizes[t] = screen.seen[t] = 0.0
+        for i in range(frame.n_live):
+            n = frame.live[i]
+            wrong, rest, damping = _errors(b, raw, t, n)
+            error, absent = abs2(wrong) / b.variance[n], abs2(rest) / b.variance[n]
+            if absent != absent:
+                continue
+            error = error if error < 1e30 else 1e30
+            spike = screen.flags[n, t] & (ASIDE | CLIPPED | STUCK) == ASIDE and error > _BLUNT
+            if not spike:
+                strict += min(absent + _DRIFT, _CREDIT) - min(error, _OUTLIER)
+                blunt += min(absent + _DRIFT, _BLUNT) - min(error, _OUTLIER)
+                screen.sizes[t] += (wrong * damping.conjugate()).real / b.variance[n]
+                screen.seen[t] += abs2(damping) / b.variance[n]
+                risen = max(risen + error - _CREDIT, 0.0)
+                edge += (error - _BLUNT) / frame.n_live if t >= onset - _EDGE else 0.0
+        if strict > best:
+            b.earliest, best = t, strict
+        if blunt > most and t >= b.earliest - _EDGE:
+            sharp, most = t, blunt
+        if risen > _VISIBLE and strict < best - _HOPELESS:
+            b.beyond = t
+            break
+    if strict > best - _OUTLIER and sharp <= _EDGE and blunt > most - _BLUNT:
+        sharp = 0  # a start at 0 needs no stating
+    b.corner = _find_corner(screen, b.beyond, onset)
+    b.earliest, b.abrupt = min(sharp, b.earliest), edge > _EDGE * _ABRUPT * loud

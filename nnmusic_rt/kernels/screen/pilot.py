@@ -1,0 +1,128 @@
+"""Which poles may stand for a fault of the frame, and not for a mode.
+
+Enough poles fit a spike, a jump or a lead. The review judges the samples by a pilot model without
+such poles, and a pole that looks like a lead has other onsets proposed.
+"""
+
+from ..algebra.vectors import TAU, wrap
+from ..fit.model import Model, is_exact, is_slow, own_energy, remove
+from ..fit.varpro import evaluate
+from ..machine import Space, inline, kernel
+from .mask import Screen
+
+_BRIEF = -0.35  # log r under which a pole lives for a few samples, and may stand for spoiled ones
+_LASTING = 16.0  # samples to an e-folding: more than spikes can mimic, in a frame of 512 or more
+_EARLY = 12.0  # e-foldings: such a pole lives in the loud start, where spoiled samples hide
+_IDLE = 0.1  # of the rss: a pole with less does not sharpen a review
+_BRIEFER = 3.0  # times the strongest pole's decay
+_MAJOR, _MINOR = 0.2, 0.003  # shares of the frame's energy
+_CROWD = 3  # fast poles that are doubted even with no lead before them
+_LOW = 20.0  # cycles in the frame, under which a pole may be part of a jump
+_SOUND = 0.3  # of the energy: the most that poles worth keeping leave
+_MISSED = 0.05  # of the energy: a line with less hides only small faults
+_PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
+_NESTED = 2.0  # times its decay, within which a pole can shape the start of another, or of 0 Hz
+
+
+class Pilot(Space):
+    def __init__(self, screen: Screen, model: Model) -> None:
+        self.screen, self.model = screen, model
+        self.rough = False  # the model is the one from before the search
+        self.probing = False  # it is being tried without its minor poles near 0 Hz
+
+
+@inline
+def _is_low(model: Model, k: int) -> bool:
+    return abs(model.modes.s[k].imag) * model.frame.length < _LOW * TAU
+
+
+@inline
+def _is_brief(model: Model, k: int) -> bool:
+    return model.modes.s[k].real < _BRIEF
+
+
+@inline
+def _is_fast(model: Model, k: int) -> bool:
+    return -model.modes.s[k].real * min(_LASTING, model.frame.length / 32.0) > 1.0
+
+
+@inline
+def _is_minor(model: Model, k: int) -> bool:
+    return model.gain[k] < _MAJOR * model.energy
+
+
+@kernel
+def _is_local(model: Model, k: int) -> bool:
+    """Whether pole k lives at one end of the frame, and far more briefly than the strongest."""
+    s, strongest = model.modes.s, 0
+    for j in range(model.modes.count):
+        strongest = j if model.gain[j] > model.gain[strongest] else strongest
+    least = max(_EARLY / model.frame.length, _BRIEFER * abs(s[strongest].real))
+    return _is_fast(model, k) or abs(s[k].real) > least
+
+
+@kernel
+def is_doubted(pilot: Pilot, k: int) -> bool:
+    """Whether pole k may stand for spoiled samples. A pilot model trusts only clear lines."""
+    model, frame = pilot.model, pilot.model.frame
+    if not pilot.rough:
+        return _is_brief(model, k)
+    if (pilot.screen.levelled or pilot.probing) and _is_low(model, k) and _is_minor(model, k):
+        return True
+    if is_slow(model, k):  # the baseline, which shares most of its energy with the offset
+        return False
+    faint = own_energy(model, k) < max(_MINOR * model.energy, _IDLE * model.rss)
+    early = pilot.screen.peppered and -model.modes.s[k].real * frame.length > _EARLY
+    return _is_brief(model, k) or faint or (_is_minor(model, k) and (early or _is_local(model, k)))
+
+
+@kernel
+def may_hide_a_fault(model: Model) -> bool:
+    """Whether enough minor poles crowd at one end, or near 0 Hz, to fit a spike or a jump."""
+    local, low = 0, 0
+    for k in range(model.modes.count if model.modes.count > _CROWD else 0):
+        if _is_minor(model, k):
+            local, low = local + _is_local(model, k), low + _is_low(model, k)
+    return max(local, low - 1) >= _CROWD and not is_exact(model)
+
+
+@kernel
+def drop_doubted(pilot: Pilot) -> None:
+    """From an evaluated model, which is left so."""
+    count = pilot.model.modes.count
+    for k in range(count - 1, -1, -1):
+        if is_doubted(pilot, k):
+            remove(pilot.model.modes, k)
+    if pilot.model.modes.count < count:
+        evaluate(pilot.model)
+
+
+@kernel
+def is_sound(model: Model) -> bool:
+    """Whether the evaluated poles are separate lines that explain most of the frame."""
+    sound = model.rss < _SOUND * model.energy
+    for k in range(model.modes.count):
+        sound &= model.inflation[k] < _PROPPED or is_slow(model, k)
+    return sound
+
+
+@inline
+def is_incomplete(model: Model) -> bool:
+    """Whether the model leaves enough for a strong line."""
+    return model.rss > _MISSED * model.energy
+
+
+@kernel
+def lead_like(model: Model) -> int:
+    """The fastest pole that may only shape the frame's start, or -1. Such a pole grows, lives for
+    a few samples, or has another pole or 0 Hz within its line."""
+    s, length, found = model.modes.s, model.frame.length, -1
+    for k in range(0 if is_exact(model) else model.modes.count):
+        reach = _NESTED * abs(s[k].real)
+        doubted = _is_fast(model, k) or s[k].real * length > 1.0 or model.inflation[k] > _PROPPED
+        doubted |= abs(s[k].imag) < reach and reach * length > _EARLY
+        for j in range(model.modes.count):
+            doubted |= j != k and abs(wrap(s[k].imag - s[j].imag)) < reach
+        if doubted and (found < 0 or abs(s[k].real) > abs(s[found].real)):
+            found = k
+    return found

@@ -1,0 +1,359 @@
+"""The poles, the baseline and the noise of the loaded frame, chosen by the score.
+
+Lines that are not yet fitted look like coloured noise, and coloured noise can be fitted by lines.
+So the search first takes the noise to be white. If that leaves a white residual and clear poles, it
+is done. Otherwise the best model on its way is given a noise of its own, and is thinned and grown.
+"""
+
+import math
+
+import numpy as np
+
+from ..fit.descent import ROUGHLY, STAY, descend, pull
+from ..fit.model import (
+    SLOPED,
+    STALE,
+    Model,
+    ModeList,
+    append_pole,
+    copy_modes,
+    freedom,
+    is_exact,
+    is_slow,
+    remove,
+    write_innovations,
+    write_residuals,
+)
+from ..fit.varpro import evaluate
+from ..fit.weights import equalise
+from ..load.frame import Frame
+from ..machine import Space, Table, kernel
+from ..noise.estimation import NoiseEstimator, fit_levels, fit_predictor
+from ..noise.model import Noise, copy_noise, is_white, make_steady, make_white
+from ..plan import Plan
+from ..score.description import Score, decay_cost
+from .aliases import fold_into_band, is_ambiguous
+from .elimination import eliminate_poles
+from .escape import escape, has_many_holes, is_sparse
+from .lookalikes import find_lookalikes
+from .order import Order, bar, be_lenient, part_of_bar, prune, restore, save, update, weigh
+from .pursuit import Pursuit, add_poles, grow
+from .seed import Seeder
+
+_PATIENCE = 2  # rounds of the white search that the score does not reward
+_COLLAPSE = 0.25  # a round that leaves this share of the rss has found lines, whatever the score
+_WEAK = 10.0  # a row of poles that fits coloured noise ends in some with less margin than this
+_SURE = 30.0  # and once the noise has its colour, none of them has more than this
+_ROUNDS = 4  # of fitting the noise and the poles in turn
+_SETTLED = 1.0  # nats: a round that gains less is the last
+
+
+class Choice(Space):
+    """A model, as far as it is needed to evaluate it again."""
+
+    def __init__(self, capacity: int) -> None:
+        self.modes, self.noise, self.baseline = ModeList(capacity), Noise(), 0
+        self.cost = 0.0
+        self.capped, self.left = False, 0.0  # as the search left them
+
+
+class Chooser(Space):
+    def __init__(self, frame: Frame, plan: Plan) -> None:
+        self.seeder, self.pursuit = Seeder(frame, plan), Pursuit(frame, plan)
+        self.order = self.pursuit.order
+        model = self.order.fit.model
+        self.score = Score(model, self.order.thresholds)
+        self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
+        self.adapts = plan.colour  # a slope and noise that is not white may be proposed
+        self.best = Choice(model.capacity)
+        self.trial = ModeList(model.capacity)
+        self.free_lowest, self.free_highest = plan.free_log_r
+        self.estimate_weights = plan.estimate_weights
+        self.factors = Table(np.float64, frame.channels)
+
+
+@kernel
+def remember(c: Chooser, choice: Choice, cost: float) -> None:
+    model = c.order.fit.model
+    save(c.order, choice.modes)
+    copy_noise(model.noise, choice.noise)
+    choice.baseline, choice.cost = model.baseline, cost
+    choice.capped, choice.left = c.pursuit.capped, c.pursuit.left
+
+
+@kernel
+def copy_choice(source: Choice, target: Choice) -> None:
+    copy_modes(source.modes, target.modes)
+    copy_noise(source.noise, target.noise)
+    target.modes.converged, target.baseline = source.modes.converged, source.baseline
+    target.capped, target.left = source.capped, source.left
+
+
+@kernel
+def recall(c: Chooser, choice: Choice) -> None:
+    model = c.order.fit.model
+    copy_noise(choice.noise, model.noise)
+    model.baseline, c.order.heard = choice.baseline, 0.0
+    c.pursuit.capped, c.pursuit.left = choice.capped, choice.left
+    restore(c.order, choice.modes)
+
+
+@kernel
+def _keep(c: Chooser) -> bool:
+    """Whether the evaluated model is the best so far, which it then becomes."""
+    cost = decay_cost(c.score)
+    if not cost < c.best.cost:
+        return False
+    gained = c.best.cost - cost
+    remember(c, c.best, cost)
+    return gained > _SETTLED
+
+
+@kernel
+def fit_noise(c: Chooser) -> None:
+    """Give an evaluated model the noise that its residual suggests. It is left evaluated."""
+    model = c.order.fit.model
+    if not c.adapts or (is_exact(model) and is_white(model.noise)):
+        return
+    independent = c.order.channels / model.frame.n_live if not is_white(model.noise) else 1.0
+    write_residuals(model)
+    fit_predictor(c.estimator, model.residual, independent)
+    make_steady(model.noise)
+    model.holds = STALE
+    write_innovations(model)
+    fit_levels(c.estimator, model.residual, independent)
+    evaluate(model)
+    c.order.heard = 0.0
+
+
+@kernel
+def _adapt(c: Chooser) -> None:
+    """Fit the noise and the poles in turn, and drop those that no longer pay."""
+    order, model, cost = c.order, c.order.fit.model, math.inf
+    be_lenient(order, False)
+    for _ in range(_ROUNDS):
+        fit_noise(c)
+        descend(order.fit, ROUGHLY)
+        weigh(order)
+        prune(order, 1.0, c.pursuit.slots)
+        last, cost = cost, decay_cost(c.score)
+        if not cost < last - _SETTLED:
+            return
+
+
+@kernel
+def _free_the_edges(c: Chooser) -> bool:
+    """Let poles leave `r_range` if one clearly wants to. Held, it would breed false neighbours."""
+    order, fit, pulled = c.order, c.order.fit, False
+    if fit.lowest == c.free_lowest and fit.highest == c.free_highest:
+        return False
+    for k in range(fit.model.modes.count):
+        pulled |= pull(fit, k) > 0.5 * bar(order)
+    if pulled:
+        fit.lowest, fit.highest = c.free_lowest, c.free_highest
+        update(order, ROUGHLY)
+    return pulled
+
+
+@kernel
+def _drop_slow(model: Model) -> bool:
+    count = model.modes.count
+    for k in range(count - 1, -1, -1):
+        if is_slow(model, k):
+            remove(model.modes, k)
+    return model.modes.count < count
+
+
+@kernel
+def _try_slope(c: Chooser) -> None:
+    """In white noise: a straight line in place of the slow poles, if it scores better."""
+    order, model = c.order, c.order.fit.model
+    cost, baseline = decay_cost(c.score), model.baseline
+    if baseline == SLOPED or freedom(model, model.columns + SLOPED) < 1:
+        return
+    save(order, c.trial)
+    _drop_slow(model)
+    model.baseline = SLOPED
+    update(order, ROUGHLY)
+    if not decay_cost(c.score) < cost:
+        model.baseline = baseline
+        restore(order, c.trial)
+
+
+@kernel
+def _pays_in_any_noise(c: Chooser) -> bool:
+    """Whether a white model is the best so far once it has its own noise. It is left as it was."""
+    fit_noise(c)
+    pays = _keep(c)
+    if not is_white(c.order.fit.model.noise):
+        make_white(c.order.fit.model.noise)
+        update(c.order, STAY)
+    return pays
+
+
+@kernel
+def _grow_in_white(c: Chooser) -> bool:
+    """False if it gave up, on a residual that poles will not make white."""
+    order, pursuit, model, idle, rss = c.order, c.pursuit, c.order.fit.model, 0, math.inf
+    for search in range(pursuit.searches + 1):
+        if c.adapts and order.structured and not is_sparse(order):
+            idle = 0 if _pays_in_any_noise(c) or model.rss < _COLLAPSE * rss else idle + 1
+            if idle == _PATIENCE:
+                return False
+        rss = model.rss
+        if not add_poles(pursuit, False, search < pursuit.searches):
+            break
+    return True
+
+
+@kernel
+def _search_in_white(c: Chooser) -> bool:
+    """Search first, and judge last. False if the search gave up."""
+    order, pursuit = c.order, c.pursuit
+    pursuit.lookalikes.settled = 0.0
+    _free_the_edges(c)
+    be_lenient(order, True)
+    prune(order, part_of_bar(order, 0.3), pursuit.slots)
+    if c.adapts and order.structured:
+        _try_slope(c)
+    if not _grow_in_white(c) or (_free_the_edges(c) and not _grow_in_white(c)):
+        return False
+    eliminate_poles(order, True)
+    if not (c.adapts and order.structured) or is_sparse(order) or order.fixed:
+        escape(pursuit, c.seeder)
+    return True
+
+
+@kernel
+def _least_margin(order: Order) -> float:
+    least = math.inf
+    for k in range(order.fit.model.modes.count):
+        least = min(least, order.margin[k])
+    return least
+
+
+@kernel
+def _is_plain(c: Chooser) -> bool:
+    """Whether the residual is white, and no pole may stand for a slope or for colour."""
+    order, model, slow = c.order, c.order.fit.model, False
+    for k in range(model.modes.count):
+        slow |= is_slow(model, k)
+    weak = not order.fixed and _least_margin(order) < _WEAK
+    return not (order.structured or weak or slow or model.baseline == SLOPED)
+
+
+@kernel
+def _regrow(c: Chooser) -> bool:
+    """Search in the model's own noise, and keep the outcome if it is the best."""
+    count = c.order.fit.model.modes.count
+    grow(c.pursuit, False, c.pursuit.searches, c.pursuit.slots)
+    eliminate_poles(c.order, False)
+    if c.order.fit.model.modes.count != count:
+        _adapt(c)
+    c.best.cost += 0.01 * _SETTLED  # the same model is kept, with what the search found of it
+    return _keep(c)
+
+
+@kernel
+def _thin(c: Chooser, least: float) -> bool:
+    """Try the best model without the poles of less margin, and their energy as noise."""
+    order, model = c.order, c.order.fit.model
+    for k in range(model.modes.count - 1, -1, -1):
+        if order.margin[k] <= least:
+            remove(model.modes, k)
+    update(order, ROUGHLY)
+    _adapt(c)
+    if is_white(model.noise) and is_white(c.best.noise):  # that was judged already
+        return False
+    return _keep(c) | _regrow(c)
+
+
+@kernel
+def _toggle_slope(c: Chooser) -> None:
+    """Try the best model with a slope in place of its slow poles, or without its slope."""
+    order, model = c.order, c.order.fit.model
+    if model.baseline == SLOPED:
+        model.baseline = int(model.frame.centred)
+        if model.modes.count < model.capacity and not _has_slow(model):
+            append_pole(model, complex(-1.0 / model.frame.length, 0.0))
+    elif _drop_slow(model) or not is_white(model.noise):
+        model.baseline = SLOPED
+    else:
+        return
+    update(order, ROUGHLY)
+    if model.dof > 0:
+        _adapt(c)
+        if _keep(c):
+            _regrow(c)
+
+
+@kernel
+def _has_slow(model: Model) -> bool:
+    slow = False
+    for k in range(model.modes.count):
+        slow |= is_slow(model, k)
+    return slow
+
+
+@kernel
+def _search_in_any_noise(c: Chooser) -> None:
+    order, model = c.order, c.order.fit.model
+    recall(c, c.best)
+    if not (is_white(model.noise) and not order.structured):
+        _adapt(c)
+        _keep(c)
+        _regrow(c)
+    for _ in range(_ROUNDS):
+        recall(c, c.best)
+        least = _least_margin(order)
+        if not least < _SURE or order.fit.steps >= order.fit.budget:
+            break
+        if not _thin(c, _SURE):
+            recall(c, c.best)
+            if is_white(model.noise) or not (least < _WEAK and _thin(c, least)):
+                break
+    recall(c, c.best)
+    _toggle_slope(c)
+    recall(c, c.best)
+    if c.pursuit.lookalikes.count > 0 and not is_white(model.noise):
+        escape(c.pursuit, c.seeder)
+        _adapt(c)
+        _keep(c)
+        recall(c, c.best)
+
+
+@kernel
+def _reweigh(c: Chooser) -> bool:
+    """Give the channels one noise level, if they clearly differ. Every test assumes it."""
+    if not (c.estimate_weights and equalise(c.order.fit.model, c.factors)):
+        return False
+    c.order.heard = 0.0
+    update(c.order, ROUGHLY)
+    return True
+
+
+@kernel
+def choose(c: Chooser) -> None:
+    """From a rough fit in white noise to the best model of these samples, roughly fitted."""
+    order, pursuit = c.order, c.pursuit
+    fit, model, looks = order.fit, order.fit.model, pursuit.lookalikes
+    looks.count, looks.budget = 0, (fit.budget - fit.steps) // 4
+    if is_ambiguous(model.frame):
+        find_lookalikes(looks, pursuit.grid, model.frame)
+    if not (order.structured or order.channels < model.frame.n_live or has_many_holes(model.frame)):
+        _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
+    for left in range(_ROUNDS - 1, -1, -1):
+        c.best.cost = math.inf
+        finished = _search_in_white(c)
+        if c.adapts and not (finished and _is_plain(c)):
+            if finished and order.structured:
+                _pays_in_any_noise(c)
+            _keep(c)
+            if c.best.cost < math.inf:
+                _search_in_any_noise(c)
+        fold_into_band(order)
+        if not (left and _reweigh(c)):
+            return
+        if not is_white(model.noise):
+            make_white(model.noise)
+            update(order, ROUGHLY)

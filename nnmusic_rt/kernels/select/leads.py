@@ -1,0 +1,158 @@
+"""Models of the lead: it rests or is held, it is driven, or it is an earlier strike."""
+
+import math
+
+from ..algebra.vectors import pole
+from ..fit.descent import ROUGHLY, descend
+from ..fit.model import AXIS, PAIR, SLOPED, STALE, append, own_energy, remove, variance, write_atoms
+from ..fit.varpro import evaluate
+from ..load.frame import Frame
+from ..machine import LANES, Space, abs2, head, kernel, load, splat, total
+from ..noise.model import make_steady
+from ..score.description import nats
+from ..score.lead import Decay, lead_cost, note_decay
+from ..screen.mask import LEAST_LENGTH, Raw, Screen, load_lead
+from .choice import Chooser
+from .seed import seed
+
+_HUM, _DRIVEN, _CONTINUED = range(3)  # the steady modes alone; all, undamped; all, as they are
+_EXTRAPOLATED = 50.0  # e-foldings, past which a decay says nothing of its lead
+_SHORTEST = 8  # samples. A shorter lead is a burst
+_STEPS = 12  # of the fit, for each model
+_WINDOW = 8  # the power is compared over this share of the frame, on either side of the onset
+_STRUCK = 2.0  # a rise in that power which is a strike
+
+
+class Leads(Space):
+    def __init__(self, chooser: Chooser, screen: Screen) -> None:
+        self.chooser, self.screen = chooser, screen
+        self.decay = Decay(chooser.order.fit.model)
+        self.explained = False  # the best model of the lead leaves only the decay's noise
+
+
+@kernel
+def _power(frame: Frame, start: int, stop: int) -> float:
+    """Of these rows about their mean, summed over the channels."""
+    power = 0.0
+    for i in range(frame.n_live):
+        row, mask = frame.samples[frame.live[i]], frame.mask[frame.live[i]]
+        sums, squares, seen = splat(row, 0j), splat(row, 0.0), splat(row, 0.0)
+        for t in range(start, stop, LANES):
+            x = head(load(row, t), stop - t)
+            sums, squares, seen = sums + x, squares + abs2(x), seen + head(load(mask, t), stop - t)
+        count = max(total(seen), 1.0)
+        power += (total(squares) - abs2(total(sums)) / count) / count
+    return power
+
+
+@kernel
+def _keep(leads: Leads, fitted: bool, best: float) -> float:
+    model = leads.chooser.order.fit.model
+    cost, half = lead_cost(leads.chooser.score, leads.decay, fitted), nats(model.frame)
+    if not cost < best:
+        return best
+    free = max(model.dof, 1) * half
+    leads.explained = model.rss * half < leads.decay.variance * (1.1 * free + 4.0 * math.sqrt(free))
+    return cost
+
+
+@kernel
+def _try(leads: Leads, best: float) -> float:
+    """The lesser of `best` and the cost of the listed poles, once they are fitted and pruned."""
+    fit, model = leads.chooser.order.fit, leads.chooser.order.fit.model
+    frame, usual = model.frame, leads.decay.variance
+    budget, fit.budget = fit.budget, min(fit.steps + _STEPS, fit.budget)
+    evaluate(model)
+    for _ in range(2 if model.modes.count and model.dof > 0 else 0):
+        descend(fit, ROUGHLY)
+        count = model.modes.count
+        least = 2.0 * (frame.n_live + 1) * max(usual, variance(model)) / nats(frame)
+        for k in range(count - 1, -1, -1):
+            if own_energy(model, k) < least:
+                remove(model.modes, k)
+        if model.modes.count == count:
+            break
+        evaluate(model)
+    fit.budget = budget
+    return best if model.modes.count and model.dof < 1 else _keep(leads, True, best)
+
+
+@kernel
+def _predict(leads: Leads, way: int, lag: float, best: float) -> float:
+    """The same for the decay's own modes, with nothing fitted. Those that are undamped in the lead
+    began to decay `lag` samples before the onset."""
+    decay, model = leads.decay, leads.chooser.order.fit.model
+    frame, known = model.frame, leads.decay.modes
+    model.modes.count = 0
+    for k in range(known.count):
+        if way != _HUM or decay.steady[k]:
+            s = known.s[k] if way == _CONTINUED else complex(0.0, known.s[k].imag)
+            if s.real * frame.length < -_EXTRAPOLATED:
+                return best
+            back = pole(-s * frame.length - (known.s[k].real - s.real) * lag)
+            back *= 0.5 if known.kind[k] == PAIR else 1.0
+            for i in range(frame.n_live):
+                n = frame.live[i]
+                model.amplitude[n, model.baseline + model.modes.count] = (
+                    decay.amplitude[n, k] * back
+                )
+            append(model.modes, s, known.kind[k])
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        model.amplitude[n, 0] = decay.offset[n] - decay.slope[n] * frame.length
+        if model.baseline == SLOPED:
+            model.amplitude[n, 1] = decay.slope[n]
+    write_atoms(model)
+    model.holds, model.dof = STALE, frame.n_observed
+    return _keep(leads, False, best)
+
+
+@kernel
+def _inherit(leads: Leads, damped: bool) -> None:
+    model, known = leads.chooser.order.fit.model, leads.decay.modes
+    model.modes.count = 0
+    for k in range(known.count):
+        if damped or known.kind[k] != AXIS:
+            append(
+                model.modes, known.s[k] if damped else complex(0.0, known.s[k].imag), known.kind[k]
+            )
+
+
+@kernel
+def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
+    """The cost of the samples before the evaluated decay, which they replace in the frame.
+
+    A lead may decay only if the signal breaks off or is struck at its end. Otherwise any line that
+    is not quite an exponential would be cut in two.
+    """
+    c, screen = leads.chooser, leads.screen
+    fit, model, frame = c.order.fit, c.order.fit.model, screen.frame
+    rows = min(screen.onset, frame.size // _WINDOW, frame.length)
+    after, lowest, highest = _power(frame, 0, rows), fit.lowest, fit.highest
+    note_decay(leads.decay, model)
+    load_lead(screen, raw)
+    leads.explained = True
+    if frame.n_observed == 0:
+        return 0.0
+    make_steady(model.noise)
+    model.baseline, model.modes.count = max(model.baseline, 1), 0
+    best = _try(leads, math.inf)
+    best = _predict(leads, _CONTINUED, 0.0, _predict(leads, _HUM, 0.0, best))
+    for lag in range(3):
+        best = _predict(leads, _DRIVEN, 0.5 * lag, best)
+    struck = abrupt or after > _STRUCK * _power(frame, frame.length - rows, frame.length)
+    for way in range(3 if frame.length >= _SHORTEST else 0):
+        if leads.explained:
+            break
+        fit.lowest, fit.highest = c.free_lowest if struck else 0.0, c.free_highest
+        if way < 2 and (struck or way == 0):
+            _inherit(leads, way == 1)
+            best = _try(leads, best)
+        elif way == 2 and frame.length >= 2 * LEAST_LENGTH:
+            seed(c.seeder, model)
+            for k in range(model.modes.count):
+                s = model.modes.s[k]
+                model.modes.s[k] = complex(max(s.real, fit.lowest), s.imag)
+            best = _try(leads, best)
+    fit.lowest, fit.highest = lowest, highest
+    return best
