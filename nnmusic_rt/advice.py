@@ -40,4 +40,6 @@ ADVICE = {
     status.STRUCK_AGAIN: "The frame holds more than one strike; use a Stream with a trigger, or "
     "ambient if they overlap.",
     status.SATURATED: "Most samples are clipped, and the rest cannot be trusted; lower the gain.",
+    status.SQUARED: "The signal only jumps between fixed levels; lower the gain if it is clipped, "
+    "or set screen=False to get a square wave's harmonics.",
 }

@@ -10,11 +10,11 @@ import numpy as np
 
 from . import status
 from .fit.descent import FULLY, ROUGHLY, descend
-from .fit.model import copy_modes, freedom, is_exact, own_energy, remove, variance
+from .fit.model import copy_modes, freedom, is_exact, own_energy, raw_rss, remove, variance
 from .fit.varpro import evaluate
 from .load.frame import reweigh
-from .machine import Space, Table, kernel
-from .noise.model import is_white, make_white
+from .machine import Space, Table, inline, kernel
+from .noise.model import is_white, make_steady, make_white
 from .plan import Plan
 from .report.lines import Lines
 from .report.misfit import Misfit
@@ -34,7 +34,7 @@ from .screen.mask import (
 from .screen.pilot import drop_doubted, is_incomplete, is_sound, lead_like, may_hide_a_fault
 from .screen.review import REFIT, RESEED, SETTLED, Review, has_outliers, review_frame
 from .screen.suspects import examine
-from .select.choice import Choice, Chooser, choose, copy_choice, recall, remember
+from .select.choice import Choice, Chooser, choose, copy_choice, recall, remember, trace
 from .select.elimination import eliminate_poles
 from .select.escape import escape, is_sparse
 from .select.leads import Leads, explain_lead
@@ -45,10 +45,14 @@ from .select.start import Memory, warm_start
 
 ANALYSED = -1  # not yet a status
 _REVIEWS = 8  # rounds of fit and review. Frames with every fault at once were seen to need five
-_STOPS = 16  # onsets on one march
+_STOPS = 20  # onsets on one march
 _LOSSES = 3  # in a row, after which a march has passed the true onset
+_LATER = 4  # marches from behind a doubtful pole
+_SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
+_LARGE = 0.25  # of the frame's energy: coloured noise with more may be the signal itself
 _ANCHOR = 0.75  # of the frame: the latest onset that is sought
 _FIRST, _EACH, _ALL = 0.5, 0.06, 0.85  # of the fit's steps: for the first onset, another, and all
+_NO_DECAY = 1e300  # the score of a lead that leads to nothing
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 
 
@@ -57,6 +61,7 @@ class Explanation(Space):
         self.screening, self.choice = Screening(screen), Choice(capacity)
         self.gain = Table(np.float64, screen.frame.channels)  # with the channels' weights
         self.exact = False  # it leaves only rounding, which no likelihood can compare
+        self.fits = False  # its decay leaves white, steady innovations
         self.sound = False  # nothing in its decay hints at a later onset
 
 
@@ -72,6 +77,7 @@ class Fitter(Space):
         self.misfit = Misfit(self.order, self.lines.resonances, plan.screen or plan.colour)
         self.max_steps = plan.fit_steps
         self.whole = True  # or only the screening is wanted, for a band's filter
+        self.adapted = False  # the poles at hand were chosen in coloured or unsteady noise
         self.cost = 0.0  # of the last explanation that was scored
 
 
@@ -84,7 +90,6 @@ def admit(order: Order) -> int:
             if frame.observed[n] > 1:
                 return status.NO_SIGNAL
         return status.TOO_FEW_SAMPLES
-    model.baseline = int(frame.centred)
     return ANALYSED if freedom(model, model.baseline + 1) > 0 else status.TOO_FEW_SAMPLES
 
 
@@ -92,7 +97,10 @@ def admit(order: Order) -> int:
 def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
     """Poles to start a round with. New seeds are dear, so the clear lines are tried first."""
     order, model, pilot, screen = f.order, f.order.fit.model, f.review.pilot, f.screen
-    make_white(model.noise)
+    make_steady(model.noise)
+    if task == RESEED:
+        make_white(model.noise)
+        f.adapted = False
     order.heard, pilot.rough = 0.0, pilot.rough or task == RESEED
     f.chooser.seeder.hasty = screen.rejected > 0 and not order.fixed
     kept = not (first and task == RESEED) and freedom(model, model.columns) > 0
@@ -102,6 +110,7 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
             drop_doubted(pilot)
             kept = is_sound(model)
     if not kept:
+        make_white(model.noise)
         f.memory.warm = warm and f.memory.last.count > 0 and warm_start(f.memory, order)
         if not f.memory.warm:
             seed(f.chooser.seeder, model)
@@ -146,6 +155,8 @@ def _settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
     """
     review, screen, model = f.review, f.screen, f.order.fit.model
     for left in range(_REVIEWS - 1, -1, -1):
+        if task == RESEED:
+            model.baseline = int(screen.frame.centred)
         code, first, review.rss = admit(f.order), left == _REVIEWS - 1, 0.0
         if code != ANALYSED:
             return code
@@ -156,7 +167,8 @@ def _settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
             task = SETTLED if f.order.fixed else _probe(f, raw)
         if task == SETTLED and f.whole:
             f.chooser.estimator.least = rounding_variance(screen)
-            choose(f.chooser)
+            choose(f.chooser, f.adapted)
+            f.adapted = not is_white(model.noise)
             if review.pilot.rough and screen.rejected:
                 review.rss = 0.0  # only now can samples return
             review.pilot.rough = False
@@ -182,10 +194,19 @@ def _settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
 
 
 @kernel
+def _fits(f: Fitter) -> bool:
+    """Whether the decay leaves only noise, and none that a lead could pass for."""
+    model, noise = f.order.fit.model, f.order.fit.model.noise
+    for j in range(1, noise.steps):
+        if noise.weight[j] > _SUDDEN * noise.weight[j - 1]:
+            return False
+    drowned = noise.order > 0 and raw_rss(model) > _LARGE * model.frame.total_energy
+    return not (f.order.structured or drowned)
+
+
+@inline
 def _is_sound(f: Fitter) -> bool:
-    """Whether the decay leaves white, steady noise, and none of its poles may stand for a lead."""
-    model = f.order.fit.model
-    return is_white(model.noise) and not f.order.structured and lead_like(model) < 0
+    return _fits(f) and lead_like(f.order.fit.model) < 0
 
 
 @kernel
@@ -195,21 +216,26 @@ def _score_and_keep(f: Fitter, raw: Raw) -> bool:
     The frame may be left holding the lead, and the model's poles are kept for the next onset.
     """
     c, best, screen, model = f.chooser, f.best, f.screen, f.order.fit.model
+    fits = _fits(f)
     sound, exact, explained = _is_sound(f), is_exact(model), True
     c.pursuit.capped |= f.order.fit.steps >= f.order.fit.budget
     f.cost = cost_but_for_lead(c.score, screen, raw)
     remember(c, c.best, f.cost)
-    if screen.onset:
+    if screen.onset > 0 and model.modes.count == 0:
+        f.cost = _NO_DECAY
+    elif screen.onset > 0:
         f.cost += explain_lead(f.leads, raw, f.backwards.abrupt)
         explained = f.leads.explained
         copy_modes(c.best.modes, model.modes)
+        model.baseline = c.best.baseline
+    trace(c, 2.0, f.cost, float(screen.onset), float(screen.rejected))  # TRACE
     better = (
         screen.onset < best.screening.onset if exact and best.exact else f.cost < best.choice.cost
     )
     if better or best.choice.cost == math.inf:
         copy_choice(c.best, best.choice)
         save_screening(screen, best.screening)
-        best.choice.cost, best.exact, best.sound = f.cost, exact, sound
+        best.choice.cost, best.exact, best.sound, best.fits = f.cost, exact, sound, fits
         for n in range(screen.frame.channels):
             best.gain[n] = screen.frame.gain[n]
     return better and sound and explained
@@ -226,20 +252,23 @@ def _restore_best(f: Fitter, raw: Raw) -> None:
     if not same:
         reweigh(frame, factors)
     recall(f.chooser, f.best.choice)
+    f.adapted = not is_white(f.best.choice.noise)
 
 
 @kernel
-def _march(f: Fitter, raw: Raw, cornered: bool) -> bool:
+def _march(f: Fitter, raw: Raw, local: bool) -> bool:
     """Move the onset back for as long as the decay holds, and score each place where it stops.
 
     It may have stopped at a mode that had died out by then, so the march steps past, further each
     time, until it only loses. True if it ends on an explanation beyond doubt.
     """
     back, stride, losses, least, crept = f.backwards, 2, 0, math.inf, False
+    cornered = local
     for left in range(_STOPS - 1, -1, -1):
         onset = f.screen.onset
         run_backwards(back, raw)
         earlier = back.earliest
+        trace(f.chooser, 3.0, float(onset), float(earlier), float(back.corner))  # TRACE
         near = cornered or onset - earlier <= 2 + f.screen.frame.length // 32
         stopped = earlier == onset or (near and crept)
         if near or not left:
@@ -247,7 +276,7 @@ def _march(f: Fitter, raw: Raw, cornered: bool) -> bool:
                 return True
             losses, stride = (0, 2) if f.cost < least else (losses + stopped, stride)
             least = min(least, f.cost)
-        if onset == 0 or losses == _LOSSES:
+        if onset == 0 or losses == (1 if local else _LOSSES):
             break
         if stopped:
             earlier, stride = max(min(back.beyond, onset - stride), 0), 4 * stride
@@ -278,14 +307,29 @@ def _try_later(f: Fitter, raw: Raw) -> None:
 def _propose_onsets(f: Fitter, raw: Raw) -> None:
     screen, size, first = f.screen, f.screen.frame.size, f.screen.onset
     f.best.choice.cost, f.best.exact, f.chooser.score.has_idle = math.inf, False, False
-    if _march(f, raw, False) or (f.best.sound and first > 0):
+    if (_march(f, raw, False) or f.best.sound) and not f.best.screening.levelled:
         return
     anchor = min(first + int(_ANCHOR * (size - first)), size - LEAST_LENGTH)
     forget_review(screen)
-    if anchor > first and _settle_at(f, raw, anchor, RESEED) and _march(f, raw, False):
+    if (
+        not f.best.fits
+        and anchor > first
+        and _settle_at(f, raw, anchor, RESEED)
+        and _march(f, raw, False)
+    ):
         return
-    if not f.best.sound:
-        _try_later(f, raw)
+    for _ in range(_LATER):
+        cost = f.best.choice.cost
+        if not f.best.sound:
+            _try_later(f, raw)
+        if not f.best.choice.cost < cost - 1.0:
+            break
+    if f.best.screening.levelled:
+        forget_review(screen)
+        screen.levels = False
+        if _settle_at(f, raw, f.best.screening.onset, RESEED):
+            run_backwards(f.backwards, raw)
+            _score_and_keep(f, raw)
     if first > 0 and not f.best.sound:
         forget_review(screen)
         if _settle_at(f, raw, 0, RESEED):
@@ -330,7 +374,7 @@ def explain(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
             return status.TOO_FEW_SAMPLES
         return ANALYSED
     capped = f.chooser.pursuit.capped or fit.steps >= fit.budget
-    if screen.onset > 0 or (seeks and not _is_sound(f)):
+    if screen.onset > 0 or screen.levelled or (seeks and not _is_sound(f)):
         _propose_onsets(f, raw)
         _restore_best(f, raw)
         capped = f.chooser.pursuit.capped
@@ -338,6 +382,6 @@ def explain(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
     if capped and seeks:  # it had only a share of the steps
         make_white(fit.model.noise)
         update(f.order, ROUGHLY)
-        choose(f.chooser)
+        choose(f.chooser, False)
     _polish(f)
     return ANALYSED

@@ -11,10 +11,11 @@ from .music import Music, music_frame
 from .report import record
 from .report.lines import Lines, find_lines
 from .report.misfit import find_misfit
-from .report.result import Report, Row, has_overflowed, write_empty, write_result, write_screening
+from .report.record import Row
+from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
 from .report.verdict import verdict
-from .screen.mask import Screen, reset
+from .screen.mask import Screen, is_mostly_aside, reset
 from .screen.onset import propose_screening
 from .screen.review import is_saturated, mend
 from .select.aliases import is_aliased
@@ -37,7 +38,9 @@ class Pipeline(Space, Generic[Engine]):
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
         self.screen, self.takes_holes = screen, holes
-        self.report = Report(zoom, wide.order.wanted)
+        self.report = Report(
+            zoom, screen, wide.order.wanted, max(x.order.fit.model.capacity for x in (wide, narrow))
+        )
         frame = zoom.wide
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
         self.record_size = record.size(wide.order.wanted, frame.channels, frame.length)
@@ -75,12 +78,13 @@ def _zoom_in(pipeline: Pipeline) -> bool:
 def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
     """With a band, spoiled samples are found before the filter smears them."""
     wide, filters = pipeline.wide, pipeline.zoom.step > 1
-    if propose_screening(pipeline.screen, raw, filters) and filters:
-        if explain(wide, raw, False, False) == ANALYSED:
-            if wide.misfit.enabled and is_saturated(wide.review):
-                return ANALYSED
-            mend(wide.review)
-    return explain(pipeline.narrow if _zoom_in(pipeline) else wide, raw, warm, True)
+    suspect = propose_screening(pipeline.screen, raw, filters)
+    if suspect and filters and explain(wide, raw, False, False) == ANALYSED:
+        if wide.misfit.enabled and is_saturated(wide.review):
+            return ANALYSED
+        mend(wide.review)
+    code = explain(pipeline.narrow if _zoom_in(pipeline) else wide, raw, warm, True)
+    return status.SQUARED if code != ANALYSED and is_mostly_aside(pipeline.screen) else code
 
 
 @kernel
@@ -95,18 +99,17 @@ def _conclude(f: Fitter) -> int:
 
 
 @kernel
-def _finish(pipeline: Pipeline, lines: Lines, code: int, fitted: bool, out: Row) -> None:
+def _finish(pipeline: Pipeline, lines: Lines, raw: Row, code: int, fitted: bool, out: Row) -> None:
     order = lines.order
     if not fitted or code == status.TOO_FEW_SAMPLES:
         write_empty(pipeline.zoom.wide, code, out)
         return
-    write_result(pipeline.report, lines, code, out)
+    code = status.ALIASED if lines.count > 0 and is_aliased(order) else code
+    write_result(pipeline.report, lines, raw, code, out)
     if has_overflowed(pipeline.zoom.wide, out):
         write_empty(pipeline.zoom.wide, status.OVERFLOWED, out)
     elif out[record.COUNT] == 0 and code == status.CONVERGED:
         out[record.VERDICT] = status.TOO_BROAD if is_too_broad(order) else status.NO_SIGNAL
-    elif out[record.COUNT] > 0 and is_aliased(order):
-        out[record.VERDICT] = status.ALIASED
 
 
 def fit_frames(
@@ -123,7 +126,7 @@ def fit_frames(
             code = _fit(pipeline, raw, elapsed > 0)
         fitter = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
         fitted = code == ANALYSED
-        _finish(pipeline, fitter.lines, _conclude(fitter) if fitted else code, fitted, out)
+        _finish(pipeline, fitter.lines, raw, _conclude(fitter) if fitted else code, fitted, out)
         write_screening(pipeline.screen, raw, out[: pipeline.record_size])
         if elapsed > 0:
             follow(pipeline.tracker, out, elapsed)
@@ -134,8 +137,8 @@ def music_frames(
 ) -> None:
     """The same for the paper's estimator. It is an entry of its own, compiled only if used."""
     for i in range(len(records) // pipeline.record_size):
-        out = records[i * pipeline.record_size :]
-        code = load_input(pipeline, frames[i * pipeline.frame_size :], origin)
+        raw, out = frames[i * pipeline.frame_size :], records[i * pipeline.record_size :]
+        code = load_input(pipeline, raw, origin)
         music = pipeline.narrow if code == ANALYSED and _zoom_in(pipeline) else pipeline.wide
         code = admit(music.order) if code == ANALYSED else code
         fitted = code == ANALYSED
@@ -144,7 +147,7 @@ def music_frames(
             if pipeline.report.zoomed:
                 scale *= largest_gain(pipeline.zoom.narrow)
             code = music_frame(music, scale)
-        _finish(pipeline, music.lines, code, fitted, out)
+        _finish(pipeline, music.lines, raw, code, fitted, out)
         if elapsed > 0:
             follow(pipeline.tracker, out, elapsed)
 

@@ -17,6 +17,7 @@ _ENTRY = 6.0  # nats: with this price, white noise passes for any other in under
 _STEP_PRICE = 2.5  # nats for a level and its end
 _PATIENCE = 4  # orders that do not pay, after which no later one is tried
 _ROWS = 8  # samples that each coefficient needs, and the length of the first level
+_INTACT = 0.4  # of the rows, the least that holes may leave to a longer predictor
 _RANGE = 1e-11  # the least innovation variance, over the noise's: the filter's arithmetic bears it
 _LEVELS_RANGE = 1e-8  # and the least level, over the highest
 
@@ -76,11 +77,16 @@ def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> Non
         set_scaled(e.backward[i], 1.0, row, frame.length)
         trim(e.backward[i], frame.length)
     noise.order, noise.colour_price = 0, 0.0
-    gain, price, best, error = 0.0, _ENTRY, 0.0, 1.0
+    gain, price, best, error, most = 0.0, _ENTRY, 0.0, 1.0, 0.0
     for m in range(min(ORDER, frame.length // 4)):
         k, rows = _reflection(e, residual, frame.length - 1 - m)
         error *= 1.0 - abs2(k)
-        if rows < _ROWS * (m + 1) or not error > _RANGE or m >= max(2 * noise.order, 1) + _PATIENCE:
+        most = rows if m == 0 else most
+        if (
+            rows < max(_ROWS * (m + 1), _INTACT * most)
+            or not error > _RANGE
+            or m >= max(2 * noise.order, 1) + _PATIENCE
+        ):
             break
         own = -rows * independent * math.log(1.0 - abs2(k))
         gain, price = gain + half * own, price + half * (1.0 + math.log1p(own))

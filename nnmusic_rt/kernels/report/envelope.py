@@ -16,6 +16,7 @@ from ..machine import Space, Table, abs2, kernel
 
 POINTS = 48
 DEGREES = 8  # the most that an envelope or a phase is given
+LAWS = 4  # powers of the amplitude on which a line's frequency and decay may depend
 _STOPPED = 0.02  # of its peak: under this, an envelope that falls straight has come to rest
 _LIFE = 7.0  # e-foldings, after which a millionth of a pole's energy is left
 
@@ -37,6 +38,8 @@ class Envelope(Space):
         self.trust = Table(np.float64, POINTS)
         self.fitted = Table(np.float64, POINTS)
         self.basis = Table(np.float64, 2, POINTS)  # the last two orthogonal polynomials
+        self.terms = Table(np.float64, LAWS + 2, POINTS)  # of a backbone, made orthogonal
+        self.logarithm = Table(np.complex128, POINTS)  # of the waveform, less those terms
         self.misfit = Table(np.float64, 2, DEGREES + 1)  # of envelope and phase, by degree
 
 
@@ -214,3 +217,52 @@ def fit_modulation(e: Envelope, degrees: int) -> None:
         e.misfit[1, degree] = 0.0
         for i in range(POINTS):
             e.misfit[1, degree] += e.trust[i] * min((e.target[i] - e.fitted[i]) ** 2, 4.0)
+
+
+@kernel
+def _take_out(e: Envelope, j: int) -> None:
+    """Make term j orthogonal to the earlier ones, and take it out of the logarithm."""
+    term, norm, overlap = e.terms[j], 1e-300, 0j
+    for k in range(j):
+        along = 0.0
+        for i in range(POINTS):
+            along += e.trust[i] * term[i] * e.terms[k, i]
+        for i in range(POINTS):
+            term[i] -= along * e.terms[k, i]
+    for i in range(POINTS):
+        norm += e.trust[i] * term[i] * term[i]
+    for i in range(POINTS):
+        term[i] /= math.sqrt(norm)
+        overlap += e.trust[i] * term[i] * e.logarithm[i]
+    for i in range(POINTS):
+        e.logarithm[i] -= overlap * term[i]
+
+
+@kernel
+def backbone_misfit(e: Envelope, laws: int) -> float:
+    """The energy left by one line whose exponent depends on its amplitude A, as a joint's or a
+    string's does: d log(wave) / dt = s + s2 A^2 + s1 A + ..., with so many further terms."""
+    phase, misfit = 0.0, 0.0
+    for i in range(POINTS):
+        phase += wrap(cmath.phase(e.wave[i]) - phase)
+        e.logarithm[i] = complex(0.5 * math.log(abs2(e.wave[i]) + 1e-300), phase)
+        e.trust[i], e.terms[0, i], e.terms[1, i] = e.weight[i] * abs2(e.wave[i]), 1.0, e.time[i]
+    for j in range(laws + 2):
+        power, integral = 4.0 - j if j < 4 else j - 1.0, 0.0
+        for i in range(POINTS if j >= 2 else 0):
+            now, before = (
+                power * math.log(abs2(e.wave[i]) + 1e-300),
+                power * math.log(abs2(e.wave[max(i - 1, 0)]) + 1e-300),
+            )
+            change = 0.5 * (now - before) + 1e-100  # between two times, the power is an exponential
+            integral += (
+                (e.time[i] - e.time[max(i - 1, 0)])
+                * math.exp(0.5 * before)
+                * math.expm1(change)
+                / change
+            )
+            e.terms[j, i] = integral
+        _take_out(e, j)
+    for i in range(POINTS):
+        misfit += e.trust[i] * min(abs2(e.logarithm[i]), 4.0)
+    return misfit

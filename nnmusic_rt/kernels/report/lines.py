@@ -1,4 +1,4 @@
-"""The lines that are reported: a pole or a resonance each, with error bars, strongest first."""
+"""The lines that are reported: a pole or a resonance each, with error bars."""
 
 import math
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from ..algebra.vectors import add_scaled, clear, energy, spread
 from ..fit.descent import variance_of
-from ..fit.model import AXIS, PAIR, is_exact, level, variance, write_innovations
+from ..fit.model import AXIS, PAIR, is_exact, level, term_energy, variance, write_innovations
 from ..machine import Space, Table, abs2, kernel
 from ..plan import Plan
-from ..select.order import Order, bar, threshold
+from ..select.order import Order, bar, is_inexact, threshold
+from .check import add_mode
 from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles
-from .resonance import Resonances, claim, release, strongest_free
+from .resonance import DISTORTED, FREE, Resonances, claim, release, strongest_free
 
 
 class Lines(Space):
@@ -29,7 +30,11 @@ class Lines(Space):
         self.variance = Table(np.float64, model.capacity, 2)  # of log r and of the angle
         self.gain = Table(np.float64, model.capacity)  # the energy that only this line explains
         self.noise = Table(np.float64, model.capacity)  # the variance that it stands in
-        self.rank = Table(np.int64, model.capacity)  # the lines, by falling gain
+        self.energy = Table(np.float64, model.capacity)  # that it holds
+        self.margin = Table(np.float64, model.capacity)  # its gain over the least that counts
+        self.rank = Table(np.int64, model.capacity)  # the lines, by their claim to a slot
+        self.crowded = False  # the search left lines unfitted
+        self.moved = False  # a line is not its pole
         self.outside = False  # the data put a line beyond `r_range`
 
 
@@ -54,6 +59,7 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
     for a in range(frame.n_live):
         lines.amplitude[i, frame.live[a]] = model.amplitude[frame.live[a], model.column[k]]
     lines.s[i], lines.kind[i] = model.modes.s[k], model.modes.kind[k]
+    lines.energy[i] = term_energy(model, k)
     shared = _along(lines, lines.amplitude[i]) if order.channels < frame.n_live else 1.0
     lines.noise[i], lines.gain[i] = (
         level(model, k) * shared,
@@ -86,6 +92,7 @@ def _take_waveform(lines: Lines, i: int) -> None:
         complex(s.real, lines.s[i].imag if lines.kind[i] == AXIS else s.imag),
         held,
     )
+    lines.energy[i] = held
     noise = lines.noise[i] * (1.0 if frame.real else 0.5) + 0.25 * max(e.energy - held, 0.0)
     doubt = noise / (held * spread(s.real, frame.length) ** 2)
     lines.variance[i, 0] = doubt if lines.lowest < s.real < lines.highest else 0.0
@@ -109,10 +116,35 @@ def _write_line(lines: Lines, i: int, host: int, poles: int) -> None:
             beyond, doubt = max(lines.lowest - log_r, log_r - lines.highest), 0.0
         lines.outside |= beyond > 0.0 and beyond * beyond > 0.5 * threshold(order) * doubt
         _take_waveform(lines, i)
+        lines.moved = True
     if lines.kind[i] == AXIS:
         # A pair would have been kept had it gained half the threshold; add two deviations to that.
         deviation = math.sqrt(lines.noise[i] / slow_turn_information(r.envelope))
         lines.variance[i, 1] = 0.25 * (math.sqrt(0.5 * threshold(order)) + 2.0) * deviation
+
+
+@kernel
+def _keeps_the_waveform(lines: Lines, i: int) -> bool:
+    """Whether line i is much what its poles are on the samples. Near 0 Hz, pairs have imaginary
+    parts that no sample sees, and can look alike in those alone."""
+    model, frame, members = (
+        lines.order.fit.model,
+        lines.order.fit.model.frame,
+        lines.resonances.members,
+    )
+    row, length, together, missed = model.spare, frame.length, 0.0, 0.0
+    twice = model.atoms.twice[model.column[members[0]]]
+    for a in range(frame.n_live):
+        n = frame.live[a]
+        mask = frame.mask[n if frame.holes else 0]
+        clear(row, length)
+        for j in range(lines.poles[i]):
+            c = model.amplitude[n, model.column[members[j]]] * twice
+            add_mode(row, mask, length, model.modes.s[members[j]], c, frame.real)
+        together += energy(row, length)
+        add_mode(row, mask, length, lines.s[i], lines.amplitude[i, n] * -twice, frame.real)
+        missed += energy(row, length)
+    return missed < DISTORTED * min(together, frame.total_energy)
 
 
 @kernel
@@ -121,17 +153,20 @@ def find_lines(lines: Lines, crowded: bool) -> None:
     order, r, model = lines.order, lines.resonances, lines.order.fit.model
     merge = lines.merge and not is_exact(model)
     release(r)
-    lines.count, lines.outside = 0, False
+    lines.crowded = crowded
+    lines.count, lines.outside, lines.moved = 0, False, False
     for _ in range(model.modes.count):
         host, i = strongest_free(r), lines.count
         if host < 0:
             break
-        _write_line(lines, i, host, claim(r, host, merge, crowded))
+        poles = claim(r, host, merge, crowded or is_inexact(order))
+        _write_line(lines, i, host, poles)
+        if poles > 1 and not _keeps_the_waveform(lines, i):
+            for j in range(poles):
+                r.host[r.members[j]] = FREE
+            _write_line(lines, i, host, claim(r, host, False, False))
         least = bar(order) * level(model, host) / variance(model)
         if order.channels < model.frame.n_live:
             least = max(least, order.thresholds[0] * lines.noise[i])
-        if lines.gain[i] > least:
-            place, lines.count = i, i + 1
-            while place > 0 and lines.gain[lines.rank[place - 1]] < lines.gain[i]:
-                lines.rank[place], place = lines.rank[place - 1], place - 1
-            lines.rank[place] = i
+        lines.margin[i] = lines.gain[i] / least
+        lines.count += lines.gain[i] > least

@@ -9,6 +9,13 @@ from `status`. Sample t's flag is bit t % FLAGS of word t // FLAGS, and the word
 if REJECTED, their count, is not 0.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ..machine import inline
+
+Row = NDArray[np.float64]
+
 COUNT, VERDICT, RESIDUAL, NOISE, ITERATIONS, ONSET, REJECTED, UNEXPLAINED, HEAD = range(9)
 OFFSET_REAL, OFFSET_IMAG, CHANNEL_NOISE, OBSERVED, CHANNEL = range(5)
 LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK, SHARE, RELIABLE, STEADY, MODE = range(10)
@@ -18,3 +25,8 @@ FLAGS = 32
 def size(modes: int, channels: int, samples: int = 0) -> int:
     flags = channels * -(-samples // FLAGS)
     return HEAD + CHANNEL * channels + modes * (MODE + 2 * channels) + flags
+
+
+@inline
+def mode_start(channels: int, i: int) -> int:
+    return HEAD + CHANNEL * channels + i * (MODE + 2 * channels)

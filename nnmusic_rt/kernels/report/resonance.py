@@ -11,20 +11,28 @@ import numpy as np
 
 from ..algebra.vectors import coherence, wrap
 from ..fit.model import AXIS, level, term_energy, variance
-from ..machine import Space, Table, kernel
+from ..machine import Space, Table, inline, kernel
 from ..select.order import INSIDE, Order, bar
-from ..select.pursuit import UNRESOLVED
-from .envelope import DEGREES, Envelope, fit_modulation, match, place_times, revival, sum_poles
+from .envelope import (
+    DEGREES,
+    LAWS,
+    Envelope,
+    backbone_misfit,
+    fit_modulation,
+    match,
+    place_times,
+    revival,
+    sum_poles,
+)
 
 FREE = -1  # the host of a pole that is not yet part of a line
 _OVERLAP = 0.1  # the least coherence of a pole with another of its resonance
-_MINOR = 0.02  # of the strongest pole's energy: a pole with less has no peak of its own
+# of the strongest pole's energy: a pole with less has no peak of its own
 # The share of a resonance's energy that the best exponential may miss. A Gaussian envelope, a
 # straight one and one that stops half way leave 3 to 6 %; a shimmed NMR line was seen to leave 10.
-_DISTORTED = 0.15
+DISTORTED = 0.15
 _SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
 _SERIES = 4  # so many unresolved poles are the terms of an expansion
-_NESTED = 0.7  # of their difference in decay, the most that two such terms differ in frequency
 _CANCELLING = 2.0  # times their joint energy, in terms that cancel
 _SIGMAS = 3.0  # by which noise may lift a misfit above its mean
 
@@ -60,55 +68,56 @@ def gather(r: Resonances, host: int) -> int:
     return count
 
 
+@inline
+def _by_chance(free: float) -> float:
+    """The sum of so many squared normals that is rarely passed (Wilson and Hilferty)."""
+    return free * (1.0 - 2.0 / (9.0 * free) + _SIGMAS * math.sqrt(2.0 / (9.0 * free))) ** 3
+
+
 @kernel
-def _is_modulated(r: Resonances, count: int) -> bool:
+def _is_modulated(r: Resonances, count: int, one_peak: bool) -> bool:
     """Whether one line with a smooth envelope and phase, and fewer unknowns, is the same waveform
     to within the noise. The poles have fitted one real dimension of it for each unknown, and
     miss the signal by up to what one more pole would not have been worth."""
     model, e, frame = r.order.fit.model, r.envelope, r.order.fit.model.frame
     terms = 2 * count - (count == 2)  # a pair gets the benefit of the doubt
-    degrees = min(terms - 1, DEGREES)
+    degrees, unknowns = min(terms - 1, DEGREES), 2.0 * (count - 1) * (frame.n_live + 1)
     noise = level(model, r.members[0]) * (1.0 if frame.real else 0.5)
-    worth = bar(r.order) * level(model, r.members[0]) / variance(model)
+    spare = bar(r.order) * level(model, r.members[0]) / variance(model) - e.aside
+    laws = min(2 * count - 3 + one_peak, LAWS)
+    if backbone_misfit(e, laws) < _by_chance(max(unknowns - 2.0 * laws, 1.0)) * noise + spare:
+        return True
     fit_modulation(e, degrees)
     for envelope in range(1, degrees + 1):
         for phase in range(1, min(terms - envelope, degrees) + 1):
-            free = 2.0 * (count - 1) * (frame.n_live + 1) + 2.0 - envelope - phase
-            chance = (
-                free * (1.0 - 2.0 / (9.0 * free) + _SIGMAS * math.sqrt(2.0 / (9.0 * free))) ** 3
-            )
-            if e.misfit[0, envelope] + e.misfit[1, phase] + e.aside < chance * noise + worth:
+            chance = _by_chance(unknowns + 2.0 - envelope - phase)
+            if e.misfit[0, envelope] + e.misfit[1, phase] < chance * noise + spare:
                 return True
     return False
 
 
 @kernel
-def _is_unresolved(r: Resonances, count: int) -> bool:
-    """Whether no member shows a peak of its own."""
-    model = r.order.fit.model
+def _is_one_peak(r: Resonances, count: int) -> bool:
+    """Whether each member lies within the half-width of an earlier one, or that one within its own.
+    Such poles do not beat. Real poles are apart by their decays alone, and stay so."""
+    model, s = r.order.fit.model, r.order.fit.model.modes.s
     for i in range(1, count):
-        k = r.members[i]
-        minor = term_energy(model, k) < _MINOR * r.envelope.energy
-        if -1.0 - r.link[k] < UNRESOLVED and not minor:
+        k, within = r.members[i], False
+        for j in range(count):
+            width = max(abs(s[k].real), abs(s[r.members[j]].real), 1.0 / model.frame.length)
+            within |= j < i and abs(wrap(s[k].imag - s[r.members[j]].imag)) < width
+        if not within:
             return False
-    return True
+    return model.modes.kind[r.members[0]] != AXIS
 
 
 @kernel
-def _is_expansion(r: Resonances, count: int) -> bool:
-    """Whether the members are the terms of a series: they cancel each other, or each has a stronger
-    one's frequency well within its own line."""
-    model, nested, apart = r.order.fit.model, 1, 0.0
-    s = model.modes.s
+def _cancel(r: Resonances, count: int) -> bool:
+    """Whether the members hold far more energy apart than together, as the terms of a series do."""
+    apart = 0.0
     for i in range(count):
-        k, within = r.members[i], False
-        for j in range(i):
-            other = s[r.members[j]]
-            within |= abs(wrap(s[k].imag - other.imag)) < _NESTED * abs(s[k].real - other.real)
-        nested, apart = nested + within, apart + term_energy(model, k)
-    return apart > _CANCELLING * r.envelope.energy or (
-        nested == count and model.modes.kind[r.members[0]] != AXIS
-    )
+        apart += term_energy(r.order.fit.model, r.members[i])
+    return apart > _CANCELLING * r.envelope.energy
 
 
 @kernel
@@ -119,19 +128,14 @@ def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
     misfit = 1.0 - match(e, s, -math.inf, math.inf)[1] / e.energy
     # The poles of one resonance have one shape over the channels, but for the noise in each.
     noise = 2.0 * count * model.frame.n_live * level(model, r.members[0])
-    if not misfit < _DISTORTED or e.aside > _SLIGHTLY * e.energy + noise:
+    if not misfit < DISTORTED or e.aside > _SLIGHTLY * e.energy + noise:
         return False
-    unresolved = _is_unresolved(r, count)
-    series = _is_expansion(r, count)
-    if (
-        count >= _SERIES
-        and (series or inexact)
-        and revival(e) < (_SLIGHTLY if unresolved else _SLIGHTLY**2) * e.energy
-    ):
+    one_peak = _is_one_peak(r, count)
+    if one_peak and (inexact or count > 2):
         return True
-    if (inexact or (count > 2 and series)) and unresolved and misfit < _SLIGHTLY:
+    if count >= _SERIES and _cancel(r, count) and revival(e) < _SLIGHTLY * e.energy:
         return True
-    return model.modes.kind[r.members[0]] != AXIS and _is_modulated(r, count)
+    return model.modes.kind[r.members[0]] != AXIS and _is_modulated(r, count, one_peak)
 
 
 @kernel

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import status
 from ..algebra.vectors import divide, energy, pole, wrap
@@ -15,23 +14,20 @@ from ..noise.model import is_white
 from ..screen.mask import ASIDE, Screen, sample, size_of
 from ..select.order import Order
 from . import record
+from .check import check_report
 from .lines import Lines
-
-Row = NDArray[np.float64]
+from .record import Row, mode_start
+from .standing import REST, Standing, grade_lines
 
 
 class Report(Space):
-    def __init__(self, zoom: Zoom, wanted: int) -> None:
+    def __init__(self, zoom: Zoom, screen: Screen, wanted: int, capacity: int) -> None:
         self.zoom, self.wanted = zoom, wanted
+        self.standing = Standing(zoom, screen, capacity)
         self.zoomed = False  # this frame was analysed at the decimated rate
         self.rank = Table(np.int64, wanted)  # the lines reported, by frequency
         self.angle = Table(np.float64, wanted)
         self.scale = Table(np.float64, zoom.wide.channels)  # the caller's units per fitted unit
-
-
-@inline
-def mode_start(channels: int, i: int) -> int:
-    return record.HEAD + record.CHANNEL * channels + i * (record.MODE + 2 * channels)
 
 
 @kernel
@@ -39,7 +35,7 @@ def write_empty(wide: Frame, code: int, out: Row) -> None:
     """A result with no modes, for a frame that was not fitted: all but the mean is left over."""
     out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = 0.0, code, 0.0
     out[record.ONSET] = out[record.REJECTED] = 0.0
-    out[record.RESIDUAL] = 1.0 if wide.n_live else 0.0
+    out[record.RESIDUAL] = out[record.UNEXPLAINED] = 1.0 if wide.n_live else 0.0
     out[record.NOISE] = math.nan if wide.n_live else 0.0
     for n in range(wide.channels):
         at = record.HEAD + record.CHANNEL * n
@@ -92,7 +88,8 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
     halved = wide.real and not frame.real
     out[at + record.SNR] = lines.gain[k] / lines.noise[k] * (2.0 if halved else 1.0)
     out[at + record.TRACK] = -1.0
-    out[at + record.RELIABLE] = 1.0
+    out[at + record.RELIABLE] = report.standing.grade[k] != REST
+    out[at + record.STEADY] = report.standing.steady[k]
     factor = complex(2.0 if halved or kind == PAIR else 1.0)
     if report.zoomed:
         factor = divide(factor, response(report.zoom, s))
@@ -172,8 +169,10 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
 
 
 @kernel
-def write_result(report: Report, lines: Lines, code: int, out: Row) -> None:
-    order = lines.order
+def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) -> None:
+    order, kind = lines.order, code % status.STATUSES
+    trusted = kind != status.MISFIT and kind != status.ALIASED and code != status.TOO_SPARSE
+    grade_lines(report.standing, lines, raw, report.zoomed, trusted)
     wide, frame = report.zoom.wide, order.fit.model.frame
     for n in range(wide.channels):
         report.scale[n] = 1.0 / frame.gain[n]
@@ -189,6 +188,9 @@ def write_result(report: Report, lines: Lines, code: int, out: Row) -> None:
         if code == status.CONVERGED and not doubt < math.inf:
             out[record.VERDICT] = status.UNRELIABLE
     _write_channels(report, order, count, out)
+    model = order.fit.model
+    is_fit = count == model.modes.count and model.baseline == int(frame.centred)
+    check_report(wide, model.channel_rss, is_fit and not (report.zoomed or lines.moved), out)
 
 
 @kernel

@@ -5,7 +5,7 @@ from ..fit.model import is_exact
 from ..load.frame import FULL
 from ..machine import kernel
 from ..select.escape import is_clear, is_sparse
-from ..select.order import GUARD, INSIDE, bar, is_starved
+from ..select.order import GUARD, INSIDE, is_starved
 from ..select.pursuit import Pursuit, leaves_a_line
 from .lines import Lines
 
@@ -30,8 +30,9 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
     if lines.outside:
         return status.AT_EDGE
     if is_sparse(order) and not is_exact(model) and not is_clear(order):
-        k = lines.rank[max(lines.count - 1, 0)]
-        faint = lines.count > 0 and lines.gain[k] < _FAINT * bar(order)
+        faint = False
+        for k in range(lines.count):
+            faint |= lines.margin[k] < _FAINT
         if faint or (order.fixed and order.count[INSIDE] < order.wanted):
             return status.TOO_SPARSE
     return status.CONVERGED

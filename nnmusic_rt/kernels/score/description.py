@@ -10,13 +10,17 @@ import math
 
 import numpy as np
 
-from ..fit.model import SLOPED, Model, own_energy, variance
+from ..algebra.vectors import TAU
+from ..fit.model import SLOPED, Model, is_slow, own_energy, variance
 from ..load.frame import Frame
 from ..machine import Space, Table, abs2, inline, kernel
 from ..screen.mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample, size_of
 
 _SLOPE = 3.0  # nats for saying that there is one
 _CUT = 4.0  # and for a lead, besides its length
+# Near 0 Hz a predictor cannot tell its own spectrum, and a random walk holds slow poles that gain
+# several times what white noise's would. So there they pay this many thresholds more.
+_WANDERING = 2.0
 _JUMP = 10.0  # for a jump of the baseline and its height, besides its place
 
 
@@ -70,6 +74,13 @@ def _slope_price(score: Score, unit: float) -> float:
     return pole_price(score, min((rise + level) * unit, most)) - frame.n_live + 2.0
 
 
+@inline
+def may_be_drift(model: Model, k: int) -> bool:
+    """Whether mode k is slow, or in coloured noise makes under a cycle and a half."""
+    low = abs2(model.modes.s[k]) * model.frame.length**2 < (1.5 * TAU) ** 2
+    return low if model.noise.order else is_slow(model, k)
+
+
 @kernel
 def decay_cost(score: Score) -> float:
     """Of the evaluated model. Among explanations with the same samples, it is all that differs."""
@@ -80,6 +91,8 @@ def decay_cost(score: Score) -> float:
     cost, unit = nats(frame) * (logs + frame.n_observed), nats(frame) / variance(model)
     for k in range(model.modes.count):
         cost += pole_price(score, min(own_energy(model, k), model.energy) * unit)
+        if model.noise.order and may_be_drift(model, k):
+            cost += _WANDERING * nats(frame) * score.thresholds[frame.n_live - 1]
     if model.baseline == SLOPED:
         cost += _slope_price(score, unit)
     return cost + model.noise.colour_price + model.noise.level_price if model.dof > 0 else math.inf

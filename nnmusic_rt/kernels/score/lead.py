@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra.vectors import clear, pole, separation, spread
 from ..fit.model import SLOPED, Model, ModeList, copy_modes, own_energy, variance, write_innovations
-from ..machine import LANES, Space, Table, abs2, head, inline, kernel, load, splat, total
+from ..machine import LANES, Space, Table, abs2, head, inline, keep, kernel, load, splat, total
 from .description import Score, digits, nats, pole_price
 
 _LEVEL = 2.0  # nats for a noise level of the lead's own
@@ -64,23 +64,34 @@ def _at_own_level(energy: float, count: float, usual: float, half: float) -> flo
 
 
 @kernel
+def _burst_cost(model: Model, start: int, stop: int, usual: float) -> tuple[float, float]:
+    """Of these innovations, at their own level; or of their first or second differences, which are
+    smaller if they rise smoothly. Also their energy."""
+    frame = model.frame
+    power = steps = bends = seen = splat(frame.mask, 0.0)
+    for i in range(frame.n_live):
+        row, mask = model.residual[frame.live[i]], frame.mask[frame.live[i]]
+        for t in range(start, stop, LANES):
+            x, there = load(row, t), head(load(mask, t), stop - t)
+            step = x - load(row, t - 1) if start > 1 else x
+            bend = step - load(row, t - 1) + load(row, t - 2) if start > 1 else x
+            power, seen = power + keep(abs2(x), there), seen + there
+            steps, bends = steps + keep(abs2(step), there), bends + keep(abs2(bend), there)
+    smooth = _at_own_level(min(total(steps), total(bends)), total(seen), usual, nats(frame)) + 1.0
+    return min(_at_own_level(total(power), total(seen), usual, nats(frame)), smooth), total(power)
+
+
+@kernel
 def _residual_cost(model: Model, usual: float) -> float:
     """At one level, or as a burst: each doubling of the distance from the cut has its own."""
-    frame, half, stop = model.frame, nats(model.frame), model.frame.length
+    frame, stop, burst = model.frame, model.frame.length, _LEVEL
     write_innovations(model)
-    burst, whole = _LEVEL, 0.0
+    model.rss = 0.0
     while stop > 0:
-        start = max(2 * stop - frame.length - 1, 0)
-        power = seen = splat(frame.mask, 0.0)
-        for i in range(frame.n_live):
-            n = frame.live[i]
-            for t in range(start, stop, LANES):
-                power += head(abs2(load(model.residual[n], t)), stop - t)
-                seen += head(load(frame.mask[n], t), stop - t)
-        burst += _at_own_level(total(power), total(seen), usual, half)
-        whole, stop = whole + total(power), start
-    model.rss = whole
-    return min(burst, _at_own_level(whole, float(frame.n_observed), usual, half))
+        start = max(min(2 * stop - frame.length, stop - 2), 0)
+        cost, power = _burst_cost(model, start, stop, usual)
+        burst, model.rss, stop = burst + cost, model.rss + power, start
+    return min(burst, _at_own_level(model.rss, float(frame.n_observed), usual, nats(frame)))
 
 
 @kernel

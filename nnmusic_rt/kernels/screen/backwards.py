@@ -133,4 +133,4 @@ def run_backwards(b: Backwards, raw: Raw) -> None:
     if strict > best - _OUTLIER and sharp <= _EDGE and blunt > most - _BLUNT:
         sharp = 0  # a start at 0 needs no stating
     b.corner = _find_corner(screen, b.beyond, onset)
-    b.earliest, b.abrupt = min(sharp, b.earliest), edge > _EDGE * _ABRUPT * loud
+    b.earliest, b.abrupt = min(sharp, b.earliest), edge > _EDGE * _ABRUPT * loud + _OUTLIER

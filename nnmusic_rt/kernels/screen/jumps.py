@@ -54,6 +54,7 @@ def _jumps_at(screen: Screen, i: int, usual: float) -> bool:
     for k in range(1, _AROUND):
         around += abs2(row[i + k] - row[i + k - 1]) + abs2(row[i - k] - row[i - k - 1])
     calm = around < min(0.25 * abs2(step), 2.0 * _CALM * usual) * _AROUND
+    usual = max(usual, 0.5 * around / _AROUND)  # the noise may be louder here
     return calm and abs2(row[i + 1] - row[i - 2]) > _SUDDEN**2 * usual
 
 

@@ -18,6 +18,7 @@ Raw = NDArray[np.float64]
 ASIDE, CLIPPED, STUCK, SUSPECT = 1, 2, 4, 8  # the last: set aside before there was a model
 BLOCK = 32  # samples that share a local scale
 JUMPS = 4  # of a channel's baseline. More are left to the noise model
+_NOTABLE = 0.1  # of the samples
 LEAST_LENGTH = 16  # that an onset leaves
 _LEAST_SAMPLES = 24  # among fewer, there is no telling what is usual
 
@@ -38,6 +39,7 @@ class Screen(Space):
         self.flags = Table(np.uint8, frame.channels, size)
         self.quantum = Table(np.float64, frame.channels)  # a converter's step, if it shows
         self.levelled = False  # there are jumps
+        self.levels = True  # and they may be proposed
         self.jumps = Table(np.int64, frame.channels)
         self.jump_at = Table(np.float64, frame.channels if enabled else 0, JUMPS)
         self.jump = Table(np.complex128, frame.channels if enabled else 0, JUMPS)  # the heights
@@ -70,6 +72,7 @@ def reset(screen: Screen, origin: int) -> None:
     for n in range(screen.frame.channels if screen.levelled else 0):
         screen.jumps[n] = 0
     screen.examined = screen.sifted = screen.mended = screen.levelled = screen.peppered = False
+    screen.levels = True
     screen.active = screen.enabled and screen.frame.n_observed >= _LEAST_SAMPLES
 
 
@@ -167,3 +170,10 @@ def rounding_variance(screen: Screen) -> float:
     for i in range(frame.n_live if screen.examined else 0):
         step = max(step, screen.quantum[frame.live[i]] * frame.gain[frame.live[i]])
     return step * step / (12.0 if frame.real else 6.0)
+
+
+@inline
+def is_mostly_aside(screen: Screen) -> bool:
+    """Whether more is set aside than spikes would be, so that an empty rest is no silence."""
+    frame = screen.frame
+    return screen.rejected > _NOTABLE * frame.length * frame.channels

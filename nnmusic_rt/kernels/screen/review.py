@@ -111,6 +111,9 @@ def _write_errors(review: Review, raw: Raw, n: int) -> None:
         row[t] = complex(value.real * gain, value.imag * gain)
     subtract(model.atoms, review.lasting, row, frame.real, row)
     for t in range(frame.length):
+        if flags[onset + t] & CLIPPED:  # 1 if the model lies between the rail and the mean
+            outwards = (sample(screen, raw, onset + t, n) - mean) * gain
+            screen.seen[t] = (row[t] * outwards.conjugate()).real > 0.0
         screen.sizes[t] = 0.0 if flags[onset + t] & (CLIPPED | STUCK) else size_of(row[t])
 
 
@@ -169,17 +172,22 @@ def _judge_samples(review: Review, n: int) -> None:
 
 @kernel
 def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> None:
-    """Clipped or stuck samples stay out unless, taken together, they are as good as any. A pilot
-    model is too poor to tell."""
-    screen, flags, error, count = review.screen, review.screen.flags[n], 0.0, 1e-9
+    """Clipped or stuck samples go and return together. Values repeat by nature only in a frame
+    without noise, or on a converter that is coarser than its noise. There they return if they are as
+    good as any, which a pilot model is too poor to tell, or if the model stays short of the rail."""
+    screen, frame, flags = review.screen, review.model.frame, review.screen.flags[n]
+    error, count, scale, short = 0.0, 1e-9, math.inf, 0.0
     for t in range(start, stop):
         if flags[screen.onset + t] & kind:
             error, count = error + size_of(screen.row[t]) / screen.scale[t // BLOCK], count + 1.0
-    usual = mean_size(review.model.frame.real)
-    aside = review.pilot.rough or not error < usual * (1.2 * count + 2.0 * math.sqrt(count))
-    if kind == STUCK and not is_exact(review.model):  # noise repeats only on a coarse converter
-        step = screen.quantum[n] * review.model.frame.gain[n]
-        aside |= step < screen.scale[start // BLOCK]
+            scale, short = (
+                min(scale, screen.scale[t // BLOCK]),
+                short + (screen.seen[t] if kind == CLIPPED else 0.0),
+            )
+    coarse = screen.quantum[n] * frame.gain[n] > scale
+    usual = mean_size(frame.real) * (1.2 * count + 2.0 * math.sqrt(count))
+    good = (coarse or is_exact(review.model)) and not review.pilot.rough and error < usual
+    aside = not (good or (coarse and kind == CLIPPED and short > 0.9 * count))
     for t in range(start, stop):
         if flags[screen.onset + t] & kind:
             _set(review, n, t, aside)
@@ -211,7 +219,7 @@ def review_frame(review: Review, raw: Raw, coloured: bool) -> int:
         spoiled = True
         if not screen.sifted and examine(screen, raw, True):
             return RESEED
-    found, moved = level_jumps(screen, model) if spoiled or coloured else (0, 0)
+    found, moved = level_jumps(screen, model) if screen.levels and (spoiled or coloured) else (0, 0)
     if not (found or spoiled):
         return SETTLED
     if (not screen.examined and examine(screen, raw, True)) or found:

@@ -78,7 +78,7 @@ def _flag_clipping(screen: Screen, n: int, imaginary: int) -> None:
     for rail, count, repeated in ((low, lows, least), (high, highs, most)):
         if count > _PILED and low < high:
             _flag_rail(screen, n, imaginary, rail, 1.0)
-        elif least <= most and low < high:
+        elif least <= most and low < high and repeated != 0.0:
             _flag_rail(screen, n, imaginary, repeated, 2.0 if others else 0.0)
 
 
@@ -107,24 +107,24 @@ def _flag_stuck(screen: Screen, n: int) -> None:
 
 
 @inline
-def _is_straight(screen: Screen, t: int) -> bool:
+def _is_straight(screen: Screen, t: int, step: float) -> bool:
     """Whether sample t lies on a slope between its neighbours, to within their rounding."""
     before, at, after = screen.row[t - 1], screen.row[t], screen.row[t + 1]
-    rounding = 4.0 * screen.frame.epsilon * max(size_of(before), size_of(after))
+    rounding = max(4.0 * screen.frame.epsilon * max(size_of(before), size_of(after)), step)
     return 0.0 < size_of(before + after - 2.0 * at) <= rounding < size_of(after - before)
 
 
 @kernel
 def _flag_interpolated(screen: Screen, n: int) -> None:
     """Runs on a straight line that are too long for the rate at which this channel makes them."""
-    size, straight, start = screen.frame.size, 0, 1
+    size, straight, start, step = screen.frame.size, 0, 1, 1.01 * screen.quantum[n]
     for t in range(1, size - 1):
-        straight += _is_straight(screen, t)
+        straight += _is_straight(screen, t, step)
     if straight < 2:
         return
     longest = longest_run(float(straight), float(size)) - 1.0
     for t in range(1, size):
-        if t == size - 1 or not _is_straight(screen, t):
+        if t == size - 1 or not _is_straight(screen, t, step):
             for u in range(start, t if t - start > longest else start):
                 screen.flags[n, u] = screen.flags[n, u] or STUCK | ASIDE
             start = t + 1
@@ -207,6 +207,19 @@ def _flag_spikes(screen: Screen, n: int) -> None:
 
 
 @kernel
+def _share_rail(screen: Screen, raw: Raw) -> None:
+    """Channels often share their limit, and one that touches it only once or twice shows no pile."""
+    frame, rail = screen.frame, 0.0
+    for marking in range(2):
+        for n in range(frame.channels):
+            for t in range(frame.size):
+                if not marking and screen.flags[n, t] & CLIPPED:
+                    rail = max(rail, size_of(sample(screen, raw, t, n)))
+                elif marking and size_of(sample(screen, raw, t, n)) == rail > 1e-300:
+                    screen.flags[n, t] = CLIPPED | ASIDE | SUSPECT
+
+
+@kernel
 def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
     """Set the flags afresh, with spikes if it looks `spiky`. True if any is set."""
     frame, found = screen.frame, 0
@@ -223,5 +236,7 @@ def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
         for t in range(frame.size):
             flags[t] |= SUSPECT if flags[t] else 0
             found |= flags[t]
+    if frame.channels > 1 and found & CLIPPED:
+        _share_rail(screen, raw)
     screen.examined, screen.sifted = True, spiky
     return found != 0

@@ -105,7 +105,7 @@ def _has_local_crest(frame: Frame, n: int) -> bool:
 
 @kernel
 def triage(frame: Frame, closely: bool) -> tuple[bool, bool]:
-    """Whether there may be clipped or stuck samples, and whether there may be spikes.
+    """Whether there may be clipped, stuck or interpolated samples, and whether there may be spikes.
 
     Look `closely` if no review will follow.
     """
@@ -114,14 +114,18 @@ def triage(frame: Frame, closely: bool) -> tuple[bool, bool]:
     lone = splat(frame.mask, 0.0)
     for i in range(0, frame.n_live, max(step, 1)):
         n = frame.live[i]
-        row, mask, ties = frame.samples[n], frame.mask[n], splat(frame.mask, 0.0)
+        row, mask, rounding = frame.samples[n], frame.mask[n], 16.0 * frame.rounding[n]
+        ties = straight = splat(frame.mask, 0.0)
         for t in range(0, frame.length - 2, LANES):
             x = magnitude(load(row, t))
             y, z = magnitude(load(row, t + 1)), magnitude(load(row, t + 2))
             there = load(mask, t + 1) * load(mask, t + 2)
             ties += keep(there, 1e-300 - abs2(x - y))
+            bend = abs2(load(row, t) + load(row, t + 2) - load(row, t + 1) * 2.0)
+            straight += keep(there, rounding - bend) * load(mask, t)
             lone += keep(there, x - larger(y, z) * _LONE)
         repeats = repeats or _extremes_recur(frame, n) or (total(ties) > 0.0 and _has_run(frame, n))
+        repeats = repeats or 2.0 < total(straight) < 0.25 * frame.observed[n]
         spiky = spiky or (closely and _has_local_crest(frame, n))
         seen += frame.observed[n]
     chance = _LONE_BY_CHANCE * seen * (1.0 if frame.real else 0.1)

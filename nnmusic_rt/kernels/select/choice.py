@@ -31,7 +31,7 @@ from ..machine import Space, Table, kernel
 from ..noise.estimation import NoiseEstimator, fit_levels, fit_predictor
 from ..noise.model import Noise, copy_noise, is_white, make_steady, make_white
 from ..plan import Plan
-from ..score.description import Score, decay_cost
+from ..score.description import Score, decay_cost, may_be_drift
 from .aliases import fold_into_band, is_ambiguous
 from .elimination import eliminate_poles
 from .escape import escape, has_many_holes, is_sparse
@@ -64,12 +64,21 @@ class Chooser(Space):
         model = self.order.fit.model
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
+        self.trace, self.traced = Table(np.float64, 9000, 9), 0  # TRACE
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
         self.best = Choice(model.capacity)
         self.trial = ModeList(model.capacity)
         self.free_lowest, self.free_highest = plan.free_log_r
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
+
+
+@kernel  # TRACE
+def trace(c, tag, cost, a, b):  # TRACE
+    m, row = c.order.fit.model, c.trace[c.traced % 9000]  # TRACE
+    row[0], row[1], row[2], row[3] = tag, cost, m.modes.count, m.noise.order  # TRACE
+    row[4], row[5], row[6] = m.noise.steps, m.baseline, c.order.fit.steps  # TRACE
+    row[7], row[8], c.traced = a, b, c.traced + 1  # TRACE
 
 
 @kernel
@@ -102,6 +111,7 @@ def recall(c: Chooser, choice: Choice) -> None:
 def _keep(c: Chooser) -> bool:
     """Whether the evaluated model is the best so far, which it then becomes."""
     cost = decay_cost(c.score)
+    trace(c, 1.0, cost, 0.0, 0.0)  # TRACE
     if not cost < c.best.cost:
         return False
     gained = c.best.cost - cost
@@ -129,7 +139,7 @@ def fit_noise(c: Chooser) -> None:
 @kernel
 def _adapt(c: Chooser) -> None:
     """Fit the noise and the poles in turn, and drop those that no longer pay."""
-    order, model, cost = c.order, c.order.fit.model, math.inf
+    order, cost = c.order, math.inf
     be_lenient(order, False)
     for _ in range(_ROUNDS):
         fit_noise(c)
@@ -159,7 +169,7 @@ def _free_the_edges(c: Chooser) -> bool:
 def _drop_slow(model: Model) -> bool:
     count = model.modes.count
     for k in range(count - 1, -1, -1):
-        if is_slow(model, k):
+        if may_be_drift(model, k):
             remove(model.modes, k)
     return model.modes.count < count
 
@@ -235,11 +245,9 @@ def _least_margin(order: Order) -> float:
 @kernel
 def _is_plain(c: Chooser) -> bool:
     """Whether the residual is white, and no pole may stand for a slope or for colour."""
-    order, model, slow = c.order, c.order.fit.model, False
-    for k in range(model.modes.count):
-        slow |= is_slow(model, k)
+    order, model = c.order, c.order.fit.model
     weak = not order.fixed and _least_margin(order) < _WEAK
-    return not (order.structured or weak or slow or model.baseline == SLOPED)
+    return not (order.structured or weak or _has_slow(model) or model.baseline == SLOPED)
 
 
 @kernel
@@ -272,11 +280,13 @@ def _thin(c: Chooser, least: float) -> bool:
 def _toggle_slope(c: Chooser) -> None:
     """Try the best model with a slope in place of its slow poles, or without its slope."""
     order, model = c.order, c.order.fit.model
-    if model.baseline == SLOPED:
+    if _drop_slow(model):
+        model.baseline = SLOPED
+    elif model.baseline == SLOPED:
         model.baseline = int(model.frame.centred)
-        if model.modes.count < model.capacity and not _has_slow(model):
+        if model.modes.count < model.capacity and not model.noise.order:
             append_pole(model, complex(-1.0 / model.frame.length, 0.0))
-    elif _drop_slow(model) or not is_white(model.noise):
+    elif not is_white(model.noise):
         model.baseline = SLOPED
     else:
         return
@@ -313,6 +323,12 @@ def _search_in_any_noise(c: Chooser) -> None:
             if is_white(model.noise) or not (least < _WEAK and _thin(c, least)):
                 break
     recall(c, c.best)
+    if model.baseline == SLOPED and _has_slow(model):  # it may have taken part of a slow mode
+        model.baseline = int(model.frame.centred)
+        update(order, ROUGHLY)
+        _adapt(c)
+        _keep(c)
+        recall(c, c.best)
     _toggle_slope(c)
     recall(c, c.best)
     if c.pursuit.lookalikes.count > 0 and not is_white(model.noise):
@@ -333,13 +349,25 @@ def _reweigh(c: Chooser) -> bool:
 
 
 @kernel
-def choose(c: Chooser) -> None:
-    """From a rough fit in white noise to the best model of these samples, roughly fitted."""
+def choose(c: Chooser, adapted: bool) -> None:
+    """From a rough fit in white noise to the best model of these samples, roughly fitted.
+
+    A model that was `adapted` to the noise of nearly these samples only needs to be so again.
+    """
     order, pursuit = c.order, c.pursuit
     fit, model, looks = order.fit, order.fit.model, pursuit.lookalikes
     looks.count, looks.budget = 0, (fit.budget - fit.steps) // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
+    if adapted:
+        c.best.cost = math.inf
+        _adapt(c)
+        _keep(c)
+        if c.best.cost < math.inf:
+            _regrow(c)
+            recall(c, c.best)
+        if not is_white(model.noise):
+            return
     if not (order.structured or order.channels < model.frame.n_live or has_many_holes(model.frame)):
         _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
     for left in range(_ROUNDS - 1, -1, -1):

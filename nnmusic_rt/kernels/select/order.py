@@ -29,7 +29,8 @@ from ..score.false_alarm import peak_quantile
 INSIDE, GUARD = 0, 1
 
 ENTANGLED = 2.0  # a variance inflation past which a pole shares its work with another
-_ESTIMATED = 1.0
+# A predictor follows a steep spectrum to within about 3 dB, and the bar must allow for that.
+_ESTIMATED = 2.0
 _STALE = 0.02  # the change in the rss that calls for a new look at the residual
 # A pole that is not reported needs no test. It stays if it spares the others this share of the rss.
 _NUISANCE = 0.1
@@ -38,7 +39,12 @@ _LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay
 
 class Order(Space):
     def __init__(self, frame: Frame, plan: Plan, capacity: int, steps: int) -> None:
-        self.fit = Fit(Model(frame, capacity, plan.colour), plan.fit_log_r, steps, plan.tolerance)
+        self.fit = Fit(
+            Model(frame, capacity, plan.colour or plan.screen or plan.merge),
+            plan.fit_log_r,
+            steps,
+            plan.tolerance,
+        )
         self.listens, self.hears_sharing = plan.colour or plan.screen, plan.colour
         self.wanted, self.fixed, self.guards = plan.wanted, plan.fixed, plan.guards
         self.centre, self.reach, self.deepest = plan.centre, plan.reach, plan.deepest
@@ -91,8 +97,8 @@ def bar(order: Order) -> float:
     is where a pole pays its price in the score. Channels that share noise count as fewer."""
     model = order.fit.model
     ratio = min(order.share * order.thresholds[order.channels - 1] / max(model.dof, 1), 300.0)
-    ratio *= _ESTIMATED if model.noise.order else 1.0
-    return unexplained(model) * math.expm1(ratio) * model.frame.n_live / order.channels
+    doubt = _ESTIMATED if model.noise.order else 1.0
+    return unexplained(model) * math.expm1(ratio) * doubt * model.frame.n_live / order.channels
 
 
 @inline

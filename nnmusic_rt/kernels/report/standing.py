@@ -1,0 +1,152 @@
+"""Which lines stand, and which are steady tones. Those that do get the slots first.
+
+The fit holds whatever lowers the score: an attack, a converter's ringing, the terms of a line's
+shape. Those are in the frame, and are no resonances.
+"""
+
+import math
+
+import numpy as np
+
+from ..algebra.vectors import TAU, pole, wrap
+from ..fit.model import AXIS, PAIR
+from ..load.zoom import Zoom, widen
+from ..machine import Space, Table, abs2, inline, kernel
+from ..screen.mask import ASIDE, Raw, Screen, sample
+from ..select.order import is_inexact
+from .lines import Lines
+
+REST, TONE, RINGING = range(3)  # a line's standing: not reliable; reliable and steady; reliable
+
+_SIGMAS = 3.0  # by which a decay or a frequency must differ, to count as different
+_VAGUE = 0.5  # line widths: a pole with a larger error is not pinned down
+_FAINT = 2.0  # a margin that the errors of an inexact model can reach
+_HEAVY = 0.25  # a damping ratio at which a pole is gone within a cycle
+_BRIEFER = 3.0  # times the strongest line's decay
+_FLEETING = 0.4  # a decay a sample at which a pole is gone within a few
+_CUT_OFF, _RINGS = 0.8 * math.pi, 0.05  # a converter's filter rings above this angle, as briefly
+_SKIRT, _MINOR = 2.0, 0.03  # so many widths from a line, and so weak, a pole is part of its shape
+_UNDAMPED = 0.02  # e-foldings in the frame, which a tone's wavering can make
+_HARMONICS = 3  # undamped lines that make a series
+_HIGHEST = 64  # harmonic that is looked for
+_PRESENT = 25.0  # the energy, in noise variances, that a tone must have in the lead to show there
+
+
+class Standing(Space):
+    def __init__(self, zoom: Zoom, screen: Screen, capacity: int) -> None:
+        self.zoom, self.screen = zoom, screen
+        self.s = Table(np.complex128, capacity)  # of each line, at the full rate
+        self.error = Table(np.complex128, capacity)  # the deviations of its two parts
+        self.steady = Table(np.int64, capacity)
+        self.grade = Table(np.int64, capacity)
+
+
+@inline
+def _width(t: Standing, k: int) -> float:
+    return max(abs(t.s[k].real), 1.0 / t.zoom.wide.length)
+
+
+@kernel
+def _is_transient(t: Standing, k: int, main: int, suspect: bool) -> bool:
+    """Whether line k belongs to the attack or the baseline, beside the strongest line `main`."""
+    s, strongest = t.s[k], t.s[main]
+    briefer = -s.real > _BRIEFER * _width(t, main)
+    if briefer and (-s.real > _FLEETING or (abs(s.imag) > _CUT_OFF and -s.real > _RINGS)):
+        return True
+    rings = strongest.real**2 < _HEAVY**2 * abs2(strongest)
+    return suspect and (briefer or rings) and s.real**2 > _HEAVY**2 * abs2(s)
+
+
+@kernel
+def _is_satellite(t: Standing, lines: Lines, k: int, inexact: bool) -> bool:
+    for j in range(lines.count):
+        apart = abs(wrap(t.s[k].imag - t.s[j].imag)) / max(_width(t, k), _width(t, j))
+        if lines.energy[j] > lines.energy[k] and lines.kind[k] != AXIS:
+            minor = lines.energy[k] < _MINOR * lines.energy[j]
+            if (inexact or lines.poles[j] > 1) and apart < (_SKIRT if minor else 0.5):
+                return True
+            if minor and apart < 0.5 and abs(t.s[k].real) > abs(t.s[j].real):
+                return True
+    return False
+
+
+@inline
+def _is_undamped(t: Standing, k: int) -> bool:
+    s, length = t.s[k], t.zoom.wide.length
+    still = abs(s.real) < _SIGMAS * t.error[k].real + _UNDAMPED / length
+    return still and abs(s.real) * length < 1.0 and abs(s.imag) * length > TAU
+
+
+@kernel
+def _mark_harmonics(t: Standing, count: int) -> None:
+    """Each undamped line is tried as the fundamental of the others."""
+    length = t.zoom.wide.length
+    for j in range(count if count >= _HARMONICS else 0):
+        for marking in range(2 if _is_undamped(t, j) else 0):
+            found, base = 0, abs(t.s[j].imag)
+            for k in range(count):
+                multiple = np.floor(abs(t.s[k].imag) / base + 0.5)
+                slack = (
+                    _SIGMAS * (t.error[k].imag + multiple * t.error[j].imag) + _UNDAMPED / length
+                )
+                fits = abs(abs(t.s[k].imag) - multiple * base) < min(slack, 0.02 * base)
+                if fits and 1.0 <= multiple <= _HIGHEST and _is_undamped(t, k):
+                    found += 1
+                    t.steady[k] |= marking
+            if found < _HARMONICS:
+                break
+
+
+@kernel
+def _was_there(t: Standing, lines: Lines, raw: Raw, k: int) -> bool:
+    """Whether the lead holds undamped line k at about the size and phase that it has later."""
+    screen, frame = t.screen, t.zoom.wide
+    step, along, power = pole(complex(0.0, -t.s[k].imag)), 0.0, 0.0
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        term = lines.amplitude[k, n] * (2.0 if lines.kind[k] == PAIR else 1.0)
+        for u in range(screen.onset - 1, -1, -1):
+            term *= step
+            tone = complex(term.real, 0.0) if frame.real else term
+            value = (sample(screen, raw, u, n) - frame.mean[n]) * frame.gain[n]
+            if value.real == value.real and not screen.flags[n, u] & ASIDE:
+                along, power = along + (value * tone.conjugate()).real, power + abs2(tone)
+    return power > _PRESENT * lines.noise[k] and 0.5 * power < along < 1.5 * power
+
+
+@kernel
+def grade_lines(t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool) -> None:
+    """Fill `grade` and `steady`, and rank the lines by grade and then by gain. Unless the frame is
+    `trusted`, none stands."""
+    order, main, rate = lines.order, 0, 1.0 / t.zoom.step if zoomed else 1.0
+    inexact = is_inexact(order) or lines.crowded
+    for k in range(lines.count):
+        t.s[k], t.steady[k] = widen(t.zoom, lines.s[k]) if zoomed else lines.s[k], 0
+        t.error[k] = (
+            complex(math.sqrt(lines.variance[k, 0]), math.sqrt(lines.variance[k, 1])) * rate
+        )
+        main = k if lines.energy[k] > lines.energy[main] else main
+    _mark_harmonics(t, lines.count)
+    for k in range(lines.count):
+        if t.screen.onset and not zoomed and _is_undamped(t, k) and _was_there(t, lines, raw, k):
+            t.steady[k] = 1
+        stands = trusted and t.error[k].real < _VAGUE * _width(t, k) * (1.0 + lines.poles[k])
+        stands &= t.error[k].imag < _VAGUE * max(_width(t, k), TAU / t.zoom.wide.length) * (
+            1.0 + lines.poles[k]
+        )
+        if inexact:
+            stands &= lines.margin[k] > _FAINT and (
+                t.s[k].real < 2.0 * t.error[k].real or t.steady[k] > 0
+            )
+        if k != main and stands:
+            suspect = inexact or t.screen.onset > 0
+            stands = not (_is_transient(t, k, main, suspect) or _is_satellite(t, lines, k, inexact))
+        t.grade[k], place = (TONE if t.steady[k] else RINGING) if stands else REST, k
+        while place > 0 and _precedes(t, lines, k, lines.rank[place - 1]):
+            lines.rank[place], place = lines.rank[place - 1], place - 1
+        lines.rank[place] = k
+
+
+@inline
+def _precedes(t: Standing, lines: Lines, k: int, j: int) -> bool:
+    return lines.gain[k] > lines.gain[j] if t.grade[k] == t.grade[j] else t.grade[k] > t.grade[j]
