@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from . import status
-from .fit.descent import FULLY, ROUGHLY, descend
-from .fit.model import copy_modes, freedom, is_exact, own_energy, raw_rss, remove, variance
+from .fit.descent import FULLY, ROUGHLY, descend, is_spent
+from .fit.model import copy_modes, freedom, is_drowned, is_exact, own_energy, remove, variance
 from .fit.varpro import evaluate
 from .load.frame import reweigh
 from .machine import Space, Table, inline, kernel
 from .noise.model import is_white, make_steady, make_white
+from .noise.whitening import has_resonance
 from .plan import Plan
 from .report.lines import Lines
 from .report.misfit import Misfit
@@ -49,9 +50,10 @@ _STOPS = 20  # onsets on one march
 _LOSSES = 3  # in a row, after which a march has passed the true onset
 _LATER = 4  # marches from behind a doubtful pole
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
-_LARGE = 0.25  # of the frame's energy: coloured noise with more may be the signal itself
 _ANCHOR = 0.75  # of the frame: the latest onset that is sought
 _FIRST, _EACH, _ALL = 0.5, 0.06, 0.85  # of the fit's steps: for the first onset, another, and all
+# The work after which no further onset is proposed: for any frame, and for each of its samples.
+_WORK, _WORK_A_SAMPLE = 2e7, 6e3
 _NO_DECAY = 1e300  # the score of a lead that leads to nothing
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 
@@ -76,6 +78,7 @@ class Fitter(Space):
         self.lines = Lines(self.order, plan, unfitted=False)
         self.misfit = Misfit(self.order, self.lines.resonances, plan.screen or plan.colour)
         self.max_steps = plan.fit_steps
+        self.allowance = _WORK + _WORK_A_SAMPLE * screen.frame.size * screen.frame.channels
         self.whole = True  # or only the screening is wanted, for a band's filter
         self.adapted = False  # the poles at hand were chosen in coloured or unsteady noise
         self.cost = 0.0  # of the last explanation that was scored
@@ -183,8 +186,9 @@ def _settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
 def _settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
     """False if there are too few samples from there on, or too few steps left."""
     fit = f.order.fit
-    if fit.steps >= _ALL * f.max_steps > 0:
+    if fit.steps >= _ALL * f.max_steps > 0 or f.screen.frame.work >= f.allowance:
         return False
+    fit.allowance = f.screen.frame.work + 2.0 * _EACH * f.allowance
     fit.budget = min(fit.steps + int(_EACH * f.max_steps), f.max_steps)
     f.screen.onset = onset
     if not f.screen.examined:
@@ -200,8 +204,8 @@ def _fits(f: Fitter) -> bool:
     for j in range(1, noise.steps):
         if noise.weight[j] > _SUDDEN * noise.weight[j - 1]:
             return False
-    drowned = noise.order > 0 and raw_rss(model) > _LARGE * model.frame.total_energy
-    return not (f.order.structured or drowned)
+    rings = noise.order > 0 and has_resonance(model.whitener, 0.0, math.pi)
+    return not (f.order.structured or rings or is_drowned(model))
 
 
 @inline
@@ -218,7 +222,7 @@ def _score_and_keep(f: Fitter, raw: Raw) -> bool:
     c, best, screen, model = f.chooser, f.best, f.screen, f.order.fit.model
     fits = _fits(f)
     sound, exact, explained = _is_sound(f), is_exact(model), True
-    c.pursuit.capped |= f.order.fit.steps >= f.order.fit.budget
+    c.pursuit.capped |= is_spent(f.order.fit)
     f.cost = cost_but_for_lead(c.score, screen, raw)
     remember(c, c.best, f.cost)
     if screen.onset > 0 and model.modes.count == 0:
@@ -274,9 +278,9 @@ def _march(f: Fitter, raw: Raw, local: bool) -> bool:
         if near or not left:
             if _score_and_keep(f, raw) and stopped:
                 return True
-            losses, stride = (0, 2) if f.cost < least else (losses + stopped, stride)
+            losses, stride = (0, 2) if f.cost <= least else (losses + stopped, stride)
             least = min(least, f.cost)
-        if onset == 0 or losses == (1 if local else _LOSSES):
+        if onset == 0 or losses == _LOSSES - local:
             break
         if stopped:
             earlier, stride = max(min(back.beyond, onset - stride), 0), 4 * stride
@@ -362,6 +366,7 @@ def explain(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
     fit, screen = f.order.fit, f.screen
     seeks = screen.active and not is_sparse(f.order)
     fit.steps, fit.budget = 0, int(_FIRST * f.max_steps) if seeks else f.max_steps
+    fit.allowance = _FIRST * f.allowance if seeks else math.inf
     fit.lowest, fit.highest, f.whole = f.lines.lowest, f.lines.highest, whole
     code = _settle(f, raw, RESEED, warm)
     if code != ANALYSED:
@@ -373,15 +378,13 @@ def explain(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
         ):
             return status.TOO_FEW_SAMPLES
         return ANALYSED
-    capped = f.chooser.pursuit.capped or fit.steps >= fit.budget
+    capped = f.chooser.pursuit.capped or is_spent(fit)
     if screen.onset > 0 or screen.levelled or (seeks and not _is_sound(f)):
         _propose_onsets(f, raw)
         _restore_best(f, raw)
         capped = f.chooser.pursuit.capped
-    fit.budget = f.max_steps
+    fit.budget, fit.allowance = f.max_steps, math.inf
     if capped and seeks:  # it had only a share of the steps
-        make_white(fit.model.noise)
-        update(f.order, ROUGHLY)
-        choose(f.chooser, False)
+        choose(f.chooser, not is_white(fit.model.noise))
     _polish(f)
     return ANALYSED

@@ -56,6 +56,7 @@ class Pipeline(Space, Generic[Engine]):
 @kernel
 def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     frame = pipeline.zoom.wide
+    frame.work = pipeline.zoom.narrow.work = 0.0
     read(frame, raw, origin)
     condition(frame)
     reset(pipeline.screen, origin)

@@ -56,6 +56,12 @@ class Fit(Space):
         self.converged = False
         self.steps = 0  # of this frame, over all descents
         self.budget = steps  # the cap on those
+        self.allowance = math.inf  # and on the frame's work
+
+
+@inline
+def is_spent(fit: Fit) -> bool:
+    return fit.steps >= fit.budget or fit.model.frame.work >= fit.allowance
 
 
 @inline
@@ -218,7 +224,7 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
             fit.converged |= earlier - rss < _STALLED * fit.tolerance * rss
             if effort == ROUGHLY and earlier - rss < _ROUGH_PROGRESS * rss:
                 break
-        if fit.converged or effort == STAY or fit.steps >= fit.budget:
+        if fit.converged or effort == STAY or is_spent(fit):
             break
         if effort == ROUGHLY and promise < min(_ROUGH_SHARE * rss, _ROUGH_VARIANCES * level):
             break

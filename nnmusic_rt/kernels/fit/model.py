@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..algebra.vectors import energy, set_scaled, spread, whole
-from ..load.frame import Frame
+from ..load.frame import Frame, charge
 from ..machine import LANES, Space, Table, abs2, inline, kernel, load, store
 from ..noise.model import is_white
 from ..noise.whiteness import LISTENED
@@ -25,6 +25,7 @@ SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real p
 
 SLOPED = 2  # the baseline's columns when it is a straight line
 STALE, RESIDUALS, INNOVATIONS = range(3)  # what `residual` holds
+_DROWNED = 0.25
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
@@ -199,6 +200,7 @@ def write_atoms(model: Model) -> None:
 @kernel
 def write_residual(model: Model, n: int) -> None:
     frame, residual = model.frame, model.residual[n]
+    charge(frame, frame.length * (0.5 + 0.2 * model.atoms.count))
     subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, residual)
     for t in range(0, 0 if frame.observed[n] == frame.length else frame.length, LANES):
         store(residual, t, load(residual, t) * load(frame.mask[n], t))
@@ -251,3 +253,9 @@ def raw_rss(model: Model) -> float:
     for i in range(model.frame.n_live):
         rss += energy(model.residual[model.frame.live[i]], model.frame.length)
     return rss
+
+
+@kernel
+def is_drowned(model: Model) -> bool:
+    """Whether coloured noise holds so much of the frame that it may be the signal itself."""
+    return model.noise.order > 0 and raw_rss(model) > _DROWNED * model.frame.total_energy

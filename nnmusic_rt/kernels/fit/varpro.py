@@ -1,7 +1,7 @@
 """Variable projection: the best amplitudes for the model's poles, and all that follows from them."""
 
 from ..algebra.vectors import clear, energy, set_scaled, whole
-from ..load.frame import FULL, SCATTERED, SHARED
+from ..load.frame import FULL, SCATTERED, SHARED, charge
 from ..machine import LANES, Table, inline, kernel
 from ..noise.model import is_white
 from ..noise.whitening import whiten
@@ -203,6 +203,24 @@ def _masked_moments(model: Model, n: int) -> None:
     add_moments(sampler, gram, frame.times[n], 0, observed, 1, frame.real)
 
 
+@inline
+def _charge(model: Model) -> None:
+    """The products with the samples, the holes' moments, and a factorisation for each group."""
+    frame, atoms = model.frame, float(model.atoms.count)
+    size, groups = (
+        atoms * (2.0 if frame.real else 1.0),
+        frame.n_live if frame.pattern == SCATTERED else 1,
+    )
+    holes = (
+        min(frame.n_live * frame.length - frame.n_observed, frame.n_observed)
+        * groups
+        / frame.n_live
+    )
+    solving = groups * (200.0 + size * size * (8.0 + size * (0.15 if frame.real else 0.5)))
+    moments = holes * size * (3.0 + 0.5 * atoms) if is_white(model.noise) else 0.0
+    charge(frame, solving + moments + (0.35 * frame.length + 20.0) * frame.n_live * atoms)
+
+
 @kernel
 def evaluate(model: Model) -> None:
     """Everything that follows from the poles in `model.modes`."""
@@ -211,6 +229,7 @@ def evaluate(model: Model) -> None:
     white = is_white(model.noise)
     model.rss, model.dof, model.holds = 0.0, freedom(model, model.columns), STALE
     model.energy, model.determinant = frame.total_energy if white else 0.0, 0.0
+    _charge(model)
     clear(model.slope, model.atoms.count)
     clear(model.gain, count)
     clear(model.inflation, count)

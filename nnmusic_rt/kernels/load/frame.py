@@ -61,6 +61,7 @@ class Frame(Space):
         self.factor = Table(np.complex128, channels)  # samples = factor * the source's
         self.n_live, self.n_observed, self.pattern = 0, 0, FULL
         self.total_energy, self.floor = 0.0, 0.0  # floor: the largest of `rounding`
+        self.work = 0.0  # spent on it so far; see `charge`
         self._weights: ArrayLike = 1.0
 
     def weigh(self, weights: ArrayLike) -> None:
@@ -69,6 +70,12 @@ class Frame(Space):
 
     def fill(self) -> None:
         self.weights[:] = self._weights
+
+
+@inline
+def charge(frame: Frame, work: float) -> None:
+    """Count a stage's arithmetic. The unit is about one multiply-add of eight doubles."""
+    frame.work += work
 
 
 @inline
@@ -212,6 +219,7 @@ def recount(frame: Frame) -> None:
 def condition(frame: Frame) -> None:
     """Turn the samples as read into what the other kernels expect."""
     peak = 0.0
+    charge(frame, 2.0 * frame.length * frame.channels)
     for n in range(frame.channels):
         frame.rounding[n] = _find_holes(frame, n) * frame.weights[n]
         peak = max(peak, frame.rounding[n])

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..algebra.vectors import set_scaled, trim, whole
-from ..load.frame import FULL, Frame
+from ..load.frame import FULL, Frame, charge
 from ..machine import LANES, Space, Table, abs2, conj, head, keep, kernel, load, splat, store, total
 from .model import ORDER, STEPS, Noise, make_steady
 from .whiteness import LISTENED
@@ -80,6 +80,7 @@ def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> Non
     gain, price, best, error, most = 0.0, _ENTRY, 0.0, 1.0, 0.0
     for m in range(min(ORDER, frame.length // 4)):
         k, rows = _reflection(e, residual, frame.length - 1 - m)
+        charge(frame, 1.5 * frame.length * min(frame.n_live, LISTENED))
         error *= 1.0 - abs2(k)
         most = rows if m == 0 else most
         if (

@@ -9,10 +9,13 @@ import math
 
 import numpy as np
 
-from ..algebra.vectors import clear, pole, trim
-from ..load.frame import Frame
+from ..algebra.vectors import clear, pole, trim, wrap
+from ..load.frame import Frame, charge
 from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, splat, store, total
 from .model import ORDER, Noise
+
+_RESONANT, _FLANK = 4.0, 0.4  # a peak falls so many times within this share of its frequency
+_ANGLES = 256  # at which one is sought
 
 
 class Whitener(Space):
@@ -95,6 +98,7 @@ def advance(w: Whitener, observed: bool) -> float:
             p[i, 0] = 1.0 if i == 0 else 0.0
         return 1.0
     spread = splat(gain, 0j)
+    charge(w.frame, 40.0 + 2.0 * order * order)
     for j in range(0, order, LANES):  # the prediction's covariance with the past
         cross = splat(gain, 0j)
         for i in range(order):
@@ -132,6 +136,7 @@ def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
 def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
     """out = the innovations of x, with channel n's holes. Their log variances join `determinant`."""
     order, length, t = w.noise.order, w.frame.length, 0
+    charge(w.frame, length * (1.0 + 0.3 * order))
     restart(w)
     clear(w.past, order)
     while t < length:
@@ -155,9 +160,23 @@ def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
 
 
 @kernel
-def spectrum(w: Whitener, angle: float) -> float:
+def _spectrum(w: Whitener, angle: float) -> float:
     """The noise's density at this angle, over that of its innovations. It follows a `restart`."""
     z, value = pole(complex(0.0, -angle)), 0j
     for j in range(w.noise.order - 1, -1, -1):
         value = (value + w.predictor[j]) * z
     return 1.0 / abs2(1.0 - value)
+
+
+@kernel
+def has_resonance(w: Whitener, centre: float, reach: float) -> bool:
+    """Whether the spectrum has a peak within `reach` of this angle: noise that rings."""
+    restart(w)
+    for i in range(1, _ANGLES if w.noise.order > 1 else 0):
+        place = 2.0 * i / _ANGLES - 1.0
+        angle = math.pi * place * abs(place)  # closer together near 0 Hz
+        if (angle > 0.0 or not w.frame.real) and abs(wrap(angle - centre)) <= reach:
+            flank, apart = _spectrum(w, angle) / _RESONANT, min(_FLANK * abs(angle), 0.5)
+            if _spectrum(w, angle - apart) < flank and _spectrum(w, angle + apart) < flank:
+                return True
+    return False

@@ -266,3 +266,18 @@ def backbone_misfit(e: Envelope, laws: int) -> float:
     for i in range(POINTS):
         misfit += e.trust[i] * min(abs2(e.logarithm[i]), 4.0)
     return misfit
+
+
+@kernel
+def variation(e: Envelope, s: complex) -> tuple[float, float]:
+    """The mean squares, weighted by energy, by which the waveform's log r and angle stray from s."""
+    radial, angular, whole = 0.0, 0.0, 1e-300
+    for i in range(1, POINTS):
+        if e.weight[i] > 0.0 and e.weight[i - 1] > 0.0:
+            turn, lapse = e.wave[i] * e.wave[i - 1].conjugate(), e.time[i] - e.time[i - 1]
+            weight = e.weight[i] * min(abs2(e.wave[i]), abs2(e.wave[i - 1]))
+            rise = math.log((abs2(e.wave[i]) + 1e-300) / (abs2(e.wave[i - 1]) + 1e-300))
+            radial += weight * (0.5 * rise / lapse - s.real) ** 2
+            angular += weight * (cmath.phase(turn) / lapse - wrap(s.imag - e.carrier)) ** 2
+            whole += weight
+    return radial / whole, angular / whole

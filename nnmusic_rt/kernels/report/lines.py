@@ -11,7 +11,7 @@ from ..machine import Space, Table, abs2, kernel
 from ..plan import Plan
 from ..select.order import Order, bar, is_inexact, threshold
 from .check import add_mode
-from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles
+from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles, variation
 from .resonance import DISTORTED, FREE, Resonances, claim, release, strongest_free
 
 
@@ -79,7 +79,7 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
 def _take_waveform(lines: Lines, i: int) -> None:
     """Line i is the exponential that best matches the envelope's waveform, within `r_range`.
 
-    What that misses counts as noise, as if it could as well have lain along the pole's derivative.
+    Its error bars reach over the waveform's own variation.
     """
     e, frame = lines.resonances.envelope, lines.order.fit.model.frame
     s, held = match(e, lines.s[i], lines.lowest, lines.highest)
@@ -93,10 +93,11 @@ def _take_waveform(lines: Lines, i: int) -> None:
         held,
     )
     lines.energy[i] = held
-    noise = lines.noise[i] * (1.0 if frame.real else 0.5) + 0.25 * max(e.energy - held, 0.0)
+    noise = lines.noise[i] * (1.0 if frame.real else 0.5)
+    radial, angular = variation(e, s)
     doubt = noise / (held * spread(s.real, frame.length) ** 2)
-    lines.variance[i, 0] = doubt if lines.lowest < s.real < lines.highest else 0.0
-    lines.variance[i, 1] = doubt
+    lines.variance[i, 0] = doubt + radial if lines.lowest < s.real < lines.highest else 0.0
+    lines.variance[i, 1] = doubt + angular
 
 
 @kernel

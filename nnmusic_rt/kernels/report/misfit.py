@@ -15,7 +15,7 @@ from ..fit.descent import variance_of
 from ..fit.model import Model, is_exact, raw_rss, term_energy, variance, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
-from ..noise.whitening import restart, spectrum
+from ..noise.whitening import has_resonance
 from ..select.order import Order, is_inexact
 from .envelope import revival, sum_poles
 from .resonance import Resonances, claim, gather, release, strongest_free
@@ -29,9 +29,6 @@ _JUMP = 2.5  # the least rise in power that counts as a strike
 _UNFITTED = 0.15  # of the power after a strike, which the residual must hold
 _SWEPT = 0.1  # the least rms change of the correlation between neighbours, over the frame
 _FADED = 1.2  # the least fall in power that moves it so far
-_RESONANT = 4.0  # the floor falls so many times within `_FLANK` of a peak's frequency
-_FLANK = 0.4
-_ANGLES = 256  # at which such a peak is sought
 _ROW = 3  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
@@ -130,22 +127,6 @@ def _is_swept(m: Misfit, least: float) -> bool:
 
 
 @kernel
-def _is_resonant(order: Order) -> bool:
-    """Whether the noise's spectrum has a peak in the band, as a structure under random forcing has."""
-    model, w = order.fit.model, order.fit.model.whitener
-    restart(w)
-    for i in range(1, _ANGLES if model.noise.order else 0):
-        angle = math.pi * (2.0 * i / _ANGLES - 1.0)
-        angle *= abs(angle) / math.pi  # closer together near 0 Hz
-        peak = spectrum(w, angle) / _RESONANT
-        low, high = angle * (1.0 - _FLANK), max(min(angle * (1.0 + _FLANK), math.pi), -math.pi)
-        inside = abs(wrap(angle - order.centre)) <= order.reach
-        if inside and spectrum(w, low) < peak and spectrum(w, high) < peak:
-            return True
-    return False
-
-
-@kernel
 def _grows(order: Order, k: int) -> bool:
     fit, model = order.fit, order.fit.model
     s = model.modes.s[k]
@@ -216,7 +197,9 @@ def _find_sign(m: Misfit) -> int:
     sure = False
     for k in range(model.modes.count):
         sure |= order.margin[k] > _SURE
-    forced = share > _LARGE and not sure and _is_resonant(order)
+    forced = (
+        share > _LARGE and not sure and has_resonance(model.whitener, order.centre, order.reach)
+    )
     return status.FORCED if forced else status.CONVERGED
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.vectors import energy
-from ..load.frame import LARGEST, Frame, condition, recount, shorten
+from ..load.frame import LARGEST, Frame, charge, condition, recount, shorten
 from ..machine import Space, Table, inline, kernel
 
 Raw = NDArray[np.float64]
@@ -109,6 +109,7 @@ def reload(screen: Screen, raw: Raw) -> None:
             row[t] = complex(math.nan, 0.0) if aside else value
             rejected, missing = rejected + aside, missing + (value.real != value.real)
     screen.rejected, screen.missing = rejected, missing
+    charge(frame, 3.0 * frame.length * frame.channels)
     condition(frame)
 
 

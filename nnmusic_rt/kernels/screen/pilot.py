@@ -38,7 +38,9 @@ def _is_low(model: Model, k: int) -> bool:
 
 @inline
 def _is_brief(model: Model, k: int) -> bool:
-    return model.modes.s[k].real < _BRIEF
+    """Whether pole k lives for a few samples at the start, or only at the very end."""
+    log_r = model.modes.s[k].real
+    return log_r < _BRIEF or (log_r * model.frame.length > _EARLY and _is_minor(model, k))
 
 
 @inline

@@ -6,6 +6,7 @@ They are only suspects. Those that the model turns out to explain come back.
 import math
 
 from ..algebra.robust import SHARE, count_above, follow_run, quantile, size_at_share
+from ..load.frame import charge
 from ..machine import LANES, inline, kernel, store
 from .mask import ASIDE, BLOCK, CLIPPED, STUCK, SUSPECT, Raw, Screen, sample, size_of
 from .triage import longest_run
@@ -223,6 +224,7 @@ def _share_rail(screen: Screen, raw: Raw) -> None:
 def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
     """Set the flags afresh, with spikes if it looks `spiky`. True if any is set."""
     frame, found = screen.frame, 0
+    charge(frame, 20.0 * frame.size * frame.channels)
     for n in range(frame.channels):
         flags = screen.flags[n]
         for t in range(frame.size):

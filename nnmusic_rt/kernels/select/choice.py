@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..fit.descent import ROUGHLY, STAY, descend, pull
+from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull
 from ..fit.model import (
     SLOPED,
     STALE,
@@ -18,6 +18,7 @@ from ..fit.model import (
     append_pole,
     copy_modes,
     freedom,
+    is_drowned,
     is_exact,
     is_slow,
     remove,
@@ -316,13 +317,15 @@ def _search_in_any_noise(c: Chooser) -> None:
     for _ in range(_ROUNDS):
         recall(c, c.best)
         least = _least_margin(order)
-        if not least < _SURE or order.fit.steps >= order.fit.budget:
+        if not least < _SURE or is_spent(order.fit):
             break
         if not _thin(c, _SURE):
             recall(c, c.best)
             if is_white(model.noise) or not (least < _WEAK and _thin(c, least)):
                 break
     recall(c, c.best)
+    if is_spent(order.fit):
+        return
     if model.baseline == SLOPED and _has_slow(model):  # it may have taken part of a slow mode
         model.baseline = int(model.frame.centred)
         update(order, ROUGHLY)
@@ -366,8 +369,10 @@ def choose(c: Chooser, adapted: bool) -> None:
         if c.best.cost < math.inf:
             _regrow(c)
             recall(c, c.best)
-        if not is_white(model.noise):
+        if not (is_white(model.noise) or is_drowned(model)):
             return
+        make_white(model.noise)
+        update(order, ROUGHLY)
     if not (order.structured or order.channels < model.frame.n_live or has_many_holes(model.frame)):
         _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
     for left in range(_ROUNDS - 1, -1, -1):

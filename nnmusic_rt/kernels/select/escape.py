@@ -1,6 +1,6 @@
 """Leaving local minima: start afresh in several ways, search boldly, and keep the best model."""
 
-from ..fit.descent import ROUGHLY
+from ..fit.descent import ROUGHLY, is_spent
 from ..fit.model import freedom, is_exact, remove, unexplained
 from ..load.frame import Frame
 from ..machine import kernel
@@ -113,7 +113,7 @@ def escape(pursuit: Pursuit, seeder: Seeder) -> None:
     fit.budget = fit.steps + int(_SPENT * (budget - fit.steps))
     for attempt in range(_ROUNDS):
         ways = _ways(pursuit)
-        if failed >= ways or fit.steps >= fit.budget:
+        if failed >= ways or is_spent(fit):
             break
         save(order, pursuit.best)
         rss, left = unexplained(model), pursuit.left

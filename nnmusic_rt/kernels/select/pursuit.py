@@ -6,7 +6,7 @@ The search is generous, since lines not yet found pass for noise. The test comes
 import math
 
 from ..algebra.vectors import coherence, separation, spread
-from ..fit.descent import ROUGHLY, refit
+from ..fit.descent import ROUGHLY, is_spent, refit
 from ..fit.model import (
     Model,
     ModeList,
@@ -16,7 +16,7 @@ from ..fit.model import (
     own_energy,
     write_innovations,
 )
-from ..load.frame import SCATTERED, SHARED, Frame
+from ..load.frame import SCATTERED, SHARED, Frame, charge
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..search.grid import Grid, add_row, reset, resize, restrict
@@ -77,6 +77,7 @@ def scan(pursuit: Pursuit) -> None:
     model, grid = pursuit.order.fit.model, pursuit.grid
     frame = model.frame
     gain = math.sqrt((2.0 if frame.real else 1.0) / model.rss)  # a pair explains twice as much
+    charge(frame, grid.cells * (3.0 + 2.0 * frame.n_live))
     resize(grid, frame.length)
     reset(grid)
     write_innovations(model)
@@ -226,7 +227,7 @@ def _add_poles(pursuit: Pursuit, bold: bool, allowed: bool, slots: int) -> bool:
     be_lenient(order, True)
     if not _propose(pursuit, bold, slots):
         return False
-    if not allowed or fit.steps >= fit.budget:
+    if not allowed or is_spent(fit):
         model.modes.count, pursuit.capped = count, True
         return False
     refit(fit, ROUGHLY)

@@ -3,7 +3,7 @@
 from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
 from ..fit.model import Model, append_pole, freedom, from_axis
-from ..load.frame import FULL, SCATTERED, Frame
+from ..load.frame import FULL, SCATTERED, Frame, charge
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..score.false_alarm import singular_edge
@@ -141,6 +141,7 @@ def _seed_from_subspace(seeder: Seeder, model: Model) -> None:
 @kernel
 def seed(seeder: Seeder, model: Model) -> None:
     find_subspace(seeder, model.frame)
+    charge(model.frame, 8.0 * (seeder.svd.steps + 2) * seeder.size * model.frame.n_live)
     _seed_from_subspace(seeder, model)
     prefit(seeder.compressor, seeder.svd, model)
 
