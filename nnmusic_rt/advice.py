@@ -40,6 +40,8 @@ ADVICE = {
     status.STRUCK_AGAIN: "The frame holds more than one strike; use a Stream with a trigger, or "
     "ambient if they overlap.",
     status.SATURATED: "Most samples are clipped, and the rest cannot be trusted; lower the gain.",
+    status.LINE_LEFT: "What the modes leave is mostly one oscillation that is no decay; take a "
+    "frame that holds one ring-down, or use ambient if it is forced.",
     status.SQUARED: "The signal only jumps between fixed levels; lower the gain if it is clipped, "
     "or set screen=False to get a square wave's harmonics.",
 }

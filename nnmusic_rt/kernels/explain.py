@@ -10,12 +10,11 @@ import numpy as np
 
 from . import status
 from .fit.descent import FULLY, ROUGHLY, descend, is_spent
-from .fit.model import copy_modes, freedom, is_drowned, is_exact, own_energy, remove, variance
+from .fit.model import copy_modes, freedom, is_exact, own_energy, remove, variance
 from .fit.varpro import evaluate
 from .load.frame import reweigh
 from .machine import Space, Table, inline, kernel
 from .noise.model import is_white, make_steady, make_white
-from .noise.whitening import has_resonance
 from .plan import Plan
 from .report.lines import Lines
 from .report.misfit import Misfit
@@ -32,13 +31,15 @@ from .screen.mask import (
     rounding_variance,
     save_screening,
 )
+from .screen.onset import skip_quiet
 from .screen.pilot import drop_doubted, is_incomplete, is_sound, lead_like, may_hide_a_fault
 from .screen.review import REFIT, RESEED, SETTLED, Review, has_outliers, review_frame
 from .screen.suspects import examine
 from .select.choice import Choice, Chooser, choose, copy_choice, recall, remember, trace
+from .select.colour import leaves_decays, may_hide_lines
 from .select.elimination import eliminate_poles
 from .select.escape import escape, is_sparse
-from .select.leads import Leads, explain_lead
+from .select.leads import NO_DECAY, Leads, explain_lead
 from .select.order import INSIDE, Order, prune, restore, save, update, weigh
 from .select.pursuit import add_poles, grow
 from .select.seed import seed
@@ -49,12 +50,12 @@ _REVIEWS = 8  # rounds of fit and review. Frames with every fault at once were s
 _STOPS = 20  # onsets on one march
 _LOSSES = 3  # in a row, after which a march has passed the true onset
 _LATER = 4  # marches from behind a doubtful pole
+_ROW = 3  # doubtful poles that suggest a long lead
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 _ANCHOR = 0.75  # of the frame: the latest onset that is sought
 _FIRST, _EACH, _ALL = 0.5, 0.06, 0.85  # of the fit's steps: for the first onset, another, and all
 # The work after which no further onset is proposed: for any frame, and for each of its samples.
 _WORK, _WORK_A_SAMPLE = 2e7, 6e3
-_NO_DECAY = 1e300  # the score of a lead that leads to nothing
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 
 
@@ -179,6 +180,8 @@ def _settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
         if task == SETTLED:
             break
         reload(screen, raw)
+        if task == RESEED and f.best.choice.cost == math.inf and screen.onset == 0:
+            skip_quiet(screen, raw)  # spikes may have hidden the lead
     return ANALYSED
 
 
@@ -204,13 +207,12 @@ def _fits(f: Fitter) -> bool:
     for j in range(1, noise.steps):
         if noise.weight[j] > _SUDDEN * noise.weight[j - 1]:
             return False
-    rings = noise.order > 0 and has_resonance(model.whitener, 0.0, math.pi)
-    return not (f.order.structured or rings or is_drowned(model))
+    return not (f.order.structured or may_hide_lines(model))
 
 
 @inline
 def _is_sound(f: Fitter) -> bool:
-    return _fits(f) and lead_like(f.order.fit.model) < 0
+    return _fits(f) and lead_like(f.order.fit.model)[1] == 0
 
 
 @kernel
@@ -220,13 +222,13 @@ def _score_and_keep(f: Fitter, raw: Raw) -> bool:
     The frame may be left holding the lead, and the model's poles are kept for the next onset.
     """
     c, best, screen, model = f.chooser, f.best, f.screen, f.order.fit.model
-    fits = _fits(f)
+    fits = _fits(f) and lead_like(model)[1] < _ROW
     sound, exact, explained = _is_sound(f), is_exact(model), True
     c.pursuit.capped |= is_spent(f.order.fit)
     f.cost = cost_but_for_lead(c.score, screen, raw)
     remember(c, c.best, f.cost)
     if screen.onset > 0 and model.modes.count == 0:
-        f.cost = _NO_DECAY
+        f.cost = NO_DECAY
     elif screen.onset > 0:
         f.cost += explain_lead(f.leads, raw, f.backwards.abrupt)
         explained = f.leads.explained
@@ -263,30 +265,31 @@ def _restore_best(f: Fitter, raw: Raw) -> None:
 def _march(f: Fitter, raw: Raw, local: bool) -> bool:
     """Move the onset back for as long as the decay holds, and score each place where it stops.
 
-    It may have stopped at a mode that had died out by then, so the march steps past, further each
-    time, until it only loses. True if it ends on an explanation beyond doubt.
+    It may have stopped at a mode that had died out by then, or for want of samples to extrapolate
+    from. So the march steps past, further each time, until it only loses. A `local` one takes short
+    steps. True if it ends on an explanation beyond doubt.
     """
-    back, stride, losses, least, crept = f.backwards, 2, 0, math.inf, False
-    cornered = local
+    back, stride, losses, least, crept, cornered = f.backwards, 2, 0, math.inf, False, local
     for left in range(_STOPS - 1, -1, -1):
-        onset = f.screen.onset
+        onset, length = f.screen.onset, f.screen.frame.length
         run_backwards(back, raw)
         earlier = back.earliest
         trace(f.chooser, 3.0, float(onset), float(earlier), float(back.corner))  # TRACE
-        near = cornered or onset - earlier <= 2 + f.screen.frame.length // 32
+        near = onset - earlier <= 2 + length // 16
         stopped = earlier == onset or (near and crept)
-        if near or not left:
+        if near or cornered or not left:
             if _score_and_keep(f, raw) and stopped:
                 return True
-            losses, stride = (0, 2) if f.cost <= least else (losses + stopped, stride)
-            least = min(least, f.cost)
+            gains, least = f.cost <= least, min(least, f.cost)
+            losses = 0 if gains else losses + stopped
+            stride = min(stride, 2 if local or back.abrupt else length // 6) if gains else stride
         if onset == 0 or losses == _LOSSES - local:
             break
         if stopped:
             earlier, stride = max(min(back.beyond, onset - stride), 0), 4 * stride
         crept, cornered = near and not (stopped or cornered), earlier < back.corner < onset
-        earlier = back.corner if cornered else earlier
-        if not (left and _settle_at(f, raw, earlier, REFIT)):
+        cornered &= not stopped
+        if not (left and _settle_at(f, raw, back.corner if cornered else earlier, REFIT)):
             break
     return False
 
@@ -296,7 +299,7 @@ def _try_later(f: Fitter, raw: Raw) -> None:
     """March back from where the best explanation's most doubtful pole has died away."""
     model, size = f.order.fit.model, f.screen.frame.size
     _restore_best(f, raw)
-    k, onset = lead_like(model), f.screen.onset
+    k, onset = lead_like(model)[0], f.screen.onset
     if k < 0:
         return
     e_foldings = math.log(max(own_energy(model, k) / variance(model), 3.0))
@@ -308,44 +311,45 @@ def _try_later(f: Fitter, raw: Raw) -> None:
 
 
 @kernel
-def _propose_onsets(f: Fitter, raw: Raw) -> None:
-    screen, size, first = f.screen, f.screen.frame.size, f.screen.onset
-    f.best.choice.cost, f.best.exact, f.chooser.score.has_idle = math.inf, False, False
-    if (_march(f, raw, False) or f.best.sound) and not f.best.screening.levelled:
-        return
-    anchor = min(first + int(_ANCHOR * (size - first)), size - LEAST_LENGTH)
-    forget_review(screen)
-    if (
-        not f.best.fits
-        and anchor > first
-        and _settle_at(f, raw, anchor, RESEED)
-        and _march(f, raw, False)
-    ):
-        return
-    for _ in range(_LATER):
-        cost = f.best.choice.cost
-        if not f.best.sound:
-            _try_later(f, raw)
-        if not f.best.choice.cost < cost - 1.0:
-            break
-    if f.best.screening.levelled:
-        forget_review(screen)
+def _start_afresh(f: Fitter, raw: Raw, onset: int) -> bool:
+    forget_review(f.screen)
+    return _settle_at(f, raw, onset, RESEED)
+
+
+@kernel
+def _propose(f: Fitter, raw: Raw) -> None:
+    """Other explanations than the settled one, the likeliest first, until one is beyond doubt."""
+    screen, best, size, first = f.screen, f.best, f.screen.frame.size, f.screen.onset
+    certain = _march(f, raw, True)
+    if best.screening.levelled:  # the same without jumps
         screen.levels = False
-        if _settle_at(f, raw, f.best.screening.onset, RESEED):
+        if _start_afresh(f, raw, best.screening.onset):
             run_backwards(f.backwards, raw)
             _score_and_keep(f, raw)
-    if first > 0 and not f.best.sound:
-        forget_review(screen)
-        if _settle_at(f, raw, 0, RESEED):
-            _score_and_keep(f, raw)
+        screen.levels = best.screening.levelled
+    if certain or best.sound:
+        return
+    anchor = min(first + int(_ANCHOR * (size - first)), size - LEAST_LENGTH)
+    if not best.fits and anchor > first and _start_afresh(f, raw, anchor) and _march(f, raw, False):
+        return
+    for _ in range(_LATER):
+        cost = best.choice.cost
+        if not best.sound:
+            _try_later(f, raw)
+        if not best.choice.cost < cost - 1.0:
+            break
+    if first > 0 and not best.sound and _start_afresh(f, raw, 0):  # the plain explanation
+        _score_and_keep(f, raw)
 
 
 @kernel
 def _polish(f: Fitter) -> None:
     """Converge, with no more poles than `n_modes`. Those are the strongest in white noise."""
     order, fit, model = f.order, f.order.fit, f.order.fit.model
-    if order.fixed and order.count[INSIDE] > order.wanted:
+    spare = order.wanted - order.count[INSIDE]
+    if order.fixed and (spare < 0 or (spare > 0 and leaves_decays(model))):
         make_white(model.noise)
+        model.baseline = model.baseline if spare < 0 else int(model.frame.centred)
         update(order, ROUGHLY)
         eliminate_poles(order, True)
         grow(f.chooser.pursuit, False, f.chooser.pursuit.searches, order.wanted)
@@ -368,6 +372,7 @@ def explain(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
     fit.steps, fit.budget = 0, int(_FIRST * f.max_steps) if seeks else f.max_steps
     fit.allowance = _FIRST * f.allowance if seeks else math.inf
     fit.lowest, fit.highest, f.whole = f.lines.lowest, f.lines.highest, whole
+    f.best.choice.cost, f.best.exact, f.chooser.score.has_idle = math.inf, False, False
     code = _settle(f, raw, RESEED, warm)
     if code != ANALYSED:
         return code
@@ -380,7 +385,7 @@ def explain(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
         return ANALYSED
     capped = f.chooser.pursuit.capped or is_spent(fit)
     if screen.onset > 0 or screen.levelled or (seeks and not _is_sound(f)):
-        _propose_onsets(f, raw)
+        _propose(f, raw)
         _restore_best(f, raw)
         capped = f.chooser.pursuit.capped
     fit.budget, fit.allowance = f.max_steps, math.inf

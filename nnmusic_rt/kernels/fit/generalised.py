@@ -128,5 +128,5 @@ def whitened_products(g: Generalised, gram: Table, x: Table, first: int, channel
                 _add_sides(g, g.sides[i], x[frame.live[first + i]], t, rows)
         _move_on(g, rows)
         products = count * (2.0 if frame.real else 1.0) * (1.0 if rows == 1 else 5.0)
-        charge(frame, 40.0 + whole(count) * (products + 2.0 * w.noise.order))
+        charge(frame, 70.0 + whole(count) * (products + 2.0 * w.noise.order))
         t += rows

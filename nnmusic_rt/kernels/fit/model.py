@@ -25,7 +25,6 @@ SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real p
 
 SLOPED = 2  # the baseline's columns when it is a straight line
 STALE, RESIDUALS, INNOVATIONS = range(3)  # what `residual` holds
-_DROWNED = 0.25
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
@@ -253,9 +252,3 @@ def raw_rss(model: Model) -> float:
     for i in range(model.frame.n_live):
         rss += energy(model.residual[model.frame.live[i]], model.frame.length)
     return rss
-
-
-@kernel
-def is_drowned(model: Model) -> bool:
-    """Whether coloured noise holds so much of the frame that it may be the signal itself."""
-    return model.noise.order > 0 and raw_rss(model) > _DROWNED * model.frame.total_energy

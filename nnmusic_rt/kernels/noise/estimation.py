@@ -17,7 +17,7 @@ _ENTRY = 6.0  # nats: with this price, white noise passes for any other in under
 _STEP_PRICE = 2.5  # nats for a level and its end
 _PATIENCE = 4  # orders that do not pay, after which no later one is tried
 _ROWS = 8  # samples that each coefficient needs, and the length of the first level
-_INTACT = 0.4  # of the rows, the least that holes may leave to a longer predictor
+_INTACT = 0.5  # of the rows, the least that holes may leave to a longer predictor
 _RANGE = 1e-11  # the least innovation variance, over the noise's: the filter's arithmetic bears it
 _LEVELS_RANGE = 1e-8  # and the least level, over the highest
 

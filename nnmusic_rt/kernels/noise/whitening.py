@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..algebra.vectors import clear, pole, trim, wrap
+from ..algebra.vectors import clear, pole, trim, whole, wrap
 from ..load.frame import Frame, charge
 from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, splat, store, total
 from .model import ORDER, Noise
@@ -27,7 +27,7 @@ class Whitener(Space):
         self.covariance = Table(np.complex128, order, order + 1)  # of the errors in `past`
         self.gain = Table(np.complex128, order + 1)  # Kalman's
         self.past = Table(np.complex128, order)  # the latest samples, or their estimates
-        self.known = 0  # samples observed since the last hole
+        self.unknown = 0  # a bit for each of those that was not observed. The rest have no error
         self.step = 0  # the level in use
         self.determinant = 0.0  # the sum of the innovations' log variances
 
@@ -56,7 +56,7 @@ def restart(w: Whitener) -> None:
     """Before a row's first sample."""
     order = w.noise.order
     _step_up(w)
-    w.known = w.step = 0
+    w.unknown, w.step = (1 << order) - 1, 0
     for i in range(order):
         clear(w.covariance[i], order)
         for j in range(order):
@@ -77,7 +77,7 @@ def look_ahead(w: Whitener, n: int, t: int) -> tuple[int, float]:
             w.step += 1
         weight = noise.weight[w.step]
         stop = min(noise.end[w.step], stop) if w.step + 1 < noise.steps else stop
-    if w.known < noise.order:
+    if w.unknown:
         return 0, weight
     for u in range(t, t if frame.observed[n] == frame.length else stop):
         if frame.mask[n, u] == 0.0:
@@ -88,32 +88,26 @@ def look_ahead(w: Whitener, n: int, t: int) -> tuple[int, float]:
 @kernel
 def advance(w: Whitener, observed: bool) -> float:
     """Move on by a row. Leave its `gain`, and return the variance of its innovation."""
-    order, p, gain, exact = w.noise.order, w.covariance, w.gain, w.known >= w.noise.order
-    w.known = w.known + 1 if observed else 0
-    if exact:  # the past has no error, so a sample corrects nothing but itself
-        clear(gain, order)
-        gain[0] = 1.0 if observed else 0.0
-        for i in range(0 if observed else order):
-            clear(p[i], order)
-            p[i, 0] = 1.0 if i == 0 else 0.0
-        return 1.0
+    order, p, gain, unknown = w.noise.order, w.covariance, w.gain, w.unknown
+    w.unknown = (2 * unknown + (0 if observed else 1)) & ((1 << order) - 1)
     spread = splat(gain, 0j)
-    charge(w.frame, 40.0 + 2.0 * order * order)
     for j in range(0, order, LANES):  # the prediction's covariance with the past
         cross = splat(gain, 0j)
         for i in range(order):
-            cross += load(p[i], j) * w.predictor[i]
+            if unknown >> i & 1:
+                cross += load(p[i], j) * w.predictor[i]
         store(gain, j + 1, cross)
         spread += cross * conj(load(w.predictor, j))
     variance = 1.0 + max(total(spread).real, 0.0)
     gain[0], share = variance, 1.0 / variance if observed else 0.0
     for i in range(order - 1, 0, -1):
-        own = gain[i].conjugate()
-        for j in range(0, order, LANES):
-            store(p[i], j + 1, load(p[i - 1], j) - load(gain, j + 1) * (own * share))
-        p[i, 0] = 0j if observed else own
+        if w.unknown >> i & 1:
+            own = gain[i].conjugate()
+            for j in range(0, order, LANES):
+                store(p[i], j + 1, load(p[i - 1], j) - load(gain, j + 1) * (own * share))
+            p[i, 0] = 0j if observed else own
     for j in range(0, order, LANES):
-        store(p[0], j, load(gain, j) * (0.0 if observed else 1.0))
+        store(p[0], j, load(gain, j))
         store(gain, j, conj(load(gain, j)) * share)
     return variance
 
@@ -122,6 +116,7 @@ def advance(w: Whitener, observed: bool) -> float:
 def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
     order, past, predicted = w.noise.order, w.past, 0j
     variance = advance(w, observed)
+    charge(w.frame, 50.0 + 6.0 * order)
     for j in range(order):
         predicted += w.predictor[j] * past[j]
     for j in range(order - 1, -1, -1):
@@ -157,10 +152,11 @@ def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
             w.past[j] = x[t - 1 - j]
         w.determinant -= 2.0 * rows * math.log(weight)
     trim(out, length)
+    store(out, whole(length), 0.0)
 
 
 @kernel
-def _spectrum(w: Whitener, angle: float) -> float:
+def spectrum(w: Whitener, angle: float) -> float:
     """The noise's density at this angle, over that of its innovations. It follows a `restart`."""
     z, value = pole(complex(0.0, -angle)), 0j
     for j in range(w.noise.order - 1, -1, -1):
@@ -169,14 +165,20 @@ def _spectrum(w: Whitener, angle: float) -> float:
 
 
 @kernel
-def has_resonance(w: Whitener, centre: float, reach: float) -> bool:
-    """Whether the spectrum has a peak within `reach` of this angle: noise that rings."""
+def rings_at(w: Whitener, angle: float) -> bool:
+    """Whether the spectrum has a peak around this angle. It follows a `restart`."""
+    flank, apart = spectrum(w, angle) / _RESONANT, min(_FLANK * abs(angle), 0.5)
+    return spectrum(w, angle - apart) < flank and spectrum(w, angle + apart) < flank
+
+
+@kernel
+def rings(w: Whitener, centre: float, reach: float) -> bool:
+    """The same for any angle within `reach` of `centre`."""
     restart(w)
-    for i in range(1, _ANGLES if w.noise.order > 1 else 0):
+    for i in range(1, _ANGLES if w.noise.order else 0):
         place = 2.0 * i / _ANGLES - 1.0
         angle = math.pi * place * abs(place)  # closer together near 0 Hz
-        if (angle > 0.0 or not w.frame.real) and abs(wrap(angle - centre)) <= reach:
-            flank, apart = _spectrum(w, angle) / _RESONANT, min(_FLANK * abs(angle), 0.5)
-            if _spectrum(w, angle - apart) < flank and _spectrum(w, angle + apart) < flank:
-                return True
+        inside = (angle > 0.0 or not w.frame.real) and abs(wrap(angle - centre)) <= reach
+        if inside and rings_at(w, angle):
+            return True
     return False

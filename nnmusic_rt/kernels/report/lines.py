@@ -6,8 +6,21 @@ import numpy as np
 
 from ..algebra.vectors import add_scaled, clear, energy, spread
 from ..fit.descent import variance_of
-from ..fit.model import AXIS, PAIR, is_exact, level, term_energy, variance, write_innovations
+from ..fit.model import (
+    AXIS,
+    PAIR,
+    STALE,
+    is_exact,
+    level,
+    term_energy,
+    variance,
+    write_innovations,
+    write_residuals,
+)
 from ..machine import Space, Table, abs2, kernel
+from ..noise.estimation import NoiseEstimator, fit_predictor
+from ..noise.model import is_white, make_white
+from ..noise.whitening import restart, spectrum
 from ..plan import Plan
 from ..select.order import Order, bar, is_inexact, threshold
 from .check import add_mode
@@ -171,3 +184,22 @@ def find_lines(lines: Lines, crowded: bool) -> None:
             least = max(least, order.thresholds[0] * lines.noise[i])
         lines.margin[i] = lines.gain[i] / least
         lines.count += lines.gain[i] > least
+
+
+@kernel
+def allow_for_misfit(lines: Lines, estimator: NoiseEstimator) -> None:
+    """A fit that took its residual for white, though it is not, gets the error bars of its colour."""
+    model, noise, error = lines.order.fit.model, lines.order.fit.model.noise, 1.0
+    if not (lines.order.structured and is_white(noise)):
+        return
+    write_residuals(model)
+    fit_predictor(estimator, model.residual, 1.0)
+    model.holds = STALE
+    restart(model.whitener)
+    for m in range(noise.order):
+        error *= 1.0 - abs2(noise.reflection[m])
+    for i in range(lines.count):
+        ratio = max(error * spectrum(model.whitener, lines.s[i].imag), 1.0)
+        for axis in range(2 if lines.poles[i] == 1 else 0):
+            lines.variance[i, axis] *= ratio
+    make_white(noise)

@@ -15,8 +15,8 @@ from ..fit.descent import variance_of
 from ..fit.model import Model, is_exact, raw_rss, term_energy, variance, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
-from ..noise.whitening import has_resonance
-from ..select.order import Order, is_inexact
+from ..noise.whitening import rings
+from ..select.order import INSIDE, Order, is_inexact
 from .envelope import revival, sum_poles
 from .resonance import Resonances, claim, gather, release, strongest_free
 
@@ -197,9 +197,8 @@ def _find_sign(m: Misfit) -> int:
     sure = False
     for k in range(model.modes.count):
         sure |= order.margin[k] > _SURE
-    forced = (
-        share > _LARGE and not sure and has_resonance(model.whitener, order.centre, order.reach)
-    )
+    sure |= order.count[INSIDE] >= order.wanted  # the rest may be lines that have no slot
+    forced = share > _LARGE and not sure and rings(model.whitener, order.centre, order.reach)
     return status.FORCED if forced else status.CONVERGED
 
 

@@ -1,15 +1,39 @@
 """How a fitted frame ended."""
 
 from .. import status
-from ..fit.model import is_exact
+from ..algebra.vectors import TAU
+from ..fit.model import is_exact, raw_rss
 from ..load.frame import FULL
 from ..machine import kernel
+from ..noise.model import is_white
+from ..noise.whitening import rings
+from ..search.maxima import find_peaks
 from ..select.escape import is_clear, is_sparse
-from ..select.order import GUARD, INSIDE, is_starved
-from ..select.pursuit import Pursuit, leaves_a_line
+from ..select.order import GUARD, INSIDE, bar, is_starved
+from ..select.pursuit import Pursuit, leaves_a_line, score_atoms
 from .lines import Lines
 
+_MUCH = 0.5  # of the residual
+_NOTABLE = 0.02  # of the frame's energy: less is a slight imperfection
 _FAINT = 3.0  # a margin under which a line of a sparse frame is as often false as true
+
+
+@kernel
+def _leaves_a_mode(pursuit: Pursuit) -> bool:
+    """Whether one more pole would explain much of what is left, whatever the noise was taken for.
+    One of under two cycles does not count: any drift has those."""
+    order, model, grid = pursuit.order, pursuit.order.fit.model, pursuit.grid
+    if is_white(model.noise):
+        return pursuit.left > max(_MUCH * model.rss, _FAINT * bar(order)) and not is_exact(model)
+    rss = raw_rss(model)
+    if model.noise.order == 0 or rss < _NOTABLE * model.frame.total_energy:
+        return False
+    score_atoms(pursuit, rss)
+    for i in range(find_peaks(grid, 2, _MUCH, order.centre, order.reach)):
+        s = grid.peak[i]
+        if abs(s.imag) * model.frame.length > 2.0 * TAU:
+            return True
+    return False
 
 
 @kernel
@@ -25,8 +49,11 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
     if unfiltered and order.count[GUARD] >= order.guards > 0 and leaves_a_line(pursuit):
         return status.FLOODED
     full = lines.count >= order.wanted or order.count[INSIDE] >= pursuit.slots
-    if not order.fixed and (lines.count > order.wanted or (full and pursuit.left > 0.0)):
+    more = full and (pursuit.left > 0.0 or rings(model.whitener, order.centre, order.reach))
+    if not order.fixed and (lines.count > order.wanted or more):
         return status.MODE_LIMIT
+    if not (order.fixed and full) and _leaves_a_mode(pursuit):
+        return status.LINE_LEFT
     if lines.outside:
         return status.AT_EDGE
     if is_sparse(order) and not is_exact(model) and not is_clear(order):

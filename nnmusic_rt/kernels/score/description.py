@@ -19,7 +19,8 @@ from ..screen.mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample, size_of
 _SLOPE = 3.0  # nats for saying that there is one
 _CUT = 4.0  # and for a lead, besides its length
 # Near 0 Hz a predictor cannot tell its own spectrum, and a random walk holds slow poles that gain
-# several times what white noise's would. So there they pay this many thresholds more.
+# several times what white noise's would. So there they pay this many thresholds more, as does a
+# slow pole that grows, which is far less likely than a drift.
 _WANDERING = 2.0
 _JUMP = 10.0  # for a jump of the baseline and its height, besides its place
 
@@ -61,17 +62,18 @@ def pole_price(score: Score, gain: float) -> float:
 
 @kernel
 def _slope_price(score: Score, unit: float) -> float:
-    """On a frame that has no offset, a line costs what the pole at 0 Hz that it resembles would."""
+    """On a frame that has no offset, its constant costs what a pole at 0 Hz would."""
     model, frame, rise, level = score.model, score.model.frame, 0.0, 0.0
     for i in range(frame.n_live):
         amplitude = model.amplitude[frame.live[i]]
         rise += abs2(amplitude[1]) * frame.length**2 / 12.0
         level += abs2(amplitude[0] + amplitude[1] * (0.5 * frame.length))
     most, unit = model.energy * unit, unit * frame.length
+    count = frame.n_live * nats(frame)
+    slope = _SLOPE + digits(count, min(rise * unit, most)) - count
     if frame.centred:
-        count = frame.n_live * nats(frame)
-        return _SLOPE + digits(count, min(rise * unit, most)) - count
-    return pole_price(score, min((rise + level) * unit, most)) - frame.n_live + 2.0
+        return slope
+    return pole_price(score, min(level * unit, most)) + slope
 
 
 @inline
@@ -91,7 +93,8 @@ def decay_cost(score: Score) -> float:
     cost, unit = nats(frame) * (logs + frame.n_observed), nats(frame) / variance(model)
     for k in range(model.modes.count):
         cost += pole_price(score, min(own_energy(model, k), model.energy) * unit)
-        if model.noise.order and may_be_drift(model, k):
+        rises = is_slow(model, k) and model.modes.s[k].real > 0.0
+        if rises or (model.noise.order and may_be_drift(model, k)):
             cost += _WANDERING * nats(frame) * score.thresholds[frame.n_live - 1]
     if model.baseline == SLOPED:
         cost += _slope_price(score, unit)

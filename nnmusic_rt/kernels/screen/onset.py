@@ -167,6 +167,16 @@ def _stuck_rows(screen: Screen) -> int:
 
 
 @kernel
+def skip_quiet(screen: Screen, raw: Raw) -> None:
+    lead = _find_start(screen)
+    if lead > 0:
+        screen.onset += lead
+        if not screen.examined:
+            examine(screen, raw, False)
+        reload(screen, raw)
+
+
+@kernel
 def propose_screening(screen: Screen, raw: Raw, closely: bool) -> bool:
     """Load the frame without what looks spoiled or quiet before there is a model. True if anything
     does. Look `closely` if no review will follow."""
@@ -176,10 +186,5 @@ def propose_screening(screen: Screen, raw: Raw, closely: bool) -> bool:
     if (repeats or spiky) and examine(screen, raw, spiky):
         screen.onset = _stuck_rows(screen)
         reload(screen, raw)
-    lead = _find_start(screen)
-    if lead > 0:
-        screen.onset += lead
-        if not screen.examined:
-            examine(screen, raw, False)
-        reload(screen, raw)
+    skip_quiet(screen, raw)
     return screen.onset > 0 or screen.rejected > 0

@@ -5,7 +5,7 @@ such poles, and a pole that looks like a lead has other onsets proposed.
 """
 
 from ..algebra.vectors import TAU, wrap
-from ..fit.model import Model, is_exact, is_slow, own_energy, remove
+from ..fit.model import Model, is_exact, is_slow, own_energy, remove, variance
 from ..fit.varpro import evaluate
 from ..machine import Space, inline, kernel
 from .mask import Screen
@@ -21,6 +21,7 @@ _LOW = 20.0  # cycles in the frame, under which a pole may be part of a jump
 _SOUND = 0.3  # of the energy: the most that poles worth keeping leave
 _MISSED = 0.05  # of the energy: a line with less hides only small faults
 _PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
+_FAINT, _SIDEBANDS = 200.0, 3.0  # a pole of so few variances, within so many bins of another
 _NESTED = 2.0  # times its decay, within which a pole can shape the start of another, or of 0 Hz
 
 
@@ -115,16 +116,19 @@ def is_incomplete(model: Model) -> bool:
 
 
 @kernel
-def lead_like(model: Model) -> int:
-    """The fastest pole that may only shape the frame's start, or -1. Such a pole grows, lives for
-    a few samples, or has another pole or 0 Hz within its line."""
-    s, length, found = model.modes.s, model.frame.length, -1
+def lead_like(model: Model) -> tuple[int, int]:
+    """The fastest pole that may only shape the frame's start, or -1; and their count. Such a
+    pole grows, lives for a few samples, or has another pole or 0 Hz within its line."""
+    s, length, found, count = model.modes.s, model.frame.length, -1, 0
     for k in range(0 if is_exact(model) else model.modes.count):
         reach = _NESTED * abs(s[k].real)
         doubted = _is_fast(model, k) or s[k].real * length > 1.0 or model.inflation[k] > _PROPPED
         doubted |= abs(s[k].imag) < reach and reach * length > _EARLY
+        if model.gain[k] < _FAINT * variance(model):
+            reach = max(reach, _SIDEBANDS * TAU / length)
         for j in range(model.modes.count):
             doubted |= j != k and abs(wrap(s[k].imag - s[j].imag)) < reach
         if doubted and (found < 0 or abs(s[k].real) > abs(s[found].real)):
             found = k
-    return found
+        count += doubted
+    return found, count

@@ -14,6 +14,7 @@ from .triage import longest_run
 _PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's share of a sine
 _SPIKE = 5.0  # standard deviations
 FREQUENT = 0.02  # the share of spikes from which they are expected anywhere
+_RIFE = 0.07  # and from which they spoil a first fit even where the signal is louder
 _LEAST_LIKELY, _MOST_LIKELY = 1.7, 5.0  # median sizes, between which such spikes are cut off
 _LEAST_SEEN = 16  # samples of a block, for its scale to be known
 _PROBES = 21  # samples whose median is a channel's level
@@ -202,9 +203,9 @@ def _flag_spikes(screen: Screen, n: int) -> None:
         screen.sizes[t] = size_of(screen.row[t] - level)
         highest = max(highest, screen.sizes[t])
     spoiled = _flag_large(screen, n, highest)
-    if spoiled > FREQUENT:
+    if spoiled > _RIFE:
         _flag_likely(screen, n, highest, spoiled)
-        screen.peppered = True
+    screen.peppered |= spoiled > FREQUENT
 
 
 @kernel

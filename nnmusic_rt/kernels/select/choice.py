@@ -10,30 +10,16 @@ import math
 import numpy as np
 
 from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull
-from ..fit.model import (
-    SLOPED,
-    STALE,
-    Model,
-    ModeList,
-    append_pole,
-    copy_modes,
-    freedom,
-    is_drowned,
-    is_exact,
-    is_slow,
-    remove,
-    write_innovations,
-    write_residuals,
-)
-from ..fit.varpro import evaluate
+from ..fit.model import SLOPED, Model, ModeList, append_pole, copy_modes, freedom, is_slow, remove
 from ..fit.weights import equalise
 from ..load.frame import Frame
 from ..machine import Space, Table, kernel
-from ..noise.estimation import NoiseEstimator, fit_levels, fit_predictor
-from ..noise.model import Noise, copy_noise, is_white, make_steady, make_white
+from ..noise.estimation import NoiseEstimator
+from ..noise.model import Noise, copy_noise, is_white, make_white
 from ..plan import Plan
 from ..score.description import Score, decay_cost, may_be_drift
 from .aliases import fold_into_band, is_ambiguous
+from .colour import fit_noise, may_hide_lines
 from .elimination import eliminate_poles
 from .escape import escape, has_many_holes, is_sparse
 from .lookalikes import find_lookalikes
@@ -65,7 +51,7 @@ class Chooser(Space):
         model = self.order.fit.model
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
-        self.trace, self.traced = Table(np.float64, 9000, 9), 0  # TRACE
+        self.trace, self.traced = Table(np.float32, 200, 8 + 1, padded=False), 0  # TRACE
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
         self.best = Choice(model.capacity)
         self.trial = ModeList(model.capacity)
@@ -76,7 +62,7 @@ class Chooser(Space):
 
 @kernel  # TRACE
 def trace(c, tag, cost, a, b):  # TRACE
-    m, row = c.order.fit.model, c.trace[c.traced % 9000]  # TRACE
+    m, row = c.order.fit.model, c.trace[c.traced % 200]  # TRACE
     row[0], row[1], row[2], row[3] = tag, cost, m.modes.count, m.noise.order  # TRACE
     row[4], row[5], row[6] = m.noise.steps, m.baseline, c.order.fit.steps  # TRACE
     row[7], row[8], c.traced = a, b, c.traced + 1  # TRACE
@@ -112,7 +98,6 @@ def recall(c: Chooser, choice: Choice) -> None:
 def _keep(c: Chooser) -> bool:
     """Whether the evaluated model is the best so far, which it then becomes."""
     cost = decay_cost(c.score)
-    trace(c, 1.0, cost, 0.0, 0.0)  # TRACE
     if not cost < c.best.cost:
         return False
     gained = c.best.cost - cost
@@ -121,29 +106,12 @@ def _keep(c: Chooser) -> bool:
 
 
 @kernel
-def fit_noise(c: Chooser) -> None:
-    """Give an evaluated model the noise that its residual suggests. It is left evaluated."""
-    model = c.order.fit.model
-    if not c.adapts or (is_exact(model) and is_white(model.noise)):
-        return
-    independent = c.order.channels / model.frame.n_live if not is_white(model.noise) else 1.0
-    write_residuals(model)
-    fit_predictor(c.estimator, model.residual, independent)
-    make_steady(model.noise)
-    model.holds = STALE
-    write_innovations(model)
-    fit_levels(c.estimator, model.residual, independent)
-    evaluate(model)
-    c.order.heard = 0.0
-
-
-@kernel
 def _adapt(c: Chooser) -> None:
     """Fit the noise and the poles in turn, and drop those that no longer pay."""
     order, cost = c.order, math.inf
     be_lenient(order, False)
     for _ in range(_ROUNDS):
-        fit_noise(c)
+        fit_noise(c.order, c.estimator)
         descend(order.fit, ROUGHLY)
         weigh(order)
         prune(order, 1.0, c.pursuit.slots)
@@ -192,14 +160,16 @@ def _try_slope(c: Chooser) -> None:
 
 
 @kernel
-def _pays_in_any_noise(c: Chooser) -> bool:
-    """Whether a white model is the best so far once it has its own noise. It is left as it was."""
-    fit_noise(c)
-    pays = _keep(c)
-    if not is_white(c.order.fit.model.noise):
-        make_white(c.order.fit.model.noise)
+def _score_in_own_noise(c: Chooser) -> tuple[bool, bool]:
+    """Whether a white model is the best so far once it has its own noise, and whether that noise
+    may hide lines. The model is left as it was."""
+    model = c.order.fit.model
+    fit_noise(c.order, c.estimator)
+    pays, hides = _keep(c), may_hide_lines(model)
+    if not is_white(model.noise):
+        make_white(model.noise)
         update(c.order, STAY)
-    return pays
+    return pays, hides
 
 
 @kernel
@@ -208,8 +178,9 @@ def _grow_in_white(c: Chooser) -> bool:
     order, pursuit, model, idle, rss = c.order, c.pursuit, c.order.fit.model, 0, math.inf
     for search in range(pursuit.searches + 1):
         if c.adapts and order.structured and not is_sparse(order):
-            idle = 0 if _pays_in_any_noise(c) or model.rss < _COLLAPSE * rss else idle + 1
-            if idle == _PATIENCE:
+            pays, hides = _score_in_own_noise(c)
+            idle = 0 if pays or model.rss < _COLLAPSE * rss else idle + 1
+            if idle >= _PATIENCE * (3 if hides else 1):
                 return False
         rss = model.rss
         if not add_poles(pursuit, False, search < pursuit.searches):
@@ -362,31 +333,33 @@ def choose(c: Chooser, adapted: bool) -> None:
     looks.count, looks.budget = 0, (fit.budget - fit.steps) // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
+    c.best.cost = math.inf
     if adapted:
-        c.best.cost = math.inf
         _adapt(c)
         _keep(c)
         if c.best.cost < math.inf:
             _regrow(c)
             recall(c, c.best)
-        if not (is_white(model.noise) or is_drowned(model)):
+        if not (is_white(model.noise) or may_hide_lines(model)):
             return
         make_white(model.noise)
         update(order, ROUGHLY)
-    if not (order.structured or order.channels < model.frame.n_live or has_many_holes(model.frame)):
+    elif not (
+        order.structured or order.channels < model.frame.n_live or has_many_holes(model.frame)
+    ):
         _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
     for left in range(_ROUNDS - 1, -1, -1):
-        c.best.cost = math.inf
         finished = _search_in_white(c)
         if c.adapts and not (finished and _is_plain(c)):
             if finished and order.structured:
-                _pays_in_any_noise(c)
+                _score_in_own_noise(c)
             _keep(c)
             if c.best.cost < math.inf:
                 _search_in_any_noise(c)
         fold_into_band(order)
         if not (left and _reweigh(c)):
             return
+        c.best.cost = math.inf
         if not is_white(model.noise):
             make_white(model.noise)
             update(order, ROUGHLY)

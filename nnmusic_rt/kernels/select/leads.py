@@ -20,6 +20,8 @@ _EXTRAPOLATED = 50.0  # e-foldings, past which a decay says nothing of its lead
 _SHORTEST = 8  # samples. A shorter lead is a burst
 _STEPS = 12  # of the fit, for each model
 _WINDOW = 8  # the power is compared over this share of the frame, on either side of the onset
+_DWARFS = 100.0  # times the power at the decay's start: such a lead is the signal itself
+NO_DECAY = 1e300  # the cost of a lead that leads to nothing
 _STRUCK = 2.0  # a rise in that power which is a strike
 
 
@@ -129,11 +131,18 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
     fit, model, frame = c.order.fit, c.order.fit.model, screen.frame
     rows = min(screen.onset, frame.size // _WINDOW, frame.length)
     after, lowest, highest = _power(frame, 0, rows), fit.lowest, fit.highest
+    loudest = max(
+        after, _power(frame, 0, min(LEAST_LENGTH, frame.length)), frame.total_energy / frame.length
+    )
+    whole = frame.total_energy
     note_decay(leads.decay, model)
     load_lead(screen, raw)
     leads.explained = True
     if frame.n_observed == 0:
         return 0.0
+    if _power(frame, 0, frame.length) > _DWARFS * (loudest + whole / frame.length):
+        leads.explained = False
+        return NO_DECAY
     make_steady(model.noise)
     model.baseline, model.modes.count = max(model.baseline, 1), 0
     best = _try(leads, math.inf)

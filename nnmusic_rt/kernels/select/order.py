@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..algebra.vectors import coherence, wrap
 from ..fit.descent import ROUGHLY, STAY, Fit, refit
 from ..fit.model import (
+    SLOPED,
     Model,
     ModeList,
     copy_modes,
     freedom,
     is_exact,
+    is_slow,
     own_energy,
     remove,
+    term_energy,
     unexplained,
     write_first_innovations,
 )
@@ -31,6 +34,7 @@ INSIDE, GUARD = 0, 1
 ENTANGLED = 2.0  # a variance inflation past which a pole shares its work with another
 # A predictor follows a steep spectrum to within about 3 dB, and the bar must allow for that.
 _ESTIMATED = 2.0
+_CANCELLED = 100.0  # times the frame's energy, in a term that the baseline takes back
 _STALE = 0.02  # the change in the rss that calls for a new look at the residual
 # A pole that is not reported needs no test. It stays if it spares the others this share of the rss.
 _NUISANCE = 0.1
@@ -136,6 +140,13 @@ def _cancels_a_guard(order: Order, k: int) -> bool:
     return found
 
 
+@inline
+def _bends_the_baseline(model: Model, k: int) -> bool:
+    """Whether pole k is no more than the next term of the baseline's series. It has no limit to
+    converge to, and what it fits is left to the noise."""
+    return is_slow(model, k) and term_energy(model, k) > _CANCELLED * model.frame.total_energy
+
+
 @kernel
 def _listen(order: Order) -> None:
     model, frame = order.fit.model, order.fit.model.frame
@@ -164,6 +175,8 @@ def weigh(order: Order) -> None:
         needed = least
         if not inside:  # it was picked from the whole spectrum
             needed = min(least * order.widening, max(least, _NUISANCE * model.rss))
+        if model.baseline == SLOPED and _bends_the_baseline(model, k):
+            needed = math.inf
         order.margin[k], order.role[k] = model.gain[k] / needed, INSIDE if inside else GUARD
         order.count[order.role[k]] += 1
 

@@ -72,15 +72,14 @@ class Pursuit(Space):
 
 
 @kernel
-def scan(pursuit: Pursuit) -> None:
-    """Score each atom by the share of the rss that it would explain."""
+def score_atoms(pursuit: Pursuit, rss: float) -> None:
+    """Score each atom by the share that it would explain of the model's `residual`, of this rss."""
     model, grid = pursuit.order.fit.model, pursuit.grid
     frame = model.frame
-    gain = math.sqrt((2.0 if frame.real else 1.0) / model.rss)  # a pair explains twice as much
+    gain = math.sqrt((2.0 if frame.real else 1.0) / rss)  # a pair explains twice as much
     charge(frame, grid.cells * (3.0 + 2.0 * frame.n_live))
     resize(grid, frame.length)
     reset(grid)
-    write_innovations(model)
     if frame.pattern == SHARED:
         restrict(grid, frame.mask[frame.live[0]])
     if pursuit.lags.pays and frame.pattern != SCATTERED:
@@ -92,13 +91,19 @@ def scan(pursuit: Pursuit) -> None:
         add_row(grid, model.residual[frame.live[i]], gain)
 
 
+@inline
+def _scan(pursuit: Pursuit) -> None:
+    write_innovations(pursuit.order.fit.model)
+    score_atoms(pursuit, pursuit.order.fit.model.rss)
+
+
 @kernel
 def leaves_a_line(pursuit: Pursuit) -> bool:
     """Whether the residual holds a peak that white noise would not make, in the band or outside."""
     order, model = pursuit.order, pursuit.order.fit.model
     if is_exact(model):
         return False
-    scan(pursuit)
+    _scan(pursuit)
     least = order.widening * bar(order) / model.rss
     return find_peaks(pursuit.grid, 1, least, 0.0, math.pi) > 0
 
@@ -207,7 +212,7 @@ def _propose(pursuit: Pursuit, bold: bool, slots: int) -> bool:
     pursuit.left, pursuit.seen = 0.0, 0
     if is_exact(model) or (order.fixed and order.guards == 0 and model.rss < rival):
         return False
-    scan(pursuit)
+    _scan(pursuit)
     if order.guards > 0:
         room, least = order.guards - order.count[GUARD], 0.0
         if room <= 0:  # one that matters clearly more may displace the weakest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nnmusic_rt.kernels.fit.varpro import AXIS, PAIR, SINGLE
+from nnmusic_rt.kernels.fit.model import AXIS, PAIR, SINGLE
 
 from ..support import atoms, gaussian
 

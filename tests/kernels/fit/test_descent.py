@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from nnmusic_rt.kernels.fit.descent import FULLY, Fit, refit
-from nnmusic_rt.kernels.fit.varpro import Model
+from nnmusic_rt.kernels.fit.model import Model
 
 from ..support import assert_close, exponents, fill_frame, frame_for, gaussian, run, with_holes
 from .projection import project, rss, set_modes, signal

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from nnmusic_rt.kernels.fit.varpro import Model, evaluate, write_residual
+from nnmusic_rt.kernels.fit.model import Model, write_residual
+from nnmusic_rt.kernels.fit.varpro import evaluate
 
 from ..support import assert_close, atoms, exponents, fill_frame, frame_for, run, with_holes
 from .projection import columns, project, rss, set_modes, signal

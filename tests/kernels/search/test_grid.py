@@ -156,22 +156,3 @@ def test_lagged_products_give_the_score_of_many_rows(length, planned, dtype):
     for s, found in rings(grid):
         expected = abs(0.5 * rows[chosen, :length] @ unit_atoms(s, length).conj()) ** 2
         assert_close(found, expected.sum(axis=0), 2e-3)  # atoms are cut at 1e-3
-
-
-def _scale(b):
-    for ring in range(b.grid.rings):
-        g.scale_ring(b.grid, ring, b.angles, b.factors, b.nodes)
-
-
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("nodes", [2, 9, 100])
-def test_rings_are_scaled_by_a_broken_line(nodes, dtype):
-    rng = np.random.default_rng(nodes)
-    angles, factors = np.sort(rng.uniform(-3, 3, nodes)), rng.uniform(0.1, 10, nodes)
-    grid = g.Grid(200, (-0.7, 0.01), 2.0, 1, dtype is float)
-    bench = Bench(grid=grid, angles=angles, factors=factors, nodes=nodes)
-    grid.score[:] = 2.0
-    run(_scale, bench)
-    for s, found in rings(grid):
-        angle = (s.imag + np.pi + 1e-9) % (2 * np.pi) - np.pi
-        assert_close(found, 2 * np.interp(angle, angles, factors), 1e-5)

@@ -1,0 +1,81 @@
+"""Proposing a noise for a model, and doubting it: a predictor can also stand in for lines."""
+
+import math
+
+from ..algebra.vectors import energy
+from ..fit.model import (
+    STALE,
+    Model,
+    is_exact,
+    raw_rss,
+    term_energy,
+    write_innovations,
+    write_residuals,
+)
+from ..fit.varpro import evaluate
+from ..machine import LANES, kernel
+from ..noise.estimation import NoiseEstimator, fit_levels, fit_predictor
+from ..noise.model import is_white, make_steady, make_white
+from ..noise.whitening import restart, rings, rings_at
+from .order import Order
+
+_DROWNED = 0.25  # of the frame's energy: noise with more may be the signal itself
+_NOTABLE = 0.01  # and noise with more, if it peaks at the strongest line, is that line's shape
+
+
+@kernel
+def _is_line_shape(model: Model, share: float) -> bool:
+    if share < _NOTABLE or model.noise.order == 0 or model.modes.count == 0:
+        return False
+    restart(model.whitener)
+    return rings_at(model.whitener, model.modes.s[_strongest(model)].imag)
+
+
+@kernel
+def _strongest(model: Model) -> int:
+    found, most = 0, 0.0
+    for k in range(model.modes.count):
+        own = term_energy(model, k)
+        found, most = (k, own) if own > most else (found, most)
+    return found
+
+
+@kernel
+def fit_noise(order: Order, estimator: NoiseEstimator) -> None:
+    """Give an evaluated model the noise that its residual suggests. It is left evaluated."""
+    model, noise, white = order.fit.model, order.fit.model.noise, is_white(order.fit.model.noise)
+    if is_exact(model) and white:
+        return
+    independent = 1.0 if white else order.channels / model.frame.n_live
+    share = raw_rss(model) / model.frame.total_energy
+    write_residuals(model)
+    fit_predictor(estimator, model.residual, independent)
+    if _is_line_shape(model, share):
+        make_white(noise)
+    make_steady(noise)
+    model.holds = STALE
+    write_innovations(model)
+    fit_levels(estimator, model.residual, independent)
+    evaluate(model)
+    order.heard = 0.0
+
+
+@kernel
+def may_hide_lines(model: Model) -> bool:
+    """Whether the noise is like lines that are not yet fitted: its colour fades, or rings, or holds
+    much of the frame."""
+    noise = model.noise
+    if noise.order == 0:
+        return False
+    drowned = raw_rss(model) > _DROWNED * model.frame.total_energy
+    return noise.steps > 0 or drowned or rings(model.whitener, 0.0, math.pi)
+
+
+@kernel
+def leaves_decays(model: Model) -> bool:
+    """Whether the residual is coloured and lies mostly in the frame's first quarter."""
+    frame, early = model.frame, 0.0
+    whole = raw_rss(model) if model.noise.order else math.inf
+    for i in range(frame.n_live if model.noise.order else 0):
+        early += energy(model.residual[frame.live[i]], frame.length // 4 & -LANES)
+    return early > 0.5 * whole
