@@ -36,7 +36,7 @@ from .screen.pilot import drop_doubted, is_incomplete, is_sound, lead_like, may_
 from .screen.review import REFIT, RESEED, SETTLED, Review, has_outliers, review_frame
 from .screen.suspects import examine
 from .select.choice import Choice, Chooser, choose, copy_choice, recall, remember, trace
-from .select.colour import leaves_decays, may_hide_lines
+from .select.colour import is_misfit, may_hide_lines
 from .select.elimination import eliminate_poles
 from .select.escape import escape, is_sparse
 from .select.leads import NO_DECAY, Leads, explain_lead
@@ -53,9 +53,10 @@ _LATER = 4  # marches from behind a doubtful pole
 _ROW = 3  # doubtful poles that suggest a long lead
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 _ANCHOR = 0.75  # of the frame: the latest onset that is sought
-_FIRST, _EACH, _ALL = 0.5, 0.06, 0.85  # of the fit's steps: for the first onset, another, and all
-# The work after which no further onset is proposed: for any frame, and for each of its samples.
-_WORK, _WORK_A_SAMPLE = 2e7, 6e3
+_FIRST, _EACH, _ALL = 0.35, 0.06, 0.75  # of the fit's steps: for the first onset, another, and all
+# The work after which no further onset is proposed: for a frame of no size, and as much again for
+# one of so many samples. It grows as their root, since a long frame has few steps to spare.
+_WORK, _SAMPLES = 4e7, 500
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 
 
@@ -79,7 +80,9 @@ class Fitter(Space):
         self.lines = Lines(self.order, plan, unfitted=False)
         self.misfit = Misfit(self.order, self.lines.resonances, plan.screen or plan.colour)
         self.max_steps = plan.fit_steps
-        self.allowance = _WORK + _WORK_A_SAMPLE * screen.frame.size * screen.frame.channels
+        self.allowance = _WORK * (
+            1.0 + math.sqrt(screen.frame.size * screen.frame.channels / _SAMPLES)
+        )
         self.whole = True  # or only the screening is wanted, for a band's filter
         self.adapted = False  # the poles at hand were chosen in coloured or unsteady noise
         self.cost = 0.0  # of the last explanation that was scored
@@ -189,7 +192,8 @@ def _settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
 def _settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
     """False if there are too few samples from there on, or too few steps left."""
     fit = f.order.fit
-    if fit.steps >= _ALL * f.max_steps > 0 or f.screen.frame.work >= f.allowance:
+    winning = f.best.screening.onset == f.screen.onset > onset  # a march is not left half way
+    if fit.steps >= _ALL * f.max_steps > 0 or f.screen.frame.work >= f.allowance * (1 + winning):
         return False
     fit.allowance = f.screen.frame.work + 2.0 * _EACH * f.allowance
     fit.budget = min(fit.steps + int(_EACH * f.max_steps), f.max_steps)
@@ -203,11 +207,11 @@ def _settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
 @kernel
 def _fits(f: Fitter) -> bool:
     """Whether the decay leaves only noise, and none that a lead could pass for."""
-    model, noise = f.order.fit.model, f.order.fit.model.noise
+    noise = f.order.fit.model.noise
     for j in range(1, noise.steps):
         if noise.weight[j] > _SUDDEN * noise.weight[j - 1]:
             return False
-    return not (f.order.structured or may_hide_lines(model))
+    return not is_misfit(f.order)
 
 
 @inline
@@ -347,7 +351,7 @@ def _polish(f: Fitter) -> None:
     """Converge, with no more poles than `n_modes`. Those are the strongest in white noise."""
     order, fit, model = f.order, f.order.fit, f.order.fit.model
     spare = order.wanted - order.count[INSIDE]
-    if order.fixed and (spare < 0 or (spare > 0 and leaves_decays(model))):
+    if order.fixed and (spare < 0 or (spare > 0 and may_hide_lines(model))):
         make_white(model.noise)
         model.baseline = model.baseline if spare < 0 else int(model.frame.centred)
         update(order, ROUGHLY)

@@ -252,3 +252,12 @@ def raw_rss(model: Model) -> float:
     for i in range(model.frame.n_live):
         rss += energy(model.residual[model.frame.live[i]], model.frame.length)
     return rss
+
+
+@kernel
+def strongest(model: Model) -> int:
+    found, most = 0, 0.0
+    for k in range(model.modes.count):
+        own = term_energy(model, k)
+        found, most = (k, own) if own > most else (found, most)
+    return found

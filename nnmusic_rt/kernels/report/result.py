@@ -179,6 +179,12 @@ def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) ->
         if report.zoomed:
             report.scale[n] /= wide.gain[n]
     count = _sort(report, lines)
+    if (
+        code == status.CONVERGED
+        and lines.count > count
+        and report.standing.grade[lines.rank[count]] != REST
+    ):
+        code = status.MODE_LIMIT
     out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = count, code, order.fit.steps
     out[record.ONSET] = out[record.REJECTED] = 0.0
     for i in range(count):

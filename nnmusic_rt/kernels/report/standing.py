@@ -13,6 +13,7 @@ from ..fit.model import AXIS, PAIR
 from ..load.zoom import Zoom, widen
 from ..machine import Space, Table, abs2, inline, kernel
 from ..screen.mask import ASIDE, Raw, Screen, sample
+from ..select.colour import is_misfit
 from ..select.order import is_inexact
 from .lines import Lines
 
@@ -119,7 +120,7 @@ def grade_lines(t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool
     """Fill `grade` and `steady`, and rank the lines by grade and then by gain. Unless the frame is
     `trusted`, none stands."""
     order, main, rate = lines.order, 0, 1.0 / t.zoom.step if zoomed else 1.0
-    inexact = is_inexact(order) or lines.crowded
+    inexact = lines.crowded or is_misfit(order)
     for k in range(lines.count):
         t.s[k], t.steady[k] = widen(t.zoom, lines.s[k]) if zoomed else lines.s[k], 0
         t.error[k] = (
@@ -139,7 +140,7 @@ def grade_lines(t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool
                 t.s[k].real < 2.0 * t.error[k].real or t.steady[k] > 0
             )
         if k != main and stands:
-            suspect = inexact or t.screen.onset > 0
+            suspect = inexact or is_inexact(order) or t.screen.onset > 0
             stands = not (_is_transient(t, k, main, suspect) or _is_satellite(t, lines, k, inexact))
         t.grade[k], place = (TONE if t.steady[k] else RINGING) if stands else REST, k
         while place > 0 and _precedes(t, lines, k, lines.rank[place - 1]):

@@ -50,7 +50,7 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
         return status.FLOODED
     full = lines.count >= order.wanted or order.count[INSIDE] >= pursuit.slots
     more = full and (pursuit.left > 0.0 or rings(model.whitener, order.centre, order.reach))
-    if not order.fixed and (lines.count > order.wanted or more):
+    if not order.fixed and more:
         return status.MODE_LIMIT
     if not (order.fixed and full) and _leaves_a_mode(pursuit):
         return status.LINE_LEFT

@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from ..algebra.vectors import TAU
-from ..fit.model import SLOPED, Model, is_slow, own_energy, variance
+from ..fit.model import SLOPED, Model, is_slow, raw_rss, variance
 from ..load.frame import Frame
 from ..machine import Space, Table, abs2, inline, kernel
+from ..noise.whitening import rings, spectrum
 from ..screen.mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample, size_of
 
 _SLOPE = 3.0  # nats for saying that there is one
@@ -22,6 +23,10 @@ _CUT = 4.0  # and for a lead, besides its length
 # several times what white noise's would. So there they pay this many thresholds more, as does a
 # slow pole that grows, which is far less likely than a drift.
 _WANDERING = 2.0
+# Thresholds, for saying that the frame is mostly noise that rings. A few cycles of one decay are
+# about as likely so, and are the likelier thing to be given.
+_FORCED = 4.0
+_RISE = 64.0  # cycles in the frame, from which such noise rises by 6 dB or more
 _JUMP = 10.0  # for a jump of the baseline and its height, besides its place
 
 
@@ -76,11 +81,27 @@ def _slope_price(score: Score, unit: float) -> float:
     return pole_price(score, min(level * unit, most)) + slope
 
 
+@kernel
+def wanders(model: Model) -> bool:
+    """Whether the evaluated model's noise rises towards 0 Hz, as a random walk's does."""
+    if model.noise.order == 0:
+        return False
+    cycle = TAU / model.frame.length
+    return spectrum(model.whitener, 0.0) > 4.0 * spectrum(model.whitener, min(_RISE * cycle, 1.5))
+
+
 @inline
-def may_be_drift(model: Model, k: int) -> bool:
-    """Whether mode k is slow, or in coloured noise makes under a cycle and a half."""
+def may_be_drift(model: Model, k: int, wandering: bool) -> bool:
+    """Whether mode k is slow, or in such noise makes under a cycle and a half."""
     low = abs2(model.modes.s[k]) * model.frame.length**2 < (1.5 * TAU) ** 2
-    return low if model.noise.order else is_slow(model, k)
+    return low if wandering else is_slow(model, k)
+
+
+@inline
+def _is_forced(model: Model) -> bool:
+    if model.noise.order == 0 or raw_rss(model) < 0.5 * model.frame.total_energy:
+        return False
+    return rings(model.whitener, 0.0, math.pi)
 
 
 @kernel
@@ -91,11 +112,15 @@ def decay_cost(score: Score) -> float:
     for i in range(frame.n_live):
         logs -= 2.0 * frame.observed[frame.live[i]] * math.log(frame.gain[frame.live[i]])
     cost, unit = nats(frame) * (logs + frame.n_observed), nats(frame) / variance(model)
+    wandering = wanders(model)
     for k in range(model.modes.count):
-        cost += pole_price(score, min(own_energy(model, k), model.energy) * unit)
+        loudness = model.gain[k] * math.sqrt(max(model.inflation[k], 1.0))  # between own and gain
+        cost += pole_price(score, min(loudness, model.energy) * unit)
         rises = is_slow(model, k) and model.modes.s[k].real > 0.0
-        if rises or (model.noise.order and may_be_drift(model, k)):
+        if rises or (wandering and may_be_drift(model, k, True)):
             cost += _WANDERING * nats(frame) * score.thresholds[frame.n_live - 1]
+    if _is_forced(model):
+        cost += _FORCED * nats(frame) * score.thresholds[0]
     if model.baseline == SLOPED:
         cost += _slope_price(score, unit)
     return cost + model.noise.colour_price + model.noise.level_price if model.dof > 0 else math.inf

@@ -29,14 +29,14 @@ class Decay(Space):
         self.slope = Table(np.complex128, channels)
         self.first = Table(np.complex128, channels)  # the model's value
         self.steady = Table(np.int64, model.capacity)  # its decay is within its error of 0
-        self.variance = 0.0
+        self.variance, self.power = 0.0, 0.0  # of the noise, and of the modes in all channels
 
 
 @kernel
 def note_decay(decay: Decay, model: Model) -> None:
     frame = model.frame
     copy_modes(model.modes, decay.modes)
-    decay.variance = variance(model)
+    decay.variance, decay.power = variance(model), 0.0
     for k in range(model.modes.count):
         log_r = model.modes.s[k].real
         fall = (
@@ -53,6 +53,7 @@ def note_decay(decay: Decay, model: Model) -> None:
         for k in range(model.modes.count):
             term = model.amplitude[n, model.column[k]] * model.atoms.twice[model.column[k]]
             decay.amplitude[n, k] = term
+            decay.power += abs2(term) / model.atoms.twice[model.column[k]]
             decay.first[n] += complex(term.real, 0.0) if frame.real else term
 
 
@@ -136,6 +137,8 @@ def lead_cost(score: Score, decay: Decay, fitted: bool) -> float:
     if not fitted:
         return cost
     cost += _baseline_price(decay, model, nats(frame) / decay.variance)
+    if model.modes.count:  # or it would pay to cut any close lines in two, with fewer on each side
+        cost += nats(frame) * score.thresholds[0]
     unit = nats(frame) / max(decay.variance, variance(model))
     for k in range(model.modes.count):
         gain = min(own_energy(model, k), model.energy) * unit

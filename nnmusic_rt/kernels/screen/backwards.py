@@ -4,11 +4,13 @@ Each earlier row earns a credit, less its squared error in variances, and the on
 sum is highest. That is Page's test, run backwards.
 """
 
+import math
+
 import numpy as np
 
 from ..algebra.vectors import clear, energy, pole, whole
 from ..fit.gram import flushed
-from ..fit.model import SLOPED, Model, write_residuals
+from ..fit.model import SLOPED, Model, strongest, write_residuals
 from ..load.frame import charge
 from ..machine import LANES, Space, Table, abs2, head, inline, kernel, load, splat, store, total
 from .mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample
@@ -22,7 +24,7 @@ _OUTLIER = 25.0  # the most that one sample can lose
 _HOPELESS = 200.0  # the loss at which the run stops
 _VISIBLE = 1000.0  # variances: a mode that has risen by so much can be fitted
 _CORNER = 16.0  # variances that a corner of the envelope must explain
-_ABRUPT = 0.05  # of the decay's first power, the error at an edge that no smooth envelope makes
+_ABRUPT = 0.15  # of the signal's power: an error within half a cycle that no smooth envelope makes
 
 
 class Backwards(Space):
@@ -39,9 +41,9 @@ class Backwards(Space):
 
 
 @kernel
-def _write_variances(b: Backwards) -> float:
-    """Near the onset, where a real decay fits worst. Return the signal's power there, in them."""
-    model, frame, loud = b.model, b.model.frame, 0.0
+def _write_variances(b: Backwards) -> None:
+    """Near the onset, where a real decay fits worst."""
+    model, frame = b.model, b.model.frame
     write_residuals(model)
     rows = whole(min(max(_WINDOW, frame.length // 16), frame.length))
     for i in range(frame.n_live):
@@ -51,8 +53,6 @@ def _write_variances(b: Backwards) -> float:
         near = energy(model.residual[n], rows) / seen
         exact = max(frame.rounding[n], 1e-16 * frame.energy[n] / count)
         b.variance[n] = max(near if near > 1.5 * overall else overall, exact)
-        loud += energy(frame.samples[n], rows) / seen / b.variance[n]
-    return loud / frame.n_live
 
 
 @inline
@@ -72,6 +72,13 @@ def _errors(b: Backwards, raw: Raw, t: int, n: int) -> tuple[complex, complex, c
     if b.screen.flags[n, t] & CLIPPED and (ringing * rest.conjugate()).real > abs2(rest):
         ringing = rest  # it is beyond the rail, as it should be
     return rest - ringing, rest, damping
+
+
+@kernel
+def _half_cycle(model: Model) -> float:
+    """The rows in which an error must show, whatever its phase."""
+    angle = abs(model.modes.s[strongest(model)].imag) if model.modes.count else math.pi
+    return min(max(math.pi / (angle + 1e-9), _EDGE), _WINDOW)
 
 
 @kernel
@@ -101,7 +108,8 @@ def _find_corner(screen: Screen, start: int, stop: int) -> int:
 def run_backwards(b: Backwards, raw: Raw) -> None:
     """From the evaluated model."""
     screen, frame, onset = b.screen, b.model.frame, b.screen.onset
-    loud, edge, risen = _write_variances(b), 0.0, 0.0
+    edge, risen, half_cycle = 0.0, 0.0, _half_cycle(b.model)
+    _write_variances(b)
     strict, best, blunt, most, sharp = 0.0, 0.0, 0.0, 0.0, onset
     b.earliest, b.beyond = onset, 0
     _rewind(b)
@@ -124,7 +132,7 @@ def run_backwards(b: Backwards, raw: Raw) -> None:
                 screen.sizes[t] += (wrong * damping.conjugate()).real / b.variance[n]
                 screen.seen[t] += abs2(damping) / b.variance[n]
                 risen = max(risen + error - _CREDIT, 0.0)
-                edge += (error - _BLUNT) / frame.n_live if t >= onset - _EDGE else 0.0
+                edge += (error - _CREDIT - _ABRUPT * absent) * (t >= onset - half_cycle)
         if strict > best:
             b.earliest, best = t, strict
         if blunt > most and t >= b.earliest - _EDGE:
@@ -135,4 +143,4 @@ def run_backwards(b: Backwards, raw: Raw) -> None:
     if strict > best - _OUTLIER and sharp <= _EDGE and blunt > most - _BLUNT:
         sharp = 0  # a start at 0 needs no stating
     b.corner = _find_corner(screen, b.beyond, onset)
-    b.earliest, b.abrupt = min(sharp, b.earliest), edge > _EDGE * _ABRUPT * loud + _OUTLIER
+    b.earliest, b.abrupt = min(sharp, b.earliest), edge > _OUTLIER * frame.n_live

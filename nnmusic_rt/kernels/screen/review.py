@@ -111,9 +111,9 @@ def _write_errors(review: Review, raw: Raw, n: int) -> None:
         row[t] = complex(value.real * gain, value.imag * gain)
     subtract(model.atoms, review.lasting, row, frame.real, row)
     for t in range(frame.length):
-        if flags[onset + t] & CLIPPED:  # 1 if the model lies between the rail and the mean
+        if flags[onset + t] & CLIPPED:  # how far the model stays short of the rail
             outwards = (sample(screen, raw, onset + t, n) - mean) * gain
-            screen.seen[t] = (row[t] * outwards.conjugate()).real > 0.0
+            screen.seen[t] = (row[t] * outwards.conjugate()).real / (size_of(outwards) + 1e-300)
         screen.sizes[t] = 0.0 if flags[onset + t] & (CLIPPED | STUCK) else size_of(row[t])
 
 
@@ -174,7 +174,7 @@ def _judge_samples(review: Review, n: int) -> None:
 def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> None:
     """Clipped or stuck samples go and return together. Values repeat by nature only in a frame
     without noise, or on a converter that is coarser than its noise. There they return if they are as
-    good as any, which a pilot model is too poor to tell, or if the model stays short of the rail."""
+    good as any, which a pilot model is too poor to tell, or if the model does not pass the rail."""
     screen, frame, flags = review.screen, review.model.frame, review.screen.flags[n]
     error, count, scale, short = 0.0, 1e-9, math.inf, 0.0
     for t in range(start, stop):
@@ -184,10 +184,11 @@ def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> No
                 min(scale, screen.scale[t // BLOCK]),
                 short + (screen.seen[t] if kind == CLIPPED else 0.0),
             )
-    coarse = screen.quantum[n] * frame.gain[n] > scale
+    step = screen.quantum[n] * frame.gain[n]
+    coarse = step > scale
     usual = mean_size(frame.real) * (1.2 * count + 2.0 * math.sqrt(count))
     good = (coarse or is_exact(review.model)) and not review.pilot.rough and error < usual
-    aside = not (good or (coarse and kind == CLIPPED and short > 0.9 * count))
+    aside = not (good or (coarse and kind == CLIPPED and short > -0.5 * step * count))
     for t in range(start, stop):
         if flags[screen.onset + t] & kind:
             _set(review, n, t, aside)

@@ -17,7 +17,7 @@ from ..machine import Space, Table, kernel
 from ..noise.estimation import NoiseEstimator
 from ..noise.model import Noise, copy_noise, is_white, make_white
 from ..plan import Plan
-from ..score.description import Score, decay_cost, may_be_drift
+from ..score.description import Score, decay_cost, may_be_drift, wanders
 from .aliases import fold_into_band, is_ambiguous
 from .colour import fit_noise, may_hide_lines
 from .elimination import eliminate_poles
@@ -136,9 +136,9 @@ def _free_the_edges(c: Chooser) -> bool:
 
 @kernel
 def _drop_slow(model: Model) -> bool:
-    count = model.modes.count
+    count, wandering = model.modes.count, wanders(model)
     for k in range(count - 1, -1, -1):
-        if may_be_drift(model, k):
+        if may_be_drift(model, k, wandering):
             remove(model.modes, k)
     return model.modes.count < count
 
@@ -230,6 +230,7 @@ def _regrow(c: Chooser) -> bool:
     eliminate_poles(c.order, False)
     if c.order.fit.model.modes.count != count:
         _adapt(c)
+    c.best.capped = c.pursuit.capped
     c.best.cost += 0.01 * _SETTLED  # the same model is kept, with what the search found of it
     return _keep(c)
 
@@ -256,7 +257,7 @@ def _toggle_slope(c: Chooser) -> None:
         model.baseline = SLOPED
     elif model.baseline == SLOPED:
         model.baseline = int(model.frame.centred)
-        if model.modes.count < model.capacity and not model.noise.order:
+        if model.modes.count < model.capacity and not wanders(model):
             append_pole(model, complex(-1.0 / model.frame.length, 0.0))
     elif not is_white(model.noise):
         model.baseline = SLOPED
@@ -333,7 +334,7 @@ def choose(c: Chooser, adapted: bool) -> None:
     looks.count, looks.budget = 0, (fit.budget - fit.steps) // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
-    c.best.cost = math.inf
+    c.best.cost, pursuit.capped = math.inf, False
     if adapted:
         _adapt(c)
         _keep(c)

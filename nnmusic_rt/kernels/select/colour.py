@@ -2,18 +2,17 @@
 
 import math
 
-from ..algebra.vectors import energy
 from ..fit.model import (
     STALE,
     Model,
     is_exact,
     raw_rss,
-    term_energy,
+    strongest,
     write_innovations,
     write_residuals,
 )
 from ..fit.varpro import evaluate
-from ..machine import LANES, kernel
+from ..machine import inline, kernel
 from ..noise.estimation import NoiseEstimator, fit_levels, fit_predictor
 from ..noise.model import is_white, make_steady, make_white
 from ..noise.whitening import restart, rings, rings_at
@@ -28,16 +27,7 @@ def _is_line_shape(model: Model, share: float) -> bool:
     if share < _NOTABLE or model.noise.order == 0 or model.modes.count == 0:
         return False
     restart(model.whitener)
-    return rings_at(model.whitener, model.modes.s[_strongest(model)].imag)
-
-
-@kernel
-def _strongest(model: Model) -> int:
-    found, most = 0, 0.0
-    for k in range(model.modes.count):
-        own = term_energy(model, k)
-        found, most = (k, own) if own > most else (found, most)
-    return found
+    return rings_at(model.whitener, model.modes.s[strongest(model)].imag)
 
 
 @kernel
@@ -71,11 +61,7 @@ def may_hide_lines(model: Model) -> bool:
     return noise.steps > 0 or drowned or rings(model.whitener, 0.0, math.pi)
 
 
-@kernel
-def leaves_decays(model: Model) -> bool:
-    """Whether the residual is coloured and lies mostly in the frame's first quarter."""
-    frame, early = model.frame, 0.0
-    whole = raw_rss(model) if model.noise.order else math.inf
-    for i in range(frame.n_live if model.noise.order else 0):
-        early += energy(model.residual[frame.live[i]], frame.length // 4 & -LANES)
-    return early > 0.5 * whole
+@inline
+def is_misfit(order: Order) -> bool:
+    """Whether what the poles leave is more than steady or fading noise."""
+    return order.structured or may_hide_lines(order.fit.model)

@@ -20,7 +20,8 @@ _EXTRAPOLATED = 50.0  # e-foldings, past which a decay says nothing of its lead
 _SHORTEST = 8  # samples. A shorter lead is a burst
 _STEPS = 12  # of the fit, for each model
 _WINDOW = 8  # the power is compared over this share of the frame, on either side of the onset
-_DWARFS = 100.0  # times the power at the decay's start: such a lead is the signal itself
+# A lead with so many times the decay's first power, and more energy, is the signal itself.
+_LOUDER, _DWARFS = 3.0, 100.0  # the second if the decay was struck anew
 NO_DECAY = 1e300  # the cost of a lead that leads to nothing
 _STRUCK = 2.0  # a rise in that power which is a strike
 
@@ -131,16 +132,16 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
     fit, model, frame = c.order.fit, c.order.fit.model, screen.frame
     rows = min(screen.onset, frame.size // _WINDOW, frame.length)
     after, lowest, highest = _power(frame, 0, rows), fit.lowest, fit.highest
-    loudest = max(
-        after, _power(frame, 0, min(LEAST_LENGTH, frame.length)), frame.total_energy / frame.length
-    )
     whole = frame.total_energy
+    usual = max(after, whole / frame.length)
     note_decay(leads.decay, model)
     load_lead(screen, raw)
     leads.explained = True
     if frame.n_observed == 0:
         return 0.0
-    if _power(frame, 0, frame.length) > _DWARFS * (loudest + whole / frame.length):
+    struck = abrupt or after > _STRUCK * _power(frame, frame.length - rows, frame.length)
+    louder = _power(frame, 0, frame.length) / max(usual, leads.decay.power)
+    if louder > (_DWARFS if struck else _LOUDER) and frame.total_energy > whole:
         leads.explained = False
         return NO_DECAY
     make_steady(model.noise)
@@ -149,7 +150,6 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
     best = _predict(leads, _CONTINUED, 0.0, _predict(leads, _HUM, 0.0, best))
     for lag in range(3):
         best = _predict(leads, _DRIVEN, 0.5 * lag, best)
-    struck = abrupt or after > _STRUCK * _power(frame, frame.length - rows, frame.length)
     for way in range(3 if frame.length >= _SHORTEST else 0):
         if leads.explained:
             break
