@@ -18,7 +18,7 @@ from .noise.model import is_white, make_steady, make_white
 from .plan import Plan
 from .report.lines import Lines
 from .report.misfit import Misfit
-from .score.description import cost_but_for_lead
+from .score.description import cost_but_for_lead, wanders
 from .screen.backwards import Backwards, run_backwards
 from .screen.mask import (
     LEAST_LENGTH,
@@ -36,7 +36,7 @@ from .screen.pilot import drop_doubted, is_incomplete, is_sound, lead_like, may_
 from .screen.review import REFIT, RESEED, SETTLED, Review, has_outliers, review_frame
 from .screen.suspects import examine
 from .select.choice import Choice, Chooser, choose, copy_choice, recall, remember, trace
-from .select.colour import is_misfit, may_hide_lines
+from .select.colour import is_misfit
 from .select.elimination import eliminate_poles
 from .select.escape import escape, is_sparse
 from .select.leads import NO_DECAY, Leads, explain_lead
@@ -351,7 +351,7 @@ def _polish(f: Fitter) -> None:
     """Converge, with no more poles than `n_modes`. Those are the strongest in white noise."""
     order, fit, model = f.order, f.order.fit, f.order.fit.model
     spare = order.wanted - order.count[INSIDE]
-    if order.fixed and (spare < 0 or (spare > 0 and may_hide_lines(model))):
+    if order.fixed and (spare < 0 or (spare > 0 and model.noise.order > 0 and not wanders(model))):
         make_white(model.noise)
         model.baseline = model.baseline if spare < 0 else int(model.frame.centred)
         update(order, ROUGHLY)

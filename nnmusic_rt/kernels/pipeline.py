@@ -9,7 +9,7 @@ from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
 from .music import Music, music_frame
 from .report import record
-from .report.lines import Lines, allow_for_misfit, find_lines
+from .report.lines import Lines, allow_for_colour, find_lines
 from .report.misfit import find_misfit
 from .report.record import Row
 from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
@@ -95,9 +95,9 @@ def _conclude(f: Fitter) -> int:
     code = (
         status.SATURATED if f.misfit.enabled and is_saturated(f.review) else find_misfit(f.misfit)
     )
-    find_lines(f.lines, f.chooser.pursuit.left > 0.0)
     if f.chooser.adapts:
-        allow_for_misfit(f.lines, f.chooser.estimator)
+        allow_for_colour(f.lines, f.chooser.estimator)
+    find_lines(f.lines, f.chooser.pursuit.left > 0.0)
     return verdict(f.chooser.pursuit, f.lines) if code == status.CONVERGED else code
 
 

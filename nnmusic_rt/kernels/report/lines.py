@@ -27,6 +27,8 @@ from .check import add_mode
 from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles, variation
 from .resonance import DISTORTED, FREE, Resonances, claim, release, strongest_free
 
+_ROUNDED = 1e-12  # of the frame's energy
+
 
 class Lines(Space):
     def __init__(self, order: Order, plan: Plan, unfitted: bool) -> None:
@@ -47,6 +49,8 @@ class Lines(Space):
         self.margin = Table(np.float64, model.capacity)  # its gain over the least that counts
         self.rank = Table(np.int64, model.capacity)  # the lines, by their claim to a slot
         self.crowded = False  # the search left lines unfitted
+        self.coloured = False  # the noise under each pole is `excess` times the model's
+        self.excess = Table(np.float64, model.capacity)
         self.moved = False  # a line is not its pole
         self.outside = False  # the data put a line beyond `r_range`
 
@@ -74,6 +78,7 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
     lines.s[i], lines.kind[i] = model.modes.s[k], model.modes.kind[k]
     lines.energy[i] = term_energy(model, k)
     shared = _along(lines, lines.amplitude[i]) if order.channels < frame.n_live else 1.0
+    shared *= lines.excess[k] if lines.coloured else 1.0
     lines.noise[i], lines.gain[i] = (
         level(model, k) * shared,
         model.gain[k] * level(model, k) / variance(model),
@@ -180,6 +185,9 @@ def find_lines(lines: Lines, crowded: bool) -> None:
                 r.host[r.members[j]] = FREE
             _write_line(lines, i, host, claim(r, host, False, False))
         least = bar(order) * level(model, host) / variance(model)
+        least *= lines.excess[host] if lines.coloured else 1.0
+        if not lines.variance[i, 0] < math.inf:  # it may only mend the others' arithmetic
+            least = math.inf if lines.energy[i] < _ROUNDED * model.frame.total_energy else least
         if order.channels < model.frame.n_live:
             least = max(least, order.thresholds[0] * lines.noise[i])
         lines.margin[i] = lines.gain[i] / least
@@ -187,10 +195,11 @@ def find_lines(lines: Lines, crowded: bool) -> None:
 
 
 @kernel
-def allow_for_misfit(lines: Lines, estimator: NoiseEstimator) -> None:
-    """A fit that took its residual for white, though it is not, gets the error bars of its colour."""
+def allow_for_colour(lines: Lines, estimator: NoiseEstimator) -> None:
+    """If the fit took its residual for white and it is not, say by how much under each pole."""
     model, noise, error = lines.order.fit.model, lines.order.fit.model.noise, 1.0
-    if not (lines.order.structured and is_white(noise)):
+    lines.coloured = lines.order.structured and is_white(noise)
+    if not lines.coloured:
         return
     write_residuals(model)
     fit_predictor(estimator, model.residual, 1.0)
@@ -198,8 +207,6 @@ def allow_for_misfit(lines: Lines, estimator: NoiseEstimator) -> None:
     restart(model.whitener)
     for m in range(noise.order):
         error *= 1.0 - abs2(noise.reflection[m])
-    for i in range(lines.count):
-        ratio = max(error * spectrum(model.whitener, lines.s[i].imag), 1.0)
-        for axis in range(2 if lines.poles[i] == 1 else 0):
-            lines.variance[i, axis] *= ratio
+    for k in range(model.modes.count):
+        lines.excess[k] = max(error * spectrum(model.whitener, model.modes.s[k].imag), 1.0)
     make_white(noise)

@@ -33,7 +33,6 @@ _OVERLAP = 0.1  # the least coherence of a pole with another of its resonance
 DISTORTED = 0.15
 _SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
 _SERIES = 4  # so many unresolved poles are the terms of an expansion
-_ROUNDED = 1e-12  # of a line's energy: a pole with less only mends the arithmetic of the others
 _CANCELLING = 2.0  # times their joint energy, in terms that cancel
 _SIGMAS = 3.0  # by which noise may lift a misfit above its mean
 
@@ -103,8 +102,7 @@ def _is_one_peak(r: Resonances, count: int) -> bool:
     Such poles do not beat. Real poles are apart by their decays alone, and stay so."""
     model, s = r.order.fit.model, r.order.fit.model.modes.s
     for i in range(1, count):
-        k = r.members[i]
-        within = term_energy(model, k) < _ROUNDED * r.envelope.energy
+        k, within = r.members[i], False
         for j in range(count):
             width = max(abs(s[k].real), abs(s[r.members[j]].real), 1.0 / model.frame.length)
             within |= j < i and abs(wrap(s[k].imag - s[r.members[j]].imag)) < width

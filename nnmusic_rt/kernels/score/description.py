@@ -23,7 +23,7 @@ _CUT = 4.0  # and for a lead, besides its length
 # several times what white noise's would. So there they pay this many thresholds more, as does a
 # slow pole that grows, which is far less likely than a drift.
 _WANDERING = 2.0
-# Thresholds, for saying that the frame is mostly noise that rings. A few cycles of one decay are
+# Thresholds, for saying that a quarter of the frame is noise that rings. A few cycles of one decay are
 # about as likely so, and are the likelier thing to be given.
 _FORCED = 4.0
 _RISE = 64.0  # cycles in the frame, from which such noise rises by 6 dB or more
@@ -98,10 +98,10 @@ def may_be_drift(model: Model, k: int, wandering: bool) -> bool:
 
 
 @inline
-def _is_forced(model: Model) -> bool:
-    if model.noise.order == 0 or raw_rss(model) < 0.5 * model.frame.total_energy:
-        return False
-    return rings(model.whitener, 0.0, math.pi)
+def _forcing(model: Model) -> float:
+    """From 0 to 1: how far the frame is taken for noise that rings."""
+    share = raw_rss(model) / model.frame.total_energy if model.noise.order else 0.0
+    return min(4.0 * share, 1.0) if share > 0.01 and rings(model.whitener, 0.0, math.pi) else 0.0
 
 
 @kernel
@@ -119,8 +119,7 @@ def decay_cost(score: Score) -> float:
         rises = is_slow(model, k) and model.modes.s[k].real > 0.0
         if rises or (wandering and may_be_drift(model, k, True)):
             cost += _WANDERING * nats(frame) * score.thresholds[frame.n_live - 1]
-    if _is_forced(model):
-        cost += _FORCED * nats(frame) * score.thresholds[0]
+    cost += _forcing(model) * _FORCED * nats(frame) * score.thresholds[0]
     if model.baseline == SLOPED:
         cost += _slope_price(score, unit)
     return cost + model.noise.colour_price + model.noise.level_price if model.dof > 0 else math.inf

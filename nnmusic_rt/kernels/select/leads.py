@@ -153,7 +153,10 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
     for way in range(3 if frame.length >= _SHORTEST else 0):
         if leads.explained:
             break
-        fit.lowest, fit.highest = c.free_lowest if struck else 0.0, c.free_highest
+        fit.lowest, fit.highest = (
+            c.free_lowest if struck else 0.0,
+            c.free_highest if struck else 0.0,
+        )
         if way < 2 and (struck or way == 0):
             _inherit(leads, way == 1)
             best = _try(leads, best)
@@ -161,7 +164,7 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
             seed(c.seeder, model)
             for k in range(model.modes.count):
                 s = model.modes.s[k]
-                model.modes.s[k] = complex(max(s.real, fit.lowest), s.imag)
+                model.modes.s[k] = complex(min(max(s.real, fit.lowest), fit.highest), s.imag)
             best = _try(leads, best)
     fit.lowest, fit.highest = lowest, highest
     return best
