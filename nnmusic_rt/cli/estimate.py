@@ -117,7 +117,8 @@ def run(arguments: argparse.Namespace) -> None:
     with Progress(not arguments.quiet) as progress:
         progress.show("Opening the input")  # a text file is checked in full
         options = {name: getattr(arguments, name) for name in _READING}
-        with open_source(arguments.file, **options) as source:
+        band = planning.band(arguments)
+        with open_source(arguments.file, band=band, **options) as source:
             job = _Job(arguments, source, progress, plotter)
             if arguments.trigger:
                 job.strikes()

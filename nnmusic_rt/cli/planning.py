@@ -62,6 +62,16 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, _WORDS.get(value.lower(), value)
 
 
+def band(arguments: argparse.Namespace) -> Any:
+    """The band that will be searched, wherever it is given; None if it is not."""
+    given = arguments.band or dict(arguments.set).get("band")
+    if given is None and arguments.profile is not None:
+        from ..profile import load_profile
+
+        return load_profile(arguments.profile).settings.band
+    return given
+
+
 def _ambient_sizes(arguments: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
     """Takes them out of `options`, and refuses what is only for frames."""
     for name, flag in (

@@ -14,6 +14,7 @@ from .table import LIVE_ROWS, Table
 from .timing import axis as timing
 from .timing.clock import Clock, Follower, Restart, Uneven, Unusable
 from .timing.gaps import spread
+from .timing.uneven import uneven
 
 _HEAD_VALUES = 200_000
 
@@ -149,7 +150,7 @@ def _axis(table: Table, rows: _Rows, found: roles.Roles, options: Options) -> ti
             )
             if not seconds:
                 raise
-            return timing.uneven(column, seconds, table.rate)
+            return uneven(column, seconds, table.rate, options.highest)
     except Unusable as error:
         # A header's rate excuses coarse stamps, but not time that runs backwards or is absent.
         if not (options.fs or role == roles.COUNTER or (table.rate and _forward(column))):
@@ -210,7 +211,8 @@ def to_signal(table: Table, options: Options) -> Signal:
             return
         follower = axis.follower()
         try:
-            yield from spread((_gather(b, chosen, dtype), t) for b, t in follower.place(source))
+            placed = ((_gather(block, chosen, dtype), t) for block, t in follower.place(source))
+            yield from spread(axis.onto_ticks(placed))
         except Unusable as error:
             raise ReadError(
                 f"{table.title(found.axis or 0)}: {error}; read from a file, not a pipe"

@@ -31,12 +31,13 @@ def open_source(
     sample_type: str | None = None,
     n_channels: int | None = None,
     sheet: str | int | None = None,
+    band: tuple[float, float] | None = None,
 ) -> Source:
     """Open a recording or a pipe, to be read in chunks and in bounded memory.
 
     Args:
         path, channels, fs, start, encoding, delimiter, decimal, time_column, time_unit,
-            sample_type, n_channels, sheet: As for `read`, whose errors it also raises.
+            sample_type, n_channels, sheet, band: As for `read`, whose errors it also raises.
 
     Returns:
         A `Source`, which has the rate and the channels' names before its first chunk, and is
@@ -50,7 +51,7 @@ def open_source(
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,
-        time_column, time_unit, sample_type, n_channels, sheet,
+        time_column, time_unit, sample_type, n_channels, sheet, band,
     )  # fmt: skip
     return _open(path, options)
 
@@ -69,11 +70,12 @@ def read(
     sample_type: str | None = None,
     n_channels: int | None = None,
     sheet: str | int | None = None,
+    band: tuple[float, float] | None = None,
 ) -> Recording:
     """Read a whole recording. The format, the layout and the rate are taken from the file.
 
     It may be text, WAV or other audio, NumPy, MATLAB, HDF5, TDMS, Universal File 58, COMTRADE,
-    a Bruker or Varian FID, Excel, SigMF or raw samples. docs/files.md describes each.
+    a Bruker, Varian or JCAMP-DX FID, Excel, SigMF or raw samples. docs/files.md describes each.
 
     Args:
         path: A file, an NMR experiment's folder, "-" for standard input, or a binary file object.
@@ -88,6 +90,8 @@ def read(
         sample_type: Read raw samples, such as "cf32", "ci16", "cu8" or "f32".
         n_channels: The channels interleaved in raw samples, or held by a 2-D array.
         sheet: Of a workbook: a name or a 0-based number.
+        band: (low, high) in Hz, as it will be given to `estimate`. It matters only for rows taken
+            at uneven times, which need a finer grid for a band above half their mean rate.
 
     Returns:
         A `Recording`. Its samples are evenly spaced, with NaN wherever none was taken.
@@ -105,19 +109,40 @@ def read(
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,
-        time_column, time_unit, sample_type, n_channels, sheet, whole=True,
+        time_column, time_unit, sample_type, n_channels, sheet, band, whole=True,
     )  # fmt: skip
     with _open(path, options) as source:
-        samples = np.concatenate(list(source.chunks(1 << 16)))
-        return Recording(samples, source.fs, source.channels, source.describe())
+        return Recording(
+            _gathered(source, _name(path)), source.fs, source.channels, source.describe()
+        )
+
+
+def _gathered(source: Source, name: str) -> np.ndarray:
+    """A known length is allocated first, so that too long a record is refused at once."""
+    chunks = source.chunks(max((1 << 18) // len(source.channels), 1))
+    if source.n_samples is None:
+        parts = list(chunks)
+        with naming(name):
+            return np.concatenate(parts)
+    with naming(name):
+        samples, done = np.empty((source.n_samples, len(source.channels)), source.dtype), 0
+    for chunk in chunks:
+        samples[done : done + len(chunk)] = chunk
+        done += len(chunk)
+    return samples[:done]
+
+
+def _name(path: Input) -> str:
+    if isinstance(path, str) and path == "-":
+        return "standard input"
+    label = os.fspath(path) if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
+    return label if isinstance(label, str) else "input"
 
 
 def _open(path: Input, options: Options) -> Source:
-    piped = isinstance(path, str) and path == "-"
-    label = os.fspath(path) if isinstance(path, str | os.PathLike) else getattr(path, "name", None)
-    name = "standard input" if piped else label if isinstance(label, str) else "input"
+    name = _name(path)
     with ExitStack() as files, naming(name):
-        if piped:
+        if isinstance(path, str) and path == "-":
             stream = Stream(sys.stdin.buffer)
         elif not isinstance(path, str | os.PathLike):
             stream = Stream(path)

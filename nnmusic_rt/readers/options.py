@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from .. import checks
 from .errors import ReadError, listing, option, show
 from .labels import seconds_per, split_unit
 
@@ -29,6 +30,7 @@ class Options:
     sample_type: str | None = None
     n_channels: int | None = None
     sheet: str | int | None = None
+    band: Sequence[float] | None = None
     whole: bool = False  # All of the recording is wanted, so memory need not be spared.
 
     def __post_init__(self) -> None:
@@ -49,6 +51,10 @@ class Options:
         if self.time_unit is not None:
             known = seconds_per(self.time_unit) is not None
             self._need("time_unit", known, "one of day, h, min, s, ms, us, ns, ps")
+        try:
+            self.band = None if self.band is None else checks.interval("band", self.band)
+        except (TypeError, ValueError):
+            self._need("band", False, "(low, high) in Hz")
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)
@@ -58,6 +64,11 @@ class Options:
     def _need(self, name: str, holds: bool, what: str) -> None:
         if not holds:
             raise ReadError(f"{option(name)} must be {what}, not {getattr(self, name)!r}")
+
+    @property
+    def highest(self) -> float:
+        """The highest frequency that is asked for, in Hz; 0 if none is."""
+        return max(map(abs, self.band or [0.0]))
 
     @property
     def no_time(self) -> bool:

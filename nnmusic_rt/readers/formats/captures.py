@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from ..errors import ReadError, show
+from ..timing import segments
 
 Fields = dict[str, Any]
 
@@ -63,10 +64,9 @@ def lost_before(captures: list[Fields], rate: float | None, notes: list[str]) ->
         room = (moments[b] - moments[a]) * rate
         return min(room - (starts[b] - starts[a]) - sum(gaps[a + 1 : b + 1]), 2.0**62)
 
-    # A date that comes too early shows by how much the dates scatter.
-    early = max(-surplus(a, b) for a, b in pairwise(moments))
+    surpluses = [surplus(a, b) for a, b in pairwise(moments)]
     rounding = max(digit * rate - 1e-3, 0.5)
-    doubt = max(rounding, 2 * early) if early >= rounding else rounding
+    early, doubt = -min(surpluses), segments.doubt(surpluses, rounding)
     if early >= rounding:
         notes.append(
             f"core:datetime is up to {early:.3g} samples early, and hides gaps under {doubt:.3g}"

@@ -1,18 +1,17 @@
 """Read a column of stamps or row numbers: how to place the rows, at what rate, and what to say."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .clock import Clock, Counter, Follower, Grid, Uneven, Unusable, check_stamps
-from .rates import Rate, reconcile, round_up, roundest
-from .search import EVEN, follow_the_lags, read_stamps, resolution
+from .clock import Clock, Counter, Follower, Uneven, Unusable, check_stamps, only_rounded
+from .gaps import Placed
+from .rates import Rate, reconcile
+from .rounding import Digits, unbroken
+from .search import EVEN, follow_the_lags, read_stamps
 
 WINDOW = 8192  # rows: a crystal drifts by far less than a step in so many
-# Grid points to a row. Moving a sample to the nearest changes a tone at a tenth of the rows' rate
-# by 0.6 % of its height, rms, and at random: it adds noise, and no bias.
-_FINER = 32
 _LIVE_ROWS = 512  # the most that a pipe's rate is waited for
 
 Pass = Callable[[], Iterator[np.ndarray]]
@@ -33,6 +32,10 @@ class Column:
         with np.errstate(all="ignore"):
             return self.head[:WINDOW, self.index].real.astype(float)
 
+    def stamps(self) -> Iterator[np.ndarray]:
+        with np.errstate(all="ignore"):
+            return (block[:, self.index].real.astype(float) for block in self.rows())
+
     def survey(self, follower: Follower) -> Follower:
         for _ in follower.place(self.rows()):
             pass
@@ -45,6 +48,8 @@ class Axis:
     samples: int
     rate: Rate | None
     notes: list[str] = field(default_factory=list)
+    # What brings the samples to their ticks, if the follower leaves them in between.
+    onto_ticks: Callable[[Iterable[Placed]], Iterator[Placed]] = iter
 
 
 def row_step(times: np.ndarray) -> float:
@@ -87,15 +92,43 @@ def _summed_in_single(times: np.ndarray) -> bool:
         return bool((times.astype(np.float32) == times).all() and (times % 1).any())
 
 
+def _rounded(column: Column, seconds: float | None, stated: Rate | None) -> Axis | None:
+    """Consecutive rows, if the stamps are those of one clock but for their last digit."""
+    if column.live or not (found := unbroken(column.stamps)):
+        return None
+    step, error, count = found
+    axis = Axis(None, count, stated, ["the stamps are those of an even clock, rounded"])
+    if seconds:
+        rate = Rate(1 / step / seconds, f"the time in {column.title}", error)
+        axis.rate = reconcile(rate, stated, axis.notes)
+    return axis
+
+
 def even(column: Column, seconds: float | None, stated: Rate | None, expected: float) -> Axis:
     """One clock for all the stamps, or `Uneven`. `expected` is a step that was stated, or 0."""
     times = column.times
     check_stamps(times, 0, row_step(times) / 2)
     if not 1e-200 < row_step(times) * (seconds or 1) < 1e200:
         raise Unusable("time does not advance")
+    try:
+        axis, stray = _fitted(column, seconds, stated, expected)
+    except Unusable:
+        if rounded := _rounded(column, seconds, stated):
+            return rounded
+        raise
+    doubtful = (axis.follower or stray > 5 * EVEN) and Digits().add(times).finer
+    return (_rounded(column, seconds, stated) if doubtful else None) or axis
+
+
+def _fitted(
+    column: Column, seconds: float | None, stated: Rate | None, expected: float
+) -> tuple[Axis, float]:
+    """And the width of the band that the stamps keep to, in steps."""
+    times = column.times
     reading = read_stamps(times, stated=expected)
     values = np.delete(column.head[:WINDOW], column.index, axis=1)
-    if not reading or not reading.even or follow_the_lags(values, reading.line):
+    steady = reading and (reading.even or only_rounded(times, reading.line))
+    if not reading or not steady or follow_the_lags(values, reading.line):
         raise Uneven("the times are uneven")
     step, window = reading.line.step, int(np.clip(2**21 // column.head.shape[1], 256, WINDOW))
 
@@ -123,33 +156,4 @@ def even(column: Column, seconds: float | None, stated: Rate | None, expected: f
             "which shifts the phases in a frame that spans it"
         )
     axis.notes += _gaps(clock, column)
-    return axis
-
-
-def uneven(column: Column, seconds: float, stated: Rate | None) -> Axis:
-    """Each row at its true time: on the grid of the stamps' last digit, or on a fine one."""
-    times = column.times
-    usual = row_step(times)
-    shortest = min(row_step(block[:, column.index].real) or usual for block in column.rows())
-    steps = [1 / round_up(_FINER / max(shortest, usual / 4) / seconds) / seconds]
-    if (unit := resolution(times)) > steps[0] and (len(times) > 32 or not column.live):
-        steps.insert(0, roundest(unit, 1e-4))
-    for step in steps:
-        grid = column.survey(Grid(step, column.index, usual))
-        if grid.stray < 5 * EVEN:
-            break
-    if 4 * grid.shared > grid.rows:
-        raise Unusable(f"{grid.shared} of {grid.rows} rows repeat a time, at no steady rate")
-    hertz = roundest(1 / step / seconds, 1e-9)
-    mean = (grid.rows - 1) / (grid.samples - 1) * hertz
-    notes = [
-        f"the rows were taken at uneven times, {mean:.4g} a second, and stand at those times on "
-        f"that finer grid with the samples between them missing, so a frame needs "
-        f"{hertz / mean:.3g} samples for each row"
-    ]
-    if grid.shared:
-        notes.append(f"{grid.shared} rows are averaged with one of the same time")
-    if stated and abs(stated.hertz / mean - 1) > 0.1 + stated.error:
-        notes.append(f"{stated.origin} disagrees, with {stated.hertz:.10g} Hz")
-    rate = Rate(hertz, f"the time in {column.title}")
-    return Axis(lambda: Grid(step, column.index, usual), grid.samples, rate, notes)
+    return axis, clock.stray

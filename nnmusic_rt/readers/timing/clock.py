@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import ReadError
 from .gaps import Placed, check_gaps
 from .line import Line
+from .rounding import Digits
 from .search import EVEN, continued, read_stamps
 
 _COUNTERS = (2.0**8, 2.0**16, 2.0**32)  # where a counter starts again
@@ -124,6 +125,30 @@ class Grid(Follower):
             yield self._count(held, last)
 
 
+class Loose(Follower):
+    """True times in steps, between the ticks, for `resample` to move to the ticks."""
+
+    def place(self, blocks: Iterable[np.ndarray]) -> Iterator[Placed]:
+        last, origin = np.empty(0), None
+        for rows in blocks:
+            times = np.concatenate([last, self._times(rows)])
+            check_stamps(times, self.rows - len(last), 0.0)
+            origin = times[0] if origin is None else origin
+            with np.errstate(all="ignore"):
+                exact = (times[len(last) :] - origin) / self.step
+            self.rows += len(rows)
+            check_gaps(exact[-1] - self.rows, self.rows, rows.shape[1])
+            self.shared += int((np.diff(times) == 0).sum())
+            self.samples, last = int(np.rint(exact[-1])) + 1, times[-1:]
+            yield rows, exact
+
+
+def only_rounded(times: np.ndarray, line: Line) -> bool:
+    """Whether the lags are no wider than the last digit of stamps that grow coarser."""
+    digits = Digits().add(times)
+    return digits.finer and line.stray < min(1.2 * digits.worth(times).max() / line.step, 0.9)
+
+
 class Clock(Follower):
     """An even clock, fitted to windows of stamps that overlap, and at last to all of them.
 
@@ -190,7 +215,7 @@ class Clock(Follower):
         last = self._line
         reading = continued(times, known, last) if last and not self._live else None
         reading = reading or read_stamps(times, near=last.step if last else self.step)
-        if reading is None or not (reading.even or self._live):
+        if reading is None or not (reading.even or self._live or only_rounded(times, reading.line)):
             raise Uneven(f"the rate changes after data row {max(self.rows, 1)}")
         line, new = reading.line, slice(len(known), len(known) + count)
         if not self._live and abs(line.step / self.step - 1) > 0.002 + line.stray / len(times):

@@ -1,0 +1,119 @@
+"""Rows that were taken at uneven times, to the points of an even grid.
+
+Each point takes the row that is nearest to it, plus what the signal changes by between the two
+times. That change comes from a band-limited Gaussian process through the rows around, whose band
+and noise are those that make the rows likeliest. So a sample keeps the noise of its row: nothing
+is smoothed, and a point that no row is near stays missing.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .gaps import Placed
+
+_CORE, _SIDE = 32, 12  # rows that one solution serves, and those on each side that support it
+_NEAR = 0.95  # steps: a point is missing unless a row is nearer
+# In cycles a step. Those that leave out the low frequencies are more exact near half the rate.
+_BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
+_BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
+_NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
+_TAPER = 12.0  # steps, over which the kernel fades, so that a strike disturbs few points
+_TRIALS = 2  # the loudest windows of a stretch choose the process for all of it
+# A point is also missing if its change is in doubt by over 3 times the noise and 3 % of the signal.
+_DOUBT_IN_NOISE, _DOUBT_IN_SIGNAL = 9.0, 1e-3
+
+
+def _kernel(apart: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+    """The covariance of two samples so many steps apart, with 1 for an unknown offset."""
+    low, high = band
+    angle = 2 * np.pi * np.where(apart == 0, 1e-30, apart)
+    sines = np.sin(high * angle) - np.sin(low * angle) if low else np.sin(high * angle)
+    return 1 + sines / ((high - low) * angle) * np.exp(-0.5 * (apart / _TAPER) ** 2)
+
+
+def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each channel, the number of the band and noise that best explain these windows."""
+    costs = []
+    for band in _BANDS:
+        powers, axes = np.linalg.eigh(_kernel(apart, band))
+        spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
+        misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
+        cost = apart.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
+        costs.append(cost.sum(axis=0))
+    return np.concatenate(costs).argmin(axis=0)
+
+
+def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(ticks, channels) from `values` that are all there, at `times` that are given in steps."""
+    result = np.full((len(ticks), values.shape[1]), np.nan, values.dtype)
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, ticks)
+    (near,) = np.nonzero(np.abs(ticks - times[nearest]) < _NEAR)
+    if not len(near):
+        return result
+    ticks, nearest = ticks[near], nearest[near]
+    core = (nearest - nearest[0]) // _CORE
+    cores, window = np.unique(core, return_inverse=True)
+    size = min(_CORE + 2 * _SIDE, len(times))
+    firsts = np.clip(nearest[0] + cores * _CORE - _SIDE, 0, len(times) - size)
+    rows = firsts[:, None] + np.arange(size)
+    t, x = times[rows], values[rows] - values[rows].mean(axis=1, keepdims=True)
+    scale = np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)
+    x, apart = x / scale, t[:, :, None] - t[:, None, :]
+    loudest = np.argsort((np.abs(x) ** 2).sum(axis=(1, 2)))[-_TRIALS:]
+    chosen = _likeliest(apart[loudest], x[loudest])
+    place = np.arange(len(ticks)) - np.searchsorted(window, window)
+    for choice in np.unique(chosen):
+        band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
+        (channels,) = np.nonzero(chosen == choice)
+        among = _kernel(apart, band)
+        change = np.zeros((len(rows), place.max() + 1, size))
+        change[window, place] = (
+            _kernel(ticks[:, None] - t[window], band) - among[window, nearest - firsts[window]]
+        )
+        weights = np.linalg.solve(among + noise * np.eye(size), change.transpose(0, 2, 1))
+        weights = weights.transpose(0, 2, 1)
+        moved = (weights @ x[:, :, channels])[window, place] * scale[channels]
+        doubt = 4 - 2 * _kernel(ticks - times[nearest], band)
+        doubt -= (weights * change).sum(axis=2)[window, place]
+        moved[doubt > max(_DOUBT_IN_NOISE * noise, _DOUBT_IN_SIGNAL)] = np.nan
+        result[near[:, None], channels] = values[nearest[:, None], channels] + moved
+    return result
+
+
+@np.errstate(all="ignore")
+def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float) -> Placed:
+    """The points from `begin` to before `end`. Channels that lack the same rows go together."""
+    ticks = np.unique(np.floor(times)[:, None] + [0, 1])
+    ticks = ticks[(ticks >= begin) & (ticks < end)]
+    samples = np.full((len(ticks), rows.shape[1]), np.nan, rows.dtype)
+    there, alike = np.isfinite(rows), dict[bytes, list[int]]()
+    for channel in np.flatnonzero(there.any(axis=0)):
+        alike.setdefault(there[:, channel].tobytes(), []).append(channel)
+    for channels in alike.values():
+        kept = there[:, channels[0]]
+        values = rows[kept][:, channels].astype(np.result_type(rows, float))
+        samples[:, channels] = _at(ticks, times[kept], values)
+    return samples, ticks.astype(np.int64)
+
+
+def resampled(placed: Iterable[Placed], live: bool) -> Iterator[Placed]:
+    """From rows with their times in steps, to samples with their ticks.
+
+    The stretches are of a fixed length, so how the rows arrive changes nothing.
+    """
+    length, done = _CORE * (2 if live else 64), 0
+    rows = times = np.empty(0)
+    for block, more in placed:
+        rows = np.concatenate([rows, block]) if len(rows) else block
+        times = np.concatenate([times, more])
+        while len(rows) > (end := done + length) + _SIDE:
+            samples, ticks = _stretch(
+                rows[: end + _SIDE], times[: end + _SIDE], times[done], times[end]
+            )
+            if len(ticks):
+                yield samples, ticks
+            rows, times, done = rows[end - _SIDE :], times[end - _SIDE :], _SIDE
+    samples, ticks = _stretch(rows, times, times[done], np.rint(times[-1]) + 0.5)
+    if len(ticks):
+        yield samples, ticks

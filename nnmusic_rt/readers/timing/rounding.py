@@ -1,0 +1,93 @@
+"""Stamps that keep so many significant digits, and so grow coarser as time goes on."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .search import EVEN
+
+_MOST_DIGITS = 9
+
+
+def _decades(times: np.ndarray) -> np.ndarray:
+    """The worth of each stamp's first digit."""
+    return 10.0 ** np.floor(np.log10(np.maximum(np.abs(times), 1e-290)) + 1e-12)
+
+
+def _multiples(times: np.ndarray, unit: np.ndarray | float) -> bool:
+    counts = times / unit
+    return bool((np.abs(counts - np.rint(counts)) < 1e-5).all())
+
+
+@dataclass
+class Digits:
+    """What all the stamps seen so far were rounded to."""
+
+    count: int = 1  # over _MOST_DIGITS if they are not rounded as decimals
+    single: bool = True  # they are all numbers in single precision
+    top: float = 0.0  # the largest
+    finer: bool = False  # some have digits that the largest has no room for
+    _last: float = np.inf  # the worth of the finest digit in use
+
+    @np.errstate(all="ignore")
+    def add(self, times: np.ndarray) -> Self:
+        self.single &= bool((times.astype(np.float32) == times).all())
+        self.top, decades = max(self.top, float(np.abs(times).max())), _decades(times)
+        while self.count <= _MOST_DIGITS and not _multiples(times, decades * 10 / 10**self.count):
+            self.count += 1
+        if self.count <= _MOST_DIGITS:
+            coarsest = float(self.worth(np.array(self.top)))
+            self._last = min(self._last, coarsest)
+            if not _multiples(times, self._last):
+                self._last /= 10
+            self.finer = self._last < coarsest / 2
+        else:
+            self.finer = self.single
+        return self
+
+    def worth(self, times: np.ndarray) -> np.ndarray:
+        """Of each stamp's last digit; 0 if it is not known."""
+        if self.count <= _MOST_DIGITS:
+            return _decades(times) * 10 / 10**self.count
+        return np.spacing(np.abs(times).astype(np.float32)).astype(float) * self.single
+
+
+@np.errstate(all="ignore")
+def unbroken(stamps: Callable[[], Iterator[np.ndarray]]) -> tuple[float, float, int] | None:
+    """The step, its relative error and the rows of a clock that rounds to every one of the stamps.
+
+    None if there is no such clock with no sample lost. Also None if all the stamps end at the
+    same digit, since a lost sample could then pass for rounding.
+    """
+    digits, count, first, last = Digits(), 0, 0.0, 0.0
+    for times in stamps():
+        if not np.isfinite(times).all():
+            return None
+        digits.add(times)
+        first, last, count = first if count else times[0], times[-1], count + len(times)
+    if not digits.finer or count < 16 or not last > first:
+        return None
+    rough = (last - first) / (count - 1)
+
+    def lags() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Each row's number, its lag behind the rough clock, and how far that may be off."""
+        done = 0
+        for times in stamps():
+            rows = done + np.arange(len(times), dtype=float)
+            yield rows, (times - first) / rough - rows, 0.55 * digits.worth(times) / rough + EVEN
+            done += len(times)
+
+    sums = np.zeros(5)
+    for x, y, room in lags():
+        sums += np.array([x**0, x, y, x * x, x * y]) @ room**-2
+    _, x_mean, y_mean, xx, xy = sums / sums[0]
+    spread = xx - x_mean**2
+    slope, variance = (xy - x_mean * y_mean) / spread, 0.0
+    for x, y, room in lags():
+        off = y - y_mean - slope * (x - x_mean)
+        if not (np.abs(off) <= room).all():
+            return None
+        variance += float(np.sum(((x - x_mean) * off / room**2) ** 2))
+    return rough * (1 + slope), max(4 * variance**0.5 / (spread * sums[0]), 1e-13), count
