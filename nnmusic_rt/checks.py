@@ -101,8 +101,19 @@ def samples(name: str, values: ArrayLike) -> NDArray[Any]:
         array = np.asanyarray(values)
     except ValueError:
         raise ValueError(f"{name} is ragged; give all its rows one length") from None
+    if array.dtype.kind == "O" and (kinds := column_kinds(values)) and kinds <= set("iufc"):
+        table: Any = values
+        array = table.to_numpy(complex if "c" in kinds else float, na_value=np.nan)
     sample_type(f"{name}'s dtype", array.dtype)
     return array
+
+
+def column_kinds(values: Any) -> set[str]:
+    """Those of a pandas object, whose nullable columns NumPy alone would take for objects."""
+    if not hasattr(values, "to_numpy"):
+        return set()
+    types = [values.dtype] if hasattr(values, "dtype") else getattr(values, "dtypes", ())
+    return {getattr(each, "kind", "O") for each in types}
 
 
 def budget(needed: int, max_bytes: int, advice: str) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .checks import column_kinds
+
 
 def work_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
@@ -30,6 +32,8 @@ def check_kind(name: str, given: np.dtype[Any], planned: np.dtype[Any]) -> None:
 def check_observed(observed: ArrayLike, shape: tuple[int, ...], time_axis: int) -> NDArray[Any]:
     """`observed` in a shape that broadcasts. It may give one flag for all channels of a row."""
     flags = np.asarray(observed)
+    if flags.dtype.kind == "O" and column_kinds(observed) == {"b"}:
+        flags = observed.to_numpy(bool, na_value=False)  # type: ignore[union-attr]
     if flags.dtype != np.bool_:
         raise TypeError(
             f"observed must be a boolean array, True where a sample is good, not {flags.dtype}"

@@ -5,6 +5,20 @@ import numpy as np
 from .errors import ReadError, option
 from .options import Options
 
+# What stands for no value: SCPI's overload and not-a-number, netCDF's fill, and the largest single.
+_CODES = np.array([9.9e37, 9.91e37, 9.969209968386869e36, np.finfo("f").max])
+
+
+def without_codes(values: np.ndarray) -> np.ndarray:
+    """With NaN in place of infinities and of the codes that no measurement comes near."""
+    with np.errstate(all="ignore"):
+        size = np.abs(values.real)
+        if not (suspect := (size > 9e36) | np.isinf(values)).any():
+            return values
+        coded = (np.abs(size[suspect, None] / _CODES - 1) < 1e-5).any(axis=1)
+        suspect[suspect] = coded | (size[suspect] > 1.797e308) | np.isinf(values[suspect])
+    return np.where(suspect, np.nan, values)
+
 
 def as_numbers(values: np.ndarray, first: np.ndarray) -> np.ndarray:
     """Dates and durations as seconds since the `first`, with NaN for NaT."""
@@ -24,7 +38,7 @@ def floating(dtype: np.dtype) -> np.dtype:
 
 def convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     with np.errstate(all="ignore"):  # Signalling NaNs warn when they are widened.
-        return values.astype(dtype)
+        return without_codes(values.astype(dtype))
 
 
 def time_runs_across(shape: tuple[int, ...], options: Options) -> bool:

@@ -33,10 +33,11 @@ def _channels(
     names = labels.channel_names([table.names[column] for column in columns])
     singles = [(name, column, None) for name, column in zip(names, columns, strict=True)]
     pairs = labels.complex_pairs(names)
+    imaginary = set(pairs.values())
     joined: list[Channel] = [
         (f"{name}+j{names[pairs[i]]}", column, columns[pairs[i]]) if i in pairs else singles[i]
         for i, (name, column, _) in enumerate(singles)
-        if i not in pairs.values()
+        if i not in imaginary
     ]
     wanted = options.wanted([*names, *(name for name, _, _ in joined)])
     if wanted is None:
@@ -172,9 +173,39 @@ def _late_news(follower: Follower, hertz: float) -> list[str]:
     return [f"all the stamps give {hertz * follower.step / step:.8g} Hz"]
 
 
+def _by_own_clock(table: Table, rows: _Rows, found: roles.Roles, options: Options) -> _Rows:
+    """Where each channel has a clock beside it, make that of the chosen ones the axis."""
+    owners = roles.own_clocks(table, rows.head, found)
+    if not owners or options.time_column is not None:
+        return rows
+    chosen = [column for _, column, _ in _channels(table, list(owners), [], options)]
+    first, *others = dict.fromkeys(owners[column] for column in chosen)
+    times = rows.head[:, [first, *others]].real
+    for i, other in enumerate(others, 1):
+        if np.ptp(np.nan_to_num(times[:, i] - times[:, 0])) > timing.row_step(times[:, 0]) / 2:
+            raise ReadError(
+                f"{table.title(first)} and {table.title(other)} hold different times; choose the "
+                f"channels of one with {option('channels')}"
+            )
+    found.axis, found.unit = first, ""
+    if table.live:
+        return rows
+    # The shorter of two records ends in empty cells.
+    whole = table.rows
+
+    def shortened() -> Iterator[np.ndarray]:
+        return filter(len, (b[~np.isnan(b[:, [first, *chosen]]).all(axis=1)] for b in whole()))
+
+    table.rows = shortened
+    return _Rows(table)
+
+
 def to_signal(table: Table, options: Options) -> Signal:
+    unsure = table.rate if table.rate and table.rate.placeholder else None
+    table.rate = None if unsure else table.rate
     rows = _Rows(table)
     found = roles.assign(table, rows.head, options)
+    rows = _by_own_clock(table, rows, found, options)
     axis = _axis(table, rows, found, options)
     notes, head = table.notes, rows.head
     columns = [column for column in range(len(table.names)) if column not in found.of]
@@ -225,6 +256,8 @@ def to_signal(table: Table, options: Options) -> Signal:
     if rate:
         signal.fs, signal.fs_origin = rate.hertz, rate.origin
         notes.extend(rate.doubt if rate is table.rate and not options.fs else [])
+    elif unsure and not options.fs:
+        notes.append(f"the step of 1 from {unsure.origin} is what LabVIEW writes if it has none")
     return signal
 
 

@@ -1,5 +1,6 @@
 """Tell a file's format, by its content where that can tell, and hand it to the reader."""
 
+import re
 import zipfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,13 +8,14 @@ from pathlib import Path
 from . import variables
 from .errors import ReadError, foreign, listing, option
 from .formats import audio, comtrade, hdf5, matfile, nmr, npy, raw, sigmf, tdms, uff, wav, xlsx
+from .limits import check_expansion
 from .options import Options
 from .source import Signal
 from .stream import Stream
 from .text import reader as text
 from .variables import Contents
 
-_COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"BZh91A": "bz2", b"\xfd7zXZ": "lzma"}
+_COMPRESSED = {rb"\x1f\x8b\x08": "gzip", rb"BZh[1-9](1A|\x17r)": "bz2", rb"\xfd7zXZ": "lzma"}
 _WRAPPERS = (".gz", ".bz2", ".xz", ".zip")
 _SIGNED = (".wav", ".npy", ".npz", ".sigmf", ".xlsx", ".tdms", ".flac")
 _HDF5 = (".h5", ".hdf5", ".nwb")  # whose signature may follow a block of the user's
@@ -27,7 +29,7 @@ def by_path(path: Path, options: Options, files: ExitStack) -> Signal | None:
     if options.sample_type:
         return None
     if folder := nmr.experiment(path):
-        return variables.load(*nmr.contents(folder, options))
+        return variables.load(nmr.contents(folder), options)
     if path.is_file() and (configuration := comtrade.configuration(path)):
         return variables.load(comtrade.contents(configuration, options), options)
     return None
@@ -47,7 +49,7 @@ def by_content(
     if depth > _DEEPEST:
         raise ReadError("the file is packed many times over; unpack it")
     for signature, module in _COMPRESSED.items():
-        if head.startswith(signature):
+        if re.match(signature, head):
             inner = name[: -len(suffix)] if suffix in _WRAPPERS else name
             return by_content(stream.unpacked(module, files), inner, options, files, depth + 1)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -83,6 +85,8 @@ def _named_arrays(stream: Stream, head: bytes, suffix: str, files: ExitStack) ->
         return Contents.of("MATLAB", matfile.arrays(file))
     if head.startswith(b"TDSm"):
         return tdms.contents(stream.whole(files), files)
+    if head.lstrip(b"\xef\xbb\xbf \r\n")[:2] == b"##" and nmr.JCAMP.match(head[:4096]):
+        return nmr.jcamp(stream.whole(files))
     if uff.SIGNATURE.match(stream.peek(256) if head.startswith(b"    -1") else head):
         return uff.contents(stream.whole(files))
     return None
@@ -91,6 +95,8 @@ def _named_arrays(stream: Stream, head: bytes, suffix: str, files: ExitStack) ->
 def _refuse(head: bytes, suffix: str) -> None:
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise ReadError("an Excel 97 workbook, or a protected one; save it as .xlsx or CSV")
+    if re.match(rb"CDF[\x01\x02\x05]", head):
+        raise ReadError("classic netCDF is not read; convert it with nccopy -k nc4")
     if head.startswith(b"TDSh"):
         raise ReadError("this is the index of a TDMS file; name the .tdms file beside it")
     if comtrade.SIGNATURE.match(head):
@@ -106,6 +112,8 @@ def _zipped(stream: Stream, options: Options, files: ExitStack, depth: int) -> S
     file = stream.whole(files)
     with foreign("zip archive"):
         archive = files.enter_context(zipfile.ZipFile(file))
+    packed = stream.taken() if stream.packed or stream.live else stream.size or 0
+    check_expansion(sum(member.file_size for member in archive.infolist()), packed)
     names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
     if any(name.startswith("xl/") for name in names):
         return xlsx.load(file, options, files)
@@ -119,4 +127,6 @@ def _zipped(stream: Stream, options: Options, files: ExitStack, depth: int) -> S
         raise ReadError(f"the archive holds {listing(names, 6) or 'no data'}; unpack it")
     with foreign("zip archive"):
         member = files.enter_context(archive.open(names[0]))
-    return by_content(Stream(member, "zip archive"), names[0], options, files, depth + 1)
+    return by_content(
+        Stream(member, "zip archive", taken=lambda: packed), names[0], options, files, depth + 1
+    )

@@ -22,16 +22,16 @@ def option(name: str) -> str:
     return f"{name}= (--{name.replace('_', '-')})"
 
 
-def show(text: str) -> str:
+def show(text: str, most: int = 60) -> str:
     """Quote text from a file, short and without raw control characters."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
 def listing(names: Sequence[str], most: int = 24, remarks: Sequence[str] = ()) -> str:
     """A name's remark stands outside its quotes, so that what is quoted can be typed."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     pairs = zip_longest(names[:most], remarks[:most], fillvalue="")
-    return ", ".join(show(name) + remark for name, remark in pairs) + more
+    return ", ".join(show(name, 250) + remark for name, remark in pairs) + more
 
 
 def library(module: str, kind: str, package: str = "") -> Any:
@@ -54,7 +54,9 @@ def foreign(kind: str) -> Iterator[None]:
     except (ReadError, MemoryError):
         raise
     except Exception as error:
-        raise ReadError(f"damaged {kind}: {show(str(error) or type(error).__name__)}") from error
+        # soundfile's own message begins with the file object.
+        reason = getattr(error, "error_string", "") or str(error) or type(error).__name__
+        raise ReadError(f"damaged {kind}: {show(reason, 200)}") from error
 
 
 @contextmanager

@@ -31,6 +31,9 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|°[CF]?|[pnuµμmckMG]?(V|A|W|g|N|Pa|Hz|m|T|Ohm|Ω|rad)(/\w+\^?\d?)?"
     r"|(?i:volts?|amps?|amperes?|watts?|deg|db\w?|counts?|value|sequence|a\.?u\.?)"
 )
+_MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
+_MULTIPLES |= {"kilo": 1e3, "mega": 1e6, "giga": 1e9}
+_TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "tstamp", "zeit", "temps"}
 _PAIRS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
 
 
@@ -38,11 +41,32 @@ def seconds_per(unit: str) -> float | None:
     return _SECONDS.get(unicodedata.normalize("NFKC", unit).strip("()[]. ").lower())
 
 
+def hertz_per(unit: str) -> float | None:
+    found = re.fullmatch(
+        r"([kKMGgm]?|(?i:kilo|mega|giga))(?i:hz|hertz|sa?/s(ec)?|sps|samples?(/s(ec)?)?|1/s|s\^?-1)",
+        unit.strip("()[] "),
+    )
+    return _MULTIPLES[found[1] if len(found[1]) < 2 else found[1].lower()] if found else None
+
+
+def time_unit(label: str) -> float | None:
+    """The seconds to one unit of an axis that is labelled 'ms', 'Time (ms)' or only 'Time'."""
+    unit = split_unit(label)[1]
+    return seconds_per(label) or (seconds_per(unit) if unit else 1.0 if is_time(label) else None)
+
+
+def is_blank(unit: str) -> bool:
+    return unit.strip().lower() in ("", "none", "-", "n/a", "unknown")
+
+
 def split_unit(name: str) -> tuple[str, str]:
     """'Time (ms)', 'time_ms', 'timeMs', 't/ms' and 'Time in ms' all give a stem and 'ms'."""
     name = unicodedata.normalize("NFKC", name[:200]).strip()
     if found := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", name):
         return found[1], found[2].strip()
+    # LabVIEW's graphs put the plot's name after the unit.
+    if (found := re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]](.+)", name)) and is_unit(found[2]):
+        return found[1].rstrip() + found[3], found[2]
     for pattern in (r"(.+?)(?: in |[ _/,.-]+)([^\W_]+)", r"(.+[a-z])([A-Z][a-z]*)"):
         if (found := re.fullmatch(pattern, name)) and seconds_per(found[2]):
             return found[1], found[2]
@@ -63,6 +87,16 @@ def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(_words(name)))
 
 
+def spaced(name: str) -> str:
+    """In small letters, without its unit, and with a blank before each capital inside a word."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(name)[0]).lower()
+
+
+def may_be_time(name: str) -> bool:
+    """Whether time is named anywhere in it, as in 'Data1_time_AI_1' but also 'Time_chan_2'."""
+    return is_time(name) or not _TIME_WORDS.isdisjoint(re.findall(r"[^\W\d_]+", spaced(name)))
+
+
 def is_index(name: str) -> bool:
     return bool(_INDEX.fullmatch(_words(name)))
 
@@ -79,14 +113,14 @@ def is_unit(text: str) -> bool:
 def channel_names(names: Sequence[str]) -> list[str]:
     """Distinct, printable names. A bare number would be mistaken for a position."""
     result: dict[str, None] = {}
+    copies: dict[str, int] = {}
     for i, name in enumerate(names):
         name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
         name = unicodedata.normalize("NFC", name)
         stem = name = f"ch{name or i}" if not name or name.isdecimal() else name
-        copy = 1
         while name in result:
-            copy += 1
-            name = f"{stem}_{copy}"
+            copies[stem] = copies.get(stem, 1) + 1
+            name = f"{stem}_{copies[stem]}"
         result[name] = None
     return list(result)
 
@@ -100,12 +134,14 @@ def complex_pairs(names: Sequence[str]) -> dict[int, int]:
         keys.append(tuple(re.findall(r"[^\W\d_]+|\d+", name)))
     where = {key: i for i, key in enumerate(keys)}
     pairs: dict[int, int] = {}
+    taken: set[int] = set()
     for i, key in enumerate(keys):
         for at, word in enumerate(key):
             if word in _PAIRS:
                 partner = where.get((*key[:at], _PAIRS[word], *key[at + 1 :]))
                 # Beside P, I and Q are a current and a reactive power.
                 power = word == "i" and (*key[:at], "p", *key[at + 1 :]) in where
-                if partner is not None and partner not in pairs.values() and not power:
+                if partner is not None and partner not in taken and not power:
                     pairs[i] = partner
+                    taken.add(partner)
     return pairs

@@ -10,10 +10,10 @@ from numbers import Integral, Real
 from .. import checks
 from .errors import ReadError, listing, option, show
 from .labels import seconds_per, split_unit
+from .limits import MAX_CHANNELS
 
 Channels = str | int | Sequence[str | int] | None
 
-MAX_CHANNELS = 65535
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 

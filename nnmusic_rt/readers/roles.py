@@ -1,6 +1,9 @@
 """Which columns of a table are clocks or counters, and which of them places the rows."""
 
+import re
+from bisect import bisect
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,6 +46,31 @@ def _whole(values: np.ndarray, tolerance: float = 0.0) -> bool:
     return bool(np.abs(values - np.rint(values)).max() <= tolerance)
 
 
+def _only_hints(name: str, unit: str) -> bool:
+    """Whether a name that suggests time may be that of a signal, as T1 of a temperature."""
+    stem = labels.split_unit(name)[0]
+    plain = labels.is_time(name) and not re.fullmatch(r"T|[tT][\W_]*\d+", stem)
+    return not plain and not (labels.is_time(name) and labels.seconds_per(unit))
+
+
+def is_clock(name: str, unit: str, values: np.ndarray) -> bool:
+    """A plain name such as 'time' decides. One that only hints needs values that bear it out."""
+    if not labels.may_be_time(name):
+        return False
+    if not _only_hints(name, unit):
+        return True
+    if not (labels.is_blank(unit) or labels.seconds_per(unit)):
+        return False
+    values = values[: max(len(values) - int(np.isfinite(values[::-1]).argmax()), 1)]
+    if not _rises_as_time(values):
+        return False
+    # A temperature may rise steadily too, but not by the same step each time, nor from near 0.
+    steps = np.diff(values)
+    exact = np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.9
+    warm = labels.is_blank(unit) and re.match(r"T(?![a-zA-Z])", name)
+    return bool(not warm or exact or abs(values[0]) < 0.05 * (values[-1] - values[0]))
+
+
 def _role(table: Table, column: int, values: np.ndarray, leads: bool) -> str:
     """Only a column that `leads` the table can be time by its values alone."""
     name, unit = "" if column in table.unnamed else table.names[column], table.unit(column)
@@ -50,11 +78,10 @@ def _role(table: Table, column: int, values: np.ndarray, leads: bool) -> str:
         return INDEX
     timed, steps = labels.seconds_per(unit) is not None, np.diff(values)
     rising = len(steps) > 0 and np.mean(steps >= 0) > 0.7 and np.nansum(np.abs(steps)) > 0
-    # T may be a temperature.
-    if labels.is_time(name) and (timed or labels.split_unit(name)[0] != "T"):
+    if is_clock(name, unit, values):
         return TIME
     if labels.is_time(name):
-        return TIME if not unit and _rises_as_time(values) else ""
+        return ""
     # A lone s, h or ms is as likely the name of a signal.
     if timed and (_rises_as_time(values) or (leads and rising and len(name) > 3)):
         return TIME
@@ -124,20 +151,51 @@ def _given(table: Table, options: Options) -> int:
     return places.index(place)
 
 
+def _demote(table: Table, head: np.ndarray, roles: Roles) -> None:
+    """Beside a sure clock, a ramp whose name only hints at time is a channel."""
+    clocks = [c for c, role in roles.of.items() if role == TIME and not np.isnan(head[:, c]).all()]
+    hinted = [
+        c
+        for c in clocks
+        if labels.may_be_time(table.names[c])
+        and _only_hints(table.names[c], table.unit(c))
+        and not labels.seconds_per(table.unit(c))
+    ]
+    if len(hinted) < len(clocks):
+        for column in hinted:
+            del roles.of[column]
+
+
+def own_clocks(table: Table, head: np.ndarray, roles: Roles) -> dict[int, int]:
+    """Each channel's clock, where columns run as t1, y1, t2, y2 and those times differ."""
+    clocks = sorted(c for c, role in roles.of.items() if role == TIME)
+    if len(clocks) < 2 or any(b - a < 2 for a, b in pairwise([*clocks, len(table.names)])):
+        return {}
+    if len({re.sub(r"[\W\d_]|\b\w$", "", table.names[c]) for c in clocks}) > 1:
+        return {}
+    with np.errstate(all="ignore"):
+        times = head[:, clocks].real - head[0, clocks].real
+        if not (np.abs(times - times[:, :1]) > row_step(times[:, 0]) / 2).any():
+            return {}
+    channels = (c for c in range(len(table.names)) if c not in roles.of)
+    return {c: clocks[max(bisect(clocks, c) - 1, 0)] for c in channels}
+
+
 @np.errstate(all="ignore")
 def assign(table: Table, head: np.ndarray, options: Options) -> Roles:
     roles = Roles(dict.fromkeys(table.stamped, TIME))
     if options.no_time:
         return roles
     count = len(table.names)
-    real = [c for c in range(count) if not head[:WINDOW, c].imag.any()]
+    real = [c for c in range(count) if c not in table.signals and not head[:WINDOW, c].imag.any()]
     head = head[:WINDOW].real.astype(float)
     for column in (c for c in real if c not in table.stamped):
-        before = [role for c, role in roles.of.items() if c < column]
-        leads = count - 1 > column == len(before) and TIME not in before
+        before = [roles.of.get(c) for c in range(column)] if column <= len(roles.of) else [None]
+        leads = column < count - 1 and None not in before and TIME not in before
         role = _role(table, column, head[:, column], leads)
         if role and (role != COUNTER or len(roles.of) < count - 1):
             roles.of[column] = role
+    _demote(table, head, roles)
     if options.time_column is not None:
         roles.axis = _given(table, options)
         roles.of[roles.axis] = TIME

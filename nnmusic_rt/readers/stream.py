@@ -5,11 +5,12 @@ import os
 import select
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import IO, Any
 
 from .errors import ReadError, foreign, library
+from .limits import check_expansion
 
 BLOCK = 1 << 18
 
@@ -26,10 +27,17 @@ class Stream:
     """Positions count from where the file stood when it was handed over.
 
     `packed` names the compression or archive that the file comes out of, if any. Such a file
-    is slow to seek in, and may turn out to be damaged at any read.
+    is slow to seek in, and may turn out to be damaged at any read. `taken` tells how many
+    bytes of the outermost file it has cost so far, which limits how far it may expand.
     """
 
-    def __init__(self, file: Any, packed: str = "", live: bool = False) -> None:
+    def __init__(
+        self,
+        file: Any,
+        packed: str = "",
+        live: bool = False,
+        taken: Callable[[], int] | None = None,
+    ) -> None:
         if isinstance(file, io.TextIOBase):
             raise ReadError("the file is open as text; open it in binary mode ('rb')")
         self._file, self.packed = file, packed
@@ -37,25 +45,44 @@ class Stream:
         self._read = getattr(file, "read1", file.read)
         self._ahead = b""
         self.position = 0
-        self.size: int | None = None
-        if not live and hasattr(file, "seekable") and file.seekable() and not _is_device(file):
+        self._taken, self._fetched, self._most = taken, 0, 0
+        self._size: int | None = None
+        self.live = live or not (hasattr(file, "seekable") and file.seekable()) or _is_device(file)
+        with self._guard():
+            self._origin = 0 if self.live else file.tell()
+
+    @property
+    def size(self) -> int | None:
+        """None for a pipe. It takes a pass over a packed file, so it is found when first needed."""
+        if self._size is None and not self.live:
             with self._guard():
-                self._origin = file.tell()
-                file.seek(0, io.SEEK_END)
-                self.size = max(file.tell() - self._origin, 0)
-                file.seek(self._origin)
+                here = self._fetched
+                if self._taken:
+                    while self._fetch(BLOCK):
+                        pass
+                self._file.seek(0, io.SEEK_END)
+                self._size = max(self._file.tell() - self._origin, 0)
+                self._file.seek(self._origin + here)
+                self._fetched = here
+        return self._size
+
+    def taken(self) -> int:
+        """The bytes of the outermost file that have been read."""
+        if self._taken:
+            self._most = max(self._most, self._taken())
+            return self._most
+        return self._fetched if self.live else self._file.tell()
 
     def _guard(self) -> AbstractContextManager[None]:
         return foreign(self.packed) if self.packed else nullcontext()
-
-    @property
-    def live(self) -> bool:
-        return self.size is None
 
     def _fetch(self, count: int) -> bytes:
         with self._guard():
             while (data := self._read(count)) is None:
                 select.select([self._file], [], [])  # A non-blocking pipe with nothing in it yet.
+        self._fetched += len(data)
+        if self._taken:
+            check_expansion(self._fetched, self.taken())
         return bytes(data)
 
     def look_further(self) -> bool:
@@ -103,7 +130,7 @@ class Stream:
         else:
             with self._guard():
                 self._file.seek(self._origin + position)
-            self._ahead, self.position = b"", position
+            self._ahead, self.position, self._fetched = b"", position, position
 
     def copy(self, files: ExitStack) -> IO[bytes]:
         """All that is left, in a temporary file that `files` closes."""
@@ -118,13 +145,15 @@ class Stream:
             self.seek(0)
         if self.live or self._origin or (self.packed and not in_order):
             return self.copy(files)
+        if self._taken and self.size:  # Measuring it checks how far it expands.
+            self.seek(0)
         return self._file
 
     def unpacked(self, module: str, files: ExitStack) -> "Stream":
         """What comes out of gzip, bz2 or lzma."""
         packed: Any = _Arriving(self) if self.live else self.whole(files, in_order=True)
         file = files.enter_context(library(module, f"{module} data").open(packed))
-        return Stream(file, f"{module} data", self.live)
+        return Stream(file, f"{module} data", self.live, self.taken)
 
 
 class _Arriving:

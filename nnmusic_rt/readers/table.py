@@ -29,6 +29,7 @@ class Table:
     positions: list[int] | None = None  # In the file, if some of its columns were left out.
     stamped: set[int] = field(default_factory=set)  # Dates or clock times, as seconds.
     unnamed: set[int] = field(default_factory=set)
+    signals: set[int] = field(default_factory=set)  # Known to be no clocks or counters.
     rate: Rate | None = None  # What the file states.
     notes: list[str] = field(default_factory=list)
 

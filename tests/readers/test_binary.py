@@ -68,7 +68,10 @@ def test_npz_recordings_need_no_options(recordings):
         recording = read(path)
         with np.load(path) as stored:
             assert recording.fs == pytest.approx(stored["fs"])
-            assert_array_equal(recording.samples.squeeze(), stored["samples"])
+            samples = stored["samples"]  # A series of hits has a row for each.
+            assert_array_equal(
+                recording.samples.squeeze(), samples.T if "force" in stored else samples
+            )
 
 
 @pytest.mark.parametrize("array", [X, X.T, X.T.copy(), np.asfortranarray(X), X.astype(">f4")])

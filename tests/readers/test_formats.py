@@ -235,4 +235,4 @@ def test_varian(tmp_path):
     (tmp_path / "fid").write_bytes(head + block + X.astype(">f4").tobytes())
     recording = read(tmp_path)
     assert recording.fs == 5000
-    assert_array_equal(recording.samples[:, 0], Z)
+    assert_array_equal(recording.samples[:, 0], Z.conj())  # Varian stores the conjugate.

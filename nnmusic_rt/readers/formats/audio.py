@@ -50,12 +50,14 @@ def load(file: IO[bytes], kind: str, options: Options, files: ExitStack) -> Sign
                 yield block[:, chosen]
         if length and count < length:
             raise ReadError(f"cut short: {count} of {length} samples are there")
+        if not exact and count < 0.98 * sound.frames < 2**61:
+            signal.notes.append(f"the header states {sound.frames} samples, so it may be cut short")
 
     described = f"{sound.format}, {sound.subtype_info}"
     signal = Signal(described, [names[i] for i in chosen], dtype, length, blocks)
     signal.fs, signal.fs_origin = float(sound.samplerate), "the header"
-    if "(should be" in sound.extra_info:  # libsndfile's log of the header
-        signal.notes.append("the header states another length, so the file may be cut short")
+    if re.search(r"\(should be|end-of-stream", sound.extra_info):  # libsndfile's log of the header
+        signal.notes.append("the file does not end where it states, so it may be cut short")
     if not exact:
         signal.notes.append("the coding is lossy, which can alter decays and weak modes")
     return signal

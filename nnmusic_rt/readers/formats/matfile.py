@@ -5,6 +5,7 @@ straight from the file, so a damaged byte can crash the process; those are walke
 """
 
 import io
+import math
 import struct
 import warnings
 import zlib
@@ -19,8 +20,10 @@ from ..stream import Stream
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _STORED |= {12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _DOUBLE, _SINGLE, _UINT64 = 2, 6, 7, 15
+_CELL, _STRUCT, _CHAR, _DOUBLE, _SINGLE, _UINT64, _OPAQUE = 1, 2, 4, 6, 7, 15, 17
 _COMPLEX, _LOGICAL = 0x800, 0x200
+
+Arrays = dict[str, np.ndarray | None]  # None for a variable that is no array of numbers
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
@@ -41,27 +44,43 @@ def _numbers(element: tuple[int, memoryview], order: str) -> np.ndarray:
     return np.frombuffer(element[1], order + _STORED[element[0]])
 
 
-def _matrix(data: memoryview, order: str, name: str = "") -> dict[str, np.ndarray]:
-    """One variable; a single struct gives its fields, as 'name.field'."""
+def _members(parts: list[tuple[int, memoryview]], order: str, name: str, count: int) -> Arrays:
+    """Of a struct, as 'name.field', or of an array of them, as 'name(1).field'."""
+    width, packed = int(_numbers(parts[0], order)[0]), bytes(parts[1][1])
+    keys = [packed[at : at + width].split(b"\0")[0] for at in range(0, len(packed), width or 1)]
+    found: Arrays = {}
+    for i, (_, body) in enumerate(parts[2:]):
+        element, key = divmod(i, len(keys))
+        place = name if count == 1 else f"{name}({element + 1})"
+        found |= _matrix(body, order, f"{place}.{keys[key].decode('latin-1')}")
+    return found
+
+
+def _matrix(data: memoryview, order: str, name: str = "") -> Arrays:
+    """One variable; a struct or a cell gives what is in it."""
     if not len(data):
         return {}
     parts = list(_elements(data, order))
     flags = int(_numbers(parts[0], order)[0])
     kind = flags & 0xFF
-    if flags & _LOGICAL or not (kind == _STRUCT or _DOUBLE <= kind <= _UINT64):
-        return {}
-    shape = tuple(int(n) for n in _numbers(parts[1], order))
-    name = name or bytes(parts[2][1]).decode("latin-1")
+    name = name or bytes(parts[1 if kind == _OPAQUE else 2][1]).decode("latin-1")
     if not name:  # MATLAB's own workspace for objects and function handles.
         return {}
+    if kind == _OPAQUE:
+        return {name: None}
+    shape = tuple(int(n) for n in _numbers(parts[1], order))
     if kind == _STRUCT:
-        found: dict[str, np.ndarray] = {}
-        if set(shape) == {1}:
-            width, keys = int(_numbers(parts[3], order)[0]), bytes(parts[4][1])
-            for i, (_, body) in enumerate(parts[5:]):
-                key = keys[i * width : (i + 1) * width].split(b"\0")[0].decode("latin-1")
-                found |= _matrix(body, order, f"{name}.{key}")
-        return found
+        return _members(parts[3:], order, name, math.prod(shape))
+    if kind == _CELL:
+        cells = (_matrix(x, order, f"{name}{{{i}}}") for i, (_, x) in enumerate(parts[3:], 1))
+        return {key: value for cell in cells for key, value in cell.items()}
+    if kind == _CHAR:  # It may be the unit of a rate.
+        letters = bytes(parts[3][1][:200]) if parts[3:] else b""
+        wide = "utf-16-le" if order == "<" else "utf-16-be"
+        encoding = wide if parts[3:] and parts[3][0] in (4, 17) else "utf-8"
+        return {name: np.array(letters.decode(encoding, "replace"))}
+    if flags & _LOGICAL or not _DOUBLE <= kind <= _UINT64:
+        return {name: None} if math.prod(shape) > 1 else {}
     if len(parts) != (5 if flags & _COMPLEX else 4):
         raise ReadError("damaged MATLAB file: a variable does not have the parts it states")
     values = _numbers(parts[3], order).astype("f" if kind == _SINGLE else "d")
@@ -90,16 +109,16 @@ def is_hdf5(file: IO[bytes]) -> bool:
     return head[512:].startswith(b"\x89HDF")
 
 
-def arrays(file: IO[bytes]) -> dict[str, np.ndarray]:
+def arrays(file: IO[bytes]) -> Arrays:
     data = file.read()
     with foreign("MATLAB file"), warnings.catch_warnings(action="error"):
         if 0 in data[:4]:
             loaded = library("scipy.io", "MATLAB 4").loadmat(io.BytesIO(data)).items()
-            return {k: v for k, v in loaded if isinstance(v, np.ndarray) and v.dtype.kind in "iufc"}
+            return {k: v if isinstance(v, np.ndarray) else None for k, v in loaded if k[:2] != "__"}
         order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[124:128])
         if order is None:
             raise ReadError("not a MATLAB file of version 4 to 7.3")
-        found: dict[str, np.ndarray] = {}
+        found: Arrays = {}
         for code, body in _elements(memoryview(data)[128:], order):
             if code == _COMPRESSED:
                 code, body = next(_elements(memoryview(zlib.decompress(body)), order))

@@ -1,19 +1,25 @@
-"""Free induction decays as Bruker and Varian (Agilent) spectrometers save them, through nmrglue."""
+"""Free induction decays of Bruker and Varian (Agilent), and in JCAMP-DX, through nmrglue.
+
+All are given in Bruker's sense, in which a line above the carrier has a positive frequency.
+"""
 
 import math
+import re
+import tempfile
 import warnings
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from ..errors import ReadError, foreign, library
-from ..options import Options
+from ..errors import ReadError, foreign, library, show
+from ..labels import seconds_per
 from ..timing.rates import Rate
 from ..variables import Contents, Variable
 
+JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?\n##JCAMP[-_ ]?DX *=")
 _FILES = ("fid", "ser", "acqus", "procpar")
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 def experiment(path: Path) -> Path | None:
@@ -22,16 +28,30 @@ def experiment(path: Path) -> Path | None:
     return folder if any((folder / name).is_file() for name in ("acqus", "procpar")) else None
 
 
-def _delay(nmrglue: Any, said: dict[str, Any]) -> float:
-    """Of Bruker's digital filter, in samples. Older consoles leave it to a table."""
-    if said.get("GRPDLY", 0) > 0:
-        return float(said["GRPDLY"])
-    table = nmrglue.bruker.bruker_dsp_table.get(said.get("DSPFVS"), {})
-    return float(table.get(said.get("DECIM"), 0)) if said.get("DIGMOD", 1) else 0.0
+def _parameters(data: bytes, name: str) -> dict[str, float]:
+    """Bruker's single numbers. nmrglue's parser never returns from a cut or a short array."""
+    text = data.decode("latin-1")
+    if not re.search(r"(?m)^##END *=", text):
+        raise ReadError(f"{name} is cut short: it has no line ##END=")
+    pairs = re.findall(rf"(?m)^##\$(\w+)= *({_NUMBER})[ \t\r]*(?:\$\$.*)?$", text)
+    return {key: float(value) for key, value in reversed(pairs)}
+
+
+def _undelayed(nmrglue: Any, data: np.ndarray, said: dict, notes: list[str]) -> np.ndarray:
+    """Without the delay of Bruker's digital filter, which older consoles leave to a table."""
+    delay = said.get("GRPDLY", 0)
+    if not delay > 0:
+        table = nmrglue.bruker.bruker_dsp_table.get(said.get("DSPFVS"), {})
+        delay = table.get(said.get("DECIM"), 0) if said.get("DIGMOD", 1) else 0
+    if skip := math.ceil(delay):
+        notes.append(f"the first {skip} samples, the digital filter's delay, are left out")
+    return data[:, skip:]
 
 
 def _bruker(nmrglue: Any, folder: Path, notes: list[str]) -> tuple[np.ndarray, Rate]:
-    said = nmrglue.bruker.read_jcamp(str(folder / "acqus"))
+    said = _parameters((folder / "acqus").read_bytes(), "acqus")
+    if absent := {"TD", "SW_h"} - said.keys():
+        raise ReadError(f"acqus does not state {min(absent)}")
     if said.get("AQ_mod", 3) not in (1, 3):
         raise ReadError("only decays recorded in quadrature are read (AQ_mod qsim or DQD)")
     floats, count = said.get("DTYPA") == 2, int(said["TD"]) // 2
@@ -39,22 +59,49 @@ def _bruker(nmrglue: Any, folder: Path, notes: list[str]) -> tuple[np.ndarray, R
     data = nmrglue.bruker.read_binary(
         str(folder / ("ser" if several else "fid")), (-1,), True, said.get("BYTORDA") == 1, floats
     )[1]
+    if len(data) < count:
+        raise ReadError(f"cut short: {len(data)} of {count} samples are there")
     block = 64 if floats else 128  # Each decay of a series starts at a multiple of 1024 bytes.
-    data = data.reshape(-1, -(-count // block) * block if several else len(data))
-    if data.shape[1] < count:
-        raise ReadError(f"cut short: {data.shape[1]} of {count} samples are there")
-    if skip := math.ceil(_delay(nmrglue, said)):
-        notes.append(f"the first {skip} samples, the digital filter's delay, are left out")
-    return data[:, skip:count] * 2.0 ** said.get("NC", 0), Rate(float(said["SW_h"]), "SW_h")
+    width, stated = -(-count // block) * block, 1
+    for other in sorted(folder.glob("acqu[2-8]s")) if several else ():
+        found = re.search(rb"##\$TD= *(\d+)", other.read_bytes())
+        stated *= int(found[1]) if found else 1
+    width = count if stated > 1 and len(data) == stated * count else width
+    decays = (len(data) - count) // width + 1 if several else 1
+    if several and (decays < stated or len(data) > decays * width):
+        notes.append(f"the series is cut short, with {decays} of {max(stated, decays + 1)} decays")
+    data = np.lib.stride_tricks.sliding_window_view(data, count)[::width][:decays]
+    data = _undelayed(nmrglue, data, said, notes) * 2.0 ** said.get("NC", 0)
+    return data, Rate(said["SW_h"], "SW_h")
 
 
 def _varian(nmrglue: Any, folder: Path) -> tuple[np.ndarray, Rate]:
-    said, data = nmrglue.varian.read(str(folder), as_2d=True)
-    return data, Rate(float(said["procpar"]["sw"]["values"][0]), "sw")
+    width = re.search(rf"(?m)^sw .*\n1 +({_NUMBER})\s", (folder / "procpar").read_text("latin-1"))
+    if not width:
+        raise ReadError("procpar does not state sw: it may be cut short")
+    with (folder / "fid").open("rb") as file:
+        said = nmrglue.varian.fileheader2dic(nmrglue.varian.get_fileheader(file))
+        if file.seek(0, 2) < said["nblocks"] * said["ntraces"] * said["np"] * said["ebytes"]:
+            raise ReadError(f"cut short: fid does not hold its {said['nblocks']} blocks")
+    said, data = nmrglue.varian.read_fid(str(folder / "fid"), as_2d=True, read_blockhead=True)
+    # A block whose sums would have overflowed was halved, so many times.
+    halvings = [block.get("scale", 0) for block in said["blockheader"]]
+    gains = np.repeat(np.exp2(halvings, dtype=data.real.dtype), len(data) // len(halvings))
+    return data.conj() * gains[:, None], Rate(float(width[1]), "sw")
 
 
-def contents(folder: Path, options: Options) -> tuple[Contents, Options]:
-    """A series of decays gives a channel each, which the options then say."""
+def _decays(found: Contents, data: np.ndarray, rate: Rate) -> Contents:
+    """A series gives a channel for each decay. One that was stopped early ends in zeros."""
+    recorded = len(np.trim_zeros(data.any(axis=1), "b")) or 1
+    if recorded < len(data):
+        found.notes.append(f"the last {len(data) - recorded} decays are all zeros, and left out")
+    variable = Variable(("fid",), data[:recorded].T, data.dtype, rate=rate, signal=True)
+    variable.columns = [f"fid[{i}]" for i in range(recorded)]
+    found.add(variable)
+    return found
+
+
+def contents(folder: Path) -> Contents:
     bruker = (folder / "acqus").is_file()
     found = Contents("Bruker FID" if bruker else "Varian FID")
     nmrglue = library("nmrglue", found.kind)
@@ -62,5 +109,58 @@ def contents(folder: Path, options: Options) -> tuple[Contents, Options]:
         raise ReadError(f"the {found.kind} has its parameters, but no file named fid or ser")
     with foreign(found.kind), warnings.catch_warnings(action="ignore"):
         data, rate = _bruker(nmrglue, folder, found.notes) if bruker else _varian(nmrglue, folder)
-    found.add(Variable(("fid",), data.T, data.dtype, rate=rate))
-    return found, replace(options, n_channels=len(data))
+    return _decays(found, data, rate)
+
+
+def _axis(block: dict[str, list[str]]) -> tuple[int, Rate]:
+    """The count of samples and their rate, from the first and the last time."""
+    if "SYMBOL" in block:
+        at = [symbol.strip() for symbol in block["SYMBOL"][0].split(",")].index("X")
+        cells = [block[key][0].split(",")[at] for key in ("VARDIM", "UNITS", "FIRST", "LAST")]
+    else:
+        cells = [block[key][0] for key in ("NPOINTS", "XUNITS", "FIRSTX", "LASTX")]
+    count, unit, first, last = (cell.strip() for cell in cells)
+    if not (seconds := seconds_per(unit)):
+        raise ReadError(f"the JCAMP-DX data is no function of time: its axis is in {show(unit)}")
+    hertz = (int(count) - 1) / (float(last) - float(first)) / seconds
+    return int(count), Rate.written(hertz, "the first and the last time", last)
+
+
+def _check_repeats(block: dict[str, list[str]], count: int) -> None:
+    """A few characters can ask for any number of repeats of a value."""
+    for table in (*block.get("DATATABLE", ()), *block.get("XYDATA", ())):
+        codes = re.findall(r"([S-Zs])(\d*)", table.partition("\n")[2])
+        repeats = sum(int(f"{' STUVWXYZs'.index(first)}{rest[:18]}") for first, rest in codes)
+        if repeats > min(2 * count, 1 << 22):
+            raise ReadError(f"damaged JCAMP-DX: it repeats values {repeats} times")
+
+
+def jcamp(file: IO[bytes]) -> Contents:
+    found, text = Contents("JCAMP-DX FID"), file.read()
+    nmrglue, said = library("nmrglue", "JCAMP-DX"), _parameters(text, "the JCAMP-DX file")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        foreign("JCAMP-DX"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        (path := Path(folder, "copy.jdx")).write_bytes(text)  # nmrglue opens files by name only.
+        # Its `read` would take a spectrum in the same file first.
+        blocks = nmrglue.jcampdx._readrawdic(str(path))
+        kinds = [key.removeprefix("_datatype_") for key in blocks]
+        if "NMRFID" not in kinds:
+            raise ReadError(f"the JCAMP-DX file holds no single NMR FID, but {show(kinds[0])}")
+        block, *others = blocks["_datatype_NMRFID"]
+        count, rate = _axis(block)
+        _check_repeats(block, count)
+        parts = nmrglue.jcampdx.getdataarray(block)
+        parts = parts if isinstance(parts, list) else [parts]
+        if any(part is None or len(part) != count for part in parts):
+            raise ReadError(f"cut short or damaged: the FID does not hold its {count} samples")
+    if others or len(block.get("DATATABLE", ())) > 2 or {*kinds} - {"NMRFID", "LINK", "NA"}:
+        found.notes.append("only the first FID is read, and the file's other data is left out")
+    data = (parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])[None]
+    if "SW_h" in said and abs(said["SW_h"] / rate.hertz - 1) < 2 / count + rate.error:
+        rate = Rate(said["SW_h"], "SW_h")  # Some writers end the axis a step late.
+    if "bruker" not in block.get("ORIGIN", [""])[0].lower():
+        found.notes.append("makers differ in the sign of frequency, so check it on a known line")
+    return _decays(found, _undelayed(nmrglue, data, said, found.notes), rate)

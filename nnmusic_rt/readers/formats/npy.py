@@ -12,8 +12,9 @@ from numpy.lib import format as npformat
 
 from ..arrays import as_numbers, convert, floating, time_runs_across
 from ..assemble import to_signal
-from ..errors import ReadError, foreign, listing, option
-from ..options import MAX_CHANNELS, Options
+from ..errors import ReadError, foreign, listing
+from ..limits import check_channels
+from ..options import Options
 from ..source import Signal
 from ..stream import BLOCK, Stream
 from ..table import Table
@@ -59,8 +60,7 @@ def load(stream: Stream, options: Options, files: ExitStack) -> Signal:
         raise ReadError(f"the array's shape is {shape}; save it as (samples, channels)")
     across = len(shape) == 2 and time_runs_across(shape, options)
     n, count = (*shape, 1)[:2][:: -1 if across else 1]
-    if count > MAX_CHANNELS:
-        raise ReadError(f"{count} channels are too many; check {option('n_channels')}")
+    check_channels(count)
     planar = count > 1 and fortran != across
     if planar and (stream.live or stream.packed):
         # The first sample is not whole until the last channel has begun.
@@ -99,22 +99,24 @@ def load(stream: Stream, options: Options, files: ExitStack) -> Signal:
     return to_signal(table, options)
 
 
-def archive(members: zipfile.ZipFile) -> dict[str, np.ndarray]:
-    """The numeric arrays of a .npz file."""
-    arrays: dict[str, np.ndarray] = {}
+def archive(members: zipfile.ZipFile) -> dict[str, np.ndarray | None]:
+    """The arrays of a .npz file, with None for what is no plain array."""
+    arrays: dict[str, np.ndarray | None] = {}
     with foreign(".npz archive"):
         for member in members.infolist():
             # Reading every member checks its name and its checksum.
             data = members.read(member)
+            name = member.filename.removesuffix(".npy")
             if not member.filename.endswith(".npy"):
+                arrays |= {} if member.is_dir() else {name: None}
                 continue
             stream = Stream(io.BytesIO(data))
             shape, fortran, stored = _header(stream)
-            if stored.hasobject or not (stored.kind in "iufcmM" or stored.names):
+            if stored.hasobject or not stored.itemsize:
+                arrays[name] = None
                 continue
             array = np.frombuffer(data, stored, offset=stream.position)
             array = array.reshape(shape, order="F" if fortran else "C")
-            name = member.filename.removesuffix(".npy")
-            parts = {f"{name}.{key}": array[key] for key in _fields(stored)}
+            parts = {f"{name}.{key}": array[key] for key in stored.names or ()}
             arrays.update(parts if stored.names else {name: array})
     return arrays

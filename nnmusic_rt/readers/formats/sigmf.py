@@ -12,7 +12,8 @@ from typing import IO
 import numpy as np
 
 from ..errors import ReadError, foreign, option, show
-from ..options import MAX_CHANNELS, Options
+from ..limits import MAX_CHANNELS
+from ..options import Options
 from ..source import Signal
 from ..stream import Stream
 from ..timing.gaps import blank, check_gaps

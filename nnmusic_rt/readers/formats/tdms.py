@@ -1,14 +1,22 @@
 """National Instruments' TDMS, through npTDMS, which scales the samples and reads as needed."""
 
+import math
+from collections import defaultdict
 from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 
-from ..errors import foreign, library, listing
-from ..labels import seconds_per
+from ..errors import foreign, library
+from ..labels import is_blank, time_unit
 from ..timing.rates import Rate, roundest
+from ..timing.segments import Segment, Times
 from ..variables import Contents, Variable
+from ..variables.contents import NOT_OF_TIME
+
+_TIMING = ("wf_increment", "wf_start_time", "wf_start_offset")
+
+Changes = list[tuple[int, dict[str, Any]]]  # a row, and the timing that is stated from there on
 
 
 class _Channel:
@@ -21,40 +29,110 @@ class _Channel:
         return self._channel[index[0] if isinstance(index, tuple) else slice(None)]
 
 
-def _numbers(node: Any, *path: str) -> dict[tuple[str, ...], float]:
-    pairs = node.properties.items()
-    return {(*path, k): v for k, v in pairs if type(v) in (int, float) and k != "wf_increment"}
+def _history(nptdms: Any, file: IO[bytes]) -> tuple[dict[str, Changes], bool]:
+    """Each channel's timing as its segments state it, and whether the file is whole.
+
+    npTDMS keeps only the last value of a property, so its reader of segments is listened to.
+    """
+    changes, end = defaultdict(list), 0
+
+    class Listener(nptdms.reader.TdmsReader):
+        def _read_segment_metadata(self, *arguments: Any) -> Any:
+            nonlocal end
+            segment, properties = super()._read_segment_metadata(*arguments)
+            end = segment.next_segment_pos
+            for path, pairs in (properties or {}).items():
+                if said := {key: value for key, value in pairs if key in _TIMING}:
+                    before = self.object_metadata.get(path)
+                    changes[path].append((before.num_values if before else 0, said))
+            return segment, properties
+
+    Listener(file).read_metadata()
+    whole = end >= file.seek(0, 2)
+    file.seek(0)
+    return changes, whole
+
+
+def _segments(changes: Changes, count: int, seconds: float, epoch: list[int]) -> list[Segment]:
+    """A segment that states no new start goes on from the last. `epoch` is the file's zero."""
+    now: dict[str, Any] = {}
+    for _, said in reversed(changes):  # What is stated late holds from the first row.
+        now |= said
+    segments: list[Segment] = []
+    stated = None
+    for row, said in changes:
+        if row >= count and segments:
+            break
+        now |= said
+        step = float(now.get("wf_increment", 0)) * seconds
+        start = float(now.get("wf_start_offset", 0)) * seconds
+        if whole := getattr(began := now.get("wf_start_time"), "seconds", 0):
+            epoch[:] = epoch or [whole]
+            start += whole - epoch[0] + began.second_fractions / 2**64  # type: ignore[union-attr]
+        if not (0 < step < math.inf and math.isfinite(start)):
+            continue
+        if start == stated:
+            last = segments[-1]
+            if step == last.step:
+                continue
+            start = last.start + (row - last.first) * last.step
+        else:
+            stated = start
+        if segments and segments[-1].first == row:
+            segments.pop()
+        segments.append(Segment(row if segments else 0, start, step))
+    return segments
+
+
+def _time(variable: Variable, segments: list[Segment], clocks: dict, notes: list[str]) -> None:
+    """Give the variable its rate and its start, and a clock if they do not hold throughout."""
+    steps, count = {segment.step for segment in segments}, variable.data.shape[0]
+    variable.start = segments[0].start
+    if steps == {1}:  # LabVIEW writes a step of 1 when it knows of none.
+        variable.rate = Rate(1.0, "wf_increment", math.inf)
+        # Unless the segments follow each other at that step, their starts say nothing.
+        if len(segments) < 2 or segments[1].start - segments[0].start < segments[1].first - 0.5:
+            return
+    elif len(steps) == 1:
+        variable.rate = Rate(roundest(1 / segments[0].step, 1e-14), "wf_increment", 1e-9)
+    if (key := (count, *segments)) not in clocks:
+        times, path = Times(segments, count, notes), (*variable.path, "wf_start_time")
+        clocks[key] = None if times.plain else Variable(path, times, np.dtype(float), unit="s")
+    variable.clock = clocks[key]
 
 
 def contents(file: IO[bytes], files: ExitStack) -> Contents:
     nptdms = library("nptdms", "TDMS", "npTDMS")
-    found, spectra, epoch = Contents("TDMS", "/"), [], None
+    found, epoch, clocks = Contents("TDMS", "/"), list[int](), dict[Any, Any]()
+
+    def remember(node: Any, *path: str) -> None:
+        for key, value in node.properties.items():
+            if type(value) in (int, float, str) and key != "wf_increment":
+                found.facts[(*path, key)] = value
+
     with foreign("TDMS file"):
+        changes, whole = _history(nptdms, file)
         root = files.enter_context(nptdms.TdmsFile.open(file))
-        if root.file_status.incomplete_final_segment:
-            found.notes.append("the file is cut short, and is read as far as it goes")
-        found.scalars |= _numbers(root)
+        if root.file_status.incomplete_final_segment or not whole:
+            found.notes.append("the file is cut short inside its last segment")
+        remember(root)
         for group in root.groups():
-            found.scalars |= _numbers(group, group.name)
+            remember(group, group.name)
             for channel in group.channels():
                 said, path = channel.properties, (group.name, channel.name)
-                seconds = seconds_per(str(said.get("wf_xunit_string") or "s"))
-                if not seconds:
-                    spectra.append(channel.name)
-                if not seconds or channel.dtype.kind not in "iufcM":
+                across = str(said.get("wf_xunit_string", ""))
+                if not (seconds := 1.0 if is_blank(across) else time_unit(across)):
+                    found.leave(path, NOT_OF_TIME)
                     continue
                 variable = Variable(path, _Channel(channel), channel.dtype)
                 variable.unit = str(said.get("unit_string", ""))
-                # LabVIEW writes a step of 1 when it knows of none.
-                if (step := float(said.get("wf_increment", 0)) * seconds) > 0:
-                    error = np.inf if step == 1 else 1e-9
-                    variable.rate = Rate(roundest(1 / step, 1e-14), "wf_increment", error)
-                if isinstance(began := said.get("wf_start_time"), np.datetime64):
-                    epoch = began if epoch is None else epoch
-                    variable.start = float((began - epoch) / np.timedelta64(1, "s"))
-                    variable.start += float(said.get("wf_start_offset", 0))
-                found.scalars |= _numbers(channel, *path)
-                found.add(variable)
-    if spectra:
-        found.notes.append(f"left out as no functions of time: {listing(spectra, 6)}")
+                if segments := _segments(changes[channel.path], len(channel), seconds, epoch):
+                    _time(variable, segments, clocks, found.notes)
+                remember(channel, *path)
+                if len(channel) > 1:
+                    found.add(variable)
+                elif len(channel) and channel.dtype.kind in "iuf":
+                    found.facts[path] = float(channel[0])
+                else:
+                    found.leave(path, "having fewer than two samples")
     return found

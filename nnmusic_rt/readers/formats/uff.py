@@ -6,25 +6,54 @@ from collections import Counter
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import ReadError, foreign, library
-from ..labels import channel_names, seconds_per
-from ..timing.rates import Rate
+import numpy as np
+
+from ..errors import ReadError, foreign, library, show
+from ..labels import channel_names, is_blank, is_time, seconds_per, split_unit, time_unit
+from ..timing.rates import Rate, unit_near
 from ..variables import Contents, Variable
+from ..variables.contents import NOT_OF_TIME
 
 # A delimiter line, then the number of a data set.
 SIGNATURE = re.compile(rb"\s*?    -1 *\r?\n {2,5}\d{1,4}(b .*| *)\r?\n")
 # pyuff overlooks a delimiter that blanks follow, unless they fill the line.
 _PADDED = re.compile(rb"^    -1 +(?=\r?$)", re.MULTILINE)
+# The 13 lines that head binary values in double precision at uneven times, and their count.
+_UNEVEN_DOUBLES = re.compile(
+    rb"^    58b +([12]) +\d+ +11 +(\d+) .*\n(?:.*\n){6} +([46]) +(\d+) +0 .*\n(?:.*\n){4}", re.M
+)
 _TIME_AXIS, _UNNAMED_AXES = 17, (0, 1)
 _OF_TIME = (0, 1, 7, 8)  # function types: general, a response, and the two correlations
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 
+def _widened(data: bytes) -> bytes:
+    """The specification keeps such times in single precision, where pyuff expects double."""
+    parts, done = [], 0
+    for head in _UNEVEN_DOUBLES.finditer(data):
+        order, count = "<>"[head[1] == b"2"], int(head[4])
+        value = (f"{order}f8", (1 + (head[3] == b"6"),))
+        narrow, wide = (np.dtype([("", f"{order}f{size}"), ("", *value)]) for size in (4, 8))
+        if int(head[2]) == count * narrow.itemsize and head.start() >= done:
+            values = np.frombuffer(data, narrow, count, head.end())
+            parts += [data[done : head.end()], values.astype(wide).tobytes()]
+            done = head.end() + values.nbytes
+    return b"".join([*parts, data[done:]])
+
+
+def _seconds(record: dict[str, Any]) -> float | None:
+    """To one unit of the axis, by the unit's label or the axis's own; None if it is unknown."""
+    unit, label = record["abscissa_axis_units_lab"], record["abscissa_axis_lab"]
+    if is_blank(unit) or (is_time(unit) and not seconds_per(unit) and not split_unit(unit)[1]):
+        unit = label if seconds_per(label) else split_unit(label)[1]
+    return 1.0 if is_blank(unit) else time_unit(unit)
+
+
 def _is_time(record: dict[str, Any]) -> bool:
-    axis = record["abscissa_spec_data_type"]
-    in_hertz = "hz" in record["abscissa_axis_units_lab"].lower()
+    axis, label = record["abscissa_spec_data_type"], record["abscissa_axis_lab"]
+    other = re.search(r"(?i)freq|rpm|speed|order|angle", label) or not _seconds(record)
     return axis == _TIME_AXIS or (
-        axis in _UNNAMED_AXES and record["func_type"] in _OF_TIME and not in_hertz
+        axis in _UNNAMED_AXES and record["func_type"] in _OF_TIME and not other
     )
 
 
@@ -44,7 +73,7 @@ def contents(file: IO[bytes]) -> Contents:
     with tempfile.TemporaryDirectory() as folder, foreign("Universal File"):
         path = Path(folder, "copy.uff")  # pyuff opens files by name only.
         with path.open("wb") as copy:
-            copy.write(_PADDED.sub(b"    -1", file.read()))
+            copy.write(_widened(_PADDED.sub(b"    -1", file.read())))
         file.seek(max(file.tell() - 4096, 0))
         if not file.read().rstrip(b" \r\n\x1a\0").endswith(b"    -1"):
             raise ReadError("the Universal File is cut short: its last data set has no end")
@@ -54,17 +83,20 @@ def contents(file: IO[bytes]) -> Contents:
     if not records:
         raise ReadError("the Universal File holds no function of time (data set 58)")
     found = Contents("Universal File", "/")
-    if len(records) < len(functions):
-        found.notes.append(f"{len(functions) - len(records)} functions not of time left out")
+    others = [record for record in functions if not _is_time(record)]
+    for name in _names(others):
+        found.leave((name,), NOT_OF_TIME)
     for name, record in zip(_names(records), records, strict=True):
         count, step = record["num_pts"], record["abscissa_inc"]
         if len(record["data"]) < count:
             raise ReadError(f"{name} has {len(record['data'])} of its {count} values")
-        seconds = seconds_per(record["abscissa_axis_units_lab"]) or 1.0
-        variable = Variable((name,), record["data"][:count], record["data"].dtype)
+        seconds, unit = _seconds(record), record["abscissa_axis_units_lab"]
+        variable = Variable((name,), record["data"][:count], record["data"].dtype, signal=True)
         if not record["abscissa_spacing"]:
-            times = record["x"][:count] * seconds
-            found.add(Variable((name, "time"), times, times.dtype, unit="s"))
+            times, unit = record["x"][:count], unit_near(seconds) if seconds else unit
+            variable.clock = Variable((name, "time"), times, times.dtype, unit=unit)
+        elif not seconds:
+            found.notes.append(f"the step is {step:g} in the unknown unit {show(unit)}")
         elif step > 0:
             variable.rate = Rate.written(1 / step / seconds, "the header", f"{step:.5e}")
             variable.start = record["abscissa_min"] * seconds

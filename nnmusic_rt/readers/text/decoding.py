@@ -33,6 +33,11 @@ def detect(head: bytes) -> str:
     return LEGACY if 2 * text.count("\ufffd") > beyond_ascii else "utf-8"
 
 
+def remarks(detected: str) -> list[str]:
+    guess = f"not UTF-8, so names are read as {detected}; see {option('encoding')}"
+    return [guess] if detected == LEGACY else []
+
+
 def _join_quoted(lines: list[str]) -> list[str]:
     """Mend cells with a line break in quotes; empty comments keep the line numbers right."""
     for at, line in enumerate(lines):

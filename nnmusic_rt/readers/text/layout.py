@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from .. import labels
 from ..errors import ReadError, listing, option, show
@@ -64,6 +64,29 @@ def _kinds(rows: list[list[str]], spelling: Spelling) -> tuple[list[str], int]:
         best = "stamp" if seen["stamp"] > seen["number"] else "number"
         kinds.append("" if not seen else best if valued else "text")
     return kinds, width
+
+
+def _aside(lines: list[str], spelling: Spelling, kinds: list[str]) -> range:
+    """The columns to the right of a table that hold a few remarks or constants, and no samples."""
+    if kinds[-1] in ("number", "stamp") and "" not in kinds[1:] and "text" not in kinds[1:]:
+        return range(0)
+    rows = [spelling.split(line) for line in lines[:1000] if comment(line) is None]
+    lead = next(column for column, kind in enumerate(kinds) if kind in ("number", "stamp"))
+    data = [
+        i for i, row in enumerate(rows) if row[lead:] and spelling.kind(row[lead]) == kinds[lead]
+    ]
+    rows = rows[max(data[0] - 1, 0) :] if data else []  # With the names.
+    columns = [[cell for cell in column if cell] for column in zip_longest(*rows, fillvalue="")]
+    start = len(columns)
+    while start > lead + 1 and len(columns[start - 1]) <= len(data) / 4:
+        start -= 1
+    for column in range(start, len(columns)):
+        # A sparse channel has a name over numbers. Remarks follow a gap, and a constant its label.
+        words, beside = map(spelling.kind, columns[column]), columns[column + 1 : column + 2]
+        labelled = any(beside) and spelling.kind(beside[0][0]) == "number"
+        if any(columns[column:]) and (not columns[column] or (labelled and {*words} == {"text"})):
+            return range(column, len(columns))
+    return range(0)
 
 
 def _numbered(cells: list[str], below: list[str]) -> bool:
@@ -165,13 +188,15 @@ def find_layout(lines: list[str], options: Options) -> Layout:
     kinds, width = _kinds(rows, spelling)
     if "number" not in kinds:
         raise no_table()
+    aside = _aside(lines, spelling, kinds)
+    kinds = ["" if column in aside else kind for column, kind in enumerate(kinds)]
     first = _first_row(lines, spelling, kinds)
     header = lines[:first]
     # The sample of rows may have missed the few values of a sparse column.
     if "" in kinds[:-1] or (kinds[-1] == "" and width > 1):
         for line in lines[first:]:
             for column, cell in enumerate(spelling.split(line)[:width]):
-                if cell and not kinds[column] and comment(line) is None:
+                if cell and not kinds[column] and column not in aside and comment(line) is None:
                     kinds[column] = spelling.kind(cell)
     least = max(column for column, kind in enumerate(kinds) if kind in ("number", "stamp")) + 1
     notes: list[str] = []
@@ -192,6 +217,8 @@ def find_layout(lines: list[str], options: Options) -> Layout:
     for column, name in enumerate(names):
         if _NOT_DATA.fullmatch(name) and not (column < width and kinds[column]):
             skipped.add(column)
+    skipped |= set(aside)
+    notes += [f"the cells beside the table, from column {aside.start} on, left out"] * bool(aside)
     columns = [c for c in range(width) if c not in skipped and (kinds[c] or names[c])]
     layout = Layout(spelling, first, columns, least, skipped, header=header, notes=notes)
     layout.dates = {columns.index(clock): column for clock, column in dates.items()}

@@ -26,12 +26,6 @@ _KEY = re.compile(
 _STEP_UNIT = re.compile(
     r"\W*(?:horizontal|time|x)[ _]?units?[\s:=,;\"|]+([^\W\d_]+)", re.IGNORECASE
 )
-_MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
-
-
-def _hertz(unit: str) -> float | None:
-    found = re.fullmatch(r"([kKMGgm]?)(?i:hz|sa?/s|sps|samples/s|samples)", unit)
-    return _MULTIPLES[found[1]] if found else None
 
 
 def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
@@ -62,7 +56,7 @@ def rate(lines: list[str], spelling: Spelling) -> Rate | None:
             if key.lower() == "increment" and spelling.kind(value) == "number":
                 line = f'Increment="{value}"'
         for found in _KEY.finditer(line):
-            scale = _hertz if found["rate"] else labels.seconds_per
+            scale = labels.hertz_per if found["rate"] else labels.seconds_per
             before, after = found["unit"] or "", found["after"] or ""
             # A word that touches the number and is no unit of time makes it something else.
             touches = not (found["apart"] or "").strip(" ")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..assemble import to_signal
-from ..errors import ReadError, option
+from ..errors import ReadError
 from ..options import Options
 from ..source import Signal
 from ..stream import BLOCK, Stream
@@ -33,7 +33,7 @@ def _layout(lines: list[str], options: Options) -> Layout:
 def _study(stream: Stream, options: Options) -> tuple[str, Layout]:
     """Find the layout from the first block of a file, or the first rows to come down a pipe."""
     head = stream.peek(6 if stream.live else BLOCK)
-    ended = stream.size is not None and len(head) >= stream.size
+    ended = not stream.live and len(head) < BLOCK
     while True:
         encoding = options.encoding or decoding.detect(head)
         lines = [line for batch in decoding.lines([head], encoding, ended) for line in batch]
@@ -57,8 +57,8 @@ def load(stream: Stream, options: Options, kind: str = "") -> Signal:
     """`kind` names the format that the text was made from, if any."""
     encoding, layout = _study(stream, options)
     notes, spelling = layout.notes, layout.spelling
-    if encoding == decoding.LEGACY and not options.encoding:
-        notes.append(f"not UTF-8, so names are read as {encoding}; see {option('encoding')}")
+    _ = stream.size  # A file that expands too far is refused before it is parsed.
+    notes += [] if options.encoding else decoding.remarks(encoding)
     rate = unclear = None
     try:
         rate = preamble.rate(layout.header, spelling)
@@ -80,11 +80,31 @@ def load(stream: Stream, options: Options, kind: str = "") -> Signal:
     table = Table(kind or _kind(layout), layout.names, rows, stream.live and not kept, rate=rate)
     table.notes, table.stamped = notes, layout.stamped
     table.units, table.positions = dict(enumerate(layout.units)), layout.columns
-    signal = to_signal(table, options)
+    signal = to_signal(_turned(table, options), options)
     # An unclear header matters only where nothing else gives the rate.
     if unclear and not (options.fs or signal.fs):
         raise unclear
     return signal
+
+
+def _turned(table: Table, options: Options) -> Table:
+    """A few long rows with no names above them hold a channel each, as in an array."""
+    width = len(table.names)
+    if table.live or table.stamped or any(table.names) or options.n_channels == width:
+        return table
+    if not (most := options.n_channels or (width // 8 if width >= 16 else 0)):
+        return table
+    blocks: list[np.ndarray] = []
+    for block in table.rows():
+        blocks.append(block)
+        if sum(map(len, blocks)) > most:
+            return table
+    if not blocks or options.n_channels not in (None, sum(map(len, blocks))):
+        return table
+    values = np.concatenate(blocks).T
+    table.notes.append("each row is a channel")
+    turned = Table(table.kind, [""] * values.shape[1], lambda: iter([values]), False)
+    return replace(turned, rate=table.rate, notes=table.notes)
 
 
 def _kind(layout: Layout) -> str:

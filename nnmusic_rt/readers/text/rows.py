@@ -8,6 +8,7 @@ from copy import deepcopy
 import numpy as np
 
 from .. import labels
+from ..arrays import without_codes
 from ..errors import ReadError, option, show
 from ..timing.gaps import blank
 from ..timing.rates import Rate
@@ -15,8 +16,6 @@ from . import stamps
 from .cells import comment
 from .layout import Layout
 
-# What SCPI instruments write for a reading that is out of range or absent.
-_OVERLOAD = (9.9e37, 9.91e37)
 _JOINED = "segments joined by their times"
 _DOTTED_TIME = re.compile(r"\d\.\d\d?\.\d\d|:\d\d\.")
 _COMMENTED = re.compile(r"\n\s*[#%/!;]")
@@ -47,9 +46,7 @@ class Parser:
             if skip < len(lines):
                 block = self._quickly(lines[skip:])
                 for part in self._slowly(lines[skip:], done + skip) if block is None else [block]:
-                    size = np.abs(part.real)
-                    part[np.isinf(part) | (size == _OVERLOAD[0]) | (size == _OVERLOAD[1])] = np.nan
-                    yield part
+                    yield without_codes(part)
             done += len(lines)
         if self._footer:
             self._notes.append("text after the last row left out")

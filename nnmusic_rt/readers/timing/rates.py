@@ -25,6 +25,11 @@ class Rate:
         return cls(plain if sure else float(f"{hertz:.15g}"), origin, error)
 
     @property
+    def placeholder(self) -> bool:
+        """Whether this is only what a program writes when it knows of no rate."""
+        return self.error == math.inf
+
+    @property
     def doubt(self) -> list[str]:
         """What to say of a rate that follows from a step with few digits, and nothing else."""
         if not 1e-4 < self.error < 1 or self.hertz == float(f"{self.hertz:.4e}"):

@@ -38,7 +38,9 @@ class Digits:
         while self.count <= _MOST_DIGITS and not _multiples(times, decades * 10 / 10**self.count):
             self.count += 1
         if self.count <= _MOST_DIGITS:
-            coarsest = float(self.worth(np.array(self.top)))
+            coarsest = float(
+                self.worth(np.array((1 - 1e-10) * self.top))
+            )  # 1.000 has room for 0.999
             self._last = min(self._last, coarsest)
             if not _multiples(times, self._last):
                 self._last /= 10
@@ -72,22 +74,29 @@ def unbroken(stamps: Callable[[], Iterator[np.ndarray]]) -> tuple[float, float, 
     rough = (last - first) / (count - 1)
 
     def lags() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Each row's number, its lag behind the rough clock, and how far that may be off."""
+        """Each row's number, its lag behind the rough clock, and half its last digit, in steps."""
         done = 0
         for times in stamps():
             rows = done + np.arange(len(times), dtype=float)
-            yield rows, (times - first) / rough - rows, 0.55 * digits.worth(times) / rough + EVEN
+            yield rows, (times - first) / rough - rows, digits.worth(times) / rough / 2
             done += len(times)
 
     sums = np.zeros(5)
-    for x, y, room in lags():
-        sums += np.array([x**0, x, y, x * x, x * y]) @ room**-2
+    for x, y, half in lags():
+        sums += np.array([x**0, x, y, x * x, x * y]) @ (half + EVEN) ** -2
     _, x_mean, y_mean, xx, xy = sums / sums[0]
     spread = xx - x_mean**2
     slope, variance = (xy - x_mean * y_mean) / spread, 0.0
-    for x, y, room in lags():
+    # Rounding errors follow a pattern, which tilts the line. A round rate may fit them exactly.
+    steps = np.array([1 / float(f"{1 / rough / (1 + slope):.{n}e}") for n in range(5)])
+    earliest, latest = np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
+    for x, y, half in lags():
         off = y - y_mean - slope * (x - x_mean)
-        if not (np.abs(off) <= room).all():
+        if not (np.abs(off) <= 1.3 * half + EVEN).all():
             return None
-        variance += float(np.sum(((x - x_mean) * off / room**2) ** 2))
-    return rough * (1 + slope), max(4 * variance**0.5 / (spread * sums[0]), 1e-13), count
+        variance += float(np.sum(((x - x_mean) * off / (half + EVEN) ** 2) ** 2))
+        origins = y - np.outer(steps / rough - 1, x)
+        earliest = np.maximum(earliest, (origins - half).max(axis=1))
+        latest = np.minimum(latest, (origins + half).min(axis=1))
+    step = (*steps[earliest < latest + 1e-4], rough * (1 + slope))[0]
+    return float(step), max(4 * variance**0.5 / (spread * sums[0]), 1e-13), count

@@ -69,7 +69,10 @@ def _fine(column: Column, seconds: float, mean: float) -> Axis:
 def uneven(column: Column, seconds: float, stated: Rate | None, highest: float) -> Axis:
     """Even samples at the rows' own rate, unless frequencies up to `highest` Hz need more."""
     mean, fastest = _pace(column)
-    hertz = roundest(1 / (fastest or mean) / seconds, 1e-3)
+    # The grid is no faster than the rows, and a fast stretch that is even keeps its own points.
+    hertz = (
+        roundest(1 / fastest / seconds, 1e-4) if fastest else roundest(0.999 / mean / seconds, 1e-3)
+    )
     if highest > hertz / 2:
         axis = _fine(column, seconds, max(fastest, mean / 4) if fastest else mean)
     else:
