@@ -106,6 +106,11 @@ class Planner:
 
             profile = load_profile(self._path)
             base, self._tuned = profile.settings, (*profile.shape, 1)[:2]
+        if arguments.ambient and source._fill < 1 and source.fs and "band" not in self._options:
+            # Correlations would show the images of a mode that sparse rows cannot tell from it.
+            top = source.fs * source._fill / 2
+            self._options["band"] = (-top if source.dtype.kind == "c" else 0.0, top)
+            note(f"Looking up to {top:.4g} Hz, half the rows' mean rate; --band changes that.")
         self._sizes = _ambient_sizes(arguments, self._options) if arguments.ambient else {}
         try:
             self.settings = base.replace(**self._options)

@@ -187,7 +187,7 @@ def _by_own_clock(table: Table, rows: _Rows, found: roles.Roles, options: Option
                 f"{table.title(first)} and {table.title(other)} hold different times; choose the "
                 f"channels of one with {option('channels')}"
             )
-    found.axis, found.unit = first, ""
+    found.axis, found.unit, found.several = first, "", True
     if table.live:
         return rows
     # The shorter of two records ends in empty cells.
@@ -252,7 +252,7 @@ def to_signal(table: Table, options: Options) -> Signal:
             notes.extend(_late_news(follower, rate.hertz))
 
     signal = Signal(table.kind, [name for name, _, _ in chosen], dtype, n_samples, blocks)
-    signal.notes = notes
+    signal.notes, signal.fill = notes, axis.fill if axis else 1.0
     if rate:
         signal.fs, signal.fs_origin = rate.hertz, rate.origin
         notes.extend(rate.doubt if rate is table.rate and not options.fs else [])

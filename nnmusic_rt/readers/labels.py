@@ -28,7 +28,7 @@ _INDEX = re.compile(
     r"|samples?( ?(no|nr|number|num|index|id|count))?"
 )
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|°[CF]?|[pnuµμmckMG]?(V|A|W|g|N|Pa|Hz|m|T|Ohm|Ω|rad)(/\w+\^?\d?)?"
+    r"[(\[].*[)\]]|-|%|°[CF]?|deg ?[CF]|K|[pnuµμmckMG]?(V|A|W|g|N|Pa|Hz|m|T|Ohm|Ω|rad)(/\w+\^?\d?)?"
     r"|(?i:volts?|amps?|amperes?|watts?|deg|db\w?|counts?|value|sequence|a\.?u\.?)"
 )
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
@@ -42,6 +42,8 @@ def seconds_per(unit: str) -> float | None:
 
 
 def hertz_per(unit: str) -> float | None:
+    if unit in ("mhz", "msps"):  # As a name in small letters has them.
+        return 1e6
     found = re.fullmatch(
         r"([kKMGgm]?|(?i:kilo|mega|giga))(?i:hz|hertz|sa?/s(ec)?|sps|samples?(/s(ec)?)?|1/s|s\^?-1)",
         unit.strip("()[] "),

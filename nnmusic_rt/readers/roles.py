@@ -24,6 +24,7 @@ class Roles:
     of: dict[int, str]  # every column that is no channel
     axis: int | None = None
     unit: str = ""  # the axis's, if it names none and another clock shows it
+    several: bool = False  # The other clocks are those of other channels.
 
 
 def _rises_as_time(values: np.ndarray) -> bool:
@@ -64,11 +65,12 @@ def is_clock(name: str, unit: str, values: np.ndarray) -> bool:
     values = values[: max(len(values) - int(np.isfinite(values[::-1]).argmax()), 1)]
     if not _rises_as_time(values):
         return False
-    # A temperature may rise steadily too, but not by the same step each time, nor from near 0.
+    if not labels.is_blank(unit) or not re.match(r"T(?![a-zA-Z])", name):
+        return True
+    # A temperature may rise steadily too, but seldom from 0, or by the same step each time.
     steps = np.diff(values)
-    exact = np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.9
-    warm = labels.is_blank(unit) and re.match(r"T(?![a-zA-Z])", name)
-    return bool(not warm or exact or abs(values[0]) < 0.05 * (values[-1] - values[0]))
+    exact = name == "T" and np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.9
+    return bool(exact or values[0] < 0.05 * (values[-1] - values[0]) or values[0] > 1e4)
 
 
 def _role(table: Table, column: int, values: np.ndarray, leads: bool) -> str:
@@ -205,7 +207,9 @@ def assign(table: Table, head: np.ndarray, options: Options) -> Roles:
         times = head[:, clocks[0] if roles.axis is None else roles.axis]
         for column in real:
             spare = column not in roles.of and len(roles.of) < count - 1
-            if spare and _second_clock(head[:, column], times):
+            unit = table.unit(column)
+            measured = labels.is_unit(unit) and not labels.seconds_per(unit)
+            if spare and not measured and _second_clock(head[:, column], times):
                 roles.of[column] = TIME
                 clocks.append(column)
     if roles.axis is None and clocks:
@@ -221,7 +225,7 @@ def assign(table: Table, head: np.ndarray, options: Options) -> Roles:
 @np.errstate(all="ignore")
 def conflicts(table: Table, head: np.ndarray, roles: Roles) -> list[str]:
     """What the other clocks and counters say against the axis."""
-    if roles.axis is None or roles.of[roles.axis] != TIME or len(head) < LIVE_ROWS:
+    if roles.axis is None or roles.of[roles.axis] != TIME or len(head) < LIVE_ROWS or roles.several:
         return []
     notes, spans = [], np.ptp(head[:WINDOW].real, axis=0)
     ours = labels.seconds_per(roles.unit or table.unit(roles.axis))

@@ -25,6 +25,7 @@ class Signal:
     fs: float | None = None
     fs_origin: str = ""
     notes: list[str] = field(default_factory=list)
+    fill: float = 1.0  # the share of the samples that rows give, if most of the rest lie between
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class Source:
         self.dtype: np.dtype = signal.dtype
         self.n_samples: int | None = None
         self._name, self._signal, self._options = name, signal, options
-        self._live = live
+        self._live, self._fill = live, signal.fill
         self._missing: int | None = None
         self._begun = self._closed = False
         if signal.n_samples is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..labels import channel_names, is_time
+from ..labels import channel_names, is_time, may_be_time, time_unit
 from ..variables import Contents, Path, Variable
 from ..variables.contents import NOT_NUMBERS, text
 
@@ -66,15 +66,19 @@ def _table(group: Any, read: Attributes) -> tuple[Block, list[Block]]:
     return (_Field(table, "index"), name, str(said.get("index_kind"))), blocks
 
 
-def _clock(path: Path, index: Block) -> Variable | None:
+def _clock(found: Contents, path: Path, index: Block) -> Variable | None:
     """Whole numbers count the rows, unless their name says that they are time."""
     data, (name,), kind = index
     name = "" if name == "N." else name  # None, pickled
     if kind.startswith(("datetime64", "timedelta64")):
         return _dated((*path, name or "time"), data, kind)
-    if data.dtype.kind == "f" or is_time(name):
+    timed = may_be_time(name) or time_unit(name) or (not name and data.dtype.kind == "f")
+    if timed and data.dtype.kind in "iuf":
         return Variable((*path, name or "time"), data, data.dtype)
-    return Variable((*path, "index"), data, data.dtype) if data.dtype.kind in "iu" else None
+    if data.dtype.kind in "iu":
+        return Variable((*path, "index"), data, data.dtype)
+    found.leave((*path, name or "index"), "an index that is not time")
+    return None
 
 
 def add(found: Contents, path: Path, group: Any, said: dict[str, Any], read: Attributes) -> bool:
@@ -94,7 +98,7 @@ def add(found: Contents, path: Path, group: Any, said: dict[str, Any], read: Att
                 variables.append(Variable((*path, name), column, data.dtype))
             else:
                 found.leave((*path, name), NOT_NUMBERS)
-    clock = _clock(path, index)
+    clock = _clock(found, path, index)
     timed = any(is_time(v.path[-1]) or v.dtype.kind in "mM" for v in variables)
     for variable in variables:
         variable.clock = None if timed and clock and clock.path[-1] == "index" else clock

@@ -92,7 +92,7 @@ def _varian(nmrglue: Any, folder: Path) -> tuple[np.ndarray, Rate]:
 
 def _decays(found: Contents, data: np.ndarray, rate: Rate) -> Contents:
     """A series gives a channel for each decay. One that was stopped early ends in zeros."""
-    recorded = len(np.trim_zeros(data.any(axis=1), "b")) or 1
+    recorded = int(np.flatnonzero(data.any(axis=1)).max(initial=0)) + 1
     if recorded < len(data):
         found.notes.append(f"the last {len(data) - recorded} decays are all zeros, and left out")
     variable = Variable(("fid",), data[:recorded].T, data.dtype, rate=rate, signal=True)

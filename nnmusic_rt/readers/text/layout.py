@@ -84,6 +84,10 @@ def _aside(lines: list[str], spelling: Spelling, kinds: list[str]) -> range:
         # A sparse channel has a name over numbers. Remarks follow a gap, and a constant its label.
         words, beside = map(spelling.kind, columns[column]), columns[column + 1 : column + 2]
         labelled = any(beside) and spelling.kind(beside[0][0]) == "number"
+        if any(
+            len(cells) > 8 and {*map(spelling.kind, cells[1:])} == {"number"} for cells in beside
+        ):
+            continue
         if any(columns[column:]) and (not columns[column] or (labelled and {*words} == {"text"})):
             return range(column, len(columns))
     return range(0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .clock import Clock, Counter, Follower, Uneven, Unusable, check_stamps, only_rounded
+from .clock import Clock, Counter, Follower, Uneven, Unusable, check_stamps
 from .gaps import Placed
 from .rates import Rate, reconcile
 from .rounding import Digits, unbroken
@@ -50,6 +50,7 @@ class Axis:
     notes: list[str] = field(default_factory=list)
     # What brings the samples to their ticks, if the follower leaves them in between.
     onto_ticks: Callable[[Iterable[Placed]], Iterator[Placed]] = iter
+    fill: float = 1.0  # the rows' mean rate as a share of the samples', if it is much lower
 
 
 def row_step(times: np.ndarray) -> float:
@@ -111,26 +112,33 @@ def even(column: Column, seconds: float | None, stated: Rate | None, expected: f
     if not 1e-200 < row_step(times) * (seconds or 1) < 1e200:
         raise Unusable("time does not advance")
     try:
-        axis, stray = _fitted(column, seconds, stated, expected)
+        axis, stray = _fitted(column, seconds, stated, expected, WINDOW)
     except Unusable:
         if rounded := _rounded(column, seconds, stated):
             return rounded
-        raise
+        # Stamps that grow coarser may still show their clock while they are fine.
+        digits = Digits().add(times)
+        worth = digits.worth(times) / row_step(times)
+        fine = next(
+            (n for most in (2 * EVEN, 0.25) if (n := int(np.argmax(worth > most))) > 255), 0
+        )
+        if column.live or not digits.finer or not fine:
+            raise
+        return _fitted(column, seconds, stated, expected, fine * 7 // 8)[0]
     doubtful = (axis.follower or stray > 5 * EVEN) and Digits().add(times).finer
     return (_rounded(column, seconds, stated) if doubtful else None) or axis
 
 
 def _fitted(
-    column: Column, seconds: float | None, stated: Rate | None, expected: float
+    column: Column, seconds: float | None, stated: Rate | None, expected: float, window: int
 ) -> tuple[Axis, float]:
     """And the width of the band that the stamps keep to, in steps."""
-    times = column.times
+    times = column.times[:window]
     reading = read_stamps(times, stated=expected)
-    values = np.delete(column.head[:WINDOW], column.index, axis=1)
-    steady = reading and (reading.even or only_rounded(times, reading.line))
-    if not reading or not steady or follow_the_lags(values, reading.line):
+    values = np.delete(column.head[:window], column.index, axis=1)
+    if not reading or not reading.even or follow_the_lags(values, reading.line):
         raise Uneven("the times are uneven")
-    step, window = reading.line.step, int(np.clip(2**21 // column.head.shape[1], 256, WINDOW))
+    step, window = reading.line.step, int(np.clip(2**21 // column.head.shape[1], 256, window))
 
     def follower() -> Clock:
         return Clock(step, column.index, window, column.live)
@@ -156,4 +164,6 @@ def _fitted(
             "which shifts the phases in a frame that spans it"
         )
     axis.notes += _gaps(clock, column)
+    if clock.jumps > clock.rows / 10:
+        axis.fill = clock.rows / clock.samples
     return axis, clock.stray

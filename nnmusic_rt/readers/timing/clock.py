@@ -9,7 +9,7 @@ from ..errors import ReadError
 from .gaps import Placed, check_gaps
 from .line import Line
 from .rounding import Digits
-from .search import EVEN, continued, read_stamps
+from .search import EVEN, Reading, continued, read_stamps
 
 _COUNTERS = (2.0**8, 2.0**16, 2.0**32)  # where a counter starts again
 _LIVE_ROWS = 16  # that a pipe must send after a doubtful stamp
@@ -143,12 +143,6 @@ class Loose(Follower):
             yield rows, exact
 
 
-def only_rounded(times: np.ndarray, line: Line) -> bool:
-    """Whether the lags are no wider than the last digit of stamps that grow coarser."""
-    digits = Digits().add(times)
-    return digits.finer and line.stray < min(1.2 * digits.worth(times).max() / line.step, 0.9)
-
-
 class Clock(Follower):
     """An even clock, fitted to windows of stamps that overlap, and at last to all of them.
 
@@ -164,6 +158,7 @@ class Clock(Follower):
         self._start = np.zeros(2)  # the tick and the time at which the open run began
         self._open = np.zeros(6)  # its sums of 1, x, y, xx, xy and yy
         self._closed = np.zeros(3)  # xx, xy and yy of earlier runs, about their means
+        self._digits = Digits()
         self.slip = 0.0  # the most steps by which the clock resumed off its grid
 
     def place(self, blocks: Iterable[np.ndarray]) -> Iterator[Placed]:
@@ -206,6 +201,26 @@ class Clock(Follower):
         ticks = self.samples + np.arange(len(rows), dtype=float)
         return self._keep(rows, ticks, np.zeros(len(rows), int))
 
+    @np.errstate(all="ignore")
+    def _rounded(self, times: np.ndarray, known: np.ndarray) -> Reading | None:
+        """The clock carried on into stamps that have grown coarser, if their rounding explains all.
+
+        A sample is lost only where a stamp is later than its last digit allows.
+        """
+        count, x, y = self._open[:3]
+        if not (self._digits.add(times).finer and len(known) and count > 100):
+            return None
+        step, rows = self.fitted()[0], np.arange(len(times))
+        centre = self._start + np.array([x, (x + y) * self.step]) / count
+        ahead = (times - centre[1]) / step + centre[0] - known[0] - rows
+        room = self._digits.worth(times) / step / 2 + 0.2
+        lost = np.maximum(np.maximum.accumulate(np.ceil(ahead - room)), 0)
+        if room.max() < 0.2 + EVEN or not (lost - ahead <= room).all() or lost[-1] > len(times):
+            return None
+        # The step is known better than these stamps could tell it.
+        line = Line(rows + lost, step, ahead - lost, np.zeros(len(times), int), np.zeros(1))
+        return Reading(line, True)
+
     def _fit(self, rows: np.ndarray, count: int) -> Placed:
         """Place the first `count` of these rows."""
         context = _LIVE_CONTEXT if self._live else max(self._window - len(rows), self._window // 8)
@@ -213,9 +228,11 @@ class Clock(Follower):
         times = np.concatenate([self._times_before[-context:], self._times(rows)])
         check_stamps(times, self.rows - len(known), self.step / 2)
         last = self._line
-        reading = continued(times, known, last) if last and not self._live else None
+        reading = self._rounded(times, known)
+        if not reading and last and not self._live:
+            reading = continued(times, known, last)
         reading = reading or read_stamps(times, near=last.step if last else self.step)
-        if reading is None or not (reading.even or self._live or only_rounded(times, reading.line)):
+        if reading is None or not (reading.even or self._live):
             raise Uneven(f"the rate changes after data row {max(self.rows, 1)}")
         line, new = reading.line, slice(len(known), len(known) + count)
         if not self._live and abs(line.step / self.step - 1) > 0.002 + line.stray / len(times):

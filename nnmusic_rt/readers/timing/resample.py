@@ -9,6 +9,7 @@ is smoothed, and a point that no row is near stays missing.
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .gaps import Placed
 
@@ -19,6 +20,7 @@ _BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
 _BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
 _NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
 _TAPER = 12.0  # steps, over which the kernel fades, so that a strike disturbs few points
+_SUDDEN = 3.0  # times the steps in value before it, from which a step is a strike
 _TRIALS = 2  # the loudest windows of a stretch choose the process for all of it
 # A point is also missing if its change is in doubt by over 3 times the noise and 3 % of the signal.
 _DOUBT_IN_NOISE, _DOUBT_IN_SIGNAL = 9.0, 1e-3
@@ -32,11 +34,20 @@ def _kernel(apart: np.ndarray, band: tuple[float, float]) -> np.ndarray:
     return 1 + sines / ((high - low) * angle) * np.exp(-0.5 * (apart / _TAPER) ** 2)
 
 
-def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _pieces(values: np.ndarray) -> np.ndarray:
+    """Each row's piece. A strike begins a new one, about which the rows before it say nothing."""
+    steps = np.abs(np.diff(values, axis=0))
+    steps = np.linalg.norm(steps / np.maximum(steps.max(axis=0, initial=0), 1e-300), axis=1)
+    padded = np.r_[np.full(_SIDE, np.inf), steps]
+    before = sliding_window_view(padded, _SIDE)[:-1].max(axis=1)
+    return np.r_[0, np.cumsum(steps > _SUDDEN * before)]
+
+
+def _likeliest(apart: np.ndarray, together: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each channel, the number of the band and noise that best explain these windows."""
     costs = []
     for band in _BANDS:
-        powers, axes = np.linalg.eigh(_kernel(apart, band))
+        powers, axes = np.linalg.eigh(_kernel(apart, band) * together)
         spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
         misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
         cost = apart.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
@@ -61,15 +72,17 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
     scale = np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)
     x, apart = x / scale, t[:, :, None] - t[:, None, :]
     loudest = np.argsort((np.abs(x) ** 2).sum(axis=(1, 2)))[-_TRIALS:]
-    chosen = _likeliest(apart[loudest], x[loudest])
+    piece = _pieces(values)[rows]
+    together, own = piece[:, :, None] == piece[:, None, :], (window, nearest - firsts[window])
+    chosen = _likeliest(apart[loudest], together[loudest], x[loudest])
     place = np.arange(len(ticks)) - np.searchsorted(window, window)
     for choice in np.unique(chosen):
         band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
         (channels,) = np.nonzero(chosen == choice)
-        among = _kernel(apart, band)
+        among = _kernel(apart, band) * together
         change = np.zeros((len(rows), place.max() + 1, size))
         change[window, place] = (
-            _kernel(ticks[:, None] - t[window], band) - among[window, nearest - firsts[window]]
+            _kernel(ticks[:, None] - t[window], band) * together[own] - among[own]
         )
         weights = np.linalg.solve(among + noise * np.eye(size), change.transpose(0, 2, 1))
         weights = weights.transpose(0, 2, 1)
@@ -89,7 +102,7 @@ def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float) -> P
     samples = np.full((len(ticks), rows.shape[1]), np.nan, rows.dtype)
     there, alike = np.isfinite(rows), dict[bytes, list[int]]()
     for channel in np.flatnonzero(there.any(axis=0)):
-        alike.setdefault(there[:, channel].tobytes(), []).append(channel)
+        alike.setdefault(there[:, channel].tobytes(), []).append(int(channel))
     for channels in alike.values():
         kept = there[:, channels[0]]
         values = rows[kept][:, channels].astype(np.result_type(rows, float))

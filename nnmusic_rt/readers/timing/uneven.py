@@ -80,10 +80,11 @@ def uneven(column: Column, seconds: float, stated: Rate | None, highest: float) 
         _check(seen := column.survey(follower()))
         which = "the rate of their fastest part" if fastest else "that rate"
         note = (
-            f"they are interpolated to even times at {which}, and only a {option('band')} "
-            f"looks above {hertz / 2:.6g} Hz"
+            f"they are interpolated to even times at {which}, so a mode above {hertz / 2:.6g} Hz "
+            f"needs a {option('band')}"
         )
         axis = Axis(follower, seen.samples, Rate(hertz, f"the time in {column.title}"), [note])
+        axis.fill = fastest / mean if fastest else 1.0
         axis.onto_ticks = partial(resampled, live=column.live)
     axis.notes.insert(0, f"the rows were taken at uneven times, {1 / mean / seconds:.4g} a second")
     if stated and abs(stated.hertz * mean * seconds - 1) > 0.1 + stated.error:
