@@ -7,31 +7,36 @@ is smoothed, and a point that no row is near stays missing.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .gaps import Placed
 
-_CORE, _SIDE = 32, 12  # rows that one solution serves, and those on each side that support it
+_CORE, _SIDE = 24, 10  # rows that one solution serves, and those on each side that support it
 _NEAR = 0.95  # steps: a point is missing unless a row is nearer
 # In cycles a step. Those that leave out the low frequencies are more exact near half the rate.
 _BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
 _BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
 _NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
-_TAPER = 12.0  # steps, over which the kernel fades, so that a strike disturbs few points
+_TAPER = 10.0  # steps, over which the kernel fades, so that a strike disturbs few points
+# The kernel is looked up in a table, for times rounded to so many parts of a step. That changes
+# a tone at a tenth of the rate by 0.004 % of its height, rms.
+_PARTS, _REACH = 4096, 64
+_AT_ONCE = 16  # windows: their matrices stay in the cache
 _SUDDEN = 3.0  # times the steps in value before it, from which a step is a strike
 _TRIALS = 2  # the loudest windows of a stretch choose the process for all of it
 # A point is also missing if its change is in doubt by over 3 times the noise and 3 % of the signal.
 _DOUBT_IN_NOISE, _DOUBT_IN_SIGNAL = 9.0, 1e-3
 
 
-def _kernel(apart: np.ndarray, band: tuple[float, float]) -> np.ndarray:
-    """The covariance of two samples so many steps apart, with 1 for an unknown offset."""
-    low, high = band
-    angle = 2 * np.pi * np.where(apart == 0, 1e-30, apart)
-    sines = np.sin(high * angle) - np.sin(low * angle) if low else np.sin(high * angle)
-    return 1 + sines / ((high - low) * angle) * np.exp(-0.5 * (apart / _TAPER) ** 2)
+@cache
+def _kernel(band: tuple[float, float]) -> np.ndarray:
+    """The covariance of two samples by the parts between them, with 1 for an unknown offset."""
+    (low, high), apart = band, np.arange(_REACH * _PARTS + 1) / _PARTS
+    shape = np.sinc((high - low) * apart) * np.cos(np.pi * (high + low) * apart)
+    return 1 + shape * np.exp(-0.5 * (apart / _TAPER) ** 2)
 
 
 def _pieces(values: np.ndarray) -> np.ndarray:
@@ -43,16 +48,40 @@ def _pieces(values: np.ndarray) -> np.ndarray:
     return np.r_[0, np.cumsum(steps > _SUDDEN * before)]
 
 
-def _likeliest(apart: np.ndarray, together: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each channel, the number of the band and noise that best explain these windows."""
     costs = []
     for band in _BANDS:
-        powers, axes = np.linalg.eigh(_kernel(apart, band) * together)
+        powers, axes = np.linalg.eigh(_kernel(band).take(apart, mode="clip"))
         spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
         misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
         cost = apart.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
         costs.append(cost.sum(axis=0))
     return np.concatenate(costs).argmin(axis=0)
+
+
+def _changes(
+    apart: np.ndarray, toward: np.ndarray, own: tuple, values: np.ndarray, choice: int
+) -> np.ndarray:
+    """By how much the signal at each point differs from that at its nearest row.
+
+    `apart` is the distance between the rows of each window, and `toward` that from each point to
+    the rows of its window. `own` has each point's window, and its nearest row in that.
+    """
+    band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
+    among, shared = (_kernel(band).take(parts, mode="clip") for parts in (apart, toward))
+    change, window = shared - among[own], own[0]
+    np.einsum("wii->wi", among)[...] += noise
+    weights = np.linalg.solve(among, values)
+    place = np.arange(len(window)) - np.searchsorted(window, window)
+    padded = np.zeros((len(among), place.max() + 1, among.shape[1]))
+    padded[window, place] = change
+    changes = (padded @ weights)[window, place]
+    if band[1] - band[0] > 0.2 and noise < 0.1:  # Else doubt is rare, and dear to find.
+        known = np.linalg.solve(among, padded.transpose(0, 2, 1))[window, :, place]
+        doubt = 4 - 2 * shared[np.arange(len(window)), own[1]] - np.sum(known * change, axis=1)
+        changes[doubt > max(_DOUBT_IN_NOISE * noise, _DOUBT_IN_SIGNAL)] = np.nan
+    return changes
 
 
 def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -63,34 +92,28 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
     if not len(near):
         return result
     ticks, nearest = ticks[near], nearest[near]
-    core = (nearest - nearest[0]) // _CORE
-    cores, window = np.unique(core, return_inverse=True)
+    cores, window = np.unique((nearest - nearest[0]) // _CORE, return_inverse=True)
     size = min(_CORE + 2 * _SIDE, len(times))
     firsts = np.clip(nearest[0] + cores * _CORE - _SIDE, 0, len(times) - size)
     rows = firsts[:, None] + np.arange(size)
-    t, x = times[rows], values[rows] - values[rows].mean(axis=1, keepdims=True)
+    later = _pieces(values) * 2.0 * _REACH  # which puts the pieces out of each other's reach
+    parts = np.rint((times + later) * _PARTS).astype(np.int64)[rows]
+    points = np.rint((ticks + later[nearest]) * _PARTS).astype(np.int64)
+    x = values[rows] - values[rows].mean(axis=1, keepdims=True)
     scale = np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)
-    x, apart = x / scale, t[:, :, None] - t[:, None, :]
+    x /= scale
     loudest = np.argsort((np.abs(x) ** 2).sum(axis=(1, 2)))[-_TRIALS:]
-    piece = _pieces(values)[rows]
-    together, own = piece[:, :, None] == piece[:, None, :], (window, nearest - firsts[window])
-    chosen = _likeliest(apart[loudest], together[loudest], x[loudest])
-    place = np.arange(len(ticks)) - np.searchsorted(window, window)
-    for choice in np.unique(chosen):
-        band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
-        (channels,) = np.nonzero(chosen == choice)
-        among = _kernel(apart, band) * together
-        change = np.zeros((len(rows), place.max() + 1, size))
-        change[window, place] = (
-            _kernel(ticks[:, None] - t[window], band) * together[own] - among[own]
-        )
-        weights = np.linalg.solve(among + noise * np.eye(size), change.transpose(0, 2, 1))
-        weights = weights.transpose(0, 2, 1)
-        moved = (weights @ x[:, :, channels])[window, place] * scale[channels]
-        doubt = 4 - 2 * _kernel(ticks - times[nearest], band)
-        doubt -= (weights * change).sum(axis=2)[window, place]
-        moved[doubt > max(_DOUBT_IN_NOISE * noise, _DOUBT_IN_SIGNAL)] = np.nan
-        result[near[:, None], channels] = values[nearest[:, None], channels] + moved
+    chosen = _likeliest(np.abs(parts[loudest, :, None] - parts[loudest, None]), x[loudest])
+    for first in range(0, len(rows), _AT_ONCE):
+        batch = slice(first, first + _AT_ONCE)
+        served = slice(*np.searchsorted(window, [first, first + _AT_ONCE]))
+        apart = np.abs(parts[batch, :, None] - parts[batch, None])
+        toward = np.abs(points[served, None] - parts[window[served]])
+        own = window[served] - first, nearest[served] - firsts[window[served]]
+        for choice in np.unique(chosen):
+            (channels,) = np.nonzero(chosen == choice)
+            moved = _changes(apart, toward, own, x[batch][:, :, channels], choice) * scale[channels]
+            result[near[served, None], channels] = values[nearest[served, None], channels] + moved
     return result
 
 
@@ -115,7 +138,7 @@ def resampled(placed: Iterable[Placed], live: bool) -> Iterator[Placed]:
 
     The stretches are of a fixed length, so how the rows arrive changes nothing.
     """
-    length, done = _CORE * (2 if live else 64), 0
+    length, done = _CORE * (2 if live else 384), 0
     rows = times = np.empty(0)
     for block, more in placed:
         rows = np.concatenate([rows, block]) if len(rows) else block

@@ -36,7 +36,7 @@ def _pace(column: Column) -> tuple[float, float]:
         if bounds.min(initial=math.inf) < surest:
             surest, fastest = bounds.min(), stretches[bounds.argmin()].mean()
     # Long pauses are missing samples, and do not lower the rate.
-    mean = min(total, 1.1 * busy) / count
+    mean = (total if total < 1.1 * busy else busy) / count
     return (mean if mean > 0 else usual), fastest * (_FASTER * surest < mean)
 
 

@@ -55,6 +55,9 @@ def _same(a: Variable, b: Variable, for_one: bool) -> bool:
         return (as_numbers(clock.rows(at, at + _BLOCK), clock.rows(0, 1)) - first)[:, 0]
 
     ours, theirs = _seconds(a), _seconds(b)
+    blocks = ((at, at + _BLOCK) for at in range(0, a.shape[0], _BLOCK))
+    if ours == theirs and all(np.array_equal(a.rows(*span), b.rows(*span)) for span in blocks):
+        return True
     step, other = row_step(since(a, 0)), row_step(since(b, 0))
     ratio = theirs / ours if ours and theirs else 1.0
     if for_one and not (ours and theirs) and step > 0 < other:
