@@ -53,8 +53,8 @@ class Options:
             self._need("time_unit", known, "one of day, h, min, s, ms, us, ns, ps")
         try:
             self.band = None if self.band is None else checks.interval("band", self.band)
-        except (TypeError, ValueError):
-            self._need("band", False, "(low, high) in Hz")
+        except (TypeError, ValueError) as error:
+            raise ReadError(str(error)) from None
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)

@@ -223,7 +223,8 @@ def jcamp(counts, last, kind="NMR FID", origin="Bruker BioSpin"):
 
 def test_jcamp(record):
     pytest.importorskip("nmrglue")
-    recording = parse(jcamp(record.counts, (len(record.counts) - 1) / record.fs))
+    text = jcamp(record.counts, (len(record.counts) - 1) / record.fs)
+    recording = parse(text.replace("\n", record.pick("\n", "\r\n", "\r")))
     assert recording.fs == pytest.approx(record.fs, rel=1e-9)
     assert_allclose(recording.samples[:, 0], record.counts[3:] @ [0.001, 0.002j])
 

@@ -264,3 +264,11 @@ def test_a_header_may_give_the_unit_apart_from_the_number(header):
 def test_current_and_reactive_power_are_not_one_complex_channel():
     recording = read(io.BytesIO(b"V,I,P,Q\n1.5,2,3,4\n5,6.5,7,8\n"))
     assert list(recording.channels) == ["V", "I", "P", "Q"]
+
+
+def test_a_few_long_rows_are_channels_with_their_holes():
+    rows = np.random.default_rng(0).integers(-99, 99, (2, 40)) / 8
+    rows[:, 7] = nan
+    text = "\n".join(",".join(map(str, row)) for row in rows).replace("nan", "")
+    assert_array_equal(parse(text).samples, rows.T)
+    assert parse(text, n_channels=39).samples.shape == (2, 39)

@@ -31,9 +31,9 @@ def _attributes(node: Any) -> Said:
             continue
         if value.size == 1:
             item = value.item()
-            found[name] = text(item) if isinstance(item, bytes) else item
+            found[text(name)] = text(item) if isinstance(item, bytes) else item
         elif value.size <= _FEW and value.dtype.kind in "iuf":
-            found[name] = value.ravel().tolist()
+            found[text(name)] = value.ravel().tolist()
     return found
 
 
@@ -89,7 +89,8 @@ class _Visitor:
         self._frames: set[Path] = set()
         self._followed: set[Any] = set()
 
-    def visit(self, name: str, node: Any) -> None:
+    def visit(self, spelled: str | bytes, node: Any) -> None:
+        name = text(spelled)  # h5py leaves a name as bytes if it is not UTF-8.
         if not name.startswith(("#refs#", "#subsystem#")):
             self._node(tuple(name.split("/")) if name else (), node)
 

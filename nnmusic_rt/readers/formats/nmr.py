@@ -17,7 +17,7 @@ from ..labels import seconds_per
 from ..timing.rates import Rate
 from ..variables import Contents, Variable
 
-JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?\n##JCAMP[-_ ]?DX *=")
+JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?[\r\n]##JCAMP[-_ ]?DX *=")
 _FILES = ("fid", "ser", "acqus", "procpar")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -30,10 +30,10 @@ def experiment(path: Path) -> Path | None:
 
 def _parameters(data: bytes, name: str) -> dict[str, float]:
     """Bruker's single numbers. nmrglue's parser never returns from a cut or a short array."""
-    text = data.decode("latin-1")
+    text = data.decode("latin-1").replace("\r", "\n")
     if not re.search(r"(?m)^##END *=", text):
         raise ReadError(f"{name} is cut short: it has no line ##END=")
-    pairs = re.findall(rf"(?m)^##\$(\w+)= *({_NUMBER})[ \t\r]*(?:\$\$.*)?$", text)
+    pairs = re.findall(rf"(?m)^##\$(\w+)= *({_NUMBER})[ \t]*(?:\$\$.*)?$", text)
     return {key: float(value) for key, value in reversed(pairs)}
 
 
@@ -81,11 +81,14 @@ def _varian(nmrglue: Any, folder: Path) -> tuple[np.ndarray, Rate]:
         raise ReadError("procpar does not state sw: it may be cut short")
     with (folder / "fid").open("rb") as file:
         said = nmrglue.varian.fileheader2dic(nmrglue.varian.get_fileheader(file))
-        if file.seek(0, 2) < said["nblocks"] * said["ntraces"] * said["np"] * said["ebytes"]:
-            raise ReadError(f"cut short: fid does not hold its {said['nblocks']} blocks")
-    said, data = nmrglue.varian.read_fid(str(folder / "fid"), as_2d=True, read_blockhead=True)
+        size = file.seek(0, 2)
+    blocks, traces, values, heads = (said[k] for k in ("nblocks", "ntraces", "np", "nbheaders"))
+    each = traces * values * nmrglue.varian.find_dtype(said).itemsize + 28 * heads
+    if min(blocks, traces, values, heads + 1) < 1 or size < 32 + blocks * each:
+        raise ReadError(f"cut short or damaged: fid does not hold the {blocks} blocks it states")
+    said, data = nmrglue.varian.read_fid(str(folder / "fid"), as_2d=True, read_blockhead=heads > 0)
     # A block whose sums would have overflowed was halved, so many times.
-    halvings = [block.get("scale", 0) for block in said["blockheader"]]
+    halvings = [block.get("scale", 0) for block in said["blockheader"]] if heads else [0]
     gains = np.repeat(np.exp2(halvings, dtype=data.real.dtype), len(data) // len(halvings))
     return data.conj() * gains[:, None], Rate(float(width[1]), "sw")
 

@@ -101,7 +101,10 @@ def _turned(table: Table, options: Options) -> Table:
             return table
     if not blocks or options.n_channels not in (None, sum(map(len, blocks))):
         return table
-    values = np.concatenate(blocks).T
+    # A column that is empty or spoiled in every row was left out, but is a missing sample.
+    rows, places = np.concatenate(blocks), np.array(table.positions or range(width))
+    values = np.full((np.ptp(places) + 1, len(rows)), np.nan, rows.dtype)
+    values[places - places[0]] = rows.T
     table.notes.append("each row is a channel")
     turned = Table(table.kind, [""] * values.shape[1], lambda: iter([values]), False)
     return replace(turned, rate=table.rate, notes=table.notes)
