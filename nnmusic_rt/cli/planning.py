@@ -62,6 +62,16 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, _WORDS.get(value.lower(), value)
 
 
+def band(arguments: argparse.Namespace) -> Any:
+    """The band that will be searched, wherever it is given; None if it is not."""
+    given = arguments.band or dict(arguments.set).get("band")
+    if given is None and arguments.profile is not None:
+        from ..profile import load_profile
+
+        return load_profile(arguments.profile).settings.band
+    return given
+
+
 def _ambient_sizes(arguments: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
     """Takes them out of `options`, and refuses what is only for frames."""
     for name, flag in (
@@ -96,6 +106,11 @@ class Planner:
 
             profile = load_profile(self._path)
             base, self._tuned = profile.settings, (*profile.shape, 1)[:2]
+        if arguments.ambient and source._fill < 1 and source.fs and "band" not in self._options:
+            # Correlations would show the images of a mode that sparse rows cannot tell from it.
+            top = source.fs * source._fill / 2
+            self._options["band"] = (-top if source.dtype.kind == "c" else 0.0, top)
+            note(f"Looking up to {top:.4g} Hz, half the rows' mean rate; --band changes that.")
         self._sizes = _ambient_sizes(arguments, self._options) if arguments.ambient else {}
         try:
             self.settings = base.replace(**self._options)

@@ -14,6 +14,7 @@ from .table import LIVE_ROWS, Table
 from .timing import axis as timing
 from .timing.clock import Clock, Follower, Restart, Uneven, Unusable
 from .timing.gaps import spread
+from .timing.uneven import uneven
 
 _HEAD_VALUES = 200_000
 
@@ -32,10 +33,11 @@ def _channels(
     names = labels.channel_names([table.names[column] for column in columns])
     singles = [(name, column, None) for name, column in zip(names, columns, strict=True)]
     pairs = labels.complex_pairs(names)
+    imaginary = set(pairs.values())
     joined: list[Channel] = [
         (f"{name}+j{names[pairs[i]]}", column, columns[pairs[i]]) if i in pairs else singles[i]
         for i, (name, column, _) in enumerate(singles)
-        if i not in pairs.values()
+        if i not in imaginary
     ]
     wanted = options.wanted([*names, *(name for name, _, _ in joined)])
     if wanted is None:
@@ -149,7 +151,7 @@ def _axis(table: Table, rows: _Rows, found: roles.Roles, options: Options) -> ti
             )
             if not seconds:
                 raise
-            return timing.uneven(column, seconds, table.rate)
+            return uneven(column, seconds, table.rate, options.highest)
     except Unusable as error:
         # A header's rate excuses coarse stamps, but not time that runs backwards or is absent.
         if not (options.fs or role == roles.COUNTER or (table.rate and _forward(column))):
@@ -171,9 +173,39 @@ def _late_news(follower: Follower, hertz: float) -> list[str]:
     return [f"all the stamps give {hertz * follower.step / step:.8g} Hz"]
 
 
+def _by_own_clock(table: Table, rows: _Rows, found: roles.Roles, options: Options) -> _Rows:
+    """Where each channel has a clock beside it, make that of the chosen ones the axis."""
+    owners = roles.own_clocks(table, rows.head, found)
+    if not owners or options.time_column is not None:
+        return rows
+    chosen = [column for _, column, _ in _channels(table, list(owners), [], options)]
+    first, *others = dict.fromkeys(owners[column] for column in chosen)
+    times = rows.head[:, [first, *others]].real
+    for i, other in enumerate(others, 1):
+        if np.ptp(np.nan_to_num(times[:, i] - times[:, 0])) > timing.row_step(times[:, 0]) / 2:
+            raise ReadError(
+                f"{table.title(first)} and {table.title(other)} hold different times; choose the "
+                f"channels of one with {option('channels')}"
+            )
+    found.axis, found.unit, found.several = first, "", True
+    if table.live:
+        return rows
+    # The shorter of two records ends in empty cells.
+    whole = table.rows
+
+    def shortened() -> Iterator[np.ndarray]:
+        return filter(len, (b[~np.isnan(b[:, [first, *chosen]]).all(axis=1)] for b in whole()))
+
+    table.rows = shortened
+    return _Rows(table)
+
+
 def to_signal(table: Table, options: Options) -> Signal:
+    unsure = table.rate if table.rate and table.rate.placeholder else None
+    table.rate = None if unsure else table.rate
     rows = _Rows(table)
     found = roles.assign(table, rows.head, options)
+    rows = _by_own_clock(table, rows, found, options)
     axis = _axis(table, rows, found, options)
     notes, head = table.notes, rows.head
     columns = [column for column in range(len(table.names)) if column not in found.of]
@@ -210,7 +242,8 @@ def to_signal(table: Table, options: Options) -> Signal:
             return
         follower = axis.follower()
         try:
-            yield from spread((_gather(b, chosen, dtype), t) for b, t in follower.place(source))
+            placed = ((_gather(block, chosen, dtype), t) for block, t in follower.place(source))
+            yield from spread(axis.onto_ticks(placed))
         except Unusable as error:
             raise ReadError(
                 f"{table.title(found.axis or 0)}: {error}; read from a file, not a pipe"
@@ -219,10 +252,12 @@ def to_signal(table: Table, options: Options) -> Signal:
             notes.extend(_late_news(follower, rate.hertz))
 
     signal = Signal(table.kind, [name for name, _, _ in chosen], dtype, n_samples, blocks)
-    signal.notes = notes
+    signal.notes, signal.fill = notes, axis.fill if axis else 1.0
     if rate:
         signal.fs, signal.fs_origin = rate.hertz, rate.origin
         notes.extend(rate.doubt if rate is table.rate and not options.fs else [])
+    elif unsure and not options.fs:
+        notes.append(f"the step of 1 from {unsure.origin} is what LabVIEW writes if it has none")
     return signal
 
 

@@ -1,0 +1,155 @@
+"""Rows that were taken at uneven times, to the points of an even grid.
+
+Each point takes the row that is nearest to it, plus what the signal changes by between the two
+times. That change comes from a band-limited Gaussian process through the rows around, whose band
+and noise are those that make the rows likeliest. So a sample keeps the noise of its row: nothing
+is smoothed, and a point that no row is near stays missing.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .gaps import Placed
+
+_CORE, _SIDE = 24, 10  # rows that one solution serves, and those on each side that support it
+_NEAR = 0.95  # steps: a point is missing unless a row is nearer
+# In cycles a step. Those that leave out the low frequencies are more exact near half the rate.
+_BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
+_BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
+_NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
+_TAPER = 10.0  # steps, over which the kernel fades, so that a strike disturbs few points
+# The kernel is looked up in a table, for times rounded to so many parts of a step. That changes
+# a tone at a tenth of the rate by 0.004 % of its height, rms.
+_PARTS, _REACH = 4096, 64
+_AT_ONCE = 16  # windows: their matrices stay in the cache
+_SUDDEN = 3.0  # times the steps in value before it, from which a step is a strike
+_TRIALS = 2  # the loudest windows of a stretch choose the process for all of it
+# A point is also missing if its change is in doubt by over 3 times the noise and 3 % of the signal.
+_DOUBT_IN_NOISE, _DOUBT_IN_SIGNAL = 9.0, 1e-3
+
+
+@cache
+def _kernel(band: tuple[float, float]) -> np.ndarray:
+    """The covariance of two samples by the parts between them, with 1 for an unknown offset."""
+    (low, high), apart = band, np.arange(_REACH * _PARTS + 1) / _PARTS
+    shape = np.sinc((high - low) * apart) * np.cos(np.pi * (high + low) * apart)
+    return 1 + shape * np.exp(-0.5 * (apart / _TAPER) ** 2)
+
+
+def _pieces(values: np.ndarray) -> np.ndarray:
+    """Each row's piece. A strike begins a new one, about which the rows before it say nothing."""
+    steps = np.abs(np.diff(values, axis=0))
+    steps = np.linalg.norm(steps / np.maximum(steps.max(axis=0, initial=0), 1e-300), axis=1)
+    padded = np.r_[np.full(_SIDE, np.inf), steps]
+    before = sliding_window_view(padded, _SIDE)[:-1].max(axis=1)
+    return np.r_[0, np.cumsum(steps > _SUDDEN * before)]
+
+
+def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each channel, the number of the band and noise that best explain these windows."""
+    costs = []
+    for band in _BANDS:
+        powers, axes = np.linalg.eigh(_kernel(band).take(apart, mode="clip"))
+        spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
+        misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
+        cost = apart.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
+        costs.append(cost.sum(axis=0))
+    return np.concatenate(costs).argmin(axis=0)
+
+
+def _changes(
+    apart: np.ndarray, toward: np.ndarray, own: tuple, values: np.ndarray, choice: int
+) -> np.ndarray:
+    """By how much the signal at each point differs from that at its nearest row.
+
+    `apart` is the distance between the rows of each window, and `toward` that from each point to
+    the rows of its window. `own` has each point's window, and its nearest row in that.
+    """
+    band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
+    among, shared = (_kernel(band).take(parts, mode="clip") for parts in (apart, toward))
+    change, window = shared - among[own], own[0]
+    np.einsum("wii->wi", among)[...] += noise
+    weights = np.linalg.solve(among, values)
+    place = np.arange(len(window)) - np.searchsorted(window, window)
+    padded = np.zeros((len(among), place.max() + 1, among.shape[1]))
+    padded[window, place] = change
+    changes = (padded @ weights)[window, place]
+    if band[1] - band[0] > 0.2 and noise < 0.1:  # Else doubt is rare, and dear to find.
+        known = np.linalg.solve(among, padded.transpose(0, 2, 1))[window, :, place]
+        doubt = 4 - 2 * shared[np.arange(len(window)), own[1]] - np.sum(known * change, axis=1)
+        changes[doubt > max(_DOUBT_IN_NOISE * noise, _DOUBT_IN_SIGNAL)] = np.nan
+    return changes
+
+
+def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(ticks, channels) from `values` that are all there, at `times` that are given in steps."""
+    result = np.full((len(ticks), values.shape[1]), np.nan, values.dtype)
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, ticks)
+    (near,) = np.nonzero(np.abs(ticks - times[nearest]) < _NEAR)
+    if not len(near):
+        return result
+    ticks, nearest = ticks[near], nearest[near]
+    cores, window = np.unique((nearest - nearest[0]) // _CORE, return_inverse=True)
+    size = min(_CORE + 2 * _SIDE, len(times))
+    firsts = np.clip(nearest[0] + cores * _CORE - _SIDE, 0, len(times) - size)
+    rows = firsts[:, None] + np.arange(size)
+    later = _pieces(values) * 2.0 * _REACH  # which puts the pieces out of each other's reach
+    parts = np.rint((times + later) * _PARTS).astype(np.int64)[rows]
+    points = np.rint((ticks + later[nearest]) * _PARTS).astype(np.int64)
+    x = values[rows] - values[rows].mean(axis=1, keepdims=True)
+    scale = np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)
+    x /= scale
+    loudest = np.argsort((np.abs(x) ** 2).sum(axis=(1, 2)))[-_TRIALS:]
+    chosen = _likeliest(np.abs(parts[loudest, :, None] - parts[loudest, None]), x[loudest])
+    for first in range(0, len(rows), _AT_ONCE):
+        batch = slice(first, first + _AT_ONCE)
+        served = slice(*np.searchsorted(window, [first, first + _AT_ONCE]))
+        apart = np.abs(parts[batch, :, None] - parts[batch, None])
+        toward = np.abs(points[served, None] - parts[window[served]])
+        own = window[served] - first, nearest[served] - firsts[window[served]]
+        for choice in np.unique(chosen):
+            (channels,) = np.nonzero(chosen == choice)
+            moved = _changes(apart, toward, own, x[batch][:, :, channels], choice) * scale[channels]
+            result[near[served, None], channels] = values[nearest[served, None], channels] + moved
+    return result
+
+
+@np.errstate(all="ignore")
+def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float) -> Placed:
+    """The points from `begin` to before `end`. Channels that lack the same rows go together."""
+    ticks = np.unique(np.floor(times)[:, None] + [0, 1])
+    ticks = ticks[(ticks >= begin) & (ticks < end)]
+    samples = np.full((len(ticks), rows.shape[1]), np.nan, rows.dtype)
+    there, alike = np.isfinite(rows), dict[bytes, list[int]]()
+    for channel in np.flatnonzero(there.any(axis=0)):
+        alike.setdefault(there[:, channel].tobytes(), []).append(int(channel))
+    for channels in alike.values():
+        kept = there[:, channels[0]]
+        values = rows[kept][:, channels].astype(np.result_type(rows, float))
+        samples[:, channels] = _at(ticks, times[kept], values)
+    return samples, ticks.astype(np.int64)
+
+
+def resampled(placed: Iterable[Placed], live: bool) -> Iterator[Placed]:
+    """From rows with their times in steps, to samples with their ticks.
+
+    The stretches are of a fixed length, so how the rows arrive changes nothing.
+    """
+    length, done = _CORE * (2 if live else 384), 0
+    rows = times = np.empty(0)
+    for block, more in placed:
+        rows = np.concatenate([rows, block]) if len(rows) else block
+        times = np.concatenate([times, more])
+        while len(rows) > (end := done + length) + _SIDE:
+            samples, ticks = _stretch(
+                rows[: end + _SIDE], times[: end + _SIDE], times[done], times[end]
+            )
+            if len(ticks):
+                yield samples, ticks
+            rows, times, done = rows[end - _SIDE :], times[end - _SIDE :], _SIDE
+    samples, ticks = _stretch(rows, times, times[done], np.rint(times[-1]) + 0.5)
+    if len(ticks):
+        yield samples, ticks
