@@ -40,4 +40,6 @@ ADVICE = {
     status.STRUCK_AGAIN: "The frame holds more than one strike; use a Stream with a trigger, or "
     "ambient if they overlap.",
     status.SATURATED: "Most samples are clipped, and the rest cannot be trusted; lower the gain.",
+    status.STRAY_PEAK: "The spectrum has a strong peak that none of these modes holds; plot it, "
+    "and give a band around that peak.",
 }

@@ -207,6 +207,17 @@ class Modes:
         return self._modes()[:, record.STEADY] > 0.0
 
     @property
+    def mpc(self) -> Reals:
+        """Each shape's modal phase collinearity, |sum a^2|^2 / (sum |a|^2)^2 over the channels.
+
+        It is 1 where all move in phase or against it, as in a lightly damped structure.
+        """
+        shapes = self.amplitude_at(self.onset)
+        shapes = shapes / np.maximum(abs(shapes).max(axis=1, keepdims=True), 1e-300)
+        power = np.maximum(np.sum(abs(shapes) ** 2, axis=1), 1.0)
+        return np.minimum(abs(np.sum(shapes**2, axis=1)) / power, 1.0) ** 2
+
+    @property
     def track(self) -> NDArray[np.int64] | None:
         """From a stream, an id for each mode that stays with it; otherwise None."""
         return None if self.start is None else self._modes()[:, record.TRACK].astype(np.int64)

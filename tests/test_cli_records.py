@@ -143,7 +143,8 @@ def test_plots_are_saved(nnmusic, saved, shaken, knocked, tmp_path, flags):
 def test_the_spectrum_shows_each_modes_damping(shaken):
     modes = nn.ambient(shaken.samples, fs=50.0)
     top, bottom = plots.spectrum(modes, figure=Figure()).axes
-    np.testing.assert_array_equal(top.lines[1].get_ydata(), modes.spectrum.density[:, 1])
+    shown = np.isin(modes.spectrum.frequency, top.lines[1].get_xdata())
+    np.testing.assert_array_equal(top.lines[1].get_ydata(), modes.singular_values[shown, 1])
     dots = bottom.containers[0].lines[0].get_xydata()
     np.testing.assert_allclose(dots.T, [modes.frequency, 100 * modes.damping_ratio])
     assert plots.spectrum(nn.ambient(np.zeros(10)), figure=Figure()).axes

@@ -76,3 +76,25 @@ def forced(
     clean = (response / response.std(axis=0))[:count] @ shapes
     samples = clean + noise * clean.std(axis=0) * rng.normal(size=clean.shape)
     return Forced(samples, frequency, decay, shapes)
+
+
+def hum(rng: np.random.Generator, hertz: Reals, seconds: float, fs: float) -> Reals:
+    """Sines of amplitude 1 and random phases."""
+    t = np.arange(round(seconds * fs)) / fs
+    return np.sum([np.cos(2 * np.pi * (hz * t + rng.random())) for hz in hertz], axis=0)
+
+
+def stepped(rng: np.random.Generator, size: float = 100.0, steps: int = 3) -> tuple[Forced, Reals]:
+    """Ten minutes of a grid at 30 Hz, and the samples at which it steps by `size` times its rms.
+
+    A step overshoots and settles as a system of 0.2 to 1.5 Hz with 15 to 60 % damping does.
+    """
+    made = forced(rng, 600, 2, fs=30.0, near=(0.4, 0.8), damping=(0.04, 0.04))
+    count, rms = len(made.samples), made.samples.std(axis=0)
+    onsets = np.sort(rng.uniform(0.02, 0.98, steps) * count).round()
+    for onset in onsets:
+        t, damping = np.maximum(np.arange(count) - onset, 0.0) / 30.0, rng.uniform(0.15, 0.6)
+        pole = 2 * np.pi * rng.uniform(0.2, 1.5) * (1j * np.sqrt(1 - damping**2) - damping)
+        rise = 1.0 - (np.exp(pole * t) * (1 + 1j * pole.real / pole.imag)).real
+        made.samples[:] += size * np.outer(rise, rms * rng.choice([-1, 1], 2))
+    return made, onsets

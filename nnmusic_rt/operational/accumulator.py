@@ -1,16 +1,22 @@
-"""`Accumulator`: a record's samples on their way to the correlators."""
+"""`Accumulator`: a record's samples on their way to the correlators.
 
+They are screened, lowered in rate and kept in a ring. Only those that must leave it are summed at
+once, so most events are judged with what came after them.
+"""
+
+import copy
 from collections import deque
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..intake import copy_in
 from . import cleaning
-from .correlator import Correlator, Decimator
-from .plan import Plan
+from .correlator import DELAY
+from .events import Event, find_events, set_aside
+from .ladder import Ladder, Lowering, shifted
+from .plan import Plan, at_once
 
 Array = NDArray[Any]
 
@@ -18,6 +24,15 @@ _STRETCH = 512  # samples that are screened together
 _AT_ONCE = 1 << 16  # values of a whole record that are taken at a time
 _LARGEST = 1e300  # a larger sample is missing, since sums of such would overflow
 _MOST_RUNS = 1 << 14  # of spoiled samples, whose places a record of unknown length remembers
+
+
+class Latest(NamedTuple):
+    """The samples in memory, with their events set aside."""
+
+    values: Array  # (channels, samples), with 0 in the holes
+    weights: Array  # how far each was observed
+    first: int  # the index of the first, at the memory's rate
+    events: list[tuple[int, int]]  # from and to, in the record's samples; earlier ones too
 
 
 class Accumulator:
@@ -29,10 +44,9 @@ class Accumulator:
         stretches = 1 if top.group else max(_AT_ONCE // (self._stretch * plan.channels), 1)
         kind = np.float64 if plan.real else np.complex128
         self._inbox = np.zeros((plan.channels, stretches * self._stretch), kind)
-        real, detrend = plan.real and not plan.centre, not plan.centre
-        self.correlators = [
-            Correlator(rate, plan.channels, real, detrend, plan.references) for rate in plan.rates
-        ]
+        shape = plan.channels, plan.memory.size
+        self._values = np.zeros(shape, np.complex128 if plan.memory.centre else kind)
+        self._weights = np.zeros(shape, np.float32)
         self._most_runs = None if remember_all else _MOST_RUNS
         # For a sliding span, each block's sums of good samples, spoiled ones, and values.
         self._tallies = np.zeros((top.blocks + 2 if top.group else 1, 3, plan.channels), kind)
@@ -41,9 +55,9 @@ class Accumulator:
 
     @property
     def nbytes(self) -> int:
-        filters = sum(64 * rate.step for rate in self.plan.rates[:1]) * self._inbox[:, 0].nbytes
-        own = self._inbox.nbytes + self._tallies.nbytes + filters
-        return own + sum(correlator.nbytes for correlator in self.correlators)
+        filters = 64 * self.plan.memory.step * self._inbox[:, 0].nbytes
+        own = self._inbox, self._tallies, self._values, self._weights, self._ladder
+        return filters + sum(part.nbytes for part in own if part is not None)
 
     @property
     def position(self) -> int:
@@ -54,11 +68,11 @@ class Accumulator:
         self._origin = np.full(self.plan.channels, np.nan, self._inbox.dtype)
         self._tallies[...] = 0.0
         self.runs: deque[tuple[int, int, int]] = deque(maxlen=self._most_runs)  # channel, from, to
-        steps = [1, *(rate.step for rate in self.plan.rates)]
-        ratios = [after // before for before, after in pairwise(steps)]
-        self._filters = [(Decimator(n), Decimator(n)) if n > 1 else None for n in ratios]
-        for correlator in self.correlators:
-            correlator.reset()
+        self._events: deque[tuple[int, int]] = deque(maxlen=self._most_runs)
+        self._lowering = Lowering(self.plan.memory.step)
+        self._kept = self._summed = 0  # samples that have entered the ring, and the ladder
+        self._shift = np.zeros(self.plan.channels, self._values.dtype)  # by all those events
+        self._ladder = None if self.plan.memory.whole else Ladder(self.plan)
 
     def add(self, samples: Array, observed: Array | None) -> None:
         """(samples, channels), and flags that broadcast to that."""
@@ -73,14 +87,16 @@ class Accumulator:
 
     def lose(self, count: int) -> None:
         """As if so many NaN were added to a sliding span, at a cost that has a limit."""
-        last = self.plan.rates[-1]
-        # Once filters and segments hold only holes, whole periods of them all change nothing.
+        last, memory = self.plan.rates[-1], self.plan.memory
+        # Once ring, filters and segments hold only holes, whole periods of them change nothing.
         period = int(np.lcm(self._stretch, last.step * last.lags // 2))
-        settled = self._stretch + last.step * (2 * last.lags + 128)
+        settled = self._stretch + last.step * (2 * last.lags + 128) + memory.step * memory.size
         skipped = max(count - settled, 0) // period * period
         self.add(np.broadcast_to(np.nan, (count - skipped, self.plan.channels)), None)
         self._advance(skipped)
-        for correlator in self.correlators:
+        self._kept += skipped // memory.step
+        self._summed += skipped // memory.step
+        for correlator in self._ladder.correlators if self._ladder else ():
             correlator.skip(skipped // (correlator.rate.step * correlator.rate.lags // 2))
 
     def _advance(self, count: int) -> None:
@@ -126,15 +142,71 @@ class Accumulator:
                 cleaning.bridge(rows.reshape(-1, min(self._stretch, count)))
             seen = ~np.isnan(rows)
             rows[~seen] = 0.0
-        if self.plan.centre:
-            turns = self.plan.centre * self._taken % 1.0 + self.plan.centre * np.arange(count)
-            rows = rows * np.exp(-2j * np.pi * turns)
+        rows = shifted(rows, self.plan.memory.centre, self._taken)
         self._advance(count)
-        weights = seen.astype(float)
-        for filters, correlator in zip(self._filters, self.correlators, strict=True):
-            if filters:
-                rows, weights = filters[0](rows), filters[1](weights)
-            correlator.add(rows, weights)
+        values, weights = self._lowering(rows, seen.astype(float))
+        if self._ladder and self._kept + values.shape[1] - self._summed > self.plan.memory.size:
+            self._sum_older_half(self._ladder)
+        if self._shift.any():
+            values = values - self._shift[:, None] * weights
+        self._write(self._kept, values, weights)
+        self._kept += values.shape[1]
+
+    def _write(self, first: int, values: Array, weights: Array) -> None:
+        size = self.plan.memory.size
+        at, count = first % size, values.shape[1]
+        head = min(size - at, count)
+        for ring, rows in ((self._values, values), (self._weights, weights)):
+            ring[:, at : at + head], ring[:, : count - head] = rows[:, :head], rows[:, head:]
+
+    def _read(self, first: int) -> tuple[Array, Array]:
+        at, count = first % self.plan.memory.size, self._kept - first
+        values, weights = (
+            np.concatenate(
+                [ring[:, at : at + count], ring[:, : max(at + count - ring.shape[1], 0)]], 1
+            )
+            for ring in (self._values, self._weights)
+        )
+        return values, weights.astype(float)
+
+    def _placed(self, events: list[Event], first: int) -> list[tuple[int, int]]:
+        step = self.plan.memory.step
+        first += DELAY if step > 1 else 0
+        return [((first + event.first) * step, (first + event.stop) * step) for event in events]
+
+    def _sum_older_half(self, ladder: Ladder) -> None:
+        first, half = self._summed, self.plan.memory.size // 2
+        values, weights = self._read(first)
+        if events := [event for event in self._find(values, weights) if event.first < half]:
+            set_aside(values, weights, events)
+            self._write(first, values, weights)
+            self._shift += sum(event.shift for event in events)
+            self._events.extend(self._placed(events, first))
+        ladder.add(values[:, :half], weights[:, :half], first)
+        self._summed += half
+
+    def _find(self, values: Array, weights: Array) -> list[Event]:
+        """In a band that was moved to 0 Hz, a knock's ringing would pass for a pulse."""
+        return [] if self.plan.memory.centre else find_events(values, weights)
+
+    def latest(self, start: int) -> Latest:
+        """Of the record from its sample `start` on."""
+        step, _, size, _ = self.plan.memory
+        first = min(max(self._kept - size, -(-start // step)), self._kept)
+        values, weights = self._read(first)
+        summed = max(self._summed - first, 0) if self._ladder else 0
+        events = [event for event in self._find(values, weights) if event.first >= summed]
+        set_aside(values, weights, events)
+        return Latest(values, weights, first, [*self._events, *self._placed(events, first)])
+
+    def sums(self, latest: Latest) -> Ladder:
+        """Of those samples, and of all that have left the memory."""
+        if self._ladder is None:
+            ladder, summed = Ladder(at_once(self.plan)), 0
+        else:
+            ladder, summed = copy.deepcopy(self._ladder), self._summed - latest.first
+        ladder.add(latest.values[:, summed:], latest.weights[:, summed:], latest.first + summed)
+        return ladder
 
     def tally(self, start: int) -> tuple[Array, int, Array]:
         """From `start` on, to within a block: each channel's good samples, the spoiled ones of

@@ -18,6 +18,7 @@ from .plan import MOST_REFERENCES, Rate
 Array = NDArray[Any]
 
 _PHASES = 32  # taps of the decimating filter for each output: 100 dB from 0.6 of the new rate
+DELAY = _PHASES // 2  # outputs by which that filter starts late
 _HEADROOM = 2.0**20  # over a channel's scale, before the single-precision sums are rescaled
 _AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
 
@@ -106,24 +107,19 @@ class Correlator:
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
         self._window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
         self._ramp = np.linspace(-1.0, 1.0, lags)
-        self.reset()
+        self._segments, self._group = 0, rate.group or 1
+        self._scale = np.zeros(channels)
+        self._order: Array | None = None
+        self._held = np.zeros((2, channels, 0))
 
     @property
     def nbytes(self) -> int:
         held = 2 * self._channels * self.rate.lags * (8 if self._real else 16)
         return self._sums.nbytes + self._masks.nbytes + self._own.nbytes + self._ends.nbytes + held
 
-    def _clear(self, slots: int | slice) -> None:
+    def _clear(self, slot: int) -> None:
         for sums in (self._sums, self._masks, self._whole, self._own, self._seen, self._ends):
-            sums[slots] = 0.0
-
-    def reset(self) -> None:
-        if getattr(self, "_segments", 0):
-            self._clear(slice(None))
-        self._segments, self._group = 0, self.rate.group or 1
-        self._scale = np.zeros(self._channels)
-        self._order: Array | None = None
-        self._held = np.zeros((2, self._channels, 0))
+            sums[slot] = 0.0
 
     def add(self, values: Array, seen: Array) -> None:
         """(channels, samples) of values with 0 in the holes, and of how far each was observed."""
@@ -245,6 +241,7 @@ class Correlator:
         first = max(
             math.ceil(start / (self.rate.step * group * lags // 2)), stop - self.rate.blocks
         )
+        first = first if self.rate.group else 0
         if self._order is None or first >= stop:
             return None
         slots = np.arange(first, stop) % self.rate.blocks

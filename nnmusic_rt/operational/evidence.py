@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence
+from .lines import CENTRE, WIDTH, Fit, Stretch
 
 Array = NDArray[Any]
 
@@ -15,7 +15,6 @@ PEAK = 1.5  # the height over its flanks from which a seed is worth a fit
 _BROAD = 0.06  # damping from which lines side by side make a flat band, as a filter's poles do
 _FALL = 4.0  # half-widths within which a mode falls to half its height
 _MOST_LINES = 8  # in a stretch
-_WAVER = 0.15  # of its power, by which a tone may differ from block to block
 # Evidence is a log-likelihood ratio. From these on a line stays in a fit, and is a mode.
 _KEPT, PROVEN = 7.0, 11.0
 
@@ -23,7 +22,7 @@ _KEPT, PROVEN = 7.0, 11.0
 def choose_lines(stretch: Stretch, lines: list[tuple[float, float]]) -> tuple[Fit, list[float]]:
     """From these (centre, width), with the lines that the spectrum shows and their evidence."""
     start = np.array([(0.0, 0.0, width, centre) for centre, width in lines])
-    fit = stretch.descend(stretch.start(start, np.zeros(len(start), bool)))
+    fit = stretch.descend(stretch.start(start))
     while len(fit.lines) < min(_MOST_LINES, len(stretch.bins) // 8):
         more = stretch.with_another(fit, 0.7 * _KEPT)
         if more is None or stretch.evidence(more, fit) < _KEPT:
@@ -70,16 +69,6 @@ def resonances(stretch: Stretch, fit: Fit, zero: float) -> list[int]:
         if max(side.min() for side in sides) < 0.5 * alone[at]:
             found.append(k)
     return found
-
-
-def is_unsteady(blocks: Array, fit: Fit, k: int, duration: float) -> bool:
-    """Whether a line's power differs from block to block by more than noise and gaps explain."""
-    shares = (blocks / fit.model) @ influence(fit)[4 * k + REAL]
-    part = fit.parts[k]
-    under = max((fit.model - part)[np.argmax(part)], fit.model.min())  # neighbours count as noise
-    usual, snr = np.median(shares), fit.lines[k, REAL] * duration / under
-    spread = 1.48 * np.median(abs(shares - usual))  # a deviation, if they are normal
-    return bool(spread > (_WAVER + 3 * math.sqrt(2 * len(shares) / snr)) * usual)
 
 
 def rough_line(bins: Array, power: Array, centre: float, width: float) -> tuple[float, float]:

@@ -18,26 +18,20 @@ from .evidence import (
     PEAK,
     PROVEN,
     choose_lines,
-    is_unsteady,
     resonances,
     rough_line,
     stands_out,
 )
 from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence, transform
 from .scan import peaks
-from .seeds import Seeder
 
 Array = NDArray[Any]
 
 _ROUNDING = 1e-6  # of a channel's power in a bin, since the sums are in single precision
 _REACH, _LEAST_REACH, _MOST_REACH = 20.0, 20.0, 160.0  # of a stretch: in half-widths, and in bins
-_SEED_WIDTH = 2.5  # a peak of the log spectrum is about so many times as wide as its mode
 _PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chosen to favour a line
-_DAMPED = 3.0  # the evidence for a width that is not 0
-_COHERENT = 0.1  # e-foldings over the record, under which no random forcing holds a line steady
 # A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
 _LOADING = 1e-3
-_LEVEL = 0.5  # e-foldings over the record by which a tone may swell or fade
 _FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
 _ALIKE = 0.7  # the MAC from which two shapes at one pole are one
 _EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it is their image
@@ -45,7 +39,7 @@ _EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it 
 
 class Mode(NamedTuple):
     centre: float
-    width: float  # 0 for a tone
+    width: float
     centre_std: float
     width_std: float
     shape: Array  # its outer product is the mode's share of the channels' covariance
@@ -54,7 +48,6 @@ class Mode(NamedTuple):
     mix: Array
     height: float  # in that mix's spectrum
     others: Array  # the lines beside it in that fit
-    wavers: bool  # it has no width that shows, and yet is not as steady as a tone
 
 
 class Identifier:
@@ -83,7 +76,7 @@ class Identifier:
         counts = self._counts[..., : self.lags // 4].sum(axis=(0, 1))
         return int(np.gcd.reduce(np.flatnonzero(counts > 1e-4 * counts[0]))) > 1
 
-    def _log_spectrum(self, count: int) -> Array:
+    def log_spectrum(self, count: int) -> Array:
         level = np.linalg.slogdet(self._square[:count])[1]
         low, high = self.limits
         bins = np.arange(len(level)) if self.real else np.fft.fftfreq(self.lags, 1 / self.lags)
@@ -181,9 +174,11 @@ class Identifier:
         unit = abs(weights).max()
         blocks = (weights / unit).astype("f4") @ packed.reshape(len(packed), pairs.size, -1)
         blocks = blocks[self.spectra.slots] * unit
-        # Kish's count: a few loud blocks make a spectrum no steadier than so few would.
+        # A few loud blocks make a spectrum no steadier than so few would. This is Kish's count one
+        # moment higher, since a false line comes from the tail, which the loudest blocks set.
         loudness = np.maximum(blocks, 0.0) @ (1.0 / power)
-        even = loudness.sum() ** 2 / (loudness @ loudness + 1e-300) * self.spectra.group / 2
+        even = loudness.sum() * (loudness @ loudness) / (np.sum(loudness**3) + 1e-300)
+        even *= self.spectra.group / 2
         averages = max(min(even, self.duration / self.lags), 0.5)
         counts = self._lag_counts(mix, shape)
         return Stretch(bins, power, counts / abs(counts[0]), averages), blocks
@@ -239,34 +234,20 @@ class Identifier:
     def _judge(
         self, stretch: Stretch, blocks: Array, fit: Fit, proofs: dict[int, float], mix: Array
     ) -> list[Mode]:
-        """The lines that have `proofs`, as modes or as tones."""
+        """The lines that have `proofs`, as modes."""
         if not proofs:
             return []
-        errors = {k: self._errors(stretch, blocks, fit, k) for k in proofs}
         drains, e_folding = self._drain(fit, mix), self.lags / (2 * np.pi * self.duration)
-        for k in sorted(proofs, key=lambda k: fit.lines[k, WIDTH]):
-            width = fit.lines[k, WIDTH]
-            steady = width < _COHERENT * e_folding
-            if steady or width < min(4 * errors[k][0], 0.5):
-                tone = stretch.as_tone(fit, k)
-                fit = tone if steady or stretch.evidence(fit, tone) < _DAMPED else fit
-        if fit.tones.any():
-            errors |= {k: self._errors(stretch, blocks, fit, k) for k in proofs if not fit.tones[k]}
         modes = []
         for k, proof in proofs.items():
             power, _, width, centre = fit.lines[k]
-            # A line without flanks is a tone, unless it dies away or grows over the record.
-            if not fit.tones[k] or abs(drains[k]) > _LEVEL * e_folding + 3 * errors[k][0]:
-                width += drains[k]
+            width += drains[k]
             if power > 0.0:
-                width_std, centre_std = np.maximum(errors[k], math.sqrt(abs(width) * e_folding))
+                least = math.sqrt(abs(width) * e_folding)
+                width_std, centre_std = np.maximum(self._errors(stretch, blocks, fit, k), least)
                 shape, others = self._shape(stretch, fit, k, mix), np.delete(fit.lines, k, axis=0)
-                contrast = power / fit.model.min()
-                wavers = width == 0.0 and is_unsteady(blocks, fit, k, self.duration)
-                context = mix, fit.parts[k].max(), others, wavers
-                modes.append(
-                    Mode(centre, width, centre_std, width_std, shape, contrast, proof, *context)
-                )
+                context = power / fit.model.min(), proof, mix, fit.parts[k].max(), others
+                modes.append(Mode(centre, width, centre_std, width_std, shape, *context))
         return modes
 
     def _is_wanted(self, centre: float, width: float) -> bool:
@@ -355,14 +336,15 @@ class Identifier:
                 height += 2 * (counts @ np.exp(turns * np.arange(self.lags))).real
         return height > _EXPLAINED * mode.height
 
-    def modes(self, seeder: Seeder, low: float, high: float) -> list[Mode]:
-        """Those whose seeds lie between these bins, the surest first."""
-        seeds = [(c, w / _SEED_WIDTH) for c, w in seeder(self._log_spectrum(seeder.bins))]
+    def modes(
+        self, seeds: list[tuple[float, float]], low: float, high: float, most: int
+    ) -> list[Mode]:
+        """From these (centre, width) and a scan, those between two bins; the surest first."""
         self._wanted = low, high
-        seeds.sort(key=lambda seed: seed[1])
+        seeds = sorted(seeds, key=lambda seed: seed[1])
         queue, candidates = seeds + self._scan(high), []
         visited: list[tuple[float, float]] = []
-        while queue and len(visited) < 4 * seeder.modes:
+        while queue and len(visited) < 4 * most:
             centre, width = queue.pop(0)
             if not self._is_wanted(centre, width):
                 continue

@@ -57,7 +57,6 @@ def _cost(power: Array, model: Array) -> float:
 
 class Fit(NamedTuple):
     lines: Array  # (lines, 4)
-    tones: Array  # which of them are held to no width and a real residue
     floor: Array
     shapes: Array  # (lines, bins), complex, for a residue of 1
     model: Array
@@ -78,7 +77,7 @@ class Stretch:
         self._basis = np.linspace(-1.0, 1.0, len(bins)) ** np.arange(FLOOR)[:, None]
         self._templates: tuple[Array, Array] | None = None
 
-    def evaluate(self, lines: Array, tones: Array, floor: Array) -> Fit:
+    def evaluate(self, lines: Array, floor: Array) -> Fit:
         count = len(lines)
         slopes = np.empty((4 * count + FLOOR, len(self.bins)))
         slopes[-FLOOR:], model, shapes = self._basis, floor @ self._basis, slopes[:0] + 0j
@@ -89,12 +88,11 @@ class Stretch:
             own = slopes[:-FLOOR].reshape(count, 4, -1)
             own[:, REAL], own[:, IMAG] = shapes.real, -shapes.imag
             own[:, WIDTH], own[:, CENTRE] = turned.real, turned.imag
-            own[tones, IMAG:CENTRE] = 0.0
         if (cost := _cost(self.power, model)) < math.inf:
             slopes /= model
-        return Fit(lines, tones, floor, shapes, model, slopes, cost)
+        return Fit(lines, floor, shapes, model, slopes, cost)
 
-    def start(self, lines: Array, tones: Array) -> Fit:
+    def start(self, lines: Array) -> Fit:
         """Lines of these widths and centres, with heights that are roughly right."""
         lines, low = lines.copy(), np.sort(self.power)[len(self.power) // 8]
         floor = np.array([low, 0.0, 0.0])
@@ -104,12 +102,12 @@ class Stretch:
             heights = np.sum(shapes**2 * self.power, axis=1) / np.sum(shapes**3, axis=1)
             lines[:, REAL], lines[:, IMAG] = heights, 0.0
             floor[0] -= min((heights @ shapes).min(), 0.0)
-        return self.evaluate(lines, tones, floor)
+        return self.evaluate(lines, floor)
 
     def descend(self, fit: Fit) -> Fit:
         """Fisher's scoring, damped as by Levenberg and Marquardt."""
         if fit.cost == math.inf:
-            fit = self.start(fit.lines, fit.tones)
+            fit = self.start(fit.lines)
         damping, fresh = 1e-6, True
         for _ in range(_MOST_STEPS):
             if fresh:
@@ -122,7 +120,7 @@ class Stretch:
             step /= norms
             lines = fit.lines + step[:-FLOOR].reshape(-1, 4)
             lines[:, WIDTH] = np.clip(lines[:, WIDTH], _LEAST_WIDTH, len(self.bins))
-            trial = self.evaluate(lines, fit.tones, fit.floor + step[-FLOOR:])
+            trial = self.evaluate(lines, fit.floor + step[-FLOOR:])
             if fresh := trial.cost < fit.cost:
                 fit, damping = trial, max(damping / 10, 1e-9)
             else:
@@ -159,14 +157,9 @@ class Stretch:
 
     def without(self, fit: Fit, k: int) -> Fit:
         rest = np.arange(len(fit.lines)) != k
-        kept = self.evaluate(fit.lines[rest], fit.tones[rest], fit.floor)
-        fresh = self.start(fit.lines[rest], fit.tones[rest])
+        kept = self.evaluate(fit.lines[rest], fit.floor)
+        fresh = self.start(fit.lines[rest])
         return self.descend(kept if kept.cost < fresh.cost else fresh)
-
-    def as_tone(self, fit: Fit, k: int) -> Fit:
-        lines, tones = fit.lines.copy(), fit.tones.copy()
-        lines[k, IMAG:CENTRE], tones[k] = 0.0, True
-        return self.descend(self.evaluate(lines, tones, fit.floor))
 
     def _candidates(self) -> tuple[Array, Array]:
         """Lines of a few widths all along the stretch, and their shapes."""
@@ -201,8 +194,7 @@ class Stretch:
             1,
             1,
         ]
-        more = np.vstack([fit.lines, line]), np.append(fit.tones, False)
-        return self.descend(self.evaluate(*more, fit.floor))
+        return self.descend(self.evaluate(np.vstack([fit.lines, line]), fit.floor))
 
 
 def influence(fit: Fit) -> Array:

@@ -16,12 +16,14 @@ from ..reuse import reuse
 from ..settings import Settings
 from ..stream import TRACKS_PER_MODE, check_chunk
 from .accumulator import Accumulator
+from .analyst import Analyst
 from .plan import Plan, plan_record
-from .result import AmbientModes, Analyst
+from .responses import Responses
+from .result import AmbientModes
 
 MAX_MODES = 32
 LEAST_SPAN = 256
-_PILOT = 1 << 20  # values that are held back to see whether a record of unknown length is short
+_PILOT = 1 << 20  # values that are held back to judge the columns, and to see if a record is short
 FOLLOW = Entry(follow)
 
 
@@ -54,7 +56,7 @@ def ambient(
     """The modes of a structure that unknown forces keep in motion, such as wind or traffic.
 
     The record is read once, in memory that does not grow with it, so it may be a `numpy.memmap`.
-    Spikes and stuck runs are set aside. A steady tone comes back with a `decay_rate` of 0.
+    Spikes, stuck runs and events are set aside. Only a `steady` tone has a `decay_rate` of 0.
 
     Args:
         record: (samples,) or (samples, channels), which may have offsets and different units.
@@ -103,12 +105,15 @@ def ambient(
 def ambient_of_chunks(
     chunks: Iterator[NDArray[Any]], length: int | None, settings: Settings, **sizes: Any
 ) -> AmbientModes:
-    """`ambient` of a record that comes as (samples, channels) pieces, of a total `length`."""
+    """`ambient` of a file's (samples, channels) pieces, of a total `length`.
+
+    Nobody has chosen its columns, so those that are plainly no response are dealt with.
+    """
     pilot, count = [], 0
     for chunk in chunks:
         pilot.append(chunk)
         count += len(chunk)
-        if length is not None or count * chunk.shape[1] > _PILOT:
+        if count * chunk.shape[1] > _PILOT:
             break
     else:
         length = count
@@ -116,7 +121,11 @@ def ambient_of_chunks(
         raise ValueError("there are no samples")
     channels, real = pilot[0].shape[1], pilot[0].dtype.kind != "c"
     plan = plan_record(channels, real, settings, length, **sizes)
-    return _analyse(plan, ((chunk, None) for chunk in chain(pilot, chunks)), (channels,), False)
+    responses = Responses(np.concatenate(pilot))
+    pieces = ((responses(chunk), None) for chunk in chain(pilot, chunks))
+    modes = _analyse(plan, pieces, (channels,), False)
+    modes.notes = responses.notes
+    return modes
 
 
 def _columns(samples: NDArray[Any], flags: NDArray[Any] | None) -> tuple[Any, Any]:

@@ -18,6 +18,7 @@ _SEGMENTS = 8  # a record holds at least so many times its lags
 _RATIO, _MOST_RATES = 4, 4  # each further rate resolves the lowest sixth of the last one's band
 _BLOCKS = 32  # of a whole record, of which half or more are in use
 _SLIDING_BLOCKS = 20
+_MOST_VALUES, _FEWEST_KEPT = 1 << 20, 8192  # in memory: of all channels, and samples of each
 
 
 class Rate(NamedTuple):
@@ -30,6 +31,15 @@ class Rate(NamedTuple):
     group: int  # segments in a block, if the span slides; else 0
 
 
+class Memory(NamedTuple):
+    """How the latest samples are kept, for events and for lines too narrow for the lags."""
+
+    step: int  # the record's samples to one of these
+    centre: float  # the frequency that is moved to 0 before that
+    size: int
+    whole: bool  # it holds all of the record or span, so no sums need be kept
+
+
 class Plan(NamedTuple):
     channels: int
     real: bool
@@ -37,6 +47,7 @@ class Plan(NamedTuple):
     centre: float  # the frequency that is moved to 0, in cycles per sample
     rates: tuple[Rate, ...]
     references: tuple[int, ...] | None
+    memory: Memory = Memory(1, 0.0, 0, True)
 
     @property
     def band(self) -> tuple[float, float]:
@@ -57,6 +68,15 @@ def _references(references: Any, channels: int) -> tuple[int, ...]:
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"references {chosen} names a channel twice")
     return tuple(sorted(chosen))
+
+
+def _memory(plan: Plan, step: int, centre: float, samples: float) -> Memory:
+    most = max(_MOST_VALUES // plan.channels, _FEWEST_KEPT)
+    if plan.real and centre:  # events show only with the lowest frequencies, so keep those too
+        slowest = min(max(int(_REPORTED / plan.band[1]), 1), step)
+        real = max(n for n in range(1, slowest + 1) if step % n == 0)
+        step, centre = (real, 0.0) if samples / real <= most else (step, centre)
+    return Memory(step, centre, math.ceil(min(samples / step, most)), samples / step <= most)
 
 
 def plan_record(
@@ -109,13 +129,18 @@ def plan_record(
         if count < LAGS // 2 or top <= low:
             break
         sizes.append((step, count, top))
-    rates = []
+    rates, memory = [], _memory(plan, sizes[0][0], centre, samples)
     for step, count, top in sizes:
         segments = 2 * samples / (step * count)
         group = max(math.ceil(segments / _SLIDING_BLOCKS), 1) if sliding else 0
         blocks = math.ceil(segments / group) + 1 if sliding else _BLOCKS
         rates.append(Rate(step, count, top, blocks, group))
-    return plan._replace(centre=centre, rates=tuple(rates))
+    return plan._replace(centre=centre, rates=tuple(rates), memory=memory)
+
+
+def at_once(plan: Plan) -> Plan:
+    """For summing a span that is all in memory, as a whole record is."""
+    return plan._replace(rates=tuple(r._replace(blocks=_BLOCKS, group=0) for r in plan.rates))
 
 
 def is_long_enough(rate: Rate, samples: int) -> bool:

@@ -15,6 +15,7 @@ from ..modes import Status
 
 _FIRST_LAG = 2  # those before it hold the spectrum's level and tilt
 _FALSE_ALARM = 0.2  # a false seed costs only time
+_WIDER = 2.5  # a peak of the log spectrum is about so many times as wide as its mode
 _AT_ONCE = 16  # decays; what they leave is searched again, which takes less memory than more do
 
 
@@ -42,14 +43,16 @@ class Seeder:
         return self._estimator.nbytes
 
     def __call__(self, level: NDArray[Any]) -> list[tuple[float, float]]:
-        """The centre and half-width, in bins, of each peak."""
+        """The centre and half-width, in bins, of each peak's mode."""
         cepstrum = np.fft.irfft(level) if self._real else np.fft.ifft(level)
         frame, seeds = cepstrum[_FIRST_LAG : self._size // 2], []
         for _ in range(2 * -(-self.modes // _AT_ONCE)):  # a peak may take two decays
             found = self._estimator.process(frame)
             peaks = (found.amplitude[:, 0] / found.pole**_FIRST_LAG).real > 0.0  # and not dips
             lines = np.column_stack([found.frequency, found.decay_rate / (2 * np.pi)])
-            seeds += [(centre, width) for centre, width in (lines[peaks] * self._size).tolist()]
+            seeds += [
+                (centre, width / _WIDER) for centre, width in (lines[peaks] * self._size).tolist()
+            ]
             if found.status is not Status.MODE_LIMIT:
                 break
             frame = frame - found.reconstruct()

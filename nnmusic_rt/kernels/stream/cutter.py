@@ -12,7 +12,7 @@ import numpy as np
 from ..machine import Entry, Space, Table, inline, kernel
 from ..report.result import Row
 from .forecast import is_sample
-from .trigger import NONE, OVER, Trigger, is_undecided, reaches_level, rearm, watch
+from .trigger import NONE, OVER, Trigger, is_undecided, look_back, reaches_level, rearm, watch
 
 PUSH, GAP, FLUSH, RESET = range(4)  # what `feed` is to do
 DONE = -1  # what it returns when no frame is due
@@ -21,6 +21,7 @@ _MOST_ELAPSED = 1 << 40
 # A stream that opens this many times larger than it is a frame later began with a strike. Noise
 # in a band so narrow that it is one sinusoid at a time does that once in a hundred.
 _FADED = 10.0
+_FADED_INTO_WHITE = 3.0  # the more of what is left is noise from step to step, the less it takes
 
 
 class Cutter(Space):
@@ -77,11 +78,12 @@ def _hop(cutter: Cutter, frame: Row, chunk: Row, done: int, rows: int, lost: boo
 
 
 @kernel
-def _has_faded(cutter: Cutter, frame: Row, n: int, part: int, rows: int) -> bool:
+def _has_faded(cutter: Cutter, frame: Row, n: int, part: int, rows: int, noise: float) -> bool:
     """Whether column n swings far more over its first `part` rows than over its last.
 
     A swing is the difference of two samples, so offset and slow drift cancel. The early ones are
-    counted and not summed, so spikes do not pass. `rest` becomes the late mean.
+    counted and not summed, so spikes do not pass. `rest` becomes the late mean. `noise` is
+    the deviation of a late sample from its forecast.
     """
     width, swing, mean, count, large = cutter.width, 0.0, 0.0, 0, 0
     for t in range(part // 2):
@@ -89,7 +91,8 @@ def _has_faded(cutter: Cutter, frame: Row, n: int, part: int, rows: int) -> bool
         if is_sample(a) and is_sample(b):
             swing, mean, count = swing + abs(a - b), mean + 0.5 * (a + b), count + 1
     cutter.trigger.rest[n] = mean / count
-    limit = _FADED * max(swing / count, 0.1 * cutter.trigger.forecast.quantum[n])
+    factor = _FADED_INTO_WHITE * max(swing / count / noise, 1.0) if noise > 0.0 else _FADED
+    limit = min(factor, _FADED) * max(swing / count, 0.1 * cutter.trigger.forecast.quantum[n])
     for t in range(part // 2):
         large += abs(frame[t * width + n] - frame[(part - 1 - t) * width + n]) > limit
     return 4 * large > part
@@ -100,7 +103,8 @@ def _opens_with_strike(cutter: Cutter, frame: Row, rows: int) -> bool:
     """There is no forecast for a stream's first samples, so they are judged by what follows."""
     trigger, part, faded, over = cutter.trigger, min(cutter.trigger.dead, rows // 2), False, 0
     for n in range(cutter.width):
-        faded |= _has_faded(cutter, frame, n, part, rows)
+        struck, noise = look_back(trigger, frame, n, rows)
+        faded |= struck | _has_faded(cutter, frame, n, part, rows, noise)
     for t in range(part):
         over += reaches_level(trigger, frame, t * cutter.width)
     return over >= OVER if trigger.level[0] > 0.0 else faded

@@ -23,6 +23,7 @@ _PROOF = 5.0 * (REACH - _USUAL)
 # noise's. Counted in, it would date a strike that follows it several samples early.
 _PACE = 2.0
 _FIRST_FIT = 16  # samples at the start of a stream before anything is a surprise
+_BLIND = 64  # and those in which the forecast is still so unsure that it may miss a strike
 OVER = 2  # samples that must reach a level, since one may be a spike
 
 
@@ -35,6 +36,7 @@ class Trigger(Space):
         self.dead = max(length // 16, 48)
         self.lag = max(length // 8, self.dead)  # the longest from an onset to its verdict
         self.forecast = Forecast(columns, max(length // 4, 256))
+        self.hindcast = Forecast(1, self.forecast.window)  # of the first frame, run backwards
         self.level = Table(np.float64, channels)
         self.evidence = Table(np.float64, columns)
         self.since = Table(np.int64, columns)  # the first sample of that evidence
@@ -55,6 +57,27 @@ def rearm(trigger: Trigger) -> None:
         trigger.evidence[n] = forecast.mean[n] = 0.0
         trigger.since[n] = 0
         forecast.last[n], forecast.quantum[n] = math.nan, math.inf
+
+
+@kernel
+def look_back(trigger: Trigger, frame: Row, n: int, rows: int) -> tuple[bool, float]:
+    """Whether column n of a stream's first frame has a strike too early for the forecast; and
+    the deviation of one step in its later half.
+
+    Backwards in time, the quiet before a strike is as much a surprise as the strike is forwards.
+    """
+    hindcast, evidence, noise = trigger.hindcast, 0.0, 0.0
+    restart(hindcast, 0, _FIRST_FIT)
+    hindcast.last[0], hindcast.quantum[0] = math.nan, math.inf
+    for t in range(rows - 1, -1, -1):
+        score = surprise(hindcast, 0, frame[t * trigger.forecast.columns + n])
+        if t == rows // 2:
+            noise = hindcast.noise[0]
+        if score >= 0.0 and t < _BLIND < rows:
+            evidence = max(evidence + score - _USUAL, 0.0)
+            if evidence > _PROOF:
+                return True, noise
+    return False, noise
 
 
 @kernel

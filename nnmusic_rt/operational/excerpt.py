@@ -1,0 +1,114 @@
+"""`Excerpt`: the transform of the samples in memory, at the full resolution of their length.
+
+Frequencies are in its bins: cycles in the length of the transform.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_FLANK = 16  # cells on each side of a peak, whose median is its floor
+# A cell of so many bins is a peak from this height on. Gaussian noise gets there less than once in
+# 1e9 cells, and the rest allows for the scatter of the floor.
+_HEIGHTS = {1: 30.0, 4: 16.0, 16: 8.0, 64: 8.0, 256: 8.0}
+ROUNDING = 1e-14  # of the highest bin, under which a made signal has lines of its arithmetic
+_LEVELS = 64  # stretches whose means fill the holes
+
+
+class Peak(NamedTuple):
+    bin: int
+    cell: int  # the bins over which it was averaged
+    channel: int  # in which it stands highest
+    power: float  # in a bin of `Excerpt.power`
+    floor: float
+
+
+def _fast_length(least: int) -> int:
+    odd = [3**a * 5**b for a in range(6) for b in range(5)]
+    return min(n << (-(-least // n) - 1).bit_length() for n in odd)
+
+
+def levelled(values: Array, weights: Array) -> Array:
+    """Less the mean, with the holes at the level around them, so that a wander leaves no steps."""
+    values = values - weights * (values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1.0))[:, None]
+    t = np.arange(values.shape[1])
+    starts = t[:: -(-len(t) // _LEVELS)]
+    for n in np.flatnonzero(weights.min(axis=1) < 0.999):
+        count, total = (np.add.reduceat(row[n], starts) for row in (weights, values))
+        if (seen := count > 0.25 * starts[1]).any():
+            level = np.interp(t, starts[seen] + starts[1] / 2, total[seen] / count[seen])
+            values[n] += (1.0 - weights[n]) * level
+    return values
+
+
+class Excerpt:
+    def __init__(self, values: Array, weights: Array, step: int, centre: float) -> None:
+        """Every `step`-th sample of a record, in which the frequency `centre` was moved to 0."""
+        self.real, self.length = values.dtype.kind != "c", values.shape[1]
+        self.size, self.step, self.centre = _fast_length(self.length), step, centre
+        self.bin = 1.0 / (self.size * step)  # in cycles per sample of the record
+        values = levelled(values, weights)
+        self.scale = abs(values).max(axis=1) + 1e-300
+        self.values, self.weights = values / self.scale[:, None], weights
+        self.window = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length) ** 2  # Hann's
+        self.tapered = self._transform(self.values * self.window)
+        self.power = self.tapered.real**2 + self.tapered.imag**2
+        # What the bins of a line add up to, if its complex amplitude is 1.
+        self.gain = np.maximum(weights**2 @ self.window**2, 1.0) * self.size
+
+    def _transform(self, rows: Array) -> Array:
+        return (np.fft.rfft if self.real else np.fft.fft)(rows, self.size)
+
+    @cached_property
+    def plain(self) -> Array:
+        return self._transform(self.values)
+
+    @cached_property
+    def _seen(self) -> Array:
+        """The weights' running sums."""
+        return np.pad(np.cumsum(self.weights, axis=1), ((0, 0), (1, 0)))
+
+    def bin_of(self, frequency: float) -> float:
+        return math.remainder(frequency - self.centre, 1.0) / self.bin
+
+    def around(self, spectra: Array, centre: int, count: int) -> Array:
+        """So many bins about `centre`, which comes first, as an inverse transform takes them."""
+        bins = centre + (np.arange(count) + count // 2) % count - count // 2
+        if not self.real:
+            return spectra[..., bins % self.size]
+        return spectra.take(bins, axis=-1, mode="clip") * ((bins > 0) & (bins < self.size / 2))
+
+    def baseband(self, centre: int, count: int, rows: Any = slice(None)) -> tuple[Array, Array]:
+        """So many samples of the band about `centre`, and how far each was observed."""
+        values = np.fft.ifft(self.around(self.plain[rows], centre, count)) * (count / self.size)
+        edges = ((np.arange(count + 1) - 0.5) * (self.size / count)).round().astype(int)
+        return values, np.diff(self._seen[rows][..., edges.clip(0, self.length)]) / np.diff(edges)
+
+    def peaks(self, low: float, high: float) -> list[Peak]:
+        """Between these bins, what stands far over both its flanks; the narrowest first."""
+        first = 0 if self.real else -(self.size // 2)
+        cells = self.power if self.real else np.fft.fftshift(self.power, axes=1)
+        least, size, found = ROUNDING * cells.max(axis=1)[:, None] + 1e-300, 1, []
+        for cell, height in _HEIGHTS.items():
+            while size < cell:
+                cells, size = 0.5 * (cells[:, :-1:2] + cells[:, 1::2]), 2 * size
+            if (groups := cells.shape[1] // _FLANK) < 3:
+                break
+            medians = np.sort(cells[:, : groups * _FLANK].reshape(len(cells), groups, _FLANK))
+            medians = np.pad(medians[..., _FLANK // 2], ((0, 0), (1, 2)), "reflect")
+            # The median of single bins is ln 2 of their mean.
+            floors = np.maximum(medians[:, :-2], medians[:, 2:]) / (1.0 - 0.31 / cell) + least
+            ratio = cells / np.repeat(floors, _FLANK, axis=1)[:, : cells.shape[1]]
+            for k in np.flatnonzero(ratio.max(axis=0) > height).tolist():
+                n, at = int(ratio[:, k].argmax()), first + k * cell + cell // 2
+                # A real record's floor is steep near 0 Hz, and a hump as broad is no resonance.
+                clear = not self.real or cell == 1 or at > 2 * _FLANK * cell
+                highest = cells[n, k] == cells[n, max(k - 2, 0) : k + 3].max()
+                if low <= at <= high and abs(at) > 2 and clear and highest:
+                    found.append(Peak(at, cell, n, cells[n, k], cells[n, k] / ratio[n, k]))
+        return found

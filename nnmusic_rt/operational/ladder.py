@@ -1,0 +1,56 @@
+"""`Ladder`: the correlators of all rates, each behind the filter that lowers the rate to its."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .correlator import Correlator, Decimator
+from .excerpt import levelled
+from .plan import Plan
+
+Array = NDArray[Any]
+
+
+def shifted(rows: Array, frequency: float, first: int) -> Array:
+    """With this frequency, in cycles per sample, moved to 0. The rows begin at sample `first`."""
+    if not frequency:
+        return rows
+    turns = frequency * first % 1.0 + frequency * np.arange(rows.shape[1])
+    return rows * np.exp(-2j * np.pi * turns)
+
+
+class Lowering:
+    """Lowers the rate of values and of their weights alike. A ratio of 1 changes nothing."""
+
+    def __init__(self, ratio: int) -> None:
+        self.filters = (Decimator(ratio), Decimator(ratio)) if ratio > 1 else ()
+
+    def __call__(self, values: Array, weights: Array) -> tuple[Array, Array]:
+        if not self.filters:
+            return values, weights
+        return self.filters[0](values), self.filters[1](weights)
+
+
+class Ladder:
+    def __init__(self, plan: Plan) -> None:
+        real, detrend = plan.real and not plan.centre, not plan.centre
+        self.correlators = [
+            Correlator(rate, plan.channels, real, detrend, plan.references) for rate in plan.rates
+        ]
+        steps = [plan.memory.step, *(rate.step for rate in plan.rates)]
+        self.lowerings = [Lowering(after // before) for before, after in pairwise(steps)]
+        self._centre = (plan.centre - plan.memory.centre) * plan.memory.step
+
+    @property
+    def nbytes(self) -> int:
+        return sum(correlator.nbytes for correlator in self.correlators)
+
+    def add(self, values: Array, weights: Array, first: int) -> None:
+        """Samples of the plan's `memory`, from its sample `first` on."""
+        if self._centre and values.shape[1] > 1:
+            values = shifted(levelled(values, weights), self._centre, first)
+        for lowering, correlator in zip(self.lowerings, self.correlators, strict=True):
+            values, weights = lowering(values, weights)
+            correlator.add(values, weights)

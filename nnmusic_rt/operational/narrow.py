@@ -1,0 +1,191 @@
+"""Lines that are too narrow or too close for the lags, each at a resolution of its own."""
+
+import math
+from itertools import compress, filterfalse
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .accumulator import Latest
+from .correlator import Correlator
+from .excerpt import ROUNDING, Excerpt, Peak
+from .plan import PASSBAND, Plan, Rate
+from .tones import Tone, find_tones, holds, wave
+from .views import Found, View, merge, turned
+
+Array = NDArray[Any]
+
+_LAGS, _FEWEST_SEGMENTS = 128, 4  # of a zoom; and how often the excerpt holds them
+_RESOLVED = 4.0  # deviations of its width, from which a line needs no closer look
+_REACH = 1.5  # bins of the coarser view, on each side, for which a zoom answers
+_HELD = 30.0  # no bin of a resonance's periodogram is so many times its mean
+_EXPLAINED = 0.3  # of a line's power: if tones give so much, it is their image
+_STRONG = 0.01, 1000.0  # a peak's share of its channel's power, or its height over its floor
+
+
+def _is_resolved(mode: Found) -> bool:
+    return mode.decay >= _RESOLVED * mode.decay_std
+
+
+def _agree(coarse: Found, fine: Found) -> bool:
+    apart = complex(coarse.decay - fine.decay, 2 * np.pi * (coarse.frequency - fine.frequency))
+    return abs(apart) < fine.decay_std
+
+
+class Narrow:
+    """The tones in the samples in memory, and their other peaks."""
+
+    def __init__(self, plan: Plan, latest: Latest, most: int) -> None:
+        self.plan, self._most, self._unit = plan, most, 2.0 if plan.real else 1.0
+        self.excerpt = excerpt = Excerpt(latest.values, latest.weights, *plan.memory[:2])
+        edge = excerpt.size * (PASSBAND if excerpt.step > 1 else 0.5) - 2
+        low, high = ((end - excerpt.centre) / excerpt.bin for end in plan.band)
+        self._bins = max(low, -edge), min(high, edge)
+        peaks = sorted(excerpt.peaks(*self._bins), key=lambda peak: -peak.power / peak.floor)
+        peaks = peaks[: 16 * most]
+        self._tones = find_tones(excerpt, peaks)
+        self._peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
+        self.rest = self._without_sinusoids(latest)
+
+    def _without_sinusoids(self, latest: Latest) -> Latest | None:
+        """So that a resonance shows between tones. None if there is nothing to take out, or if
+        older samples have been summed with them."""
+        sinusoids = [tone for tone in self._tones if tone.sinusoid]
+        if not (sinusoids and self.plan.memory.whole):
+            return None
+        excerpt, values = self.excerpt, latest.values.copy()
+        for tone in sinusoids:
+            hum = np.outer(tone.amplitude * excerpt.scale, wave(tone.centre, excerpt))
+            values -= (2.0 * hum.real if excerpt.real else hum) * latest.weights
+        return latest._replace(values=values)
+
+    def _found(self, tone: Tone) -> Found:
+        excerpt = self.excerpt
+        return Found(
+            math.remainder(excerpt.centre + tone.centre * excerpt.bin, 1.0),
+            0.0,
+            tone.centre_std * excerpt.bin,
+            1.0 / (excerpt.length * excerpt.step),
+            turned(tone.amplitude, excerpt.scale) * self._unit,
+            tone.snr,
+            tone.snr,
+            steady=True,
+        )
+
+    def _power(self, mode: Found) -> Array:
+        return abs(mode.shape / self.excerpt.scale / self._unit) ** 2
+
+    def _without_images(self, modes: list[Found], bin_: float) -> list[Found]:
+        """Less the lines that are tones, or what is left of them, seen at this resolution."""
+        if not (self._tones and modes):
+            return modes
+        excerpt, tones = self.excerpt, self._tones
+        left = [tone.left if self.plan.memory.whole else 1.0 for tone in tones]
+        power = abs(np.array([tone.amplitude for tone in tones])) ** 2 * np.array(left)[:, None]
+        centres, reach = np.array([(tone.centre, tone.reach) for tone in tones]).T
+        blur, kept, free = bin_ / excerpt.bin, [], np.ones(len(tones), bool)
+        for mode in sorted(modes, key=lambda mode: mode.width):
+            own, width = self._power(mode), mode.width / excerpt.bin
+            near = abs(centres - excerpt.bin_of(mode.frequency)) < width + blur + reach
+            # A tone that had a line of its own is not in a broad one too.
+            near &= free | (width < blur + reach)
+            given = (power[near, own.argmax()].sum() + ROUNDING) / own.max()
+            if given < _EXPLAINED:
+                kept.append(mode)
+            elif given < 1 / _EXPLAINED:
+                free &= ~near
+        return kept
+
+    def _is_held(self, peak: Peak, modes: list[Found]) -> bool:
+        """Whether the modes' Lorentzian lines, at their known widths, could give this peak."""
+        excerpt, mean = self.excerpt, 0.0
+        for mode in modes:
+            width = max(mode.width / excerpt.bin, 0.5 * peak.cell, 1.0)
+            away = (peak.bin - excerpt.bin_of(mode.frequency)) / width
+            mean += self._power(mode)[peak.channel] / (np.pi * width * (1.0 + away**2))
+        return peak.power < (1.0 + _HELD / peak.cell**0.5) * mean * excerpt.gain[peak.channel]
+
+    def _zoom(self, excerpt: Excerpt, centre: int, cell: int, references: Array) -> View | None:
+        count = _LAGS * _FEWEST_SEGMENTS * cell
+        step = excerpt.size * excerpt.step / count
+        rate, chosen = Rate(1, _LAGS, 0.5, 16, 0), tuple(references.tolist())
+        correlator = Correlator(rate, self.plan.channels, False, False, chosen)
+        values, weights = excerpt.baseband(centre, count)
+        correlator.add(values * excerpt.scale[:, None], weights)
+        if (spectra := correlator.spectra(0)) is None:
+            return None
+        edge = excerpt.size * (PASSBAND if excerpt.step > 1 else 0.5)
+        ends = 0.3 * centre if excerpt.real else -edge, edge
+        low, high = (int(np.clip((end - centre) / count, -0.45, 0.45) * _LAGS) for end in ends)
+        view = View(self.plan, spectra, step, excerpt.centre + centre * excerpt.bin, (low, high))
+        return view if view.identifier.duration > _LAGS else None
+
+    def _places(self, modes: list[Found], top: View) -> list[tuple[int, int]]:
+        """The bin and the cell of each peak that no resolved mode holds, and of each other mode."""
+        excerpt, sure = self.excerpt, [mode for mode in modes if _is_resolved(mode)]
+        places = [(peak.bin, peak.cell) for peak in self._peaks if not self._is_held(peak, sure)]
+        # The sums of a far longer record know more of a lone line than these samples do.
+        if 2 * excerpt.length * excerpt.step > top.identifier.duration * top.step:
+            for mode in filterfalse(_is_resolved, modes):
+                widest = (mode.width + mode.decay_std / np.pi) / excerpt.bin
+                cell = 4 ** int(math.log(max(widest / _FEWEST_SEGMENTS, 1.0), 4))
+                places.append((round(excerpt.bin_of(mode.frequency)), cell))
+        return sorted(places, key=lambda place: place[1])
+
+    def resolve(self, modes: list[Found], views: list[View]) -> list[Found]:
+        """The tones, and the modes of these views, with a closer look at the unresolved."""
+
+        def bin_at(frequency: float) -> float:
+            rates = zip(views, self.plan.rates, strict=False)
+            return min(view.bin for view, rate in rates if min(frequency, 0.5) <= rate.top)
+
+        excerpt, (low, high) = self.excerpt, self.plan.band
+        by_view = [(v.bin, [m for m in modes if bin_at(m.frequency) == v.bin]) for v in views]
+        modes = [mode for bin_, own in by_view for mode in self._without_images(own, bin_)]
+        places = self._places(modes, views[0])
+        if places and self.rest:
+            excerpt = Excerpt(self.rest.values, self.rest.weights, excerpt.step, excerpt.centre)
+        references = np.sort(views[0].spectra.order[: views[0].spectra.total.shape[2]])
+        looked: list[tuple[float, float]] = []
+        closer: list[Found] = []
+
+        def is_new(frequency: float) -> bool:
+            return not any(first <= frequency <= last for first, last in looked)
+
+        for centre, cell in places:
+            at = excerpt.centre + centre * excerpt.bin
+            coarse = bin_at(at)
+            while cell > 1 and _FEWEST_SEGMENTS * cell * excerpt.bin > coarse:
+                cell //= 4
+            fine = _FEWEST_SEGMENTS * cell * excerpt.bin
+            if not is_new(at) or len(looked) > 2 * self._most:
+                continue
+            if (view := self._zoom(excerpt, centre, cell, references)) is None:
+                continue
+            reach = min(_REACH * coarse, 0.3 * _LAGS * fine)
+            first, last = max(at - reach, low), min(at + reach, high)
+            away = [(other - centre) * excerpt.bin / fine for other, n in places if n <= cell]
+            seeds = [(bin_, 0.5) for bin_ in away if abs(bin_) < _LAGS / 2]
+            found = self._without_images(view.modes(seeds, first, last, self._most), fine)
+            if found := [m for m in found if m.width < coarse and is_new(m.frequency)]:
+                inside = [first <= m.frequency <= last and m.width < coarse for m in modes]
+                rivals = list(compress(modes, inside))
+                modes = [m for m, within in zip(modes, inside, strict=True) if not within]
+                if len(rivals) == len(found) == 1 and _agree(*rivals, *found):
+                    closer += rivals  # its shorter segments lose less at the record's ends
+                else:
+                    closer += merge([*filter(_is_resolved, rivals)], found, view.scale, coarse / 2)
+            looked.append((first, last))
+        return modes + closer + [self._found(tone) for tone in self._tones]
+
+    def has_stray_peak(self, modes: list[Found]) -> bool:
+        """Whether the samples have a strong peak that none of these modes holds."""
+        excerpt = self.excerpt
+        bins = np.arange(math.ceil(self._bins[0]), int(self._bins[1]) + 1)
+        for peak in self._peaks:
+            total = excerpt.power[peak.channel, bins].sum()
+            strong = peak.power * peak.cell > _STRONG[0] * total
+            if (strong or peak.power > _STRONG[1] * peak.floor) and not self._is_held(peak, modes):
+                return True
+        return False
