@@ -106,8 +106,8 @@ class Excerpt:
             ratio = cells / np.repeat(floors, _FLANK, axis=1)[:, : cells.shape[1]]
             for k in np.flatnonzero(ratio.max(axis=0) > height).tolist():
                 n, at = int(ratio[:, k].argmax()), first + k * cell + cell // 2
-                # A real record's floor is steep near 0 Hz, and a hump as broad is no resonance.
-                clear = not self.real or cell == 1 or at > 2 * _FLANK * cell
+                # A real record's floor is steep near 0 Hz, so both flanks must be its own.
+                clear = not self.real or k >= _FLANK
                 highest = cells[n, k] == cells[n, max(k - 2, 0) : k + 3].max()
                 if low <= at <= high and abs(at) > 2 and clear and highest:
                     found.append(Peak(at, cell, n, cells[n, k], cells[n, k] / ratio[n, k]))

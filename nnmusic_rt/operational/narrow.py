@@ -12,13 +12,15 @@ from .correlator import Correlator
 from .excerpt import ROUNDING, Excerpt, Peak
 from .plan import PASSBAND, Plan, Rate
 from .tones import Tone, find_tones, holds, wave
-from .views import Found, View, merge, turned
+from .views import Found, View, is_same, merge, turned
 
 Array = NDArray[Any]
 
 _LAGS, _FEWEST_SEGMENTS = 128, 4  # of a zoom; and how often the excerpt holds them
 _RESOLVED = 4.0  # deviations of its width, from which a line needs no closer look
 _REACH = 1.5  # bins of the coarser view, on each side, for which a zoom answers
+_WIDEST = 8.0  # bins of a zoom: a broader line has too little of its flanks in it
+_TWINS = 3.0  # the ratio of widths within which two views may have seen one mode
 _HELD = 30.0  # no bin of a resonance's periodogram is so many times its mean
 _EXPLAINED = 0.3  # of a line's power: if tones give so much, it is their image
 _STRONG = 0.01, 1000.0  # a peak's share of its channel's power, or its height over its floor
@@ -31,6 +33,28 @@ def _is_resolved(mode: Found) -> bool:
 def _agree(coarse: Found, fine: Found) -> bool:
     apart = complex(coarse.decay - fine.decay, 2 * np.pi * (coarse.frequency - fine.frequency))
     return abs(apart) < fine.decay_std
+
+
+def _replace(
+    modes: list[Found], found: list[Found], zoom: View, span: tuple[float, float], bin_: float
+) -> tuple[list[Found], list[Found]]:
+    """Which of the modes of a view with this bin stay, and what a zoom on a span of it adds."""
+
+    def are_twins(a: Found, b: Found) -> bool:
+        alike = max(a.width, b.width) < _TWINS * min(a.width, b.width)
+        return alike and is_same(a, b, zoom.scale, 0.0)
+
+    def is_narrow(mode: Found) -> bool:
+        return span[0] <= mode.frequency <= span[1] and mode.width < bin_
+
+    sure = [mode for mode in modes if _is_resolved(mode) and not is_narrow(mode)]
+    if not (found := [new for new in found if not any(are_twins(new, old) for old in sure)]):
+        return modes, []
+    beaten = [is_narrow(old) or any(are_twins(new, old) for new in found) for old in modes]
+    rivals, stay = list(compress(modes, beaten)), list(compress(modes, np.logical_not(beaten)))
+    if len(rivals) == len(found) == 1 and _agree(*rivals, *found):
+        return stay, rivals  # its shorter segments lose less at the record's ends
+    return stay, merge([*filter(_is_resolved, rivals)], found, zoom.scale, bin_ / 2)
 
 
 class Narrow:
@@ -168,14 +192,9 @@ class Narrow:
             away = [(other - centre) * excerpt.bin / fine for other, n in places if n <= cell]
             seeds = [(bin_, 0.5) for bin_ in away if abs(bin_) < _LAGS / 2]
             found = self._without_images(view.modes(seeds, first, last, self._most), fine)
-            if found := [m for m in found if m.width < coarse and is_new(m.frequency)]:
-                inside = [first <= m.frequency <= last and m.width < coarse for m in modes]
-                rivals = list(compress(modes, inside))
-                modes = [m for m, within in zip(modes, inside, strict=True) if not within]
-                if len(rivals) == len(found) == 1 and _agree(*rivals, *found):
-                    closer += rivals  # its shorter segments lose less at the record's ends
-                else:
-                    closer += merge([*filter(_is_resolved, rivals)], found, view.scale, coarse / 2)
+            found = [m for m in found if m.width < _WIDEST * fine and is_new(m.frequency)]
+            modes, found = _replace(modes, found, view, (first, last), coarse)
+            closer += found
             looked.append((first, last))
         return modes + closer + [self._found(tone) for tone in self._tones]
 

@@ -105,15 +105,15 @@ class _Line:
         return values, clear
 
     def _wandering(self, reach: int) -> Tone:
-        excerpt, away = self.excerpt, np.fft.fftfreq(2 * reach, 0.5 / reach)
-        own, clear = self.envelope(reach, 2 * reach)
-        own, values = own * clear, self._band(reach, 2 * reach, slice(None))[0]
+        excerpt, count = self.excerpt, 4 * reach  # a band that is flat as far as the line reaches
+        (own, clear), away = self.envelope(2 * reach, count), np.fft.fftfreq(count, 1 / count)
+        own, values = own * clear, self._band(2 * reach, count, slice(None))[0]
         power = abs(own) ** 2
         seen = np.maximum((values != 0.0) @ power, 1e-300)
         amplitude = values @ own.conj() / seen * math.sqrt(power[clear].mean())
         spectrum = abs(np.fft.fft(own)) ** 2
         # The mean turn from sample to sample weighs all of the record alike.
-        mean = np.angle(np.vdot(own[:-1], own[1:])) * reach / np.pi
+        mean = np.angle(np.vdot(own[:-1], own[1:])) * count / (2 * np.pi)
         total = excerpt.around(excerpt.power[self.channel], self.bin, 2 * reach).sum()
         core = spectrum > 0.01 * spectrum.max()
         spread = math.sqrt(np.average((away[core] - mean) ** 2, weights=spectrum[core]))

@@ -119,12 +119,12 @@ class View:
         return self.spectra.scale[np.argsort(self.spectra.order)]
 
 
+def is_same(a: Found, b: Found, scale: Array, bin_: float) -> bool:
+    scale = np.where(scale > 0.0, scale, 1.0)
+    near = abs(a.frequency - b.frequency) < max(a.width, b.width) + bin_
+    return near and bool(mac(a.shape / scale, b.shape / scale) > 0.5)
+
+
 def merge(coarse: list[Found], fine: list[Found], scale: Array, bin_: float) -> list[Found]:
     """A mode that two views found is taken from the finer one."""
-    scale = np.where(scale > 0.0, scale, 1.0)
-
-    def is_same(a: Found, b: Found) -> bool:
-        near = abs(a.frequency - b.frequency) < max(a.width, b.width) + bin_
-        return near and bool(mac(a.shape / scale, b.shape / scale) > 0.5)
-
-    return [mode for mode in coarse if not any(is_same(mode, other) for other in fine)] + fine
+    return [a for a in coarse if not any(is_same(a, b, scale, bin_) for b in fine)] + fine
