@@ -102,7 +102,7 @@ def save_profile(path: str | os.PathLike[str], profile: Profile) -> None:
         "calibration": profile.calibration,
     }
     try:
-        _replace(Path(os.path.realpath(path)), (_layout(document) + "\n").encode())
+        replace_file(Path(os.path.realpath(path)), (_layout(document) + "\n").encode())
     except (OSError, TypeError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise ProfileError(f"{os.fspath(path)}: cannot write the profile: {cause}") from error
@@ -117,10 +117,11 @@ def _layout(value: Any, indent: str = "") -> str:
     return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
-def _replace(target: Path, data: bytes) -> None:
+def replace_file(target: Path, data: bytes) -> None:
+    """Write a draft and rename it, so that the file is never seen half written."""
     if target.exists() and not target.is_file():  # renaming would put a file in a device's place
         raise ValueError("it is a folder or a device; give a file's name")
-    draft = target.with_name(f".{secrets.token_hex(6)}.profile.tmp")
+    draft = target.with_name(f".{secrets.token_hex(6)}.nnmusic.tmp")
     try:
         with open(draft, "xb") as file:
             file.write(data)

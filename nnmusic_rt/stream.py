@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
+from ._saved import Exchange, Saved
+from ._stream_state import exchange_cutter, exchange_tracks, exchange_warm_start
 from .estimator import Estimator
 from .intake import check_kind, check_observed, copy_in
 from .kernels.stream import cutter
@@ -69,11 +71,12 @@ def check_chunk(
     return samples, None if observed is None else check_observed(observed, samples.shape, 0)
 
 
-class Stream:
+class Stream(Saved):
     """Cuts a running signal into frames of the estimator's shape, and follows their modes.
 
     Each frame's fit starts from the last one's poles. The stream has its own workspace, so the
-    estimator stays free for other work. How the signal is cut into chunks changes no bit.
+    estimator stays free for other work. How the signal is cut into chunks changes no bit,
+    and nor do `save` and `restore`, or pickling.
 
     Args:
         estimator: Gives the frames' shape and dtype, and the options.
@@ -125,6 +128,24 @@ class Stream:
         self._feed = partial(feed, self._cutter.address, *arrays)
         self._lock = threading.Lock()
         self.reset()
+
+    def _options(self) -> dict[str, Any]:
+        tracker, levels = self._space.pipeline.tracker, self._cutter.trigger.level[:].tolist()
+        trigger = None if self._hop else levels if any(levels) else "auto"
+        following = {name: tracker.read(name) for name in ("patience", "gate")}
+        return {"hop": self._hop or None, "trigger": trigger, **following}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._options()), (self._estimator,), self.__getstate__()
+
+    def _plan(self) -> dict[str, Any]:
+        frames = {"shape": self._estimator.shape, "complex": self._dtype.kind == "c"}
+        return {"kind": "Stream", **frames, **self._options(), **self._estimator.settings.to_dict()}
+
+    def _exchange(self, exchange: Exchange) -> None:
+        exchange_cutter(exchange, self._cutter, self._space.raw if self._hop else self._ring)
+        exchange_tracks(exchange.part("tracks"), self._space.pipeline.tracker)
+        exchange_warm_start(exchange.part("poles"), self._space.pipeline)
 
     @property
     def estimator(self) -> Estimator:

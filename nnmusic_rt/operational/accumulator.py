@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._saved import LAST_INDEX, Exchange
 from ..intake import copy_in
 from . import cleaning
 from .correlator import DELAY
@@ -69,10 +70,34 @@ class Accumulator:
         self._tallies[...] = 0.0
         self.runs: deque[tuple[int, int, int]] = deque(maxlen=self._most_runs)  # channel, from, to
         self._events: deque[tuple[int, int]] = deque(maxlen=self._most_runs)
-        self._lowering = Lowering(self.plan.memory.step)
+        self._lowering = Lowering(self.plan.memory.step, self._values[:, :0])
         self._kept = self._summed = 0  # samples that have entered the ring, and the ladder
         self._shift = np.zeros(self.plan.channels, self._values.dtype)  # by all those events
         self._ladder = None if self.plan.memory.whole else Ladder(self.plan)
+
+    def exchange(self, exchange: Exchange) -> None:
+        """Save or restore. Samples have the oldest first, and are less `origin`, but those that
+        wait."""
+        position = exchange("position", self.position, (0, LAST_INDEX))
+        waiting = exchange("waiting", self._inbox[:, : self._waiting], free=1)
+        if waiting.shape[1] >= min(self._inbox.shape[1], position + 1):
+            raise ValueError("too many samples wait")
+        self._taken, self._waiting = position - waiting.shape[1], waiting.shape[1]
+        self._inbox[:, : self._waiting] = waiting
+        self._origin, self._shift = exchange("origin", self._origin), exchange("shift", self._shift)
+        self._tallies = exchange("tallies", self._tallies)
+        for name, runs, width in (("rejected_runs", self.runs, 3), ("events", self._events, 2)):
+            rows = exchange(name, np.array(runs, np.int64).reshape(-1, width), free=0)
+            runs.clear()
+            runs.extend(map(tuple, rows.tolist()))
+        self._lowering.exchange(exchange.part("filter"))
+        self._kept = exchange("kept", self._kept, (0, position))
+        first = max(self._kept - self.plan.memory.size, 0)
+        values, weights = self._read(first)
+        self._write(first, exchange("samples", values), exchange("weights", weights.astype("f4")))
+        if self._ladder:
+            self._summed = exchange("summed", self._summed, (first, self._kept))
+            self._ladder.exchange(exchange.part("sums"))
 
     def add(self, samples: Array, observed: Array | None) -> None:
         """(samples, channels), and flags that broadcast to that."""

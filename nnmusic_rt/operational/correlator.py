@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
+from .._saved import LAST_INDEX, Exchange
 from .plan import MOST_REFERENCES, Rate
 
 Array = NDArray[Any]
@@ -26,17 +27,17 @@ _AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
 class Decimator:
     """A low-pass filter in polyphase form, for rows that come in pieces."""
 
-    def __init__(self, step: int) -> None:
+    def __init__(self, step: int, empty: Array) -> None:
         t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
         taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
         self._taps = np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
-        self._held: Array | None = None
+        self.held = empty  # the inputs that later outputs need
 
     def __call__(self, rows: Array) -> Array:
         step = len(self._taps)
-        rows = rows if self._held is None else np.concatenate([self._held, rows], axis=1)
+        rows = np.concatenate([self.held, rows], axis=1)
         count = max(rows.shape[1] // step - _PHASES + 1, 0)
-        self._held = rows[:, count * step :].copy()
+        self.held = rows[:, count * step :].copy()
         if not count:
             return rows[:, :0]
         parts = rows[:, : (count + _PHASES - 1) * step].reshape(len(rows), -1, step)
@@ -110,7 +111,7 @@ class Correlator:
         self._segments, self._group = 0, rate.group or 1
         self._scale = np.zeros(channels)
         self._order: Array | None = None
-        self._held = np.zeros((2, channels, 0))
+        self._held = np.zeros((2, channels, 0), float if real else complex)
 
     @property
     def nbytes(self) -> int:
@@ -120,6 +121,23 @@ class Correlator:
     def _clear(self, slot: int) -> None:
         for sums in (self._sums, self._masks, self._whole, self._own, self._seen, self._ends):
             sums[slot] = 0.0
+
+    def exchange(self, exchange: Exchange) -> None:
+        """Save or restore those of a sliding span. Block b is in row b % blocks."""
+        self._segments = exchange("segments", self._segments, (0, LAST_INDEX))
+        self._scale = exchange("scale", self._scale)
+        order = np.zeros(0, np.int64) if self._order is None else self._order
+        order = exchange("order", order, free=0)
+        if len(order) and sorted(order) != list(range(self._channels)):
+            raise ValueError("the channels are in no order")
+        self._order = order if len(order) else None
+        self._held = exchange("waiting", self._held, free=2)
+        self._sums = exchange("cross_spectra", self._sums)
+        self._masks = exchange("mask_spectra", self._masks)
+        self._whole = exchange("whole_segments", self._whole)
+        self._own = exchange("power_spectra", self._own)
+        self._seen = exchange("observed", self._seen)
+        self._ends = exchange("ends", self._ends)
 
     def add(self, values: Array, seen: Array) -> None:
         """(channels, samples) of values with 0 in the holes, and of how far each was observed."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._saved import Exchange
 from .correlator import Correlator, Decimator
 from .excerpt import levelled
 from .plan import Plan
@@ -24,8 +25,14 @@ def shifted(rows: Array, frequency: float, first: int) -> Array:
 class Lowering:
     """Lowers the rate of values and of their weights alike. A ratio of 1 changes nothing."""
 
-    def __init__(self, ratio: int) -> None:
-        self.filters = (Decimator(ratio), Decimator(ratio)) if ratio > 1 else ()
+    def __init__(self, ratio: int, empty: Array) -> None:
+        """For values with the type and the channels of `empty`, which has no samples."""
+        kinds = (empty, np.zeros(empty.shape)) if ratio > 1 else ()
+        self.filters = [Decimator(ratio, rows) for rows in kinds]
+
+    def exchange(self, exchange: Exchange) -> None:
+        for name, decimator in zip(("samples", "weights"), self.filters, strict=False):
+            decimator.held = exchange(name, decimator.held, free=1)
 
     def __call__(self, values: Array, weights: Array) -> tuple[Array, Array]:
         if not self.filters:
@@ -40,12 +47,18 @@ class Ladder:
             Correlator(rate, plan.channels, real, detrend, plan.references) for rate in plan.rates
         ]
         steps = [plan.memory.step, *(rate.step for rate in plan.rates)]
-        self.lowerings = [Lowering(after // before) for before, after in pairwise(steps)]
+        empty = np.zeros((plan.channels, 0), float if real else complex)
+        self.lowerings = [Lowering(after // before, empty) for before, after in pairwise(steps)]
         self._centre = (plan.centre - plan.memory.centre) * plan.memory.step
 
     @property
     def nbytes(self) -> int:
         return sum(correlator.nbytes for correlator in self.correlators)
+
+    def exchange(self, exchange: Exchange) -> None:
+        for n, correlator in enumerate(self.correlators):
+            self.lowerings[n].exchange(exchange.part(f"{n}/filter"))
+            correlator.exchange(exchange.part(str(n)))
 
     def add(self, values: Array, weights: Array, first: int) -> None:
         """Samples of the plan's `memory`, from its sample `first` on."""

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .. import checks
+from .._saved import LAST_INDEX, Exchange, Saved
+from .._stream_state import exchange_tracks
 from ..intake import check_observed
 from ..kernels.machine import Entry
 from ..kernels.report.track import Tracker, follow
@@ -134,11 +137,11 @@ def _columns(samples: NDArray[Any], flags: NDArray[Any] | None) -> tuple[Any, An
     return samples[:, None], None if flags is None else flags[:, None]
 
 
-class AmbientStream:
+class AmbientStream(Saved):
     """Follows the modes of a structure under unknown forcing, as `ambient` finds them.
 
     Memory is fixed, and each result costs the same however long the stream has run. How the
-    signal is cut into chunks changes no bit.
+    signal is cut into chunks changes no bit, and nor do `save` and `restore`, or pickling.
 
     Args:
         channels: How many there are.
@@ -200,7 +203,39 @@ class AmbientStream:
         self._tracker.write("gate", checks.positive("gate", gate))
         self._follow = FOLLOW.compile(self._tracker, np.zeros(1), 0)
         self._lock = threading.Lock()
+        self._due, self._elapsed = self._span, 1  # where the next span ends; hops since the last
+        self._options = {
+            "span": self._span,
+            "hop": self._hop,
+            **{
+                name: getattr(plan.settings, name)
+                for name in ("fs", "band", "n_modes", "max_modes")
+            },
+            "lags": None if lags is None else plan.rates[0].lags,
+            "decimation": None if decimation is None else plan.rates[0].step,
+            "references": plan.references,
+            **{name: self._tracker.read(name) for name in ("patience", "gate")},
+        }
         self.reset()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        make = partial(type(self), dtype=self._dtype, **self._options)
+        return make, (self._channels,), self.__getstate__()
+
+    def _plan(self) -> dict[str, Any]:
+        samples = {"channels": self._channels, "complex": self._dtype.kind == "c"}
+        plan = self._accumulator.plan  # what the stored samples and sums are of
+        kept = {"step": plan.memory.step, "centre": plan.memory.centre}
+        rates = [(rate.step, rate.lags, rate.group) for rate in plan.rates]
+        sums = None if plan.memory.whole else {"centre": plan.centre, "rates": rates}
+        return {"kind": "AmbientStream", **samples, **self._options, "kept": kept, "sums": sums}
+
+    def _exchange(self, exchange: Exchange) -> None:
+        self._accumulator.exchange(exchange)
+        ends = self.position + 1, self.position + max(self._span, self._hop)
+        self._due = exchange("frame_end", self._due, ends)
+        self._elapsed = exchange("hops_elapsed", self._elapsed, (1, LAST_INDEX))
+        exchange_tracks(exchange.part("tracks"), self._tracker)
 
     @property
     def span(self) -> int:

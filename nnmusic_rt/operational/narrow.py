@@ -132,6 +132,8 @@ class Narrow:
 
     def _zoom(self, excerpt: Excerpt, centre: int, cell: int, references: Array) -> View | None:
         count = _LAGS * _FEWEST_SEGMENTS * cell
+        if count > excerpt.size:
+            return None
         step = excerpt.size * excerpt.step / count
         rate, chosen = Rate(1, _LAGS, 0.5, 16, 0), tuple(references.tolist())
         correlator = Correlator(rate, self.plan.channels, False, False, chosen)
