@@ -99,22 +99,24 @@ def test_a_tone_is_undamped_and_spares_its_neighbour(made, apart, own_shape):
     modes = nn.ambient(made.samples + 2 * np.cos(2 * np.pi * hz * t) * shape, fs=FS)
     assert len(modes) == 6 and modes.status is nn.Status.CONVERGED
     assert modes.frequency[4] == pytest.approx(hz, abs=2e-3) and modes.decay_rate[4] == 0.0
+    assert modes.steady.tolist() == [False] * 4 + [True, False]
     assert modes.decay_rate[3] == pytest.approx(made.decay_rate[3], rel=0.25)
     assert np.linalg.norm(modes.amplitude[4]) == pytest.approx(2 * np.linalg.norm(shape), rel=0.1)
     assert nn.mac(modes.amplitude[4], shape) > 0.98
 
 
 def test_a_record_too_short_for_its_damping_says_so():
-    """By chance a mode may be as steady as a tone. Its error bar must then reach the truth."""
-    rng, said = np.random.default_rng(4), 0
+    """Each such mode marks itself, none passes for a tone, and its error bar reaches the truth."""
+    rng, marked = np.random.default_rng(4), 0
     for _ in range(20):
         short = forced(rng, 60, near=(2.0, 5.0), damping=(5e-4, 1e-3))
         modes = nn.ambient(short.samples, fs=FS)
-        if modes.status is nn.Status.UNRELIABLE:
-            said += "too short" in modes.advice
-        else:
-            assert_true(modes, short)
-    assert said >= 16
+        assert len(modes) == 2 and not modes.steady.any() and modes.decay_rate.all()
+        assert (abs(modes.decay_rate - short.decay_rate) < 4 * modes.decay_rate_std).all()
+        assert modes.reliable.any() == (modes.status is nn.Status.CONVERGED)
+        assert modes.reliable.any() or "too short" in modes.advice
+        marked += not modes.reliable.all()
+    assert marked >= 16
 
 
 @pytest.mark.parametrize("samples", [1, 2, 40])

@@ -3,6 +3,7 @@
 import csv
 import io
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -138,6 +139,35 @@ def test_plots_are_saved(nnmusic, saved, shaken, knocked, tmp_path, flags):
     nnmusic("estimate", file, "--plot", tmp_path / "a.svg", *flags.split())
     word = "3 strikes" if "trigger" in flags else "track 0" if "frame" in flags else "damping ratio"
     assert word in (tmp_path / "a.svg").read_text()
+
+
+def test_what_is_no_response_is_left_out_or_unwrapped(nnmusic, saved, shaken):
+    t, samples = np.arange(len(shaken.samples)), shaken.samples
+    angle = 0.9 * t + 3 * samples[:, 0] / samples[:, 0].std()
+    codes = np.column_stack([0 * t + 7, np.gcd(t, 64), 32768 * (t % 4001 < 3)])
+    columns = np.column_stack([samples, (angle + 180) % 360 - 180, codes])
+    (ours,) = strict(nnmusic("estimate", saved(columns), "--ambient", "--format", "json").out)
+    n, (left_out, unwrapped) = samples.shape[1], ours["notes"]
+    assert f"channels {n + 1}, {n + 2}, {n + 3} " in left_out
+    assert f"channel {n} " in unwrapped
+    np.testing.assert_allclose(ours["frequency"], shaken.frequency / 50, rtol=0.02)
+
+
+def test_a_phasor_units_own_file(nnmusic, recordings):
+    file = recordings / "raw/pmu_event.csv.gz"
+    out = nnmusic("estimate", file, "--ambient").out
+    assert "Left out channels 0, 1, 8, 9" in out and "angle in channels 3, 5" in out
+    assert len(nn.read(file).channels) == 10
+
+
+def test_slow_modes_have_room_and_their_labels_stay_apart():
+    made = forced(np.random.default_rng(1), 1200, 12, near=(0.2, 0.21, 0.7, 15.0), jitter=0.0)
+    figure = plots.spectrum(nn.ambient(made.samples, fs=50.0), figure=Figure())
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in figure.axes[0].texts]
+    assert figure.axes[0].get_xscale() == "log" and len(boxes) == 4
+    assert not any(a.overlaps(b) for a, b in pairwise(boxes))
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width
 
 
 def test_the_spectrum_shows_each_modes_damping(shaken):

@@ -146,6 +146,17 @@ def test_strikes_at_both_ends_of_a_record_are_kept(trigger, lead):
     assert stream.flush() == []
 
 
+@pytest.mark.parametrize("lead", [8, 15, 25, 40, 60])
+def test_a_blow_in_the_first_samples_is_caught_however_long_it_rings(lead):
+    rng, stream, t = np.random.default_rng(lead), watching(1), np.arange(2 * FRAME)
+    for _ in range(8):
+        size, decay = 10 ** rng.uniform(-0.4, 1.0), 10 ** rng.uniform(-0.5, 1.0) / FRAME
+        samples = 0.02 * rng.normal(size=(lead + len(t), 1))
+        samples[lead:, 0] += size * np.exp(-decay * t) * np.cos(rng.uniform(0.1, 2.5) * t)
+        stream.reset()
+        assert onsets(stream.push(samples)) == pytest.approx([lead], abs=5)
+
+
 @pytest.mark.parametrize("lost", [10, 400, 3000])
 def test_a_gap_is_missing_samples(lost):
     made = struck(np.random.default_rng(7), FRAME, strikes=8, spacing=(2, 3))

@@ -9,7 +9,7 @@ from scipy.signal import butter, lfilter
 
 import nnmusic_rt as nn
 
-from .long_records import Forced, Reals, forced, struck
+from .long_records import Forced, Reals, forced, hum, stepped, struck
 from .tables import markdown
 
 FS = 50.0
@@ -124,6 +124,60 @@ def counted(channels: int, trials: int, rng: np.random.Generator) -> float:
     return right / trials
 
 
+def through_steps(made: Forced, onsets: Reals) -> bool:
+    """Whether both modes stand, within four error bars and alone, and each step is in an event."""
+    modes = nn.ambient(made.samples, fs=30.0)
+    if len(modes) != 2 or modes.status is not nn.Status.CONVERGED:
+        return False
+    first, stop = modes.events.T
+    return bool(
+        ((first <= onsets[:, None]) & (onsets[:, None] < stop)).any(axis=1).all()
+        and (abs(modes.frequency - made.frequency) < 4 * modes.frequency_std).all()
+        and (abs(modes.decay_rate - made.decay_rate) < 4 * modes.decay_rate_std).all()
+    )
+
+
+def all_steady(rng: np.random.Generator, count: int, apart: float, seconds: float) -> bool:
+    """Whether so many tones at 1 kHz, in noise as large as one, come back as that and no more."""
+    hertz = rng.uniform(20.0, 350.0) + apart * np.arange(count)
+    samples = hum(rng, hertz, seconds, 1000.0)
+    modes = nn.ambient(samples + rng.normal(size=len(samples)), fs=1000.0)
+    right = len(modes) == count and modes.steady.all() and modes.status is nn.Status.CONVERGED
+    return bool(right and abs(modes.frequency - hertz).max() < 0.1 / seconds)
+
+
+def barely_damped(rng: np.random.Generator, decay: float) -> tuple[bool, bool]:
+    """Of a resonance that decays so much over its 6000 samples, in noise of 0.03 to 3 times its
+    rms: whether it is called steady, and whether two error bars reach up to its decay rate."""
+    pole = np.exp(2j * np.pi * rng.uniform(0.05, 0.45) - decay / 6000)
+    force = rng.normal(size=(6000, 2)) @ [1, 1j]
+    force[1:] *= np.sqrt(1 - abs(pole) ** 2)  # the first is the state that it has settled to
+    noise = 3 * 10 ** rng.uniform(-2, 0) * rng.normal(size=6000)
+    modes = nn.ambient(lfilter([1.0], [1.0, -pole], force).real + noise)
+    bound = modes.decay_rate + 2 * modes.decay_rate_std
+    return bool(modes.steady.any()), bool((bound > decay / 6000).all())
+
+
+def _lines(trials: int, rng: np.random.Generator) -> str:
+    checks = {
+        "20 tones 5 Hz apart, 60 s": lambda: all_steady(rng, 20, 5.0, 60.0),
+        "30 tones 1.3 Hz apart, 120 s": lambda: all_steady(rng, 30, 1.3, 120.0),
+        "Three steps of 100 times the rms": lambda: through_steps(*stepped(rng)),
+    }
+    rows = [
+        [name, f"{np.mean([check() for _ in range(trials)]):.1%}"] for name, check in checks.items()
+    ]
+    return markdown(["Record", "Right"], rows)
+
+
+def _light(trials: int, rng: np.random.Generator) -> str:
+    rows = []
+    for decay in (0.1, 0.3, 1.0, 3.0, 10.0):
+        shares = np.mean([barely_damped(rng, decay) for _ in range(trials)], axis=0)
+        rows.append([f"{decay:g}", *(f"{share:.1%}" for share in shares)])
+    return markdown(["Decay times in the record", "Called steady", "Bound holds"], rows)
+
+
 def _records(trials: int, rng: np.random.Generator) -> str:
     rows = []
     for name, make in RECORDS.items():
@@ -143,7 +197,13 @@ def _strikes(trials: int, rng: np.random.Generator) -> str:
     return markdown(["Channels", "All 30 strikes"], rows)
 
 
-TABLES = {"records": _records, "noise": _noise, "strikes": _strikes}
+TABLES = {
+    "records": _records,
+    "noise": _noise,
+    "lines": _lines,
+    "light": _light,
+    "strikes": _strikes,
+}
 
 
 def main(argv: list[str] | None = None) -> None:

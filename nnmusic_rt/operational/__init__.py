@@ -1,14 +1,22 @@
 """Operational modal analysis: the modes of a long record under unknown forcing.
 
-plan        sample rates, lags and blocks, from the band and the record's length
-cleaning    spikes and stuck runs become holes
-correlator  the correlations of each block of the record, at each rate
-seeds       the compiled estimator finds where the resonances are
-scan        and a search of the cross-spectra finds those that it took for one
-lines       a likelihood fit of the lines in one spectrum
-evidence    which of those lines are there, and which are resonances
-identify    each resonance is fitted in the mix of channels that shows it best
-result      from those to a `Modes`
+plan         sample rates, lags and blocks, from the band and the record's length
+responses    a file's ids, counters and wrapped angles
+cleaning     spikes and stuck runs become holes
+events       and so do steps and pulses
+accumulator  keeps the latest samples, and passes older ones on
+ladder       to the correlators, one for each rate
+seeds        the compiled estimator finds where the resonances are
+scan         and a search of the cross-spectra finds those that it took for one
+lines        a likelihood fit of the lines in one spectrum
+evidence     which of those lines are there, and which are resonances
+identify     each resonance is fitted in the mix of channels that shows it best
+views        those modes in the record's units
+excerpt      the peaks of the latest samples, at the resolution of their length
+tones        which of them are steady
+sinusoids    those of one frequency are taken out
+narrow       a zoom on each line that the lags do not resolve
+analyst      from all that to a `result`
 """
 
 from .monitor import AmbientStream, ambient

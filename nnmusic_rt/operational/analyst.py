@@ -23,7 +23,7 @@ Array = NDArray[Any]
 
 _FEWEST_AVERAGES = 2.0  # lengths of the lags that a channel must have been observed for
 _OVERLAP = 0.05  # of the frequency at which one rate takes over from another
-_FEWEST_SAMPLES = 256  # in memory, for a search for narrow lines
+_FEWEST_SAMPLES = 96  # in memory, for a search for narrow lines
 
 
 def _joined(runs: Iterable[tuple[int, int, int]], start: int) -> Array:

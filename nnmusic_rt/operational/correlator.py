@@ -40,6 +40,8 @@ class Decimator:
         self.held = rows[:, count * step :].copy()
         if not count:
             return rows[:, :0]
+        if (rows == 1.0).all():  # the weights of a stretch without holes
+            return np.ones((len(rows), count), rows.dtype)
         parts = rows[:, : (count + _PHASES - 1) * step].reshape(len(rows), -1, step)
         products = self._taps.T @ parts.transpose(0, 2, 1)
         row, phase, time = products.strides
@@ -108,6 +110,7 @@ class Correlator:
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
         self._window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
         self._ramp = np.linspace(-1.0, 1.0, lags)
+        self._line = np.array([np.full(lags, lags**-0.5), self._ramp / np.linalg.norm(self._ramp)])
         self._segments, self._group = 0, rate.group or 1
         self._scale = np.zeros(channels)
         self._order: Array | None = None
@@ -157,8 +160,7 @@ class Correlator:
         """Less the straight line that fits each segment's samples best."""
         ramp = self._ramp
         if whole:
-            slope = values @ ramp / (ramp @ ramp)
-            return values - values.mean(axis=2, keepdims=True) - slope[..., None] * ramp
+            return values - (values @ self._line.T) @ self._line
         count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
         ramps = ramp - (seen @ ramp)[..., None] / count
         values = values - seen * (values.sum(axis=2, keepdims=True) / count)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .lines import middle
+
 Array = NDArray[Any]
 
 _CELL = 32  # samples whose mean and deviation are taken together
@@ -43,7 +45,7 @@ def _cells(values: Array, weights: Array) -> tuple[Array, Array, Array]:
 def _loudness(swing: Array, seen: Array) -> tuple[Array, Array]:
     """Each swing over its channel's median one, and those medians."""
     rows = zip(swing, seen, strict=True)
-    usual = np.array([np.median(row[own]) if own.any() else 0.0 for row, own in rows])
+    usual = np.array([middle(row[own]) if own.any() else 0.0 for row, own in rows])
     usual[usual == 0.0] = np.inf
     return swing / usual[:, None], usual
 

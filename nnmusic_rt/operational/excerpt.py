@@ -3,6 +3,7 @@
 Frequencies are in its bins: cycles in the length of the transform.
 """
 
+import copy
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,11 +13,13 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-_FLANK = 16  # cells on each side of a peak, whose median is its floor
+FLANK = 16  # cells on each side of a peak, whose median is its floor
 # A cell of so many bins is a peak from this height on. Gaussian noise gets there less than once in
 # 1e9 cells, and the rest allows for the scatter of the floor.
 _HEIGHTS = {1: 30.0, 4: 16.0, 16: 8.0, 64: 8.0, 256: 8.0}
 ROUNDING = 1e-14  # of the highest bin, under which a made signal has lines of its arithmetic
+_CAST = 0.3  # of a peak's power: if the holes cast so much there from other peaks, it is no line
+_STRETCHES = 256  # in which a window is taken as level, for the shape of its main lobe
 _LEVELS = 64  # stretches whose means fill the holes
 
 
@@ -54,12 +57,23 @@ class Excerpt:
         self.bin = 1.0 / (self.size * step)  # in cycles per sample of the record
         values = levelled(values, weights)
         self.scale = abs(values).max(axis=1) + 1e-300
-        self.values, self.weights = values / self.scale[:, None], weights
+        self.weights, self.holed = weights, bool(weights.min() < 0.999)
         self.window = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length) ** 2  # Hann's
-        self.tapered = self._transform(self.values * self.window)
-        self.power = self.tapered.real**2 + self.tapered.imag**2
+        self._take(values / self.scale[:, None])
+        self._least = ROUNDING * self.power.max(axis=1)[:, None] + 1e-300
         # What the bins of a line add up to, if its complex amplitude is 1.
         self.gain = np.maximum(weights**2 @ self.window**2, 1.0) * self.size
+
+    def _take(self, values: Array) -> None:
+        self.values, self.tapered = values, self._transform(values * self.window)
+        self.power = self.tapered.real**2 + self.tapered.imag**2
+
+    def of(self, values: Array) -> "Excerpt":
+        """The same for other values, over the same `scale`."""
+        other = copy.copy(self)
+        vars(other).pop("plain", None)
+        other._take(values)
+        return other
 
     def _transform(self, rows: Array) -> Array:
         return (np.fft.rfft if self.real else np.fft.fft)(rows, self.size)
@@ -72,6 +86,15 @@ class Excerpt:
     def _seen(self) -> Array:
         """The weights' running sums."""
         return np.pad(np.cumsum(self.weights, axis=1), ((0, 0), (1, 0)))
+
+    @cached_property
+    def tapers(self) -> tuple[Array, Array]:
+        """Each channel's weights under the window, summed over a few stretches; and the angle
+        that a bin turns up to the middle of each."""
+        count = min(_STRETCHES, self.length)
+        edges = np.arange(count + 1) * self.length // count
+        sums = np.add.reduceat(self.window * self.weights, edges[:-1], axis=1)
+        return sums, (edges[:-1] + edges[1:] - 1) * (np.pi / self.size)
 
     def bin_of(self, frequency: float) -> float:
         return math.remainder(frequency - self.centre, 1.0) / self.bin
@@ -87,28 +110,61 @@ class Excerpt:
         """So many samples of the band about `centre`, and how far each was observed."""
         values = np.fft.ifft(self.around(self.plain[rows], centre, count)) * (count / self.size)
         edges = ((np.arange(count + 1) - 0.5) * (self.size / count)).round().astype(int)
-        return values, np.diff(self._seen[rows][..., edges.clip(0, self.length)]) / np.diff(edges)
+        at = edges.clip(0, self.length)
+        seen = (
+            self._seen[rows][..., at]
+            if self.holed
+            else np.broadcast_to(at, (*values.shape[:-1], len(at)))
+        )
+        return values, np.diff(seen) / np.diff(edges)
 
-    def peaks(self, low: float, high: float) -> list[Peak]:
-        """Between these bins, what stands far over both its flanks; the narrowest first."""
+    def peaks(self, low: float, high: float, most: int) -> list[Peak]:
+        """Between these bins, the lines that stand far over both flanks; the highest first."""
+        peaks = sorted(self._peaks(), key=lambda peak: -peak.power / peak.floor)
+        wanted = [peak for peak in peaks if low <= peak.bin <= high][:most]
+        masks = {
+            n: abs(np.fft.fft(self.weights[n] * self.window, self.size))
+            for n in {peak.channel for peak in wanted}
+            if self.weights[n].min() < 0.999
+        }
+        return [
+            peak
+            for peak in wanted
+            if peak.channel not in masks
+            or not self._is_cast(peak, peaks[:most], masks[peak.channel])
+        ]
+
+    def _is_cast(self, peak: Peak, others: list[Peak], mask: Array) -> bool:
+        """Holes modulate a line, and so give it side bands of the shape of their own transform."""
+        bins, cells = np.array([(other.bin, other.cell) for other in others]).T
+        heights = self.power[peak.channel, bins]
+        stronger = (cells <= peak.cell) & (heights > peak.power)
+        stronger &= abs(bins - peak.bin) > 2 * peak.cell + 2
+        bins, first = np.unique(bins[stronger], return_index=True)
+        away = peak.bin - np.outer([1, -1] if self.real else [1], bins)
+        near = mask[(away[..., None] + np.arange(-peak.cell, peak.cell + 1)) % self.size]
+        cast = near.max(axis=2) ** 2 @ heights[stronger][first] / mask[0] ** 2
+        return bool(cast.sum() > _CAST * peak.power)
+
+    def _peaks(self) -> list[Peak]:
         first = 0 if self.real else -(self.size // 2)
         cells = self.power if self.real else np.fft.fftshift(self.power, axes=1)
-        least, size, found = ROUNDING * cells.max(axis=1)[:, None] + 1e-300, 1, []
+        least, size, found = self._least, 1, []
         for cell, height in _HEIGHTS.items():
             while size < cell:
                 cells, size = 0.5 * (cells[:, :-1:2] + cells[:, 1::2]), 2 * size
-            if (groups := cells.shape[1] // _FLANK) < 3:
+            if (groups := cells.shape[1] // FLANK) < 3:
                 break
-            medians = np.sort(cells[:, : groups * _FLANK].reshape(len(cells), groups, _FLANK))
-            medians = np.pad(medians[..., _FLANK // 2], ((0, 0), (1, 2)), "reflect")
+            medians = np.sort(cells[:, : groups * FLANK].reshape(len(cells), groups, FLANK))
+            medians = medians[:, [1, *range(groups), -2, -3], FLANK // 2]
             # The median of single bins is ln 2 of their mean.
             floors = np.maximum(medians[:, :-2], medians[:, 2:]) / (1.0 - 0.31 / cell) + least
-            ratio = cells / np.repeat(floors, _FLANK, axis=1)[:, : cells.shape[1]]
+            ratio = cells / np.repeat(floors, FLANK, axis=1)[:, : cells.shape[1]]
             for k in np.flatnonzero(ratio.max(axis=0) > height).tolist():
                 n, at = int(ratio[:, k].argmax()), first + k * cell + cell // 2
-                # A real record's floor is steep near 0 Hz, so both flanks must be its own.
-                clear = not self.real or k >= _FLANK
+                # Drift makes a floor steep near 0 Hz, so both flanks must be clear of that.
+                clear = abs(at) >= FLANK * cell or self.centre
                 highest = cells[n, k] == cells[n, max(k - 2, 0) : k + 3].max()
-                if low <= at <= high and abs(at) > 2 and clear and highest:
+                if clear and highest:
                     found.append(Peak(at, cell, n, cells[n, k], cells[n, k] / ratio[n, k]))
         return found

@@ -22,7 +22,7 @@ from .evidence import (
     rough_line,
     stands_out,
 )
-from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence, transform
+from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence, middle, powers, transform
 from .scan import peaks
 
 Array = NDArray[Any]
@@ -155,7 +155,8 @@ class Identifier:
     def _lag_counts(self, mix: Array, shape: Array) -> Array:
         """What multiplies the correlation of a mode of this shape, in this mix."""
         share = mix.conj() * shape
-        counts = np.outer(share, share.conj()).ravel() @ self._counts.reshape(-1, self.lags)
+        pairs = np.outer(share, share.conj()).ravel().view(float).reshape(-1, 2)
+        counts = (self._counts.reshape(-1, self.lags).T @ pairs).view(complex)[:, 0]
         counts[0] *= 0.5
         return counts
 
@@ -169,7 +170,7 @@ class Identifier:
         whole = np.zeros(self.spectra.blocks.shape[2], complex)
         whole[self.live] = mix
         pairs = np.outer(whole.conj(), whole)
-        packed = self.spectra.blocks[:, : len(whole)][..., bins % self.lags]
+        packed = self.spectra.blocks[:, : len(whole)].take(bins % self.lags, axis=3)
         weights = (pairs.real - pairs.imag).ravel()
         unit = abs(weights).max()
         blocks = (weights / unit).astype("f4") @ packed.reshape(len(packed), pairs.size, -1)
@@ -208,27 +209,23 @@ class Identifier:
         gaussian = np.sum(moves**2, axis=1) * self.lags / self.duration
         return np.sqrt(np.maximum(jackknife, gaussian))[WIDTH:]
 
-    def _energies(self, end: Array, fit: Fit, mix: Array) -> Array:
-        """Each line's energy in a half segment at one of the record's ends, over its mean."""
-        values, seen = end[0, self.live], end[1, self.live].real
-        covered = seen.mean(axis=1)
-        if (covered < 0.5 * self._coverage).any() or not covered.all():
-            return np.ones(len(fit.lines))
-        t = np.arange(values.shape[1])
-        window = np.sin(np.pi * (t + 0.5) / len(t)) ** 2
-        waves = np.exp(-2j * np.pi / self.lags * np.outer(fit.lines[:, CENTRE], t))
-        signal = (mix.conj() * self._coverage / covered) @ values
-        power = np.maximum(fit.lines[:, REAL], 1e-300) / self.duration
-        # Wiener's estimate of the amplitudes, since so few samples may not part close lines.
-        normal = (waves * window) @ waves.conj().T / window.sum()
-        blur = 1e-3 * power.max() + np.median(fit.model) / (self.duration * len(t))
-        heard = waves @ (window * signal) / window.sum()
-        return abs(np.linalg.solve(normal + np.diag(blur / power), heard)) ** 2 / power
-
     def _drain(self, fit: Fit, mix: Array) -> Array:
         """What each line's width lacks. A spectrum balances the forcing's work against the
         damping, and knows nothing of the energy that the record began and ended with."""
-        first, last = (self._energies(end, fit, mix) for end in self.spectra.ends)
+        values, seen = self.spectra.ends[:, :, self.live].transpose(1, 0, 2, 3)
+        covered, size = seen.real.mean(axis=2), values.shape[2]
+        known = ((covered >= 0.5 * self._coverage) & (covered > 0.0)).all(axis=1)
+        window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 * (2 / size)
+        waves = powers(-2j * np.pi / self.lags * fit.lines[:, CENTRE], size)
+        mixes = mix.conj() * self._coverage / np.where(covered > 0.0, covered, 1.0)
+        signals = (mixes[:, None] @ values)[:, 0]
+        power = np.maximum(fit.lines[:, REAL], 1e-300) / self.duration
+        # Wiener's estimate of the amplitudes, since so few samples may not part close lines.
+        normal = (waves * window) @ waves.conj().T
+        blur = 1e-3 * power.max() + middle(fit.model) / (self.duration * size)
+        heard = np.linalg.solve(normal + np.diag(blur / power), waves @ (window * signals).T)
+        # Each line's energy in the first and the last half segment, over its mean.
+        first, last = np.where(known, abs(heard) ** 2 / power[:, None], 1.0).T
         return (first - last) / (2 * self.duration) * self.lags / (2 * np.pi)
 
     def _judge(
@@ -324,16 +321,12 @@ class Identifier:
                 a, b = (m.shape[self.live] / self._sizes for m in (mode, other))
                 if np.vdot(a, a).real < _FAINT * np.vdot(b, b).real or mac(a, b) > _ALIKE:
                     return True
-            shape, line = other.shape[self.live], np.array([[0, 0, other.width, other.centre]])
+            shape = other.shape[self.live]
             for sign in (1, -1) if self.real else (1,):
                 counts = self._lag_counts(mode.mix, shape if sign > 0 else shape.conj())
-                turns = (
-                    (sign * 1j * line[0, CENTRE] - 1j * at - max(other.width, 0.0))
-                    * 2
-                    * np.pi
-                    / self.lags
-                )
-                height += 2 * (counts @ np.exp(turns * np.arange(self.lags))).real
+                exponent = 1j * (sign * other.centre - at) - max(other.width, 0.0)
+                decay = powers(np.array([exponent * 2 * np.pi / self.lags]), self.lags)[0]
+                height += 2 * (counts @ decay).real
         return height > _EXPLAINED * mode.height
 
     def modes(

@@ -13,6 +13,8 @@ from .plan import Plan
 
 Array = NDArray[Any]
 
+_AT_ONCE = 1 << 16  # values: they and their copies stay in the cache
+
 
 def shifted(rows: Array, frequency: float, first: int) -> Array:
     """With this frequency, in cycles per sample, moved to 0. The rows begin at sample `first`."""
@@ -64,6 +66,9 @@ class Ladder:
         """Samples of the plan's `memory`, from its sample `first` on."""
         if self._centre and values.shape[1] > 1:
             values = shifted(levelled(values, weights), self._centre, first)
-        for lowering, correlator in zip(self.lowerings, self.correlators, strict=True):
-            values, weights = lowering(values, weights)
-            correlator.add(values, weights)
+        most = max(_AT_ONCE // len(values), 1024)
+        for at in range(0, values.shape[1], most):
+            rows = values[:, at : at + most], weights[:, at : at + most]
+            for lowering, correlator in zip(self.lowerings, self.correlators, strict=True):
+                rows = lowering(*rows)
+                correlator.add(*rows)

@@ -27,14 +27,26 @@ _TRIED = np.array([(1, 0, 0, 0), (1, 0, 0, 0.5), (1, 0, 1.5, 0), (1, 0, 5, 0), (
 _ONE_BIN = 1.67
 
 
-def transform(counts: Array, lines: Array) -> Array:
-    """(2, lines, bins): each line's complex shape, and its derivative by -width + 1j * centre."""
+def powers(exponents: Array, size: int) -> Array:
+    """exp(exponent * t) for each, and so many t; as an outer product, which is far cheaper."""
+    s, step = exponents[:, None], math.isqrt(size)
+    near, far = np.exp(s * np.arange(step)), np.exp(s * np.arange(0, size, step))
+    return (far[:, :, None] * near[:, None]).reshape(len(s), -1)[:, :size]
+
+
+def middle(values: Array) -> float:
+    """The median, or the value above it, at a tenth of `numpy.median`'s cost for a few."""
+    return np.sort(values)[len(values) // 2]
+
+
+def transform(counts: Array, lines: Array, slopes: bool = False) -> Array:
+    """(1 or 2, lines, bins): each line's complex shape, and its slope by -width + 1j * centre."""
     size = len(counts)
-    s = (1j * lines[:, CENTRE] - lines[:, WIDTH])[:, None] * (2 * np.pi / size)
-    near, far = np.exp(s * np.arange(32)), np.exp(s * np.arange(0, size, 32))
-    decays = np.empty((2, len(lines), size), complex)
-    decays[0] = (far[:, :, None] * near[:, None]).reshape(len(lines), -1)[:, :size] * counts
-    decays[1] = decays[0] * (np.arange(size) * (2 * np.pi / size))
+    decays = np.empty((1 + slopes, len(lines), size), complex)
+    exponents = (1j * lines[:, CENTRE] - lines[:, WIDTH]) * (2 * np.pi / size)
+    np.multiply(powers(exponents, size), counts, out=decays[0])
+    if slopes:
+        np.multiply(decays[0], np.arange(size) * (2 * np.pi / size), out=decays[1])
     return np.fft.fft(decays)
 
 
@@ -74,7 +86,7 @@ class Stretch:
 
     def __init__(self, bins: Array, power: Array, counts: Array, averages: float) -> None:
         self.bins, self.power, self.counts, self.averages = bins, power, counts, averages
-        self._basis = np.linspace(-1.0, 1.0, len(bins)) ** np.arange(FLOOR)[:, None]
+        self._basis = np.vander(np.linspace(-1.0, 1.0, len(bins)), FLOOR, True).T
         self._templates: tuple[Array, Array] | None = None
 
     def evaluate(self, lines: Array, floor: Array) -> Fit:
@@ -82,7 +94,9 @@ class Stretch:
         slopes = np.empty((4 * count + FLOOR, len(self.bins)))
         slopes[-FLOOR:], model, shapes = self._basis, floor @ self._basis, slopes[:0] + 0j
         if count:
-            shapes, turned = transform(self.counts, lines).take(self.bins, axis=2, mode="wrap")
+            shapes, turned = transform(self.counts, lines, True).take(
+                self.bins, axis=2, mode="wrap"
+            )
             residue = lines[:, REAL] + 1j * lines[:, IMAG]
             model, turned = model + (residue @ shapes).real, turned * -residue[:, None]
             own = slopes[:-FLOOR].reshape(count, 4, -1)
@@ -141,7 +155,7 @@ class Stretch:
         rest = np.delete(fit.shapes, k, axis=0)
         terms = np.concatenate([rest.real, rest.imag, self._basis])
         model = fit.model - fit.parts[k]
-        model = model + max(-2.0 * model.min(), 0.0) + np.median(fit.parts[k]).clip(0.0) + 1e-300
+        model = model + max(-2.0 * model.min(), 0.0) + max(middle(fit.parts[k]), 0.0) + 1e-300
         cost = _cost(self.power, model)
         for _ in range(_MOST_STEPS):
             slopes = terms / model
@@ -169,8 +183,7 @@ class Stretch:
             shapes = transform(self.counts, _TRIED)[0].real
             both_ways = shapes.take(np.arange(1 - size, size), axis=1, mode="wrap").astype("f4")
             rows = sliding_window_view(both_ways.ravel(), size)[places]
-            lines[:, CENTRE] += self.bins[0]
-            self._templates = lines, rows
+            self._templates = lines + np.eye(4)[CENTRE] * self.bins[0], rows
         return self._templates
 
     def with_another(self, fit: Fit, least: float) -> Fit | None:

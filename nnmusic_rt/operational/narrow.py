@@ -1,6 +1,7 @@
 """Lines that are too narrow or too close for the lags, each at a resolution of its own."""
 
 import math
+from collections.abc import Callable
 from itertools import compress, filterfalse
 from typing import Any
 
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from .accumulator import Latest
 from .correlator import Correlator
-from .excerpt import ROUNDING, Excerpt, Peak
+from .excerpt import FLANK, ROUNDING, Excerpt, Peak
 from .plan import PASSBAND, Plan, Rate
-from .tones import Tone, find_tones, holds, wave
+from .sinusoids import take_out
+from .tones import Tone, find_tones, holds
 from .views import Found, View, is_same, merge, turned
 
 Array = NDArray[Any]
@@ -21,6 +23,8 @@ _RESOLVED = 4.0  # deviations of its width, from which a line needs no closer lo
 _REACH = 1.5  # bins of the coarser view, on each side, for which a zoom answers
 _WIDEST = 8.0  # bins of a zoom: a broader line has too little of its flanks in it
 _TWINS = 3.0  # the ratio of widths within which two views may have seen one mode
+_CROWDED = 4.0  # bins within which narrow lines blur each other
+_ROUNDS = 4  # of the search for peaks
 _HELD = 30.0  # no bin of a resonance's periodogram is so many times its mean
 _EXPLAINED = 0.3  # of a line's power: if tones give so much, it is their image
 _STRONG = 0.01, 1000.0  # a peak's share of its channel's power, or its height over its floor
@@ -54,7 +58,23 @@ def _replace(
     rivals, stay = list(compress(modes, beaten)), list(compress(modes, np.logical_not(beaten)))
     if len(rivals) == len(found) == 1 and _agree(*rivals, *found):
         return stay, rivals  # its shorter segments lose less at the record's ends
+    if len(found) >= len(rivals):
+        return stay, found
     return stay, merge([*filter(_is_resolved, rivals)], found, zoom.scale, bin_ / 2)
+
+
+def _is_blur(mode: Found, closer: list[Found], before: list[Found], scale: Array) -> bool:
+    """Whether a broad mode is a row of narrow lines, which were not all known before the zooms."""
+    n = np.argmax(abs(mode.shape) / scale)
+    new, old = (
+        [
+            abs(m.shape[n] / mode.shape[n]) ** 2
+            for m in some
+            if m.reliable and abs(m.frequency - mode.frequency) < 2 * mode.width
+        ]
+        for some in (closer, before)
+    )
+    return bool(new) and sum(new) - sum(old) > _EXPLAINED
 
 
 class Narrow:
@@ -66,23 +86,28 @@ class Narrow:
         edge = excerpt.size * (PASSBAND if excerpt.step > 1 else 0.5) - 2
         low, high = ((end - excerpt.centre) / excerpt.bin for end in plan.band)
         self._bins = max(low, -edge), min(high, edge)
-        peaks = sorted(excerpt.peaks(*self._bins), key=lambda peak: -peak.power / peak.floor)
-        peaks = peaks[: 16 * most]
-        self._tones = find_tones(excerpt, peaks)
+        band = np.arange(math.ceil(self._bins[0]), int(self._bins[1]) + 1)
+        self._total = excerpt.power[:, band].sum(axis=1)
+        self._tones: list[Tone] = []
+        whole = excerpt
+        # With the sinusoids taken out, fainter ones show, and so do resonances between them.
+        for left in reversed(range(_ROUNDS)):
+            peaks = excerpt.peaks(*self._bins, 8 * most)
+            search = left and len(self._tones) <= 2 * most
+            tones = find_tones(excerpt, peaks, self._tones) if search else []
+            self._tones += [tone for tone in tones if not tone.sinusoid]
+            if not (sinusoids := [tone for tone in tones if tone.sinusoid]):
+                break
+            parts = zip(*((t.centre, t.amplitude, t.channel) for t in sinusoids), strict=True)
+            values, *fitted = take_out(excerpt, *map(np.array, parts))
+            for tone, centre, amplitude in zip(sinusoids, *fitted, strict=True):
+                self._tones.append(tone._replace(centre=centre, amplitude=amplitude))
+            self.excerpt = excerpt = excerpt.of(values)
         self._peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
-        self.rest = self._without_sinusoids(latest)
-
-    def _without_sinusoids(self, latest: Latest) -> Latest | None:
-        """So that a resonance shows between tones. None if there is nothing to take out, or if
-        older samples have been summed with them."""
-        sinusoids = [tone for tone in self._tones if tone.sinusoid]
-        if not (sinusoids and self.plan.memory.whole):
-            return None
-        excerpt, values = self.excerpt, latest.values.copy()
-        for tone in sinusoids:
-            hum = np.outer(tone.amplitude * excerpt.scale, wave(tone.centre, excerpt))
-            values -= (2.0 * hum.real if excerpt.real else hum) * latest.weights
-        return latest._replace(values=values)
+        self.rest = None  # the samples without them, unless older ones have been summed with them
+        if excerpt is not whole and plan.memory.whole:
+            hum = (whole.values - excerpt.values) * excerpt.scale[:, None]
+            self.rest = latest._replace(values=latest.values - hum)
 
     def _found(self, tone: Tone) -> Found:
         excerpt = self.excerpt
@@ -108,10 +133,14 @@ class Narrow:
         left = [tone.left if self.plan.memory.whole else 1.0 for tone in tones]
         power = abs(np.array([tone.amplitude for tone in tones])) ** 2 * np.array(left)[:, None]
         centres, reach = np.array([(tone.centre, tone.reach) for tone in tones]).T
+        wanders = np.array([not tone.sinusoid for tone in tones])
         blur, kept, free = bin_ / excerpt.bin, [], np.ones(len(tones), bool)
         for mode in sorted(modes, key=lambda mode: mode.width):
             own, width = self._power(mode), mode.width / excerpt.bin
-            near = abs(centres - excerpt.bin_of(mode.frequency)) < width + blur + reach
+            away = abs(centres - excerpt.bin_of(mode.frequency))
+            near = away < width + blur + reach
+            if (wanders & (away < reach) & (width < reach)).any():
+                continue  # no sum of resonances describes its band
             # A tone that had a line of its own is not in a broad one too.
             near &= free | (width < blur + reach)
             given = (power[near, own.argmax()].sum() + ROUNDING) / own.max()
@@ -122,16 +151,18 @@ class Narrow:
         return kept
 
     def _is_held(self, peak: Peak, modes: list[Found]) -> bool:
-        """Whether the modes' Lorentzian lines, at their known widths, could give this peak."""
+        """Whether the modes' Lorentzian lines could raise this peak so far over its flanks."""
         excerpt, mean = self.excerpt, 0.0
         for mode in modes:
             width = max(mode.width / excerpt.bin, 0.5 * peak.cell, 1.0)
-            away = (peak.bin - excerpt.bin_of(mode.frequency)) / width
-            mean += self._power(mode)[peak.channel] / (np.pi * width * (1.0 + away**2))
+            away = abs(peak.bin - excerpt.bin_of(mode.frequency)) / width
+            flank = away + FLANK * peak.cell / width
+            rise = 1.0 / (1.0 + away**2) - 1.0 / (1.0 + flank**2)
+            mean += self._power(mode)[peak.channel] * rise / (np.pi * width)
         return peak.power < (1.0 + _HELD / peak.cell**0.5) * mean * excerpt.gain[peak.channel]
 
-    def _zoom(self, excerpt: Excerpt, centre: int, cell: int, references: Array) -> View | None:
-        count = _LAGS * _FEWEST_SEGMENTS * cell
+    def _zoom(self, centre: int, cell: int, references: Array) -> View | None:
+        excerpt, count = self.excerpt, _LAGS * _FEWEST_SEGMENTS * cell
         if count > excerpt.size:
             return None
         step = excerpt.size * excerpt.step / count
@@ -147,13 +178,25 @@ class Narrow:
         view = View(self.plan, spectra, step, excerpt.centre + centre * excerpt.bin, (low, high))
         return view if view.identifier.duration > _LAGS else None
 
-    def _places(self, modes: list[Found], top: View) -> list[tuple[int, int]]:
+    def _places(
+        self, modes: list[Found], top: View, bin_at: Callable[[float], float]
+    ) -> list[tuple[int, int]]:
         """The bin and the cell of each peak that no resolved mode holds, and of each other mode."""
-        excerpt, sure = self.excerpt, [mode for mode in modes if _is_resolved(mode)]
-        places = [(peak.bin, peak.cell) for peak in self._peaks if not self._is_held(peak, sure)]
+        excerpt, resolved = self.excerpt, list(filter(_is_resolved, modes))
+        lines = [peak.bin for peak in self._peaks if not self._is_held(peak, resolved)]
+
+        def is_sure(mode: Found) -> bool:
+            """Not if it was fitted without a line beside it."""
+            at = excerpt.bin_of(mode.frequency)
+            reach = (_CROWDED * bin_at(mode.frequency) + mode.width) / excerpt.bin
+            return _is_resolved(mode) and not any(abs(line - at) < reach for line in lines)
+
+        sure = list(filter(is_sure, modes))
+        stray = [peak for peak in self._peaks if not self._is_held(peak, sure)]
+        places = [(peak.bin, max(peak.cell // _FEWEST_SEGMENTS, 1)) for peak in stray]
         # The sums of a far longer record know more of a lone line than these samples do.
         if 2 * excerpt.length * excerpt.step > top.identifier.duration * top.step:
-            for mode in filterfalse(_is_resolved, modes):
+            for mode in filterfalse(is_sure, modes):
                 widest = (mode.width + mode.decay_std / np.pi) / excerpt.bin
                 cell = 4 ** int(math.log(max(widest / _FEWEST_SEGMENTS, 1.0), 4))
                 places.append((round(excerpt.bin_of(mode.frequency)), cell))
@@ -169,9 +212,7 @@ class Narrow:
         excerpt, (low, high) = self.excerpt, self.plan.band
         by_view = [(v.bin, [m for m in modes if bin_at(m.frequency) == v.bin]) for v in views]
         modes = [mode for bin_, own in by_view for mode in self._without_images(own, bin_)]
-        places = self._places(modes, views[0])
-        if places and self.rest:
-            excerpt = Excerpt(self.rest.values, self.rest.weights, excerpt.step, excerpt.centre)
+        places, before = self._places(modes, views[0], bin_at), modes
         references = np.sort(views[0].spectra.order[: views[0].spectra.total.shape[2]])
         looked: list[tuple[float, float]] = []
         closer: list[Found] = []
@@ -180,14 +221,16 @@ class Narrow:
             return not any(first <= frequency <= last for first, last in looked)
 
         for centre, cell in places:
+            if len(closer) + len(self._tones) > self._most or len(looked) > 2 * self._most:
+                break  # there are more lines than are wanted, and the work must have an end
             at = excerpt.centre + centre * excerpt.bin
             coarse = bin_at(at)
             while cell > 1 and _FEWEST_SEGMENTS * cell * excerpt.bin > coarse:
                 cell //= 4
             fine = _FEWEST_SEGMENTS * cell * excerpt.bin
-            if not is_new(at) or len(looked) > 2 * self._most:
+            if not is_new(at):
                 continue
-            if (view := self._zoom(excerpt, centre, cell, references)) is None:
+            if (view := self._zoom(centre, cell, references)) is None:
                 continue
             reach = min(_REACH * coarse, 0.3 * _LAGS * fine)
             first, last = max(at - reach, low), min(at + reach, high)
@@ -198,15 +241,14 @@ class Narrow:
             modes, found = _replace(modes, found, view, (first, last), coarse)
             closer += found
             looked.append((first, last))
+        before = [mode for mode in before if not any(mode is kept for kept in modes)]
+        modes = [mode for mode in modes if not _is_blur(mode, closer, before, excerpt.scale)]
         return modes + closer + [self._found(tone) for tone in self._tones]
 
     def has_stray_peak(self, modes: list[Found]) -> bool:
         """Whether the samples have a strong peak that none of these modes holds."""
-        excerpt = self.excerpt
-        bins = np.arange(math.ceil(self._bins[0]), int(self._bins[1]) + 1)
         for peak in self._peaks:
-            total = excerpt.power[peak.channel, bins].sum()
-            strong = peak.power * peak.cell > _STRONG[0] * total
+            strong = peak.power * peak.cell > _STRONG[0] * self._total[peak.channel]
             if (strong or peak.power > _STRONG[1] * peak.floor) and not self._is_held(peak, modes):
                 return True
         return False

@@ -19,7 +19,12 @@ _SHOULDER = 2.0  # the edge of a flat band stands at most so high over the mean 
 
 def _cells(cells: Array, circular: bool) -> Array:
     """With `_FAR` more at each end: those of the circle, or else mirrored."""
-    return np.pad(cells, ((_FAR, _FAR), (0, 0), (0, 0)), "wrap" if circular else "reflect")
+    ends = (
+        (cells[-_FAR:], cells[:_FAR])
+        if circular
+        else (cells[_FAR:0:-1], cells[-2 : -_FAR - 2 : -1])
+    )
+    return np.concatenate([ends[0], cells, ends[1]])
 
 
 def _largest(matrices: Array) -> Array:

@@ -10,18 +10,20 @@ phase about a straight line is e / 15. A tone is a line that does not move so:
 """
 
 import math
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .excerpt import Excerpt, Peak
+from .lines import middle
 
 Array = NDArray[Any]
 
 _NEAR, _FAR = 4, 32  # bins on each side: those of a sinusoid's main lobe, and those of its noise
-_CLEAR = 200.0  # peak over noise, from which a decay of 1 over the record would show beside it
-_ONLY_NOISE = 3.5  # times its mean, which the noise in the near bins passes once in 300
+_CLEAR = 250.0  # peak over noise, from which a decay of 1 over the record would show beside it
+_ONLY_NOISE = 3.5  # times its mean, which the noise in the near bins passes once in 200
 _FEWEST = 16  # samples of an envelope
 # The relative variance of a level line's size: what is always allowed, its share of the phase's
 # variance, and the most. A resonance's is 0.27 in a long record.
@@ -38,15 +40,8 @@ class Tone(NamedTuple):
     snr: float
     reach: int  # bins on each side that hold it
     channel: int
-    sinusoid: bool  # `wave` gives all of it, but for the share `left` of its power
+    sinusoid: bool  # one frequency gives all of it, but for the share `left` of its power
     left: float
-
-
-def wave(centre: float, excerpt: Excerpt) -> Array:
-    """exp(2j pi centre t / size), as an outer product, which is far cheaper."""
-    turn = 2j * np.pi * centre / excerpt.size
-    near, far = np.exp(turn * np.arange(256)), np.exp(turn * np.arange(0, excerpt.length, 256))
-    return np.outer(far, near).ravel()[: excerpt.length]
 
 
 class _Line:
@@ -58,16 +53,13 @@ class _Line:
         near = excerpt.around(row, peak.bin, 2 * peak.cell + 1)
         self.bin = peak.bin + (int(near.argmax()) + peak.cell) % len(near) - peak.cell
         self.height, self.floor = near.max(), peak.floor
-        self.noise = np.median(excerpt.around(row, self.bin, 2 * _FAR)[_NEAR:-_NEAR]) / math.log(2)
+        self.noise = middle(excerpt.around(row, self.bin, 2 * _FAR)[_NEAR:-_NEAR]) / math.log(2)
         self.noise += 1e-30 * self.height
 
     def _fit_sinusoid(self) -> tuple[float, float]:
         """The frequency of the best one, and the mean power that it leaves in the near bins."""
-        excerpt, count = self.excerpt, 2 * _FAR
-        starts = np.arange(4 * count) * excerpt.length // (4 * count)
-        taper = np.add.reduceat(excerpt.window * excerpt.weights[self.channel], starts)
-        t = (starts + np.append(starts[1:], excerpt.length) - 1) * (np.pi / excerpt.size)
-        away = np.arange(-_NEAR, _NEAR + 1)
+        excerpt, away = self.excerpt, np.arange(-_NEAR, _NEAR + 1)
+        taper, t = excerpt.tapers[0][self.channel], excerpt.tapers[1]
         seen = np.fft.fftshift(excerpt.around(excerpt.tapered[self.channel], self.bin, len(away)))
         lobes, shift = np.exp(-1j * np.outer(away, t)) * taper, 0.0
         for _ in range(4):  # Gauss and Newton's steps
@@ -81,10 +73,10 @@ class _Line:
         return self.bin + shift, np.vdot(left, left).real / (len(away) - 3)
 
     def _sinusoid(self, centre: float, reach: int, left: float) -> Tone:
-        excerpt = self.excerpt
-        turned = wave(-centre, excerpt) * excerpt.window
-        total = excerpt.values @ turned.real + 1j * (excerpt.values @ turned.imag)
-        amplitude = total / np.maximum(excerpt.weights @ excerpt.window, 1.0)
+        (tapers, t), nearest = self.excerpt.tapers, round(centre)
+        lobe = tapers @ np.exp(1j * (centre - nearest) * t)
+        seen = self.excerpt.around(self.excerpt.tapered, nearest, 1)[:, 0]
+        amplitude = seen / np.where(abs(lobe) > 1.0, lobe, np.inf)
         snr = 1.5 * self.height / self.noise  # Hann's window takes in 1.5 bins of noise
         # Cramer and Rao's bound is 0.39 / sqrt(snr) bins, and the window costs a half more.
         std = 0.6 * math.sqrt(1.0 / snr + left)
@@ -136,7 +128,7 @@ class _Line:
                 continue
             own, t = values[clear], np.flatnonzero(clear)
             turns = np.angle(own[1:] * own[:-1].conj())
-            turns[np.diff(t) > 1] = np.median(turns)  # a gap hides how far it went
+            turns[np.diff(t) > 1] = middle(turns)  # a gap hides how far it went
             phase, ramp = np.cumsum(turns), np.linspace(-1.0, 1.0, len(turns))
             wander = np.var(phase - ramp * (ramp @ phase) / (ramp @ ramp))
             allowed = min(max(_STILL, _OF_PHASE * wander), _MOST)
@@ -149,7 +141,8 @@ class _Line:
     def as_tone(self) -> Tone | None:
         if self.height > _CLEAR * self.noise:
             centre, left = self._fit_sinusoid()
-            if left < _ONLY_NOISE * self.noise:
+            # The clearer the line, the more a resonance would leave, and the more noise may.
+            if left < (_ONLY_NOISE + math.log(self.height / (_CLEAR * self.noise))) * self.noise:
                 return self._sinusoid(centre, _NEAR, 0.0)
         if not (reach := self._level_reach()):
             return None
@@ -187,9 +180,9 @@ def holds(tone: Tone, at: int, cell: int = 0) -> bool:
     return abs(tone.centre - at) <= tone.reach + cell
 
 
-def find_tones(excerpt: Excerpt, peaks: list[Peak]) -> list[Tone]:
-    """Those of these peaks that are tones."""
-    tones: list[Tone] = []
+def find_tones(excerpt: Excerpt, peaks: list[Peak], known: list[Tone]) -> list[Tone]:
+    """Those of these peaks that are tones, and are not `known`."""
+    tones = list(known)
     lines = {line.bin: line for line in (_Line(excerpt, peak) for peak in reversed(peaks))}
     others = []
     for line in sorted(lines.values(), key=lambda line: -line.height / line.floor):
@@ -200,7 +193,6 @@ def find_tones(excerpt: Excerpt, peaks: list[Peak]) -> list[Tone]:
                 tones.append(found)
     bases = [tone for tone in tones if tone.centre + excerpt.centre / excerpt.bin]
     for line in others:
-        for base in bases:
-            if not any(holds(tone, line.bin) for tone in tones):
-                tones += filter(None, [line.as_harmonic(base)])
-    return tones
+        if not any(holds(tone, line.bin) for tone in tones):
+            tones += islice(filter(None, map(line.as_harmonic, bases)), 1)
+    return tones[len(known) :]

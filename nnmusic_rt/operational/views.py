@@ -70,12 +70,12 @@ class View:
         shape = np.zeros(len(mode.shape), complex)
         shape[spectra.order] = turned(mode.shape, spectra.scale)
         decay, std = 2 * np.pi * self.bin * np.array([mode.width, mode.width_std])
-        # No record shows a decay time longer than itself, nor growth within its own error.
+        # No record shows a decay time longer than itself, nor a growth so slow.
         slowest = 1.0 / (duration * self.step)
         std = max(std, slowest)
         return Found(
             math.remainder(self.centre + mode.centre * self.bin, 1.0),
-            decay if decay < -_MEASURED * std else max(decay, slowest),
+            decay if decay < -slowest else max(decay, slowest),
             mode.centre_std * self.bin,
             std,
             shape * (2.0 if self.plan.real else 1.0),
@@ -88,7 +88,8 @@ class View:
     ) -> list[Found]:
         """Between two frequencies, from seeds of (centre, width) in bins."""
         first, last = (low - self.centre) / self.bin, (high - self.centre) / self.bin
-        found = map(self._found, self.identifier.modes(seeds, first, last, most))
+        modes = self.identifier.modes(seeds, first, last, most)
+        found = (self._found(mode) for mode in modes if mode.shape.any())
         return [mode for mode in found if low <= mode.frequency <= high]
 
     @property
