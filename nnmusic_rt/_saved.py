@@ -11,7 +11,6 @@ import io
 import json
 import os
 import threading
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +67,8 @@ class Exchange:
 
 
 def _unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
+    import zipfile  # only now, as it would slow every start
+
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:  # `read` checks each member's CRC
             arrays = {

@@ -93,10 +93,10 @@ def test_ambient_by_spans_with_options(nnmusic, saved, shaken):
 
 
 @pytest.mark.parametrize("flag", ["--ambient", "--trigger"])
-def test_memory_does_not_grow_with_a_pipe(nnmusic, shaken, monkeypatch, flag):
-    peaks = []
+def test_memory_does_not_grow_with_a_pipe(nnmusic, monkeypatch, flag):
+    peaks, rng = [], np.random.default_rng(0)
     for repeats in (1, 30, 90):  # the first compiles
-        samples = np.tile(shaken.samples, (repeats, 1))
+        samples = forced(rng, 300 * repeats, 3, near=(1.5, 6.0)).samples
         samples[::5000, 0] = 1e3
         source = pipe(monkeypatch, samples)
         tracemalloc.start()
