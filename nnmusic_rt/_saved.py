@@ -18,7 +18,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .kernels.machine import Space
-from .profile import replace_file
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -134,6 +133,8 @@ class Saved:
 
         A crash or a power cut on the way leaves the old file whole.
         """
+        from .profile import replace_file  # only now, as it would slow every start
+
         try:
             replace_file(Path(os.path.realpath(path)), self.__getstate__())
         except ValueError as error:
