@@ -44,4 +44,6 @@ ADVICE = {
     "frame that holds one ring-down, or use ambient if it is forced.",
     status.SQUARED: "The signal only jumps between fixed levels; lower the gain if it is clipped, "
     "or set screen=False to get a square wave's harmonics.",
+    status.STRAY_PEAK: "The spectrum has a strong peak that none of these modes holds; plot it, "
+    "and give a band around that peak.",
 }

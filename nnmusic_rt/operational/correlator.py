@@ -13,11 +13,13 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
+from .._saved import LAST_INDEX, Exchange
 from .plan import MOST_REFERENCES, Rate
 
 Array = NDArray[Any]
 
 _PHASES = 32  # taps of the decimating filter for each output: 100 dB from 0.6 of the new rate
+DELAY = _PHASES // 2  # outputs by which that filter starts late
 _HEADROOM = 2.0**20  # over a channel's scale, before the single-precision sums are rescaled
 _AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
 
@@ -25,19 +27,21 @@ _AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
 class Decimator:
     """A low-pass filter in polyphase form, for rows that come in pieces."""
 
-    def __init__(self, step: int) -> None:
+    def __init__(self, step: int, empty: Array) -> None:
         t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
         taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
         self._taps = np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
-        self._held: Array | None = None
+        self.held = empty  # the inputs that later outputs need
 
     def __call__(self, rows: Array) -> Array:
         step = len(self._taps)
-        rows = rows if self._held is None else np.concatenate([self._held, rows], axis=1)
+        rows = np.concatenate([self.held, rows], axis=1)
         count = max(rows.shape[1] // step - _PHASES + 1, 0)
-        self._held = rows[:, count * step :].copy()
+        self.held = rows[:, count * step :].copy()
         if not count:
             return rows[:, :0]
+        if (rows == 1.0).all():  # the weights of a stretch without holes
+            return np.ones((len(rows), count), rows.dtype)
         parts = rows[:, : (count + _PHASES - 1) * step].reshape(len(rows), -1, step)
         products = self._taps.T @ parts.transpose(0, 2, 1)
         row, phase, time = products.strides
@@ -106,24 +110,37 @@ class Correlator:
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
         self._window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
         self._ramp = np.linspace(-1.0, 1.0, lags)
-        self.reset()
+        self._line = np.array([np.full(lags, lags**-0.5), self._ramp / np.linalg.norm(self._ramp)])
+        self._segments, self._group = 0, rate.group or 1
+        self._scale = np.zeros(channels)
+        self._order: Array | None = None
+        self._held = np.zeros((2, channels, 0), float if real else complex)
 
     @property
     def nbytes(self) -> int:
         held = 2 * self._channels * self.rate.lags * (8 if self._real else 16)
         return self._sums.nbytes + self._masks.nbytes + self._own.nbytes + self._ends.nbytes + held
 
-    def _clear(self, slots: int | slice) -> None:
+    def _clear(self, slot: int) -> None:
         for sums in (self._sums, self._masks, self._whole, self._own, self._seen, self._ends):
-            sums[slots] = 0.0
+            sums[slot] = 0.0
 
-    def reset(self) -> None:
-        if getattr(self, "_segments", 0):
-            self._clear(slice(None))
-        self._segments, self._group = 0, self.rate.group or 1
-        self._scale = np.zeros(self._channels)
-        self._order: Array | None = None
-        self._held = np.zeros((2, self._channels, 0))
+    def exchange(self, exchange: Exchange) -> None:
+        """Save or restore those of a sliding span. Block b is in row b % blocks."""
+        self._segments = exchange("segments", self._segments, (0, LAST_INDEX))
+        self._scale = exchange("scale", self._scale)
+        order = np.zeros(0, np.int64) if self._order is None else self._order
+        order = exchange("order", order, free=0)
+        if len(order) and sorted(order) != list(range(self._channels)):
+            raise ValueError("the channels are in no order")
+        self._order = order if len(order) else None
+        self._held = exchange("waiting", self._held, free=2)
+        self._sums = exchange("cross_spectra", self._sums)
+        self._masks = exchange("mask_spectra", self._masks)
+        self._whole = exchange("whole_segments", self._whole)
+        self._own = exchange("power_spectra", self._own)
+        self._seen = exchange("observed", self._seen)
+        self._ends = exchange("ends", self._ends)
 
     def add(self, values: Array, seen: Array) -> None:
         """(channels, samples) of values with 0 in the holes, and of how far each was observed."""
@@ -143,8 +160,7 @@ class Correlator:
         """Less the straight line that fits each segment's samples best."""
         ramp = self._ramp
         if whole:
-            slope = values @ ramp / (ramp @ ramp)
-            return values - values.mean(axis=2, keepdims=True) - slope[..., None] * ramp
+            return values - (values @ self._line.T) @ self._line
         count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
         ramps = ramp - (seen @ ramp)[..., None] / count
         values = values - seen * (values.sum(axis=2, keepdims=True) / count)
@@ -245,6 +261,7 @@ class Correlator:
         first = max(
             math.ceil(start / (self.rate.step * group * lags // 2)), stop - self.rate.blocks
         )
+        first = first if self.rate.group else 0
         if self._order is None or first >= stop:
             return None
         slots = np.arange(first, stop) % self.rate.blocks
