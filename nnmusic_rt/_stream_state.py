@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._saved import LAST_INDEX, Exchange
-from .kernels.fit.varpro import AXIS, PAIR, SINGLE
 from .kernels.explain import Fitter
+from .kernels.fit.model import AXIS, PAIR, SINGLE
 from .kernels.pipeline import Pipeline
 from .kernels.report.track import Tracker
 from .kernels.stream.cutter import POSITION, Cutter

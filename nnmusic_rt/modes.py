@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import checks
+from ._backbone import Backbone, trace
+from ._table import tabulate
 from .advice import ADVICE
 from .kernels import status
 from .kernels.report import record
@@ -52,13 +54,28 @@ class Status(enum.Enum):
         return self.name.lower().replace("_", " ")
 
 
-class Layout(NamedTuple):
+class Format(NamedTuple):
     """What a record's numbers mean. All results of one estimator share one."""
 
     shape: tuple[int, ...]
     channels: int
     real: bool
     fs: float
+
+
+class Layout(Format):
+    """The same in a result that version 0.2 pickled, whose record has fewer fields."""
+
+
+def _upgrade(old: Reals, layout: Layout) -> Reals:
+    """The fields that such a record lacks are unknown. Its modes stand if it is CONVERGED."""
+    head, fields, channels, count = 7, 6, layout.channels, int(old[record.COUNT])
+    first, width = head + record.CHANNEL * channels, fields + 2 * channels
+    rows = old[first : first + count * width].reshape(count, width)
+    added = np.full(record.MODE - fields, np.nan)
+    added[[record.RELIABLE - fields, record.STEADY - fields]] = old[record.VERDICT] == 0, 0
+    rows = np.insert(rows, [fields] * len(added), added, axis=1)
+    return np.r_[old[:head], np.nan, 0, old[head:first], rows.ravel(), old[first + count * width :]]
 
 
 class Modes:
@@ -82,7 +99,9 @@ class Modes:
 
     __slots__ = ("_layout", "_record", "start")
 
-    def __init__(self, numbers: Reals, layout: Layout, start: int | None = None) -> None:
+    def __init__(self, numbers: Reals, layout: Format, start: int | None = None) -> None:
+        if type(layout) is Layout:
+            numbers, layout = _upgrade(numbers, layout), Format(*layout)
         self._record = numbers
         self._layout = layout
         self.start = start  # from a Stream: the index of the frame's first sample
@@ -185,6 +204,50 @@ class Modes:
     def decay_rate_std(self) -> Reals:
         """One standard deviation of `decay_rate`, in 1/s; 0 for a value that is held."""
         return self._modes()[:, record.LOG_R_STD] * self._layout.fs
+
+    def _variances(self, sample: float) -> tuple[Reals, Reals]:
+        """Of each amplitude's logarithm at that index, by real and imaginary part; see `record`."""
+        rows, noise = self._modes(), self.channel_noise_std
+        size, known = abs(self.amplitude_at(self.onset)), noise > 0
+        with np.errstate(all="ignore"):
+            heard = np.where(known, size / noise, 0.0)
+            heard = np.where(heard.any(axis=1, keepdims=True), heard, size > 0)
+            heard /= heard.max(axis=1, keepdims=True)
+            own = np.sum(heard**2, axis=1, keepdims=True) / heard**2 / rows[:, [record.SNR]]
+            own *= 1.0 if self._layout.real else 0.5
+            lever = (rows[:, record.CENTRE] + self.onset - sample) ** 2 + rows[:, record.LEVER]
+            moved = lever[:, None] * rows[:, [record.LOG_R_STD, record.ANGLE_STD]] ** 2
+        turns = ~(self._layout.real & np.isin(rows[:, [record.ANGLE]], (0.0, math.pi)))
+        return own + moved[:, :1], np.where(turns, own + moved[:, 1:], 0.0)
+
+    @property
+    def amplitude_std(self) -> Reals:
+        """One standard deviation of `abs(amplitude)`, (modes, channels)."""
+        size = abs(self.amplitude)
+        with np.errstate(all="ignore"):
+            return np.where(size > 0, size * np.sqrt(self._variances(0)[0]), 0.0)
+
+    @property
+    def phase_std(self) -> Reals:
+        """One standard deviation of the angle of `amplitude` in radians, (modes, channels)."""
+        return np.minimum(np.sqrt(self._variances(0)[1]), math.pi)
+
+    def backbone(self, mode: int) -> Backbone:
+        """The `time`, `amplitude`, `frequency` and `decay_rate` of one mode through the frame.
+
+        `mode` is its index. The last two vary where the fit needed several poles for the line.
+        """
+        if not len(self):
+            raise ValueError(f"there is no mode to follow; the status is {self.status}")
+        k = checks.integer("mode", mode, -len(self), len(self) - 1) % len(self)
+        first, count = record.size(len(self), self._layout.channels), self._record[record.TERMS]
+        terms = self._record[first:][: int(count) * record.TERM].reshape(-1, record.TERM)
+        s, c = terms[terms[:, record.OWNER] == k, record.TERM_LOG_R :].copy().view(complex).T
+        if not len(s):
+            s, c = self._exponent()[[k]], np.ones(1, complex)
+        height, snr = abs(self.amplitude_at(self.onset)[k]).max(), self._modes()[k, record.SNR]
+        curve = trace(s, c, self.onset, self._layout.shape[0], snr, self.fs)
+        return curve._replace(amplitude=height * curve.amplitude)
 
     @property
     def snr_db(self) -> Reals:
@@ -296,37 +359,11 @@ class Modes:
         fields = {name: _plain(np.asarray(getattr(self, name))) for name in names}
         rejected = np.argwhere(self.rejected).tolist() if self._record[record.REJECTED] else []
         words = {"status": self.status.name.lower(), "advice": self.advice}
-        return {**words, **fields, "rejected": rejected}
+        later = {name: _plain(np.asarray(getattr(self, name))) for name in _LATER_FIELDS}
+        return {**words, **fields, "rejected": rejected, **later}
 
     def __repr__(self) -> str:
-        where = "" if self.start is None else f"sample {self.start}: "
-        title = (
-            f"{where}{len(self)} mode{'' if len(self) == 1 else 's'}, {self.status}, "
-            f"residual {self.residual:.3g}, noise {self.noise_std:.3g}"
-        )
-        if self.onset:
-            title += f", onset at sample {self.onset}"
-        if count := int(self._record[record.REJECTED]):
-            title += f", {count} sample{'' if count == 1 else 's'} set aside"
-        advice = [self.advice] if self.advice else []
-        if not len(self):
-            return "\n".join([title, *advice])
-        several = self._layout.channels > 1
-        amplitude = self.amplitude_at(self.onset)
-        columns = {
-            "frequency": [f"{x:.8g}" for x in self.frequency],
-            "+/- f": [f"{x:.2g}" for x in self.frequency_std],
-            "decay_rate": [f"{x:.5g}" for x in self.decay_rate],
-            "+/- decay": [f"{x:.2g}" for x in self.decay_rate_std],
-            "r": [f"{x:.6f}" for x in self.damping_factor],
-            "max |amp|" if several else "|amp|": [f"{x:.4g}" for x in abs(amplitude).max(axis=1)],
-            "snr_db": [f"{x:.1f}" for x in self.snr_db],
-        }
-        if self.track is not None:
-            columns = {"track": [str(x) for x in self.track], **columns}
-        cells = [[name, *values] for name, values in columns.items()]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        return "\n".join([title, *("  ".join(row) for row in zip(*padded, strict=True)), *advice])
+        return tabulate(self, int(self._record[record.REJECTED]))
 
 
 _FIELDS = (
@@ -334,6 +371,7 @@ _FIELDS = (
     *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),
     *("offset", "n_observed", "iterations", "fs", "onset"),
 )
+_LATER_FIELDS = ("unexplained", "share", "reliable", "steady", "amplitude_std", "phase_std")
 
 
 def _plain(values: NDArray[Any]) -> Any:

@@ -194,7 +194,12 @@ def _idle_while_seeding(fitter: Fitter) -> list[Table]:
     """Tables that are written afresh before they are next read, so the seeder may borrow them."""
     pursuit, fit = fitter.chooser.pursuit, fitter.order.fit
     model, sampler = fit.model, fit.model.sampler
-    tables = [*pursuit.grid.scratch(), pursuit.lags.rows, model.spare, fitter.chooser.estimator.backward]
+    tables = [
+        *pursuit.grid.scratch(),
+        pursuit.lags.rows,
+        model.spare,
+        fitter.chooser.estimator.backward,
+    ]
     tables += [model.batch.matrix, model.batch.mask]
     tables += [model.gram, model.unmasked, model.hessian, model.atoms.first]
     for normal in (model.normal, model.real_normal):

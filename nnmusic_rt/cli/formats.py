@@ -41,7 +41,8 @@ class Writer:
         if not self._begun:
             heads = ["start", "time", "status", "residual", "noise_std", "track", *_PER_MODE]
             later = ["onset", "rejected", *self._polar_heads("onset_"), "advice"]
-            rows.writerow([*heads, *self._polar_heads(""), *later])
+            newest = ["unexplained", "share", "reliable", "steady", *self._polar_heads("", "_std")]
+            rows.writerow([*heads, *self._polar_heads(""), *later, *newest])
         start = self._first if modes.start is None else modes.start
         status, advice = modes.status.name.lower(), wording.with_flags(modes.advice)
         frame = [start, start / modes.fs, status, *_cells([modes.residual, modes.noise_std])]
@@ -50,18 +51,28 @@ class Writer:
             blank = [None] * (2 * len(self._channels))
             rows.writerow(
                 [*frame, *[None] * (1 + len(_PER_MODE)), *blank, *screened, *blank, advice]
+                + [*_cells([modes.unexplained]), None, None, None, *blank]
             )
             return
         fields = [getattr(modes, name) for name in _PER_MODE]
         numbers = np.column_stack([*fields, _polar(modes.amplitude)]).tolist()
         struck = _polar(modes.amplitude_at(modes.onset)).tolist()
         tracks = range(len(modes)) if modes.track is None else modes.track.tolist()
-        for track, values, at_onset in zip(tracks, numbers, struck, strict=True):
-            rows.writerow([*frame, track, *_cells(values), *screened, *_cells(at_onset), advice])
+        errors = np.stack([modes.amplitude_std, modes.phase_std], axis=-1).reshape(len(modes), -1)
+        shares, flags = (
+            modes.share.tolist(),
+            np.c_[modes.reliable, modes.steady].astype(int).tolist(),
+        )
+        for k, track in enumerate(tracks):
+            older = [*frame, track, *_cells(numbers[k]), *screened, *_cells(struck[k]), advice]
+            standing = [*_cells([modes.unexplained, shares[k]]), *flags[k]]
+            rows.writerow([*older, *standing, *_cells(errors[k].tolist())])
 
-    def _polar_heads(self, prefix: str) -> list[str]:
+    def _polar_heads(self, prefix: str, suffix: str = "") -> list[str]:
         names = map(_inert, self._channels)
-        return [f"{prefix}{part}[{name}]" for name in names for part in ("amplitude", "phase")]
+        return [
+            f"{prefix}{part}{suffix}[{name}]" for name in names for part in ("amplitude", "phase")
+        ]
 
 
 def _polar(amplitude: np.ndarray) -> np.ndarray:

@@ -38,12 +38,11 @@ class Pipeline(Space, Generic[Engine]):
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
         self.screen, self.takes_holes = screen, holes
-        self.report = Report(
-            zoom, screen, wide.order.wanted, max(x.order.fit.model.capacity for x in (wide, narrow))
-        )
-        frame = zoom.wide
+        poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
+        self.report = Report(zoom, screen, wide.order.wanted, poles)
+        frame, terms = zoom.wide, poles * wide.lines.merge
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
-        self.record_size = record.size(wide.order.wanted, frame.channels, frame.length)
+        self.record_size = record.size(wide.order.wanted, frame.channels, frame.length, terms)
 
     def forget(self) -> None:
         """Drop all that a stream's frames have left behind."""

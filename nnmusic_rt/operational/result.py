@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._backbone import Backbone
 from ..kernels.report import record
-from ..modes import Layout, Modes
+from ..modes import Format, Modes
 
 Array = NDArray[Any]
 
@@ -41,13 +42,16 @@ class AmbientModes(Modes):
     def __init__(
         self,
         numbers: Array,
-        layout: Layout,
+        layout: Format,
         start: int | None,
         spectrum: Spectrum,
         runs: Array,
-        events: Array,
-        cross: Array,
+        events: Array | None = None,  # version 0.2 pickled neither of these two
+        cross: Array | None = None,
     ) -> None:
+        events = np.zeros((0, 2), int) if events is None else events
+        if cross is None:
+            cross = spectrum.density[:, :, None] * np.eye(layout.channels)
         super().__init__(numbers, layout, start)
         self.spectrum, self._runs, self.events, self._cross = spectrum, runs, events, cross
         self.notes: tuple[str, ...] = ()
@@ -99,6 +103,14 @@ class AmbientModes(Modes):
         del fields["rejected"]
         lists = {"rejected_runs": self._runs.tolist(), "events": self.events.tolist()}
         return {**fields, **lists, "notes": list(self.notes)}
+
+    def _variances(self, sample: float) -> tuple[Array, Array]:
+        unknown = np.full((len(self), self._layout.channels), np.nan)
+        return unknown, unknown
+
+    def backbone(self, mode: int) -> Backbone:
+        """Refused, whatever `mode` is: under forcing, a mode's amplitude is random."""
+        raise ValueError("modes under unknown forcing have no backbone; record a free decay")
 
     def reconstruct(self, samples: int | None = None) -> Array:
         """Refused, whatever `samples` is: ambient modes have no one amplitude and phase."""

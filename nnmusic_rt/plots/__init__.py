@@ -1,8 +1,9 @@
-"""Figures of a fit, a dual polynomial, tracks, strikes and a spectrum; see docs/plots.md.
+"""Figures of a fit, a backbone, a dual polynomial, tracks, strikes and a spectrum; see docs/plots.md.
 
 Each function returns a matplotlib figure: a new one from pyplot, or the empty `figure` given.
 """
 
+from ._backbone import backbone
 from ._canvas import require_matplotlib as _require_matplotlib  # noqa: F401
 from ._dual import dual
 from ._fit import fit
@@ -10,4 +11,4 @@ from ._spectrum import spectrum
 from ._strikes import strikes
 from ._tracks import tracks
 
-__all__ = ["dual", "fit", "spectrum", "strikes", "tracks"]
+__all__ = ["backbone", "dual", "fit", "spectrum", "strikes", "tracks"]

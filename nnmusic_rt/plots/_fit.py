@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _MOST_CHANNELS = 4  # drawn unasked
 _MOST_DOTS = 1024  # more samples than this are joined by a line
+_FADED, _STRAYED = 0.01, 0.25  # of the peak: a fit that has died, and a residual worth showing
 _MOST_LABELS = 6  # that fit side by side over a spectrum
 
 
@@ -132,7 +133,18 @@ def _waveforms(
             transform=axes.get_xaxis_transform(), color=GAP, lw=0, zorder=0,
         )  # fmt: skip
     upper.tick_params(labelbottom=False)
-    lower.set(xlim=(edges[0], edges[-1]), ylabel="residual")
+    lower.set(xlim=edges[list(_lifetime(data, model, modes))], ylabel="residual")
+
+
+def _lifetime(data: NDArray, model: NDArray, modes: Modes) -> tuple[int, int]:
+    """The samples around which the signal lives; all, unless that is under a quarter of them."""
+    ringing = abs(model[modes.onset :] - model[0 if modes.onset else -1])
+    left = abs(data - model)[modes.onset :]
+    strong = (ringing > _FADED * ringing.max()) | (left > _STRAYED * ringing.max())
+    life = int(np.flatnonzero(strong)[-1]) + 1 if len(modes) and strong.any() else len(data)
+    if 4 * life > len(data):
+        return 0, len(data)
+    return max(modes.onset - life // 6, 0), min(modes.onset + life + life // 6 + 1, len(data))
 
 
 def _set_aside(axes: Any, spoiled: NDArray, modes: Modes) -> None:
@@ -189,7 +201,7 @@ def _spectra(
 
 
 def _label_modes(axes: Any, modes: Modes, channel: int) -> None:
-    """Mark each mode in view; over the strongest, write the frequency and the amplitude."""
+    """Mark each mode in view, and label the strongest. Reliable ones have the first claim."""
     (low, high), f = axes.get_xlim(), modes.frequency
     shown = np.flatnonzero((low <= f) & (f <= high))
     if not len(shown):
@@ -199,7 +211,8 @@ def _label_modes(axes: Any, modes: Modes, channel: int) -> None:
         f[shown], np.full(len(shown), 0.76), "v", color="black", ms=4, transform=marks,
         label="modes: frequency, amplitude at the " + ("onset" if modes.onset else "start"),
     )  # fmt: skip
-    named = np.sort(shown[np.argsort(-strengths(modes)[shown, channel])[:_MOST_LABELS]])
+    claims = np.lexsort((-strengths(modes)[shown, channel], ~modes.reliable[shown]))
+    named = np.sort(shown[claims[:_MOST_LABELS]])
     heights = abs(modes.amplitude_at(modes.onset)[:, channel])
     # Enough digits to tell places on this axis apart.
     digits = int(np.clip(np.ceil(np.log10(max(-low, high) / (high - low))) + 3, 4, 8))

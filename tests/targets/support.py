@@ -59,6 +59,14 @@ def assert_agree(found, expected, name=""):
         assert found["n_rejected"] == len(expected["rejected"]), name
     if expected["status"] == "mode_limit":
         return  # more poles fit than have room, so rounding decides which of them stay
+    for field in ("unexplained", "share", "reliable", "steady"):
+        if field in found:
+            ours, theirs = (np.array(x[field], float) for x in (found, expected))
+            np.testing.assert_allclose(ours, theirs, rtol=0.02, atol=1e-6, err_msg=name + field)
+    for field in ("amplitude_std", "phase_std"):  # C has them at the onset
+        if f"{field}[0]" in found and expected["onset"] == 0:
+            first = [row[0] for row in expected[field]]
+            np.testing.assert_allclose(found[f"{field}[0]"], first, rtol=0.05, err_msg=name)
     for field in ("frequency", "decay_rate"):
         assert len(found[field]) == len(expected[field]), name
         bars = np.array(expected[f"{field}_std"], float)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import nnmusic_rt as nn
-from nnmusic_rt.kernels.least_squares import Fitter, choose_poles, fit_roughly, place_poles
+from nnmusic_rt.kernels.explain import Fitter, explain
 from nnmusic_rt.kernels.machine import Entry
 from nnmusic_rt.kernels.pipeline import Pipeline, load_input
 from nnmusic_rt.kernels.select.seed import find_subspace, seed
@@ -26,13 +26,11 @@ def _through(stage: int, pipeline: Pipeline[Fitter], raw: Array) -> None:
     fitter = pipeline.wide
     load_input(pipeline, raw, 0)
     if stage == 1:
-        find_subspace(fitter.seeder, pipeline.zoom.wide)
+        find_subspace(fitter.chooser.seeder, pipeline.zoom.wide)
     elif stage == 2:
-        seed(fitter.seeder, fitter.order.fit.model)
+        seed(fitter.chooser.seeder, fitter.order.fit.model)
     elif stage == 3:
-        place_poles(fitter, True, False, False)
-        fit_roughly(fitter)
-        choose_poles(fitter)
+        explain(fitter, raw, False, True)
 
 
 _THROUGH = Entry(_through)
@@ -52,7 +50,7 @@ def _fft(size: int) -> float:
 
 def _operations(case: Case, fitter: Fitter) -> list[float]:
     """The leading terms for the frame just processed, by stage."""
-    svd, grid, modes = fitter.seeder.svd, fitter.seeder.peaks.grid, case.modes
+    svd, grid, modes = fitter.chooser.seeder.svd, fitter.chooser.seeder.peaks.grid, case.modes
     h, steps = svd.matrix, svd.read("steps")
     samples = h.length * h.channels
     product: float = _PRODUCT * h.rows * h.shifts

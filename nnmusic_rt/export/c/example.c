@@ -44,6 +44,12 @@ static void print_result(void) {
     print_number(", \"noise_std\": ", result.noise_std);
     print_number(", \"onset\": ", result.onset);
     print_number(", \"n_rejected\": ", result.n_rejected);
+    print_number(", \"unexplained\": ", result.unexplained);
+    PRINT_EACH_MODE(share);
+    PRINT_EACH_MODE(reliable);
+    PRINT_EACH_MODE(steady);
+    PRINT_EACH_MODE(amplitude_std[0]);
+    PRINT_EACH_MODE(phase_std[0]);
     if (result.start >= 0) {
         print_number(", \"start\": ", (double)result.start);
         PRINT_EACH_MODE(track);

@@ -76,6 +76,31 @@ static void read_mode(const double *row, bool tracked, nnmusic_mode *mode) {
     mode->snr_db = 10.0 * log10(row[RECORD_SNR] < 1e-300 ? 1e-300 : row[RECORD_SNR]);
     mode->track = tracked ? (int64_t)row[RECORD_TRACK] : -1;
     memcpy(mode->amplitude_at_onset, row + RECORD_MODE, sizeof mode->amplitude_at_onset);
+    mode->share = row[RECORD_SHARE];
+    mode->reliable = row[RECORD_RELIABLE] > 0.0;
+    mode->steady = row[RECORD_STEADY] > 0.0;
+}
+
+/* A mode's size in a channel over that channel's noise, or 0 where there is none to tell by. */
+static double heard(const nnmusic_mode *mode, const nnmusic_channel *channels, int n) {
+    const double size = hypot(mode->amplitude_at_onset[n].real, mode->amplitude_at_onset[n].imag);
+    return channels[n].noise_std > 0.0 ? size / channels[n].noise_std : 0.0;
+}
+
+/* As kernels/report/record.py describes. */
+static void read_errors(const double *row, const nnmusic_channel *channels, nnmusic_mode *mode) {
+    const double lever = hypot(row[RECORD_CENTRE], sqrt(row[RECORD_LEVER]));
+    const bool turns = NNMUSIC_PARTS == 2 || (row[RECORD_ANGLE] != 0.0 && row[RECORD_ANGLE] != TAU / 2);
+    double all = 0.0;
+    for (int n = 0; n < NNMUSIC_CHANNELS; n++) all = hypot(all, heard(mode, channels, n));
+    for (int n = 0; n < NNMUSIC_CHANNELS; n++) {
+        const double size = hypot(mode->amplitude_at_onset[n].real, mode->amplitude_at_onset[n].imag);
+        const double diluted = all > 0.0 ? all / heard(mode, channels, n) : 1.0;
+        const double own = diluted / sqrt(row[RECORD_SNR] * NNMUSIC_PARTS);
+        const double phase = hypot(own, lever * row[RECORD_ANGLE_STD]);
+        mode->amplitude_std[n] = size > 0.0 ? size * hypot(own, lever * row[RECORD_LOG_R_STD]) : 0.0;
+        mode->phase_std[n] = !turns ? 0.0 : phase < TAU / 2 ? phase : TAU / 2;
+    }
 }
 
 static void read_channel(const double *record, int n, nnmusic_channel *channel) {
@@ -98,11 +123,14 @@ static void read_record(const double *record, nnmusic_result *result) {
     result->iterations = (int32_t)record[RECORD_ITERATIONS];
     result->n_modes = (int32_t)record[RECORD_COUNT];
     result->residual = record[RECORD_RESIDUAL];
+    result->unexplained = record[RECORD_UNEXPLAINED];
     result->noise_std = record[RECORD_NOISE];
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) read_channel(record, n, &result->channels[n]);
     const double *row = record + RECORD_HEAD + NNMUSIC_CHANNELS * RECORD_CHANNEL;
-    for (int k = 0; k < result->n_modes; k++, row += RECORD_MODE + 2 * NNMUSIC_CHANNELS)
+    for (int k = 0; k < result->n_modes; k++, row += RECORD_MODE + 2 * NNMUSIC_CHANNELS) {
         read_mode(row, result->start >= 0, &result->modes[k]);
+        read_errors(row, result->channels, &result->modes[k]);
+    }
 }
 
 static nnmusic_status analyse(struct engine *engine, const double *frame, int64_t start,

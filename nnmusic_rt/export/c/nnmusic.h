@@ -44,6 +44,11 @@ typedef struct {
     double snr_db; /* the energy that only this mode explains, over one sample's noise variance */
     int64_t track; /* from a stream, an id that stays with the mode; otherwise -1 */
     nnmusic_complex amplitude_at_onset[NNMUSIC_CHANNELS];
+    double share;  /* its energy over that of the frame less its offset */
+    bool reliable; /* it is a resonance or a tone, and its figures and error bars stand */
+    bool steady;   /* it is hum or a machine's tone, and no ringing */
+    /* Standard deviations of the size of amplitude_at_onset, and of its angle in radians. */
+    double amplitude_std[NNMUSIC_CHANNELS], phase_std[NNMUSIC_CHANNELS];
 } nnmusic_mode;
 
 typedef struct {
@@ -65,6 +70,7 @@ typedef struct {
     double noise_std; /* of one sample, over all live channels */
     nnmusic_mode modes[NNMUSIC_MAX_MODES]; /* the first n_modes, by rising frequency; then zeros */
     nnmusic_channel channels[NNMUSIC_CHANNELS];
+    double unexplained; /* what the modes and offsets leave, over the frame less its offset */
 } nnmusic_result;
 
 /* Such as "converged" or "no_signal". */

@@ -10,6 +10,7 @@ from ..fit.model import (
     AXIS,
     PAIR,
     STALE,
+    Model,
     is_exact,
     level,
     term_energy,
@@ -17,7 +18,8 @@ from ..fit.model import (
     write_innovations,
     write_residuals,
 )
-from ..machine import Space, Table, abs2, kernel
+from ..load.frame import SCATTERED
+from ..machine import Space, Table, abs2, inline, kernel
 from ..noise.estimation import NoiseEstimator, fit_predictor
 from ..noise.model import is_white, make_white
 from ..noise.whitening import restart, spectrum
@@ -39,6 +41,8 @@ class Lines(Space):
         self.unfitted = unfitted  # the poles are not the least-squares ones
         self.count = 0
         self.s = Table(np.complex128, model.capacity)
+        self.host = Table(np.int64, model.capacity)  # its strongest pole
+        self.lever = Table(np.float64, model.capacity, 2)  # see `record`
         self.poles = Table(np.int64, model.capacity)  # that the line stands for
         self.kind = Table(np.int64, model.capacity)
         self.amplitude = Table(np.complex128, model.capacity, model.frame.channels)
@@ -68,6 +72,24 @@ def _along(lines: Lines, amplitude: Table) -> float:
     return energy(model.spare, frame.length) / norm * frame.n_live / model.rss
 
 
+@inline
+def _plain_centre(log_r: float, length: int) -> float:
+    """The mean of t under the weights r^2t."""
+    rate = 2.0 * log_r
+    if abs(rate) * length < 1e-3:
+        return 0.5 * (length - 1)
+    return 1.0 / math.expm1(-rate) - length / math.expm1(min(-rate * length, 300.0))
+
+
+@inline
+def _centre(model: Model, k: int) -> float:
+    """The time around which mode k is measured. Holes and the noise's level move it."""
+    p = model.column[k]
+    if model.frame.pattern == SCATTERED and is_white(model.noise):  # no Gram matrix holds for all
+        return _plain_centre(model.modes.s[k].real, model.frame.length)
+    return model.gram[1, p, p].real / (model.gram[0, p, p].real + 1e-300)
+
+
 @kernel
 def _take_pole(lines: Lines, i: int, k: int) -> None:
     """Line i is pole k. The covariance is the noise times the inverse of J^T J."""
@@ -76,7 +98,10 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
     for a in range(frame.n_live):
         lines.amplitude[i, frame.live[a]] = model.amplitude[frame.live[a], model.column[k]]
     lines.s[i], lines.kind[i] = model.modes.s[k], model.modes.kind[k]
-    lines.energy[i] = term_energy(model, k)
+    lines.energy[i], lines.host[i] = term_energy(model, k), k
+    # A neighbour's error moves the amplitude too, by about twice itself over their distance.
+    near = 4.0 * max(model.inflation[k] - 1.0, 0.0) * spread(lines.s[i].real, frame.length) ** 2
+    lines.lever[i, 0], lines.lever[i, 1] = _centre(model, k), near
     shared = _along(lines, lines.amplitude[i]) if order.channels < frame.n_live else 1.0
     shared *= lines.excess[k] if lines.coloured else 1.0
     lines.noise[i], lines.gain[i] = (
@@ -110,7 +135,8 @@ def _take_waveform(lines: Lines, i: int) -> None:
         complex(s.real, lines.s[i].imag if lines.kind[i] == AXIS else s.imag),
         held,
     )
-    lines.energy[i] = held
+    lines.energy[i], lines.lever[i, 1] = held, 0.0
+    lines.lever[i, 0] = _plain_centre(s.real, frame.length)
     noise = lines.noise[i] * (1.0 if frame.real else 0.5)
     radial, angular = variation(e, s)
     doubt = noise / (held * spread(s.real, frame.length) ** 2)

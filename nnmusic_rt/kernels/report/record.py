@@ -1,12 +1,17 @@
 """The layout of one frame's result, a flat row of doubles that `Modes` reads lazily.
 
     head | per channel: CHANNEL fields | per mode: MODE fields, then a complex amplitude a channel
+         | TERMS times, the TERM fields of a pole that is part of a mode with several
          | at the very end, per channel: a flag for each sample that was set aside
 
 Frequencies are angles and decays are log r, per sample. Amplitudes are those at the onset, since
 a fast decay that starts late may have none at sample 0 that a double can hold. VERDICT is a number
 from `status`. Sample t's flag is bit t % FLAGS of word t // FLAGS, and the words are written only
 if REJECTED, their count, is not 0.
+
+An amplitude c varies by the noise, |c|^2 / SNR over the channels, and with the pole: by c times the
+pole's error times a lever, whose square is (CENTRE - t)^2 + LEVER at t samples from the onset.
+A term's amplitude is relative to its mode's.
 """
 
 import numpy as np
@@ -16,15 +21,18 @@ from ..machine import inline
 
 Row = NDArray[np.float64]
 
-COUNT, VERDICT, RESIDUAL, NOISE, ITERATIONS, ONSET, REJECTED, UNEXPLAINED, HEAD = range(9)
+COUNT, VERDICT, RESIDUAL, NOISE, ITERATIONS, ONSET, REJECTED, UNEXPLAINED, TERMS, HEAD = range(10)
 OFFSET_REAL, OFFSET_IMAG, CHANNEL_NOISE, OBSERVED, CHANNEL = range(5)
-LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK, SHARE, RELIABLE, STEADY, MODE = range(10)
+LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK, SHARE, RELIABLE, STEADY, CENTRE, LEVER, MODE = (
+    range(12)
+)
+OWNER, TERM_LOG_R, TERM_ANGLE, TERM_REAL, TERM_IMAG, TERM = range(6)
 FLAGS = 32
 
 
-def size(modes: int, channels: int, samples: int = 0) -> int:
+def size(modes: int, channels: int, samples: int = 0, terms: int = 0) -> int:
     flags = channels * -(-samples // FLAGS)
-    return HEAD + CHANNEL * channels + modes * (MODE + 2 * channels) + flags
+    return HEAD + CHANNEL * channels + modes * (MODE + 2 * channels) + terms * TERM + flags
 
 
 @inline

@@ -34,7 +34,7 @@ class Report(Space):
 def write_empty(wide: Frame, code: int, out: Row) -> None:
     """A result with no modes, for a frame that was not fitted: all but the mean is left over."""
     out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = 0.0, code, 0.0
-    out[record.ONSET] = out[record.REJECTED] = 0.0
+    out[record.ONSET] = out[record.REJECTED] = out[record.TERMS] = 0.0
     out[record.RESIDUAL] = out[record.UNEXPLAINED] = 1.0 if wide.n_live else 0.0
     out[record.NOISE] = math.nan if wide.n_live else 0.0
     for n in range(wide.channels):
@@ -91,8 +91,16 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
     out[at + record.RELIABLE] = report.standing.grade[k] != REST
     out[at + record.STEADY] = report.standing.steady[k]
     factor = complex(2.0 if halved or kind == PAIR else 1.0)
+    out[at + record.CENTRE], out[at + record.LEVER] = (
+        lines.lever[k, 0] * rate,
+        lines.lever[k, 1] * rate**2,
+    )
     if report.zoomed:
-        factor = divide(factor, response(report.zoom, s))
+        gain, nudge = response(report.zoom, s), 1e-3 / report.zoom.n_taps
+        out[at + record.CENTRE] += (
+            divide(response(report.zoom, s + nudge), gain).real - 1.0
+        ) / nudge
+        factor = divide(factor, gain)
     mirror = -1.0 if wide.real and wrap(s.imag) < 0.0 else 1.0
     for n in range(wide.channels):
         c = 0j
@@ -100,6 +108,32 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
             c = lines.amplitude[k, frame.source[n]] * _rescale(report, frame, n) * factor
         out[at + record.MODE + 2 * n] = c.real
         out[at + record.MODE + 2 * n + 1] = 0.0 if kind == AXIS else mirror * c.imag
+
+
+@kernel
+def _write_terms(report: Report, lines: Lines, i: int, out: Row) -> None:
+    """The poles of mode i, each with its amplitude along the mode's shape."""
+    model, frame, k = lines.order.fit.model, lines.order.fit.model.frame, report.rank[i]
+    own, wide = _exponent(report, lines.s[k]), report.zoom.wide
+    mirror = -1.0 if wide.real and wrap(own.imag) < 0.0 else 1.0
+    for j in range(model.modes.count):
+        if lines.resonances.host[j] == lines.host[k]:
+            s, along, norm = _exponent(report, model.modes.s[j]), 0j, 1e-300
+            for a in range(frame.n_live):
+                shape = lines.amplitude[k, frame.live[a]]
+                along += shape.conjugate() * model.amplitude[frame.live[a], model.column[j]]
+                norm += abs2(shape)
+            if report.zoomed:
+                along *= divide(response(report.zoom, own), response(report.zoom, s))
+            at = (
+                mode_start(wide.channels, int(out[record.COUNT]))
+                + int(out[record.TERMS]) * record.TERM
+            )
+            out[at + record.OWNER], out[at + record.TERM_LOG_R] = i, s.real
+            out[at + record.TERM_ANGLE] = report.angle[i] + mirror * wrap(s.imag - own.imag)
+            out[at + record.TERM_REAL] = along.real / norm
+            out[at + record.TERM_IMAG] = mirror * along.imag / norm
+            out[record.TERMS] += 1.0
 
 
 @kernel
@@ -186,9 +220,11 @@ def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) ->
     ):
         code = status.MODE_LIMIT
     out[record.COUNT], out[record.VERDICT], out[record.ITERATIONS] = count, code, order.fit.steps
-    out[record.ONSET] = out[record.REJECTED] = 0.0
+    out[record.ONSET] = out[record.REJECTED] = out[record.TERMS] = 0.0
     for i in range(count):
         _write_mode(report, lines, i, out)
+        if lines.poles[report.rank[i]] > 1:
+            _write_terms(report, lines, i, out)
         at = mode_start(wide.channels, i)
         doubt = out[at + record.LOG_R_STD] + out[at + record.ANGLE_STD]
         if code == status.CONVERGED and not doubt < math.inf:
