@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._saved import LAST_INDEX, Exchange
-from .kernels.explain import Fitter
+from .kernels.explain.fitter import Fitter
 from .kernels.fit.model import AXIS, PAIR, SINGLE
 from .kernels.pipeline import Pipeline
 from .kernels.report.track import Tracker

@@ -13,7 +13,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _title(modes: "Modes", rejected: int) -> str:
-    doubtful = np.count_nonzero(~modes.reliable)
+    doubtful = int(np.sum(~modes.reliable))
     where = "" if modes.start is None else f"sample {modes.start}: "
     parts = [where + _counted(len(modes), "mode"), str(modes.status)]
     parts += [f"residual {modes.residual:.3g}", f"noise {modes.noise_std:.3g}"]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import checks
 from .intake import as_doubles, check_kind, check_observed, copy_in, is_masked
-from .modes import Format, Modes
+from .modes import Layout, Modes
 from .planning import is_screened
 from .reuse import reuse
 from .settings import EstimateOptions, Options, Settings
@@ -65,7 +65,7 @@ class Estimator:
         self._settings = _merge(settings, options)
         self._workspace = Workspace(self._shape, self._dtype, self._settings)
         channels = (*self._shape, 1)[1]
-        self._layout = Format(self._shape, channels, self._dtype.kind != "c", self._settings.fs)
+        self._layout = Layout(self._shape, channels, self._dtype.kind != "c", self._settings.fs)
         self._lock = threading.Lock()
         own = self._workspace.frame
         self._in_place = self._dtype == own.dtype and own.nbytes >= _WORTH_A_VIEW

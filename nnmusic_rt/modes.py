@@ -54,28 +54,13 @@ class Status(enum.Enum):
         return self.name.lower().replace("_", " ")
 
 
-class Format(NamedTuple):
+class Layout(NamedTuple):
     """What a record's numbers mean. All results of one estimator share one."""
 
     shape: tuple[int, ...]
     channels: int
     real: bool
     fs: float
-
-
-class Layout(Format):
-    """The same in a result that version 0.2 pickled, whose record has fewer fields."""
-
-
-def _upgrade(old: Reals, layout: Layout) -> Reals:
-    """The fields that such a record lacks are unknown. Its modes stand if it is CONVERGED."""
-    head, fields, channels, count = 7, 6, layout.channels, int(old[record.COUNT])
-    first, width = head + record.CHANNEL * channels, fields + 2 * channels
-    rows = old[first : first + count * width].reshape(count, width)
-    added = np.full(record.MODE - fields, np.nan)
-    added[[record.RELIABLE - fields, record.STEADY - fields]] = old[record.VERDICT] == 0, 0
-    rows = np.insert(rows, [fields] * len(added), added, axis=1)
-    return np.r_[old[:head], np.nan, 0, old[head:first], rows.ravel(), old[first + count * width :]]
 
 
 class Modes:
@@ -99,9 +84,7 @@ class Modes:
 
     __slots__ = ("_layout", "_record", "start")
 
-    def __init__(self, numbers: Reals, layout: Format, start: int | None = None) -> None:
-        if type(layout) is Layout:
-            numbers, layout = _upgrade(numbers, layout), Format(*layout)
+    def __init__(self, numbers: Reals, layout: Layout, start: int | None = None) -> None:
         self._record = numbers
         self._layout = layout
         self.start = start  # from a Stream: the index of the frame's first sample

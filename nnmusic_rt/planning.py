@@ -7,7 +7,7 @@ import numpy as np
 
 from . import bandpass, checks
 from .intake import rounding
-from .kernels.explain import Fitter
+from .kernels.explain.fitter import Fitter
 from .kernels.load.frame import Frame
 from .kernels.load.zoom import Zoom
 from .kernels.machine import Table

@@ -14,8 +14,8 @@ KERNELS = ROOT / "nnmusic_rt" / "kernels"
 # Each may import those before it. `status` and `plan` hold only numbers.
 LAYERS = [
     *("machine", "status", "plan", "algebra"),
-    *("load", "subspace", "search", "fit", "select", "report"),
-    *("least_squares", "music", "pipeline", "stream"),
+    *("load", "subspace", "search", "noise", "fit", "screen", "score", "select", "report"),
+    *("explain", "music", "pipeline", "stream"),
 ]
 
 

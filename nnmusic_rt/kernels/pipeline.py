@@ -3,7 +3,10 @@
 from typing import Generic, TypeVar
 
 from . import status
-from .explain import ANALYSED, Fitter, admit, explain
+from .explain.fitter import ANALYSED, Fitter, admit
+from .explain.keep import hints_at_lead, invites_rivals, restore_best
+from .explain.propose import propose
+from .explain.settle import polish, settle_at, settle_first
 from .load.frame import FULL, condition, largest_gain, read
 from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
@@ -15,9 +18,10 @@ from .report.record import Row
 from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
 from .report.verdict import verdict
-from .screen.mask import Screen, is_mostly_aside, reset
+from .screen.backwards import run_backwards
+from .screen.mask import Screen, is_mostly_aside, reload, reset
 from .screen.onset import propose_screening
-from .screen.review import is_saturated, mend
+from .screen.review import REFIT, is_saturated, mend
 from .select.aliases import is_aliased
 from .select.order import is_too_broad
 from .select.start import memorise
@@ -75,16 +79,49 @@ def _zoom_in(pipeline: Pipeline) -> bool:
 
 
 @kernel
-def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
-    """With a band, spoiled samples are found before the filter smears them."""
-    wide, filters = pipeline.wide, pipeline.zoom.step > 1
-    suspect = propose_screening(pipeline.screen, raw, filters)
-    if suspect and filters and explain(wide, raw, False, False) == ANALYSED:
-        if wide.misfit.enabled and is_saturated(wide.review):
-            return ANALYSED
+def explain(f: Fitter, raw: Row, warm: bool) -> int:
+    """Leave the loaded frame's best explanation in the screen and the model, or give a status."""
+    code = settle_first(f, raw, warm, True)
+    if code == ANALYSED and invites_rivals(f):
+        propose(f, raw)  # each is scored, and kept if it is the best so far
+        restore_best(f, raw)
+    if code == ANALYSED:
+        polish(f)
+    return code
+
+
+@kernel
+def _screen_for_filter(f: Fitter, raw: Row) -> bool:
+    """By a rough fit at the full rate, since the filter would smear spoiled samples."""
+    if settle_first(f, raw, False, False) != ANALYSED:
+        return False
+    run_backwards(f.backwards, raw)
+    return f.backwards.earliest == f.screen.onset or settle_at(f, raw, f.backwards.earliest, REFIT)
+
+
+@kernel
+def _fit_band(pipeline: Pipeline[Fitter], raw: Row, warm: bool, screened: bool) -> int:
+    wide = pipeline.wide
+    pipeline.report.zoomed = False
+    if screened and is_saturated(wide.review):
+        return ANALYSED
+    if screened:
         mend(wide.review)
-    code = explain(pipeline.narrow if _zoom_in(pipeline) else wide, raw, warm, True)
-    return status.SQUARED if code != ANALYSED and is_mostly_aside(pipeline.screen) else code
+    return explain(pipeline.narrow if _zoom_in(pipeline) else wide, raw, warm)
+
+
+@kernel
+def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
+    wide, screen, filters = pipeline.wide, pipeline.screen, pipeline.zoom.step > 1
+    suspect = propose_screening(screen, raw, filters)
+    code = _fit_band(pipeline, raw, warm, suspect and filters and _screen_for_filter(wide, raw))
+    filtered = code == ANALYSED and pipeline.report.zoomed
+    if filtered and screen.active and hints_at_lead(pipeline.narrow):  # seek it at the full rate
+        if screen.mended:
+            screen.mended = False
+            reload(screen, raw)
+        code = _fit_band(pipeline, raw, False, explain(wide, raw, False) == ANALYSED)
+    return status.SQUARED if code != ANALYSED and is_mostly_aside(screen) else code
 
 
 @kernel

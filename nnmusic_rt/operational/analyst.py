@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..kernels import status
 from ..kernels.report import record
-from ..modes import Format
+from ..modes import Layout
 from .accumulator import Accumulator
 from .ladder import Ladder
 from .lines import transform
@@ -188,6 +188,6 @@ class Analyst:
         channels[:, record.OFFSET_REAL], channels[:, record.OFFSET_IMAG] = mean.real, mean.imag
         channels[:, record.OBSERVED] = np.maximum(good - more, 0.0)
         numbers[record.REJECTED] = spoiled + more.sum()
-        layout = Format(shape, plan.channels, plan.real, plan.settings.fs)
+        layout = Layout(shape, plan.channels, plan.real, plan.settings.fs)
         spectrum, cross = self._spectrum(views)
         return AmbientModes(numbers, layout, start, spectrum, runs, events, cross)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._backbone import Backbone
 from ..kernels.report import record
-from ..modes import Format, Modes
+from ..modes import Layout, Modes
 
 Array = NDArray[Any]
 
@@ -42,16 +42,13 @@ class AmbientModes(Modes):
     def __init__(
         self,
         numbers: Array,
-        layout: Format,
+        layout: Layout,
         start: int | None,
         spectrum: Spectrum,
         runs: Array,
-        events: Array | None = None,  # version 0.2 pickled neither of these two
-        cross: Array | None = None,
+        events: Array,
+        cross: Array,
     ) -> None:
-        events = np.zeros((0, 2), int) if events is None else events
-        if cross is None:
-            cross = spectrum.density[:, :, None] * np.eye(layout.channels)
         super().__init__(numbers, layout, start)
         self.spectrum, self._runs, self.events, self._cross = spectrum, runs, events, cross
         self.notes: tuple[str, ...] = ()

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import nnmusic_rt as nn
-from nnmusic_rt.kernels.explain import Fitter, explain
+from nnmusic_rt.kernels.explain.fitter import Fitter
 from nnmusic_rt.kernels.machine import Entry
-from nnmusic_rt.kernels.pipeline import Pipeline, load_input
+from nnmusic_rt.kernels.pipeline import Pipeline, explain, load_input
 from nnmusic_rt.kernels.select.seed import find_subspace, seed
 
 from .cases import HOLED, LONG, SHORT, SQUARE, Array, Case
@@ -30,7 +30,7 @@ def _through(stage: int, pipeline: Pipeline[Fitter], raw: Array) -> None:
     elif stage == 2:
         seed(fitter.chooser.seeder, fitter.order.fit.model)
     elif stage == 3:
-        explain(fitter, raw, False, True)
+        explain(fitter, raw, False)
 
 
 _THROUGH = Entry(_through)

@@ -1,6 +1,7 @@
 """The report, checked against the frame: what its modes leave, and each one's share."""
 
 import math
+from typing import Any
 
 from ..algebra.vectors import divide, energy, lifetime, pole
 from ..load.frame import DEAD, FULL, Frame
@@ -9,19 +10,43 @@ from . import record
 from .record import Row, mode_start
 
 
-@kernel
-def add_mode(row: Table, mask: Table, length: int, s: complex, c: complex, real: bool) -> float:
-    """row += c exp(s t), or its real part, where the mask is 1. Return the energy of that term."""
-    z, leap, terms, power = pole(s), 1.0 + 0j, splat(row, 0j), splat(row, 0.0)
-    ones = splat(row, 1.0)
+@inline
+def _first_powers(like: Table, s: complex) -> tuple[Any, complex]:
+    """z^t in the lanes, and the step from one vector to the next."""
+    z, leap, powers, ones = pole(s), 1.0 + 0j, splat(like, 0j), splat(like, 1.0)
     for lane in range(LANES):
-        terms, leap = terms + (head(ones, lane + 1) - head(ones, lane)) * (c * leap), leap * z
-    for t in range(0, lifetime(s.real, length), LANES):
-        term = (terms + conj(terms)) * 0.5 if real else terms
-        term *= load(mask, t)
+        powers, leap = powers + (head(ones, lane + 1) - head(ones, lane)) * leap, leap * z
+    return powers, leap
+
+
+@inline
+def _add_terms(row: Table, mask: Table, life: int, terms: Any, leap: complex, real: bool) -> float:
+    power = splat(row, 0.0)
+    for t in range(0, life, LANES):
+        term = ((terms + conj(terms)) * 0.5 if real else terms) * load(mask, t)
         store(row, t, load(row, t) + term)
         terms, power = terms * leap, power + abs2(term)
     return total(power)
+
+
+@kernel
+def add_mode(row: Table, mask: Table, length: int, s: complex, c: complex, real: bool) -> None:
+    """row += c exp(s t), or its real part, where the mask is 1."""
+    powers, leap = _first_powers(row, s)
+    _add_terms(row, mask, lifetime(s.real, length), powers * c, leap, real)
+
+
+@kernel
+def _take_off(frame: Frame, unit: float, at: int, out: Row) -> float:
+    """Take a mode off the frame's samples, and return its energy on them."""
+    s, size = complex(out[at + record.LOG_R], out[at + record.ANGLE]), 0.0
+    powers, leap = _first_powers(frame.samples, s)
+    life = lifetime(s.real, frame.length)
+    for n in range(frame.channels):
+        terms = powers * (_amplitude(out, at, n) * -frame.gain[n])
+        mask, weight = frame.mask[n if frame.holes else 0], (unit / frame.gain[n]) ** 2
+        size += _add_terms(frame.samples[n], mask, life, terms, leap, frame.real) * weight
+    return size
 
 
 @inline
@@ -53,32 +78,23 @@ def _share_whole(frame: Frame, unit: float, at: int, out: Row) -> float:
 @kernel
 def check_report(frame: Frame, rss: Table, is_fit: bool, out: Row) -> None:
     """Write UNEXPLAINED and each SHARE. If the report `is_fit` itself, it leaves each channel's
-    `rss`. Otherwise its modes are taken off the frame's samples, which are then spent."""
+    `rss`. The frame's samples may be spent."""
     count, unit, left, whole = int(out[record.COUNT]), math.inf, 0.0, 1e-300
-    closed = is_fit and frame.pattern == FULL
     for n in range(frame.channels):
         unit = min(unit, frame.gain[n])  # sums are taken in these units, so they cannot overflow
-    for i in range(count):
-        at = mode_start(frame.channels, i)
-        out[at + record.SHARE] = _share_whole(frame, unit, at, out) if closed else 0.0
     for n in range(frame.channels):
-        at, gain, row = record.HEAD + record.CHANNEL * n, frame.gain[n], frame.samples[n]
+        at, row = record.HEAD + record.CHANNEL * n, frame.samples[n]
         offset = complex(out[at + record.OFFSET_REAL], out[at + record.OFFSET_IMAG])
-        shift, weight = (frame.mean[n] - offset) * gain, (unit / gain) ** 2
-        whole += (frame.energy[n] + frame.observed[n] * abs2(shift)) * weight
-        if closed:
-            source = frame.source[n]
-            left += 0.0 if source == DEAD else rss[source] * abs2(frame.factor[n]) * weight
-            continue
-        mask = frame.mask[n if frame.holes else 0]
-        for t in range(0, frame.length, LANES):
-            store(row, t, load(row, t) + load(mask, t) * shift)
-        for i in range(count):
-            at = mode_start(frame.channels, i)
-            s = complex(out[at + record.LOG_R], out[at + record.ANGLE])
-            c = _amplitude(out, at, n) * -gain
-            out[at + record.SHARE] += add_mode(row, mask, frame.length, s, c, frame.real) * weight
-        left += energy(row, frame.length) * weight
-    out[record.UNEXPLAINED] = math.sqrt(left / whole)
+        shift = (frame.mean[n] - offset) * frame.gain[n]
+        whole += (frame.energy[n] + frame.observed[n] * abs2(shift)) * (unit / frame.gain[n]) ** 2
+        for t in range(0, 0 if is_fit else frame.length, LANES):
+            store(row, t, load(row, t) + load(frame.mask[n if frame.holes else 0], t) * shift)
     for i in range(count):
-        out[mode_start(frame.channels, i) + record.SHARE] /= whole
+        at, closed = mode_start(frame.channels, i), is_fit and frame.pattern == FULL
+        size = _share_whole(frame, unit, at, out) if closed else _take_off(frame, unit, at, out)
+        out[at + record.SHARE] = size / whole
+    for n in range(frame.channels):
+        own, source = 0.0 if is_fit else energy(frame.samples[n], frame.length), frame.source[n]
+        own += rss[source] * abs2(frame.factor[n]) if is_fit and source != DEAD else 0.0
+        left += own * (unit / frame.gain[n]) ** 2
+    out[record.UNEXPLAINED] = math.sqrt(left / whole)

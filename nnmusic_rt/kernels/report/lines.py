@@ -27,7 +27,7 @@ from ..plan import Plan
 from ..select.order import Order, bar, is_inexact, threshold
 from .check import add_mode
 from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles, variation
-from .resonance import DISTORTED, FREE, Resonances, claim, release, strongest_free
+from .resonance import FREE, GLIDED, Resonances, claim, release, strongest_free
 
 _ROUNDED = 1e-12  # of the frame's energy
 
@@ -189,7 +189,7 @@ def _keeps_the_waveform(lines: Lines, i: int) -> bool:
         together += energy(row, length)
         add_mode(row, mask, length, lines.s[i], lines.amplitude[i, n] * -twice, frame.real)
         missed += energy(row, length)
-    return missed < DISTORTED * min(together, frame.total_energy)
+    return missed < GLIDED * min(together, frame.total_energy)
 
 
 @kernel

@@ -12,13 +12,13 @@ import numpy as np
 from .. import status
 from ..algebra.vectors import wrap
 from ..fit.descent import variance_of
-from ..fit.model import Model, is_exact, raw_rss, term_energy, variance, write_residuals
+from ..fit.model import AXIS, Model, is_exact, raw_rss, term_energy, variance, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
 from ..noise.whitening import rings
 from ..select.order import INSIDE, Order, is_inexact
-from .envelope import revival, sum_poles
-from .resonance import Resonances, claim, gather, release, strongest_free
+from .envelope import POINTS, place_times, revival, sum_poles
+from .resonance import Resonances, cancel, claim, gather, release, strongest_free
 
 _BLOCKS = 16
 _LEAST_LENGTH = 4 * _BLOCKS  # or half that, with channels enough to make up for it
@@ -32,6 +32,7 @@ _FADED = 1.2  # the least fall in power that moves it so far
 _ROW = 3  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
+_APART = 2.0  # and in all the atoms, each alone
 _GROWTH = 0.5  # e-foldings over the frame
 
 
@@ -136,12 +137,26 @@ def _grows(order: Order, k: int) -> bool:
 
 @kernel
 def _may_be_strained(model: Model) -> bool:
-    """Whether any pole grows, or holds far more energy than the frame. Most frames have none."""
-    found = False
+    """Whether any pole grows, or they hold far more energy than the frame. Most frames have none."""
+    found, apart = False, 0.0
     for k in range(model.modes.count):
         found |= model.modes.s[k].real * model.frame.length > _GROWTH
-        found |= term_energy(model, k) > _CANCELLING * model.frame.total_energy
-    return found
+        apart += term_energy(model, k)
+    return found or apart > _APART * model.frame.total_energy
+
+
+@kernel
+def _is_one_sweep(r: Resonances, count: int) -> bool:
+    """Whether a chain of cancelling poles makes one envelope that only falls, in one shape. Lines of
+    their own would beat."""
+    e = r.envelope
+    place_times(e, r.members, count)
+    sum_poles(e, r.members, count)
+    peak = 0.0
+    for i in range(POINTS):
+        peak = max(peak, abs2(e.wave[i]))
+    smooth = revival(e) + e.aside < 0.1 * _NOTABLE * e.energy and abs2(e.wave[0]) > 0.5 * peak
+    return smooth and r.order.fit.model.modes.kind[r.members[0]] != AXIS and cancel(r, count)
 
 
 @kernel
@@ -158,7 +173,8 @@ def _expansion(m: Misfit) -> int:
         for i in range(count):
             share = term_energy(model, r.members[i]) / model.frame.total_energy
             strained |= share > _CANCELLING or (share > _NOTABLE and _grows(order, r.members[i]))
-        merged = claim(r, host, True, True) if strained and count > 2 else count
+        sweeps = count > 2 and _is_one_sweep(r, count)
+        merged = claim(r, host, True, True) if (strained or sweeps) and count > 2 else count
         growing = False
         for i in range(count):
             k = r.members[i]
@@ -166,7 +182,7 @@ def _expansion(m: Misfit) -> int:
             if i >= merged or (merged == 1 and count > 1):
                 growing |= share > _NOTABLE and _grows(order, k)
                 cancelling += share > _CANCELLING
-        if growing or cancelling > 3:
+        if growing or cancelling > 3 or (sweeps and merged < count):
             sum_poles(r.envelope, r.members, count)
             return host
     return -1

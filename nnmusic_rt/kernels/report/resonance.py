@@ -30,7 +30,9 @@ _OVERLAP = 0.1  # the least coherence of a pole with another of its resonance
 # of the strongest pole's energy: a pole with less has no peak of its own
 # The share of a resonance's energy that the best exponential may miss. A Gaussian envelope, a
 # straight one and one that stops half way leave 3 to 6 %; a shimmed NMR line was seen to leave 10.
-DISTORTED = 0.15
+_DISTORTED = 0.15
+GLIDED = 0.35  # the same for a line that is shown to follow its amplitude
+_ALIKE = 5e-5  # of its energy: what a search can leave unfitted within one peak
 _SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
 _SERIES = 4  # so many unresolved poles are the terms of an expansion
 _CANCELLING = 2.0  # times their joint energy, in terms that cancel
@@ -75,23 +77,38 @@ def _by_chance(free: float) -> float:
 
 
 @kernel
-def _is_modulated(r: Resonances, count: int, one_peak: bool) -> bool:
-    """Whether one line with a smooth envelope and phase, and fewer unknowns, is the same waveform
-    to within the noise. The poles have fitted one real dimension of it for each unknown, and
-    miss the signal by up to what one more pole would not have been worth."""
-    model, e, frame = r.order.fit.model, r.envelope, r.order.fit.model.frame
-    terms = 2 * count - (count == 2)  # a pair gets the benefit of the doubt
-    degrees, unknowns = min(terms - 1, DEGREES), 2.0 * (count - 1) * (frame.n_live + 1)
-    noise = level(model, r.members[0]) * (1.0 if frame.real else 0.5)
-    spare = bar(r.order) * level(model, r.members[0]) / variance(model) - e.aside
+def _tolerance(r: Resonances, free: float) -> float:
+    """What a simpler line may miss of the waveform. The poles have fitted so many `free` real
+    dimensions of the noise, and miss the signal by up to what one more would not have been worth."""
+    model, host = r.order.fit.model, r.members[0]
+    chance = _by_chance(max(free, 1.0)) * (1.0 if model.frame.real else 0.5)
+    return (chance + bar(r.order) / variance(model)) * level(model, host) - r.envelope.aside
+
+
+@inline
+def _spare_unknowns(r: Resonances, count: int) -> float:
+    return 2.0 * (count - 1) * (r.order.fit.model.frame.n_live + 1)
+
+
+@kernel
+def _has_backbone(r: Resonances, count: int, one_peak: bool) -> bool:
+    """Whether one line whose exponent follows its amplitude is the same waveform."""
     laws = min(2 * count - 3 + one_peak, LAWS)
-    if backbone_misfit(e, laws) < _by_chance(max(unknowns - 2.0 * laws, 1.0)) * noise + spare:
-        return True
+    slack = _ALIKE * r.envelope.energy if one_peak else 0.0
+    slack += _tolerance(r, _spare_unknowns(r, count) - 2.0 * laws)
+    return backbone_misfit(r.envelope, laws) < slack
+
+
+@kernel
+def _is_modulated(r: Resonances, count: int) -> bool:
+    """The same for one with a smooth envelope and phase, and fewer unknowns."""
+    e, terms = r.envelope, 2 * count - (count == 2)  # a pair gets the benefit of the doubt
+    degrees = min(terms - 1, DEGREES)
     fit_modulation(e, degrees)
     for envelope in range(1, degrees + 1):
         for phase in range(1, min(terms - envelope, degrees) + 1):
-            chance = _by_chance(unknowns + 2.0 - envelope - phase)
-            if e.misfit[0, envelope] + e.misfit[1, phase] < chance * noise + spare:
+            free = _spare_unknowns(r, count) + 2.0 - envelope - phase
+            if e.misfit[0, envelope] + e.misfit[1, phase] < _tolerance(r, free):
                 return True
     return False
 
@@ -112,7 +129,7 @@ def _is_one_peak(r: Resonances, count: int) -> bool:
 
 
 @kernel
-def _cancel(r: Resonances, count: int) -> bool:
+def cancel(r: Resonances, count: int) -> bool:
     """Whether the members hold far more energy apart than together, as the terms of a series do."""
     apart = 0.0
     for i in range(count):
@@ -128,14 +145,18 @@ def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
     misfit = 1.0 - match(e, s, -math.inf, math.inf)[1] / e.energy
     # The poles of one resonance have one shape over the channels, but for the noise in each.
     noise = 2.0 * count * model.frame.n_live * level(model, r.members[0])
-    if not misfit < DISTORTED or e.aside > _SLIGHTLY * e.energy + noise:
+    if not misfit < GLIDED or e.aside > _SLIGHTLY * e.energy + noise:
         return False
-    one_peak = _is_one_peak(r, count)
+    one_peak, oscillates = _is_one_peak(r, count), model.modes.kind[r.members[0]] != AXIS
+    if oscillates and _has_backbone(r, count, one_peak):
+        return True
+    if not misfit < _DISTORTED:
+        return False
     if one_peak and (inexact or count > 2):
         return True
-    if count >= _SERIES and _cancel(r, count) and revival(e) < _SLIGHTLY * e.energy:
+    if count >= _SERIES and cancel(r, count) and revival(e) < _SLIGHTLY * e.energy:
         return True
-    return model.modes.kind[r.members[0]] != AXIS and _is_modulated(r, count, one_peak)
+    return oscillates and _is_modulated(r, count)
 
 
 @kernel

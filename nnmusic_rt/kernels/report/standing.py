@@ -29,7 +29,7 @@ _CUT_OFF, _RINGS = 0.8 * math.pi, 0.05  # a converter's filter rings above this 
 _SKIRT, _MINOR = 2.0, 0.03  # so many widths from a line, and so weak, a pole is part of its shape
 _UNDAMPED = 0.02  # e-foldings in the frame, which a tone's wavering can make
 _HARMONICS = 3  # undamped lines that make a series
-_HIGHEST = 64  # harmonic that is looked for
+_HIGHEST = 128  # harmonic that is looked for
 _PRESENT = 25.0  # the energy, in noise variances, that a tone must have in the lead to show there
 
 
@@ -66,7 +66,9 @@ def _is_satellite(t: Standing, lines: Lines, k: int, inexact: bool) -> bool:
             minor = lines.energy[k] < _MINOR * lines.energy[j]
             if (inexact or lines.poles[j] > 1) and apart < (_SKIRT if minor else 0.5):
                 return True
-            if minor and apart < 0.5 and abs(t.s[k].real) > abs(t.s[j].real):
+            # The next term of a line's shape has its frequency, and about three times its decay.
+            next_term = minor or _width(t, k) < 4.0 * _width(t, j)
+            if apart < 0.5 and next_term and t.s[k].real < t.s[j].real:
                 return True
     return False
 
@@ -79,23 +81,37 @@ def _is_undamped(t: Standing, k: int) -> bool:
 
 
 @kernel
+def _try_series(t: Standing, count: int, j: int, spacing: float) -> None:
+    """Mark the undamped lines that are multiples of one fundamental near `spacing`, as line j is, if
+    they are enough. It takes one more if that fundamental is not among them."""
+    own = max(np.floor(abs(t.s[j].imag) / spacing + 0.5), 1.0)
+    base, doubt = abs(t.s[j].imag) / own, t.error[j].imag / own
+    for marking in range(2 if own <= _HIGHEST else 0):
+        found = 0
+        for k in range(count):
+            multiple = max(np.floor(abs(t.s[k].imag) / base + 0.5), 1.0)
+            slack = _SIGMAS * (t.error[k].imag + multiple * doubt) + _UNDAMPED / t.zoom.wide.length
+            fits = abs(abs(t.s[k].imag) - multiple * base) < min(slack, 0.02 * base)
+            if fits and _is_undamped(t, k):
+                found, t.steady[k] = found + 1, t.steady[k] | marking
+        if found < _HARMONICS + (own > 1.0):
+            return
+
+
+@kernel
 def _mark_harmonics(t: Standing, count: int) -> None:
-    """Each undamped line is tried as the fundamental of the others."""
-    length = t.zoom.wide.length
+    """The fundamental is sought at each undamped line, and at its distance to the next. Mains hum
+    often has only odd harmonics, so half that distance is tried too."""
     for j in range(count if count >= _HARMONICS else 0):
-        for marking in range(2 if _is_undamped(t, j) else 0):
-            found, base = 0, abs(t.s[j].imag)
+        if _is_undamped(t, j) and not t.steady[j]:
+            gap = angle = abs(t.s[j].imag)
             for k in range(count):
-                multiple = np.floor(abs(t.s[k].imag) / base + 0.5)
-                slack = (
-                    _SIGMAS * (t.error[k].imag + multiple * t.error[j].imag) + _UNDAMPED / length
-                )
-                fits = abs(abs(t.s[k].imag) - multiple * base) < min(slack, 0.02 * base)
-                if fits and 1.0 <= multiple <= _HIGHEST and _is_undamped(t, k):
-                    found += 1
-                    t.steady[k] |= marking
-            if found < _HARMONICS:
-                break
+                apart = abs(abs(t.s[k].imag) - angle)
+                if apart * t.zoom.wide.length > TAU and _is_undamped(t, k):
+                    gap = min(gap, apart)
+            _try_series(t, count, j, angle)
+            _try_series(t, count, j, gap)
+            _try_series(t, count, j, 0.5 * gap)
 
 
 @kernel

@@ -21,7 +21,7 @@ _FAINT = 3.0  # a margin under which a line of a sparse frame is as often false 
 @kernel
 def _leaves_a_mode(pursuit: Pursuit) -> bool:
     """Whether one more pole would explain much of what is left, whatever the noise was taken for.
-    One of under two cycles does not count: any drift has those."""
+    One of under three cycles does not count: any drift has those."""
     order, model, grid = pursuit.order, pursuit.order.fit.model, pursuit.grid
     if is_white(model.noise):
         return pursuit.left > max(_MUCH * model.rss, _FAINT * bar(order)) and not is_exact(model)
@@ -31,7 +31,7 @@ def _leaves_a_mode(pursuit: Pursuit) -> bool:
     score_atoms(pursuit, rss)
     for i in range(find_peaks(grid, 2, _MUCH, order.centre, order.reach)):
         s = grid.peak[i]
-        if abs(s.imag) * model.frame.length > 2.0 * TAU:
+        if abs(s.imag) * model.frame.length > 3.0 * TAU:
             return True
     return False
 

@@ -178,3 +178,14 @@ def is_mostly_aside(screen: Screen) -> bool:
     """Whether more is set aside than spikes would be, so that an empty rest is no silence."""
     frame = screen.frame
     return screen.rejected > _NOTABLE * frame.length * frame.channels
+
+
+@kernel
+def clear_screen(screen: Screen, raw: Raw) -> None:
+    """Load the whole frame, and stop screening it."""
+    forget_review(screen)
+    screen.onset, screen.active = 0, False
+    for n in range(screen.frame.channels):
+        for t in range(screen.frame.size):
+            screen.flags[n, t] = 0
+    reload(screen, raw)

@@ -22,7 +22,8 @@ _SOUND = 0.3  # of the energy: the most that poles worth keeping leave
 _MISSED = 0.05  # of the energy: a line with less hides only small faults
 _PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
 _FAINT, _SIDEBANDS = 200.0, 3.0  # a pole of so few variances, within so many bins of another
-_NESTED = 2.0  # times its decay, within which a pole can shape the start of another, or of 0 Hz
+_FLEETING = 48.0  # e-foldings in the frame, from which a fast pole may be a short lead
+_NESTED = 1.1  # times its decay, within which a pole can shape the start of another, or of 0 Hz
 
 
 class Pilot(Space):
@@ -122,7 +123,8 @@ def lead_like(model: Model) -> tuple[int, int]:
     s, length, found, count = model.modes.s, model.frame.length, -1, 0
     for k in range(0 if is_exact(model) else model.modes.count):
         reach = _NESTED * abs(s[k].real)
-        doubted = _is_fast(model, k) or s[k].real * length > 1.0 or model.inflation[k] > _PROPPED
+        doubted = _is_fast(model, k) and -s[k].real * length > _FLEETING
+        doubted |= s[k].real * length > 1.0 or model.inflation[k] > _PROPPED
         doubted |= abs(s[k].imag) < reach and reach * length > _EARLY
         if model.gain[k] < _FAINT * variance(model):
             reach = max(reach, _SIDEBANDS * TAU / length)

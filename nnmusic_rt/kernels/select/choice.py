@@ -51,21 +51,12 @@ class Chooser(Space):
         model = self.order.fit.model
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
-        self.trace, self.traced = Table(np.float32, 200, 8 + 1, padded=False), 0  # TRACE
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
         self.best = Choice(model.capacity)
         self.trial = ModeList(model.capacity)
         self.free_lowest, self.free_highest = plan.free_log_r
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
-
-
-@kernel  # TRACE
-def trace(c, tag, cost, a, b):  # TRACE
-    m, row = c.order.fit.model, c.trace[c.traced % 200]  # TRACE
-    row[0], row[1], row[2], row[3] = tag, cost, m.modes.count, m.noise.order  # TRACE
-    row[4], row[5], row[6] = m.noise.steps, m.baseline, c.order.fit.steps  # TRACE
-    row[7], row[8], c.traced = a, b, c.traced + 1  # TRACE
 
 
 @kernel
@@ -216,10 +207,13 @@ def _least_margin(order: Order) -> float:
 
 @kernel
 def _is_plain(c: Chooser) -> bool:
-    """Whether the residual is white, and no pole may stand for a slope or for colour."""
-    order, model = c.order, c.order.fit.model
+    """Whether the residual is white, and no pole may stand for a slope or for colour. Without an
+    offset, a slope takes two poles, or one that grows."""
+    order, model, slow = c.order, c.order.fit.model, c.order.fit.model.baseline
+    for k in range(model.modes.count):
+        slow += is_slow(model, k) * (1 if model.modes.s[k].real < 0.0 else 2)
     weak = not order.fixed and _least_margin(order) < _WEAK
-    return not (order.structured or weak or _has_slow(model) or model.baseline == SLOPED)
+    return not (order.structured or weak or slow >= SLOPED)
 
 
 @kernel

@@ -1,0 +1,96 @@
+"""Scoring a settled explanation, and keeping the best."""
+
+import math
+
+from ..fit.descent import is_spent
+from ..fit.model import copy_modes, is_exact
+from ..load.frame import reweigh
+from ..machine import inline, kernel
+from ..noise.model import Noise, is_white
+from ..score.description import cost_but_for_lead
+from ..screen.mask import Raw, is_mostly_aside, restore_screening, save_screening
+from ..screen.pilot import lead_like
+from ..select.choice import copy_choice, recall, remember
+from ..select.colour import is_misfit
+from ..select.leads import NO_DECAY, explain_lead
+from .fitter import Fitter
+
+_ROW = 3  # doubtful poles that suggest a long lead
+_SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
+
+
+@inline
+def _fits(f: Fitter) -> bool:
+    """Whether the decay leaves only noise, and none that a lead could pass for."""
+    return not (_falls_suddenly(f.order.fit.model.noise) or is_misfit(f.order))
+
+
+@kernel
+def _falls_suddenly(noise: Noise) -> bool:
+    sudden = False
+    for j in range(1, noise.steps):
+        sudden |= noise.weight[j] > _SUDDEN * noise.weight[j - 1]
+    return sudden
+
+
+@inline
+def hints_at_lead(f: Fitter) -> bool:
+    return _falls_suddenly(f.order.fit.model.noise) or lead_like(f.order.fit.model)[1] > 0
+
+
+@inline
+def is_beyond_doubt(f: Fitter) -> bool:
+    return _fits(f) and lead_like(f.order.fit.model)[1] == 0
+
+
+@kernel
+def score_and_keep(f: Fitter, raw: Raw) -> bool:
+    """Score the settled explanation, and keep it if it is the best. True if it is beyond doubt.
+
+    The frame may be left holding the lead, and the model's poles are kept for the next onset.
+    """
+    c, best, screen, model = f.chooser, f.best, f.screen, f.order.fit.model
+    fits = _fits(f) and lead_like(model)[1] < _ROW
+    sound, exact, explained = is_beyond_doubt(f), is_exact(model), True
+    c.pursuit.capped |= is_spent(f.order.fit)
+    f.cost = cost_but_for_lead(c.score, screen, raw)
+    remember(c, c.best, f.cost)
+    if screen.onset > 0 and model.modes.count == 0:
+        f.cost = NO_DECAY
+    elif screen.onset > 0:
+        f.cost += explain_lead(f.leads, raw, f.backwards.abrupt)
+        explained = f.leads.explained
+        copy_modes(c.best.modes, model.modes)
+        model.baseline = c.best.baseline
+    better = (
+        screen.onset < best.screening.onset if exact and best.exact else f.cost < best.choice.cost
+    )
+    if better or best.choice.cost == math.inf:
+        copy_choice(c.best, best.choice)
+        save_screening(screen, best.screening)
+        best.choice.cost, best.exact, best.sound, best.fits = f.cost, exact, sound, fits
+        for n in range(screen.frame.channels):
+            best.gain[n] = screen.frame.gain[n]
+    return better and sound and explained
+
+
+@kernel
+def restore_best(f: Fitter, raw: Raw) -> None:
+    frame, factors, same = f.screen.frame, f.chooser.factors, True
+    restore_screening(f.screen, f.best.screening, raw)
+    for i in range(frame.n_live):
+        n = frame.live[i]
+        factors[n] = f.best.gain[n] / frame.gain[n]
+        same &= factors[n] == 1.0
+    if not same:
+        reweigh(frame, factors)
+    recall(f.chooser, f.best.choice)
+    f.adapted = not is_white(f.best.choice.noise)
+
+
+@kernel
+def invites_rivals(f: Fitter) -> bool:
+    """Whether the first explanation has to be compared with others. A clean frame's has not."""
+    screen = f.screen
+    empty = f.order.fit.model.modes.count == 0 and is_mostly_aside(screen)
+    return screen.onset > 0 or screen.levelled or empty or (f.seeks and not is_beyond_doubt(f))
