@@ -69,3 +69,14 @@ def test_the_quintet_beside_the_water_line(recordings, first):
     modes = nn.estimate(stored["samples"][first:], fs=float(stored["fs"]), max_modes=40)
     assert abs(modes.frequency - stored["ref_hz"][:, None]).min(axis=1).max() < 1.5
     assert modes.snr_db.min() > 10
+
+
+@pytest.mark.parametrize("cut", [slice(None), slice(3, -5), slice(0, -30)], ids=str)
+@pytest.mark.parametrize("name", ["seismometer", "seismometer_pushed"])
+def test_a_pendulum_that_is_released_or_pushed(recordings, name, cut):
+    stored = np.load(recordings / f"{name}.npz")
+    modes = nn.estimate(stored["samples"][cut], fs=float(stored["fs"]))
+    k = modes.share.argmax()
+    assert modes.status is nn.Status.CONVERGED and modes.reliable[k]
+    assert modes.frequency[k] == pytest.approx(stored["ref_hz"].item(), rel=0.03)
+    assert modes.decay_rate[k] == pytest.approx(stored["ref_decay"].item(), rel=0.2)

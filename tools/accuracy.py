@@ -11,7 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from . import dropouts, faults, recordings, spoiled
+from . import dropouts, faults, population, recordings, situations, spoiled
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -165,6 +165,8 @@ def _recording_rows(trials: int, rng: np.random.Generator) -> Iterator[list[str]
 
 # Each yields its header and then its rows, and takes one in so many of the trials.
 TABLES: dict[str, tuple[Callable[[int, np.random.Generator], Iterator[list[str]]], int]] = {
+    "population": (population.rows, 1),
+    "situations": (situations.rows, 5),
     "bound": (_efficiency_rows, 1),
     "order": (_order_rows, 1),
     "hard": (faults.rows, 2),

@@ -3,10 +3,11 @@
 from typing import Generic, TypeVar
 
 from . import status
+from .explain.band import screen_roughly, seek_lead
 from .explain.fitter import ANALYSED, Fitter, admit
-from .explain.keep import hints_at_lead, invites_rivals, restore_best
+from .explain.keep import invites_rivals, is_beyond_doubt, restore_best
 from .explain.propose import propose
-from .explain.settle import polish, settle_at, settle_first
+from .explain.settle import polish, settle_first
 from .load.frame import FULL, condition, largest_gain, read
 from .load.zoom import Zoom, decimate
 from .machine import Entry, Space, kernel
@@ -18,10 +19,9 @@ from .report.record import Row
 from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
 from .report.verdict import verdict
-from .screen.backwards import run_backwards
-from .screen.mask import Screen, is_mostly_aside, reload, reset
+from .screen.mask import Screen, is_mostly_aside, reset
 from .screen.onset import propose_screening
-from .screen.review import REFIT, is_saturated, mend
+from .screen.review import is_saturated, mend
 from .select.aliases import is_aliased
 from .select.order import is_too_broad
 from .select.start import memorise
@@ -91,15 +91,6 @@ def explain(f: Fitter, raw: Row, warm: bool) -> int:
 
 
 @kernel
-def _screen_for_filter(f: Fitter, raw: Row) -> bool:
-    """By a rough fit at the full rate, since the filter would smear spoiled samples."""
-    if settle_first(f, raw, False, False) != ANALYSED:
-        return False
-    run_backwards(f.backwards, raw)
-    return f.backwards.earliest == f.screen.onset or settle_at(f, raw, f.backwards.earliest, REFIT)
-
-
-@kernel
 def _fit_band(pipeline: Pipeline[Fitter], raw: Row, warm: bool, screened: bool) -> int:
     wide = pipeline.wide
     pipeline.report.zoomed = False
@@ -114,13 +105,10 @@ def _fit_band(pipeline: Pipeline[Fitter], raw: Row, warm: bool, screened: bool) 
 def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
     wide, screen, filters = pipeline.wide, pipeline.screen, pipeline.zoom.step > 1
     suspect = propose_screening(screen, raw, filters)
-    code = _fit_band(pipeline, raw, warm, suspect and filters and _screen_for_filter(wide, raw))
+    code = _fit_band(pipeline, raw, warm, suspect and filters and screen_roughly(wide, raw))
     filtered = code == ANALYSED and pipeline.report.zoomed
-    if filtered and screen.active and hints_at_lead(pipeline.narrow):  # seek it at the full rate
-        if screen.mended:
-            screen.mended = False
-            reload(screen, raw)
-        code = _fit_band(pipeline, raw, False, explain(wide, raw, False) == ANALYSED)
+    if filtered and screen.active and not is_beyond_doubt(pipeline.narrow):
+        code = _fit_band(pipeline, raw, False, seek_lead(wide, raw))
     return status.SQUARED if code != ANALYSED and is_mostly_aside(screen) else code
 
 

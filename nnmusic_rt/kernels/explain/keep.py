@@ -6,7 +6,7 @@ from ..fit.descent import is_spent
 from ..fit.model import copy_modes, is_exact
 from ..load.frame import reweigh
 from ..machine import inline, kernel
-from ..noise.model import Noise, is_white
+from ..noise.model import is_white
 from ..score.description import cost_but_for_lead
 from ..screen.mask import Raw, is_mostly_aside, restore_screening, save_screening
 from ..screen.pilot import lead_like
@@ -19,23 +19,13 @@ _ROW = 3  # doubtful poles that suggest a long lead
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
 
-@inline
+@kernel
 def _fits(f: Fitter) -> bool:
     """Whether the decay leaves only noise, and none that a lead could pass for."""
-    return not (_falls_suddenly(f.order.fit.model.noise) or is_misfit(f.order))
-
-
-@kernel
-def _falls_suddenly(noise: Noise) -> bool:
-    sudden = False
+    noise, sudden = f.order.fit.model.noise, False
     for j in range(1, noise.steps):
         sudden |= noise.weight[j] > _SUDDEN * noise.weight[j - 1]
-    return sudden
-
-
-@inline
-def hints_at_lead(f: Fitter) -> bool:
-    return _falls_suddenly(f.order.fit.model.noise) or lead_like(f.order.fit.model)[1] > 0
+    return not (sudden or is_misfit(f.order))
 
 
 @inline

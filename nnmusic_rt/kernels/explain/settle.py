@@ -9,15 +9,14 @@ from ..machine import kernel
 from ..noise.model import is_white, make_steady, make_white
 from ..score.description import wanders
 from ..screen.mask import Raw, reload, rounding_variance
-from ..screen.onset import skip_quiet
-from ..screen.pilot import drop_doubted, is_incomplete, is_sound, may_hide_a_fault
-from ..screen.review import RESEED, SETTLED, has_outliers, review_frame
-from ..screen.suspects import examine
+from ..screen.onset import load_from, skip_quiet
+from ..screen.pilot import drop_doubted, is_sound
+from ..screen.review import RESEED, SETTLED, review_frame
 from ..select.choice import choose
 from ..select.elimination import eliminate_poles
 from ..select.escape import escape, is_sparse
-from ..select.order import INSIDE, prune, restore, save, update, weigh
-from ..select.pursuit import add_poles, grow
+from ..select.order import INSIDE, prune, update, weigh
+from ..select.pursuit import grow
 from ..select.seed import seed
 from ..select.start import warm_start
 from .fitter import ANALYSED, Fitter, admit
@@ -56,32 +55,6 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
 
 
 @kernel
-def _complete_pilot(f: Fitter) -> None:
-    """Search once for a strong line that the seeds missed, since it would blind the review."""
-    model, pursuit = f.order.fit.model, f.chooser.pursuit
-    wanting = f.screen.active and f.review.pilot.rough and is_incomplete(model)
-    if wanting and (f.screen.rejected or has_outliers(model)):
-        pursuit.lookalikes.count = 0
-        add_poles(pursuit, False, pursuit.searches > 0)
-        drop_doubted(f.review.pilot)
-        weigh(f.order)
-
-
-@kernel
-def _probe(f: Fitter, raw: Raw) -> int:
-    """Review the samples without a crowd of minor poles, which come back if nothing is found."""
-    save(f.order, f.chooser.trial)
-    f.review.pilot.probing, f.review.rss = True, 0.0
-    drop_doubted(f.review.pilot)
-    update(f.order, ROUGHLY)
-    task = review_frame(f.review, raw, f.order.structured)
-    f.review.pilot.probing = False
-    if task == SETTLED:
-        restore(f.order, f.chooser.trial)
-    return task
-
-
-@kernel
 def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
     """Fit the loaded frame and review its samples, until neither changes the other.
 
@@ -95,10 +68,7 @@ def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
         if code != ANALYSED:
             return code
         _place_poles(f, task, first, warm)
-        _complete_pilot(f)
         task = review_frame(review, raw, f.order.structured) if left else SETTLED
-        if task == SETTLED and first and screen.active and may_hide_a_fault(model):
-            task = SETTLED if f.order.fixed else _probe(f, raw)
         if task == SETTLED and f.whole:
             f.chooser.estimator.least = rounding_variance(screen)
             choose(f.chooser, f.adapted)
@@ -124,10 +94,7 @@ def settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
         return False
     fit.allowance = f.screen.frame.work + 2.0 * _EACH * f.allowance
     fit.budget = min(fit.steps + int(_EACH * f.max_steps), f.max_steps)
-    f.screen.onset = onset
-    if not f.screen.examined:
-        examine(f.screen, raw, False)
-    reload(f.screen, raw)
+    load_from(f.screen, raw, onset)
     return settle(f, raw, task, False) == ANALYSED
 
 

@@ -13,7 +13,7 @@ from ..machine import LANES, Space, Table, abs2, conj, head, keep, kernel, load,
 from .model import ORDER, STEPS, Noise, make_steady
 from .whiteness import LISTENED
 
-_ENTRY = 6.0  # nats: with this price, white noise passes for any other in under a frame of 1000
+_ENTRY = 9.0  # nats for any noise but white, so that chance rarely pays for one
 _STEP_PRICE = 2.5  # nats for a level and its end
 _PATIENCE = 4  # orders that do not pay, after which no later one is tried
 _ROWS = 8  # samples that each coefficient needs, and the length of the first level

@@ -167,13 +167,18 @@ def _stuck_rows(screen: Screen) -> int:
 
 
 @kernel
+def load_from(screen: Screen, raw: Raw, onset: int) -> None:
+    screen.onset, screen.mended = onset, False
+    if not screen.examined:
+        examine(screen, raw, False)
+    reload(screen, raw)
+
+
+@kernel
 def skip_quiet(screen: Screen, raw: Raw) -> None:
     lead = _find_start(screen)
     if lead > 0:
-        screen.onset += lead
-        if not screen.examined:
-            examine(screen, raw, False)
-        reload(screen, raw)
+        load_from(screen, raw, screen.onset + lead)
 
 
 @kernel

@@ -16,10 +16,8 @@ _EARLY = 12.0  # e-foldings: such a pole lives in the loud start, where spoiled 
 _IDLE = 0.1  # of the rss: a pole with less does not sharpen a review
 _BRIEFER = 3.0  # times the strongest pole's decay
 _MAJOR, _MINOR = 0.2, 0.003  # shares of the frame's energy
-_CROWD = 3  # fast poles that are doubted even with no lead before them
 _LOW = 20.0  # cycles in the frame, under which a pole may be part of a jump
 _SOUND = 0.3  # of the energy: the most that poles worth keeping leave
-_MISSED = 0.05  # of the energy: a line with less hides only small faults
 _PROPPED = 10.0  # the variance inflation of poles that lean on each other to fit something else
 _FAINT, _SIDEBANDS = 200.0, 3.0  # a pole of so few variances, within so many bins of another
 _FLEETING = 48.0  # e-foldings in the frame, from which a fast pole may be a short lead
@@ -30,7 +28,6 @@ class Pilot(Space):
     def __init__(self, screen: Screen, model: Model) -> None:
         self.screen, self.model = screen, model
         self.rough = False  # the model is the one from before the search
-        self.probing = False  # it is being tried without its minor poles near 0 Hz
 
 
 @inline
@@ -71,23 +68,13 @@ def is_doubted(pilot: Pilot, k: int) -> bool:
     model, frame = pilot.model, pilot.model.frame
     if not pilot.rough:
         return _is_brief(model, k)
-    if (pilot.screen.levelled or pilot.probing) and _is_low(model, k) and _is_minor(model, k):
+    if pilot.screen.levelled and _is_low(model, k) and _is_minor(model, k):
         return True
     if is_slow(model, k):  # the baseline, which shares most of its energy with the offset
         return False
     faint = own_energy(model, k) < max(_MINOR * model.energy, _IDLE * model.rss)
     early = pilot.screen.peppered and -model.modes.s[k].real * frame.length > _EARLY
     return _is_brief(model, k) or faint or (_is_minor(model, k) and (early or _is_local(model, k)))
-
-
-@kernel
-def may_hide_a_fault(model: Model) -> bool:
-    """Whether enough minor poles crowd at one end, or near 0 Hz, to fit a spike or a jump."""
-    local, low = 0, 0
-    for k in range(model.modes.count if model.modes.count > _CROWD else 0):
-        if _is_minor(model, k):
-            local, low = local + _is_local(model, k), low + _is_low(model, k)
-    return max(local, low - 1) >= _CROWD and not is_exact(model)
 
 
 @kernel
@@ -108,12 +95,6 @@ def is_sound(model: Model) -> bool:
     for k in range(model.modes.count):
         sound &= model.inflation[k] < _PROPPED or is_slow(model, k)
     return sound
-
-
-@inline
-def is_incomplete(model: Model) -> bool:
-    """Whether the model leaves enough for a strong line."""
-    return model.rss > _MISSED * model.energy
 
 
 @kernel

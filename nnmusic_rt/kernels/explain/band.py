@@ -1,0 +1,33 @@
+"""Screening for a band. It is done at the full rate, since the filter would smear each fault."""
+
+from ..machine import kernel
+from ..screen.backwards import run_backwards
+from ..screen.mask import Raw, forget_review
+from ..screen.onset import load_from
+from ..screen.review import REFIT
+from .fitter import ANALYSED, Fitter
+from .keep import invites_rivals
+from .propose import propose
+from .settle import settle_at, settle_first
+
+
+@kernel
+def screen_roughly(f: Fitter, raw: Raw) -> bool:
+    """Review what the detectors propose by a rough fit. False if there is too little to fit."""
+    if settle_first(f, raw, False, False) != ANALYSED:
+        return False
+    run_backwards(f.backwards, raw)
+    return f.backwards.earliest == f.screen.onset or settle_at(f, raw, f.backwards.earliest, REFIT)
+
+
+@kernel
+def seek_lead(f: Fitter, raw: Raw) -> bool:
+    """The same with the onset of the best explanation, for a band that hints at a lead."""
+    screen, onset = f.screen, f.screen.onset
+    load_from(screen, raw, onset)
+    if settle_first(f, raw, False, True) == ANALYSED and invites_rivals(f):
+        propose(f, raw)
+        onset = f.best.screening.onset
+    forget_review(screen)
+    load_from(screen, raw, onset)
+    return screen.rejected > 0 and settle_first(f, raw, False, False) == ANALYSED
