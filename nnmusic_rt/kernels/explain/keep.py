@@ -3,19 +3,21 @@
 import math
 
 from ..fit.descent import is_spent
-from ..fit.model import copy_modes, is_exact
+from ..fit.model import copy_modes, is_exact, raw_rss
 from ..load.frame import reweigh
 from ..machine import inline, kernel
 from ..noise.model import is_white
 from ..score.description import cost_but_for_lead
 from ..screen.mask import Raw, is_mostly_aside, restore_screening, save_screening
 from ..screen.pilot import lead_like
+from ..screen.review import is_saturated
 from ..select.choice import copy_choice, recall, remember
 from ..select.colour import is_misfit
 from ..select.leads import NO_DECAY, explain_lead
 from .fitter import Fitter
 
 _ROW = 3  # doubtful poles that suggest a long lead
+_LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
 
@@ -25,7 +27,9 @@ def _fits(f: Fitter) -> bool:
     noise, sudden = f.order.fit.model.noise, False
     for j in range(1, noise.steps):
         sudden |= noise.weight[j] > _SUDDEN * noise.weight[j - 1]
-    return not (sudden or is_misfit(f.order))
+    model = f.order.fit.model
+    large = noise.order > 0 and raw_rss(model) > _LARGE * model.frame.total_energy
+    return not (sudden or large or is_misfit(f.order))
 
 
 @inline
@@ -83,4 +87,6 @@ def invites_rivals(f: Fitter) -> bool:
     """Whether the first explanation has to be compared with others. A clean frame's has not."""
     screen = f.screen
     empty = f.order.fit.model.modes.count == 0 and is_mostly_aside(screen)
+    if f.misfit.enabled and is_saturated(f.review):
+        return False
     return screen.onset > 0 or screen.levelled or empty or (f.seeks and not is_beyond_doubt(f))

@@ -11,18 +11,19 @@ from ..score.description import wanders
 from ..screen.mask import Raw, reload, rounding_variance
 from ..screen.onset import load_from, skip_quiet
 from ..screen.pilot import drop_doubted, is_sound
-from ..screen.review import RESEED, SETTLED, review_frame
+from ..screen.review import RESEED, SETTLED, has_outliers, review_frame
 from ..select.choice import choose
 from ..select.elimination import eliminate_poles
 from ..select.escape import escape, is_sparse
 from ..select.order import INSIDE, prune, update, weigh
-from ..select.pursuit import grow
+from ..select.pursuit import add_poles, grow
 from ..select.seed import seed
 from ..select.start import warm_start
 from .fitter import ANALYSED, Fitter, admit
 
 _REVIEWS = 8  # rounds of fit and review. Frames with every fault at once were seen to need five
 _FIRST, _EACH, _ALL = 0.35, 0.06, 0.75  # of the fit's steps: for the first onset, another, and all
+_MISSED = 0.05  # of the energy: a line with less hides only small faults
 _POLISHES = 4  # a last descent may leave a pole idle, and dropping it calls for another
 
 
@@ -55,6 +56,18 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
 
 
 @kernel
+def _complete_pilot(f: Fitter) -> None:
+    """Search once for a strong line that the seeds missed, since it would blind the review."""
+    model, pursuit = f.order.fit.model, f.chooser.pursuit
+    wanting = f.screen.active and f.review.pilot.rough and model.rss > _MISSED * model.energy
+    if wanting and (f.screen.rejected or has_outliers(model)):
+        pursuit.lookalikes.count = 0
+        add_poles(pursuit, False, pursuit.searches > 0)
+        drop_doubted(f.review.pilot)
+        weigh(f.order)
+
+
+@kernel
 def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
     """Fit the loaded frame and review its samples, until neither changes the other.
 
@@ -68,6 +81,7 @@ def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
         if code != ANALYSED:
             return code
         _place_poles(f, task, first, warm)
+        _complete_pilot(f)
         task = review_frame(review, raw, f.order.structured) if left else SETTLED
         if task == SETTLED and f.whole:
             f.chooser.estimator.least = rounding_variance(screen)

@@ -32,6 +32,7 @@ _FADED = 1.2  # the least fall in power that moves it so far
 _ROW = 3  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
+_MOST = 0.6  # of the frame's energy
 _APART = 2.0  # and in all the atoms, each alone
 _GROWTH = 0.5  # e-foldings over the frame
 
@@ -164,6 +165,7 @@ def _expansion(m: Misfit) -> int:
     """The strongest pole of a chain of overlapping ones that are the terms of a series, and no
     resonance; or -1. The chain's waveform is left in the envelope."""
     order, r, model = m.order, m.resonances, m.order.fit.model
+    rich = order.count[INSIDE] > order.wanted  # one odd line among so many condemns no others
     release(r)
     for _ in range(model.modes.count):
         host = strongest_free(r)
@@ -184,7 +186,8 @@ def _expansion(m: Misfit) -> int:
                 cancelling += share > _CANCELLING
         if growing or cancelling > 3 or (sweeps and merged < count):
             sum_poles(r.envelope, r.members, count)
-            return host
+            if not rich or r.envelope.energy > _MOST * model.frame.total_energy:
+                return host
     return -1
 
 

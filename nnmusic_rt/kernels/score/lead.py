@@ -138,7 +138,7 @@ def lead_cost(score: Score, decay: Decay, fitted: bool) -> float:
         return cost
     cost += _baseline_price(decay, model, nats(frame) / decay.variance)
     if model.modes.count:  # or it would pay to cut any close lines in two, with fewer on each side
-        cost += nats(frame) * score.thresholds[0]
+        cost += 2.0 * nats(frame) * score.thresholds[0]
     unit = nats(frame) / max(decay.variance, variance(model))
     for k in range(model.modes.count):
         gain = min(own_energy(model, k), model.energy) * unit

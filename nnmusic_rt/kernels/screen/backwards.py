@@ -24,7 +24,7 @@ _OUTLIER = 25.0  # the most that one sample can lose
 _HOPELESS = 200.0  # the loss at which the run stops
 _VISIBLE = 1000.0  # variances: a mode that has risen by so much can be fitted
 _CORNER = 16.0  # variances that a corner of the envelope must explain
-_ABRUPT = 0.15  # of the signal's power: an error within half a cycle that no smooth envelope makes
+_ABRUPT = 0.3  # of the signal's power: an error within half a cycle that no smooth envelope makes
 
 
 class Backwards(Space):
@@ -76,9 +76,11 @@ def _errors(b: Backwards, raw: Raw, t: int, n: int) -> tuple[complex, complex, c
 
 @kernel
 def _half_cycle(model: Model) -> float:
-    """The rows in which an error must show, whatever its phase."""
-    angle = abs(model.modes.s[strongest(model)].imag) if model.modes.count else math.pi
-    return min(max(math.pi / (angle + 1e-9), _EDGE), _WINDOW)
+    """The rows in which an error must show, whatever its phase; fewer if the decay is too fast to
+    extrapolate so far."""
+    s = model.modes.s[strongest(model)] if model.modes.count else 1j
+    rows = min(max(math.pi / (abs(s.imag) + 1e-9), _EDGE), _WINDOW)
+    return max(min(rows, 0.25 / (abs(s.real) + 1e-9)), 1.0)
 
 
 @kernel
