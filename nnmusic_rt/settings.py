@@ -74,8 +74,8 @@ class Settings:
             0.01 with `n_modes`.
         merge: With automatic order, report one resonance as one mode.
         lam: For "music", the weight of the denoising program, in the samples' units.
-        screen: Find the onset, and set spikes, clipping and stuck runs aside.
-        noise: "auto" estimates the noise's spectrum, and "white" takes it to be flat.
+        screen: Find the onset, and set spikes, clipping and stuck or interpolated runs aside.
+        noise: "auto" allows for colour, a falling level and a slope; "white" for none of them.
         window: Rows of the block Hankel matrix.
         holes: False leaves out the memory for missing samples, and with it screening.
         precision: Of the subspace and its peaks: "auto", "single" or "double".

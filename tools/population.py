@@ -176,7 +176,7 @@ def fading(c: Case) -> None:
 
 
 def glide(c: Case) -> None:
-    """Frequency and damping depend on the amplitude. The truth is their mean, weighted by energy."""
+    """Frequency and damping depend on the amplitude. The truth is their mean by energy."""
     t, count = np.arange(c.length)[:, None], len(c.s)
     pull = 1j * logu(c.rng, 0.1, 2, count) * c.rng.choice([-1, 1], count) - c.rng.uniform(
         0, 0.5, count

@@ -49,10 +49,8 @@ class Writer:
         screened = [modes.onset, wording.count_rejected(modes)]
         if not len(modes):  # a frame without modes still has a status
             blank = [None] * (2 * len(self._channels))
-            rows.writerow(
-                [*frame, *[None] * (1 + len(_PER_MODE)), *blank, *screened, *blank, advice]
-                + [*_cells([modes.unexplained]), None, None, None, *blank]
-            )
+            older = [*frame, *[None] * (1 + len(_PER_MODE)), *blank, *screened, *blank, advice]
+            rows.writerow([*older, *_cells([modes.unexplained]), None, None, None, *blank])
             return
         fields = [getattr(modes, name) for name in _PER_MODE]
         numbers = np.column_stack([*fields, _polar(modes.amplitude)]).tolist()

@@ -1,6 +1,7 @@
-"""Figures of a fit, a backbone, a dual polynomial, tracks, strikes and a spectrum; see docs/plots.md.
+"""Figures of a fit, a backbone, a dual polynomial, tracks, strikes and a spectrum.
 
 Each function returns a matplotlib figure: a new one from pyplot, or the empty `figure` given.
+See docs/plots.md.
 """
 
 from ._backbone import backbone

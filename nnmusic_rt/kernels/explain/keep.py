@@ -18,6 +18,7 @@ from .fitter import Fitter
 
 _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
+_BEATING = 4  # poles. More can fit a strike as well as beats
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
 
@@ -52,7 +53,9 @@ def score_and_keep(f: Fitter, raw: Raw) -> bool:
     if screen.onset > 0 and model.modes.count == 0:
         f.cost = NO_DECAY
     elif screen.onset > 0:
-        f.cost += explain_lead(f.leads, raw, f.backwards.abrupt)
+        plain = best.choice.cost < math.inf and best.screening.onset == 0
+        beats = plain and is_white(best.choice.noise) and best.choice.modes.count <= _BEATING
+        f.cost += explain_lead(f.leads, raw, f.backwards.abrupt, beats)
         explained = f.leads.explained
         copy_modes(c.best.modes, model.modes)
         model.baseline = c.best.baseline

@@ -1,7 +1,7 @@
 """The model of a frame: a baseline, a list of modes and the noise; and what it leaves over.
 
 A mode owns one atom. In a real frame an oscillation's atom stands for its conjugate too, and so
-counts as two columns of the atom matrix A. The baseline's atoms come first, and have no pole to fit.
+counts as two columns of the atom matrix A. The baseline's atoms come first, and are not moved.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Variable projection: the best amplitudes for the model's poles, and all that follows from them."""
+"""Variable projection: the best amplitudes for the model's poles, and all that follows."""
 
 from ..algebra.vectors import clear, energy, set_scaled, whole
 from ..load.frame import FULL, SCATTERED, SHARED, charge

@@ -129,7 +129,7 @@ def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
 
 @kernel
 def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
-    """out = the innovations of x, with channel n's holes. Their log variances join `determinant`."""
+    """out = the innovations of x, with channel n's holes. They add to `determinant`."""
     order, length, t = w.noise.order, w.frame.length, 0
     charge(w.frame, length * (1.0 + 0.3 * order))
     restart(w)

@@ -270,7 +270,7 @@ def backbone_misfit(e: Envelope, laws: int) -> float:
 
 @kernel
 def variation(e: Envelope, s: complex) -> tuple[float, float]:
-    """The mean squares, weighted by energy, by which the waveform's log r and angle stray from s."""
+    """The mean squares, weighted by energy, by which its log r and its angle stray from s."""
     radial, angular, whole = 0.0, 0.0, 1e-300
     for i in range(1, POINTS):
         if e.weight[i] > 0.0 and e.weight[i - 1] > 0.0:

@@ -17,12 +17,13 @@ from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
 from ..noise.whitening import rings
 from ..select.order import INSIDE, Order, is_inexact
-from .envelope import POINTS, place_times, revival, sum_poles
+from .envelope import POINTS, match, place_times, revival, sum_poles
 from .resonance import Resonances, cancel, claim, gather, release, strongest_free
 
 _BLOCKS = 16
 _LEAST_LENGTH = 4 * _BLOCKS  # or half that, with channels enough to make up for it
 _NOTABLE = 0.02  # of the frame's energy: less is a slight imperfection
+_SLIGHT = 0.002  # and a residual with less is none, however it swells
 _LARGE = 0.25  # of the frame's energy: a residual that is the signal itself, or mostly noise
 _CLEARLY = 4.5  # standard deviations
 _JUMP = 2.5  # the least rise in power that counts as a strike
@@ -32,7 +33,6 @@ _FADED = 1.2  # the least fall in power that moves it so far
 _ROW = 3  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
-_MOST = 0.6  # of the frame's energy
 _APART = 2.0  # and in all the atoms, each alone
 _GROWTH = 0.5  # e-foldings over the frame
 
@@ -138,7 +138,7 @@ def _grows(order: Order, k: int) -> bool:
 
 @kernel
 def _may_be_strained(model: Model) -> bool:
-    """Whether any pole grows, or they hold far more energy than the frame. Most frames have none."""
+    """Whether any pole grows, or they hold far more energy than the frame. Few frames are so."""
     found, apart = False, 0.0
     for k in range(model.modes.count):
         found |= model.modes.s[k].real * model.frame.length > _GROWTH
@@ -148,7 +148,7 @@ def _may_be_strained(model: Model) -> bool:
 
 @kernel
 def _is_one_sweep(r: Resonances, count: int) -> bool:
-    """Whether a chain of cancelling poles makes one envelope that only falls, in one shape. Lines of
+    """Whether a chain of cancelling poles makes one falling envelope, in one shape. Lines of
     their own would beat."""
     e = r.envelope
     place_times(e, r.members, count)
@@ -186,7 +186,8 @@ def _expansion(m: Misfit) -> int:
                 cancelling += share > _CANCELLING
         if growing or cancelling > 3 or (sweeps and merged < count):
             sum_poles(r.envelope, r.members, count)
-            if not rich or r.envelope.energy > _MOST * model.frame.total_energy:
+            own = match(r.envelope, model.modes.s[host], -math.inf, math.inf)[1]
+            if not rich or r.envelope.energy - own > _LARGE * model.frame.total_energy:
                 return host
     return -1
 
@@ -201,7 +202,7 @@ def _find_sign(m: Misfit) -> int:
     series = model.modes.count > 2 and _may_be_strained(model) and _expansion(m) >= 0
     # Among few samples, a row of poles can leave a strike's residual looking white.
     doubtful = share > _NOTABLE and model.modes.count > _ROW
-    if not (series or share > _LARGE or is_inexact(order) or doubtful):
+    if not (series or share > _LARGE or (is_inexact(order) and share > _SLIGHT) or doubtful):
         return status.CONVERGED
     _write_blocks(m, series)
     if _is_struck(m, -1.0 if series else _UNFITTED):

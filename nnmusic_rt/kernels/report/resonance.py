@@ -79,7 +79,7 @@ def _by_chance(free: float) -> float:
 @kernel
 def _tolerance(r: Resonances, free: float) -> float:
     """What a simpler line may miss of the waveform. The poles have fitted so many `free` real
-    dimensions of the noise, and miss the signal by up to what one more would not have been worth."""
+    dimensions of the noise, and miss the signal by up to what one more would not be worth."""
     model, host = r.order.fit.model, r.members[0]
     chance = _by_chance(max(free, 1.0)) * (1.0 if model.frame.real else 0.5)
     return (chance + bar(r.order) / variance(model)) * level(model, host) - r.envelope.aside

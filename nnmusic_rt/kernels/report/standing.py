@@ -55,6 +55,12 @@ def _is_transient(t: Standing, k: int, main: int, suspect: bool) -> bool:
     if briefer and (-s.real > _FLEETING or (abs(s.imag) > _CUT_OFF and -s.real > _RINGS)):
         return True
     rings = strongest.real**2 < _HEAVY**2 * abs2(strongest)
+    if (
+        suspect
+        and rings
+        and abs(s.imag) * t.zoom.wide.length < TAU < 0.25 * abs(strongest.imag) * t.zoom.wide.length
+    ):
+        return t.zoom.wide.real  # under a cycle: the baseline's wandering
     return suspect and (briefer or rings) and s.real**2 > _HEAVY**2 * abs2(s)
 
 
@@ -82,7 +88,7 @@ def _is_undamped(t: Standing, k: int) -> bool:
 
 @kernel
 def _try_series(t: Standing, count: int, j: int, spacing: float) -> None:
-    """Mark the undamped lines that are multiples of one fundamental near `spacing`, as line j is, if
+    """Mark the undamped lines at multiples of one fundamental near `spacing`, as line j is, if
     they are enough. It takes one more if that fundamental is not among them."""
     own = max(np.floor(abs(t.s[j].imag) / spacing + 0.5), 1.0)
     base, doubt = abs(t.s[j].imag) / own, t.error[j].imag / own
@@ -151,10 +157,8 @@ def grade_lines(t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool
         stands &= t.error[k].imag < _VAGUE * max(_width(t, k), TAU / t.zoom.wide.length) * (
             1.0 + lines.poles[k]
         )
-        if inexact:
-            stands &= lines.margin[k] > _FAINT and (
-                t.s[k].real < 2.0 * t.error[k].real or t.steady[k] > 0
-            )
+        grows = t.s[k].real > 2.0 * t.error[k].real and not t.steady[k]
+        stands &= not (inexact and (grows or lines.margin[k] < _FAINT))
         if k != main and stands:
             suspect = inexact or is_inexact(order) or t.screen.onset > 0
             stands = not (_is_transient(t, k, main, suspect) or _is_satellite(t, lines, k, inexact))

@@ -23,7 +23,7 @@ _CUT = 4.0  # and for a lead, besides its length
 # several times what white noise's would. So there they pay this many thresholds more, as does a
 # slow pole that grows, which is far less likely than a drift.
 _WANDERING = 2.0
-# Thresholds, for saying that a quarter of the frame is noise that rings. A few cycles of one decay are
+# Thresholds, for calling a quarter of the frame noise that rings. A few cycles of one decay are
 # about as likely so, and are the likelier thing to be given.
 _FORCED = 4.0
 _RISE = 64.0  # cycles in the frame, from which such noise rises by 6 dB or more

@@ -95,7 +95,7 @@ def _rewind(b: Backwards) -> None:
 
 @kernel
 def _find_corner(screen: Screen, start: int, stop: int) -> int:
-    """Before a drive ends at c, the error e is (c - t) g, where g is the damping's rate. So the gain
+    """Before a drive ends at c, the error e is (c - t) g, with g the damping's rate. So the gain
     of c is the sum over t < c of 2 (c - t) e g - (c - t)^2 g^2. `sizes` has e g, and `seen` g^2."""
     found, best, along, hinged, power, moment, inertia = 0, _CORNER, 0.0, 0.0, 0.0, 0.0, 0.0
     for t in range(start, stop):

@@ -173,7 +173,7 @@ def _judge_samples(review: Review, n: int) -> None:
 @kernel
 def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> None:
     """Clipped or stuck samples go and return together. Values repeat by nature only in a frame
-    without noise, or on a converter that is coarser than its noise. There they return if they are as
+    without noise, or on a converter coarser than its noise. There they return if they are as
     good as any, which a pilot model is too poor to tell, or if the model does not pass the rail."""
     screen, frame, flags = review.screen, review.model.frame, review.screen.flags[n]
     error, count, scale, short = 0.0, 1e-9, math.inf, 0.0

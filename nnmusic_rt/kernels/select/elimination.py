@@ -75,7 +75,7 @@ def _choose_kinds(order: Order) -> None:
 
 @kernel
 def eliminate_poles(order: Order, capped: bool) -> None:
-    """Leave a weighed model with only poles that the data need, and if `capped` at most `n_modes`."""
+    """Leave a weighed model only the poles that it needs, and if `capped` at most `n_modes`."""
     capacity = order.fit.model.capacity
     be_lenient(order, False)
     prune(order, 1.0, capacity)

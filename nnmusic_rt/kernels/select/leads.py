@@ -122,11 +122,12 @@ def _inherit(leads: Leads, damped: bool) -> None:
 
 
 @kernel
-def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
+def explain_lead(leads: Leads, raw: Raw, abrupt: bool, beats: bool) -> float:
     """The cost of the samples before the evaluated decay, which they replace in the frame.
 
     A lead may decay only if the signal breaks off or is struck at its end. Otherwise any line that
-    is not quite an exponential would be cut in two.
+    is not quite an exponential would be cut in two. A rise is no strike where `beats` of the
+    whole frame's poles explain it to the noise.
     """
     c, screen = leads.chooser, leads.screen
     fit, model, frame = c.order.fit, c.order.fit.model, screen.frame
@@ -139,7 +140,8 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool) -> float:
     leads.explained = True
     if frame.n_observed == 0:
         return 0.0
-    struck = abrupt or after > _STRUCK * _power(frame, frame.length - rows, frame.length)
+    rises = after > _STRUCK * _power(frame, frame.length - rows, frame.length)
+    struck = abrupt or (rises and not beats)
     louder = _power(frame, 0, frame.length) / max(usual, leads.decay.power)
     if louder > (_DWARFS if struck else _LOUDER) and frame.total_energy > whole:
         leads.explained = False
