@@ -35,7 +35,7 @@ else:
         return sorted({*globals(), *_LATE})
 
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AmbientStream",

@@ -7,7 +7,7 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt.kernels.algebra import cholesky, fft, vectors
-from nnmusic_rt.kernels.fit import gram, varpro
+from nnmusic_rt.kernels.fit import gram, model, varpro
 from nnmusic_rt.kernels.machine.entry import listing_forms
 from nnmusic_rt.kernels.machine.jit.compiler import compile_form
 from nnmusic_rt.kernels.search import grid, newton
@@ -33,7 +33,7 @@ HOT = [
     cholesky.factor,
     cholesky.subtract_products,
     varpro.correlate,
-    varpro.write_residual,
+    model.write_residual,
 ]
 
 
@@ -51,7 +51,7 @@ def compiled(estimator):
 
 @pytest.fixture(scope="module")
 def code(compiled):
-    return assembly(compiled, [*HOT, varpro.freedom])
+    return assembly(compiled, [*HOT, model.freedom])
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_a_hot_loop_multiplies_in_vector_registers(code, multiply, kernel):
 
 
 def test_scalar_code_does_not_pass_for_vector_code(code, multiply):
-    counting = code[varpro.freedom]
+    counting = code[model.freedom]
     assert re.search(r"\bretq?\b", counting)
     assert not re.search(multiply, counting)
 

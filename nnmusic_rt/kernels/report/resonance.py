@@ -137,6 +137,14 @@ def cancel(r: Resonances, count: int) -> bool:
     return apart > _CANCELLING * r.envelope.energy
 
 
+@inline
+def _any_grows(r: Resonances, count: int) -> bool:
+    model, fastest = r.order.fit.model, 0.0
+    for i in range(count):
+        fastest = max(fastest, model.modes.s[r.members[i]].real)
+    return fastest * model.frame.length > 1.0
+
+
 @kernel
 def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
     e, model = r.envelope, r.order.fit.model
@@ -154,7 +162,8 @@ def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
         return False
     if one_peak and (inexact or count > 2):
         return True
-    if count >= _SERIES and cancel(r, count) and revival(e) < _SLIGHTLY * e.energy:
+    series = count >= _SERIES and (cancel(r, count) or _any_grows(r, count))
+    if series and revival(e) < _SLIGHTLY * e.energy:
         return True
     return oscillates and _is_modulated(r, count)
 

@@ -28,6 +28,7 @@ _FLEETING = 0.4  # a decay a sample at which a pole is gone within a few
 _CUT_OFF, _RINGS = 0.8 * math.pi, 0.05  # a converter's filter rings above this angle, as briefly
 _SKIRT, _MINOR = 2.0, 0.03  # so many widths from a line, and so weak, a pole is part of its shape
 _UNDAMPED = 0.02  # e-foldings in the frame, which a tone's wavering can make
+_STILL = 0.3  # and the most that a wide error bar may excuse
 _HARMONICS = 3  # undamped lines that make a series
 _HIGHEST = 128  # harmonic that is looked for
 _PRESENT = 25.0  # the energy, in noise variances, that a tone must have in the lead to show there
@@ -83,7 +84,7 @@ def _is_satellite(t: Standing, lines: Lines, k: int, inexact: bool) -> bool:
 def _is_undamped(t: Standing, k: int) -> bool:
     s, length = t.s[k], t.zoom.wide.length
     still = abs(s.real) < _SIGMAS * t.error[k].real + _UNDAMPED / length
-    return still and abs(s.real) * length < 1.0 and abs(s.imag) * length > TAU
+    return still and abs(s.real) * length < _STILL and abs(s.imag) * length > TAU
 
 
 @kernel

@@ -14,6 +14,7 @@ from ..machine import LANES, Space, Table, abs2, head, inline, keep, kernel, loa
 from .description import Score, digits, nats, pole_price
 
 _LEVEL = 2.0  # nats for a noise level of the lead's own
+_BURST, _LASTING = 64, 11.0  # and for a louder one of so many samples, as in the decay's own noise
 _STEADY = 16.0  # the square of the deviations within which a decay may be none
 _QUIETEST = 1e-4  # of the decay's variance: the least such level
 
@@ -60,7 +61,8 @@ def note_decay(decay: Decay, model: Model) -> None:
 @inline
 def _at_own_level(energy: float, count: float, usual: float, half: float) -> float:
     level = max(energy / max(count, 1.0), _QUIETEST * usual)
-    own = half * (count * math.log(level) + energy / level) + _LEVEL
+    own = half * (count * math.log(level) + energy / level)
+    own += _LEVEL if count < _BURST or level < usual else _LASTING
     return min(own, half * (count * math.log(usual) + energy / usual))
 
 

@@ -21,7 +21,7 @@ _SHORTEST = 8  # samples. A shorter lead is a burst
 _STEPS = 12  # of the fit, for each model
 _WINDOW = 8  # the power is compared over this share of the frame, on either side of the onset
 # A lead with so many times the decay's first power, and more energy, is the signal itself.
-_LOUDER, _DWARFS = 3.0, 100.0  # the second if the decay was struck anew
+_LOUDER, _BROKEN_LOUDER, _STRUCK_LOUDER = 3.0, 15.0, 100.0  # by what happens at the onset
 NO_DECAY = 1e300  # the cost of a lead that leads to nothing
 _STRUCK = 2.0  # a rise in that power which is a strike
 
@@ -143,7 +143,10 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool, beats: bool) -> float:
     rises = after > _STRUCK * _power(frame, frame.length - rows, frame.length)
     struck = abrupt or (rises and not beats)
     louder = _power(frame, 0, frame.length) / max(usual, leads.decay.power)
-    if louder > (_DWARFS if struck else _LOUDER) and frame.total_energy > whole:
+    if (
+        louder > (_STRUCK_LOUDER if rises else _BROKEN_LOUDER if abrupt else _LOUDER)
+        and frame.total_energy > whole
+    ):
         leads.explained = False
         return NO_DECAY
     make_steady(model.noise)
