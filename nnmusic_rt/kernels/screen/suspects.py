@@ -14,6 +14,8 @@ from .triage import longest_run
 _PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's share of a sine
 _SPIKE = 5.0  # standard deviations
 FREQUENT = 0.02  # the share of spikes from which they are expected anywhere
+_RIFE = 0.07  # and from which they spoil a first fit even where the signal is louder
+_LEAST_LIKELY, _MOST_LIKELY = 1.7, 5.0  # median sizes, between which such spikes are cut off
 _LEAST_SEEN = 16  # samples of a block, for its scale to be known
 _PROBES = 21  # samples whose median is a channel's level
 
@@ -146,12 +148,12 @@ def _level(screen: Screen, imaginary: int) -> float:
 
 
 @kernel
-def _write_scales(screen: Screen, n: int, highest: float) -> int:
-    """A low quantile of each block's sizes, at least half a converter's step. Return the count."""
+def _write_scales(screen: Screen, n: int, share: float, highest: float) -> int:
+    """This quantile of each block's sizes, at least half a converter's step. Return the count."""
     size, blocks = screen.frame.size, max(screen.frame.size // BLOCK, 1)
     for b in range(blocks):
         count = BLOCK if b < blocks - 1 else size - b * BLOCK
-        usual = quantile(screen.sizes, b * BLOCK, count, SHARE, highest)
+        usual = quantile(screen.sizes, b * BLOCK, count, share, highest)
         known = count_above(screen.sizes, b * BLOCK, count, 0.0) >= _LEAST_SEEN
         screen.scale[b] = max(usual if known else highest, 0.5 * screen.quantum[n])
     return blocks
@@ -159,22 +161,39 @@ def _write_scales(screen: Screen, n: int, highest: float) -> int:
 
 @kernel
 def _flag_large(screen: Screen, n: int, highest: float) -> float:
-    """Flag the samples far outside the scale of their own block and of its neighbours. Return
-    their share."""
+    """Flag the samples far outside the scale of their own block and of its neighbours. Leave their
+    sizes in `seen`, and return their share."""
     size, sizes, scale, passed, found = screen.frame.size, screen.sizes, screen.scale, 0, 0
-    blocks = _write_scales(screen, n, highest)
+    blocks = _write_scales(screen, n, SHARE, highest)
     for b in range(blocks):
         usual = max(scale[max(b - 1, 0)], scale[b], scale[min(b + 1, blocks - 1)])
         limit = _SPIKE * usual / size_at_share(screen.frame.real)
         for t in range(b * BLOCK, (b + 1) * BLOCK if b < blocks - 1 else size):
+            screen.seen[t] = 0.0
             if sizes[t] > limit and t >= passed:
                 end, faded, abrupt = follow_run(sizes, t, min(t + 2 * BLOCK, size), limit)
                 if not abrupt and (faded or t == 0):  # a strike that dies fast
                     passed = end
                 else:
                     screen.flags[n, t] |= ASIDE
-                    found += 1
+                    screen.seen[t], found = sizes[t], found + 1
     return found / size
+
+
+@kernel
+def _flag_likely(screen: Screen, n: int, highest: float, spoiled: float) -> None:
+    """Where spikes are frequent, a sample of their size is likelier to be one than not, even where
+    the signal is loud. Their size is known from where it is quiet."""
+    size, scale = screen.frame.size, screen.scale
+    spike = 0.7 * quantile(screen.seen, 0, size, 0.15, highest)
+    blocks = _write_scales(screen, n, 0.5 * (1.0 - spoiled), highest)
+    for b in range(blocks):
+        before, after = scale[max(b - 1, 0)], scale[min(b + 1, blocks - 1)]
+        median = max(min(before, after), min(max(before, after), scale[b]))
+        limit = min(max(spike, _LEAST_LIKELY * median), _MOST_LIKELY * median)
+        for t in range(b * BLOCK, (b + 1) * BLOCK if b < blocks - 1 else size):
+            if screen.sizes[t] > limit:
+                screen.flags[n, t] |= ASIDE
 
 
 @kernel
@@ -184,6 +203,8 @@ def _flag_spikes(screen: Screen, n: int) -> None:
         screen.sizes[t] = size_of(screen.row[t] - level)
         highest = max(highest, screen.sizes[t])
     spoiled = _flag_large(screen, n, highest)
+    if spoiled > _RIFE:
+        _flag_likely(screen, n, highest, spoiled)
     screen.peppered |= spoiled > FREQUENT
 
 

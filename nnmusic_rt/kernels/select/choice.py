@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull
-from ..fit.model import SLOPED, Model, ModeList, append_pole, copy_modes, is_slow, remove
+from ..fit.model import SLOPED, Model, ModeList, append_pole, copy_modes, freedom, is_slow, remove
 from ..fit.weights import equalise
 from ..load.frame import Frame
 from ..machine import Space, Table, kernel
@@ -52,7 +52,7 @@ class Chooser(Space):
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
-        self.best = Choice(model.capacity)
+        self.best, self.trial = Choice(model.capacity), ModeList(model.capacity)
         self.free_lowest, self.free_highest = plan.free_log_r
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
@@ -134,6 +134,22 @@ def _drop_slow(model: Model) -> bool:
 
 
 @kernel
+def _try_slope(c: Chooser) -> None:
+    """In white noise: a straight line in place of the slow poles, if it scores better."""
+    order, model = c.order, c.order.fit.model
+    cost, baseline = decay_cost(c.score), model.baseline
+    if baseline == SLOPED or freedom(model, model.columns + SLOPED) < 1:
+        return
+    save(order, c.trial)
+    _drop_slow(model)
+    model.baseline = SLOPED
+    update(order, ROUGHLY)
+    if not decay_cost(c.score) < cost:
+        model.baseline = baseline
+        restore(order, c.trial)
+
+
+@kernel
 def _score_in_own_noise(c: Chooser) -> tuple[bool, bool]:
     """Whether a white model is the best so far once it has its own noise, and whether that noise
     may hide lines. The model is left as it was."""
@@ -170,6 +186,8 @@ def _search_in_white(c: Chooser) -> bool:
     _free_the_edges(c)
     be_lenient(order, True)
     prune(order, part_of_bar(order, 0.3), pursuit.slots)
+    if c.adapts and order.structured:
+        _try_slope(c)
     if not _grow_in_white(c) or (_free_the_edges(c) and not _grow_in_white(c)):
         return False
     eliminate_poles(order, True)
