@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 from . import status
 from .explain.band import screen_roughly, seek_lead
 from .explain.fitter import ANALYSED, Fitter, admit
-from .explain.keep import invites_rivals, is_beyond_doubt, restore_best
+from .explain.keep import hints_at_lead, invites_rivals, restore_best
 from .explain.propose import propose
 from .explain.settle import polish, settle_first
 from .load.frame import FULL, condition, largest_gain, read
@@ -107,7 +107,7 @@ def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
     suspect = propose_screening(screen, raw, filters)
     code = _fit_band(pipeline, raw, warm, suspect and filters and screen_roughly(wide, raw))
     filtered = code == ANALYSED and pipeline.report.zoomed
-    if filtered and screen.active and not is_beyond_doubt(pipeline.narrow):
+    if filtered and screen.active and hints_at_lead(pipeline.narrow):
         code = _fit_band(pipeline, raw, False, seek_lead(wide, raw))
     return status.SQUARED if code != ANALYSED and is_mostly_aside(screen) else code
 

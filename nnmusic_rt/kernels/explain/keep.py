@@ -3,13 +3,13 @@
 import math
 
 from ..fit.descent import is_spent
-from ..fit.model import copy_modes, is_exact, raw_rss
+from ..fit.model import Model, copy_modes, is_exact, own_energy, raw_rss
 from ..load.frame import reweigh
 from ..machine import inline, kernel
-from ..noise.model import is_white
+from ..noise.model import Noise, is_white
 from ..score.description import cost_but_for_lead
 from ..screen.mask import Raw, is_mostly_aside, restore_screening, save_screening
-from ..screen.pilot import lead_like
+from ..screen.pilot import is_lead_like, lead_like
 from ..screen.review import is_saturated
 from ..select.choice import copy_choice, recall, remember
 from ..select.colour import is_misfit
@@ -18,19 +18,41 @@ from .fitter import Fitter
 
 _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
+_SLIGHT = 0.002  # of the energy: what a pole with less may hide of a lead does little harm
 _BEATING = 4  # poles. More can fit a strike as well as beats
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
 
 @kernel
-def _fits(f: Fitter) -> bool:
-    """Whether the decay leaves only noise, and none that a lead could pass for."""
-    noise, sudden = f.order.fit.model.noise, False
+def _falls_suddenly(noise: Noise) -> bool:
+    sudden = False
     for j in range(1, noise.steps):
         sudden |= noise.weight[j] > _SUDDEN * noise.weight[j - 1]
+    return sudden
+
+
+@inline
+def _leaves_much(model: Model) -> bool:
+    return raw_rss(model) > _LARGE * model.frame.total_energy
+
+
+@kernel
+def _fits(f: Fitter) -> bool:
+    """Whether the decay leaves only noise, and none that a lead could pass for."""
     model = f.order.fit.model
-    large = noise.order > 0 and raw_rss(model) > _LARGE * model.frame.total_energy
-    return not (sudden or large or is_misfit(f.order))
+    large = model.noise.order > 0 and _leaves_much(model)
+    return not (_falls_suddenly(model.noise) or large or is_misfit(f.order))
+
+
+@kernel
+def hints_at_lead(f: Fitter) -> bool:
+    """A doubt that is worth an analysis at a band's full rate. A slight one is not."""
+    model = f.order.fit.model
+    hinted = _falls_suddenly(model.noise) or (_leaves_much(model) and not _fits(f))
+    for k in range(0 if is_exact(model) else model.modes.count):
+        strong = own_energy(model, k) > _SLIGHT * model.frame.total_energy
+        hinted |= strong and is_lead_like(model, k)
+    return hinted
 
 
 @inline

@@ -98,19 +98,27 @@ def is_sound(model: Model) -> bool:
 
 
 @kernel
+def is_lead_like(model: Model, k: int) -> bool:
+    """Whether a pole may only shape the frame's start: it grows, lives for a few samples, or has
+    another pole or 0 Hz within its line."""
+    s, length = model.modes.s, model.frame.length
+    reach = _NESTED * abs(s[k].real)
+    doubted = _is_fast(model, k) and -s[k].real * length > _FLEETING
+    doubted |= s[k].real * length > 1.0 or model.inflation[k] > _PROPPED
+    doubted |= abs(s[k].imag) < reach and reach * length > _EARLY
+    if model.gain[k] < _FAINT * variance(model):
+        reach = max(reach, _SIDEBANDS * TAU / length)
+    for j in range(model.modes.count):
+        doubted |= j != k and abs(wrap(s[k].imag - s[j].imag)) < reach
+    return doubted
+
+
+@kernel
 def lead_like(model: Model) -> tuple[int, int]:
-    """The fastest pole that may only shape the frame's start, or -1; and their count. Such a
-    pole grows, lives for a few samples, or has another pole or 0 Hz within its line."""
-    s, length, found, count = model.modes.s, model.frame.length, -1, 0
+    """The fastest lead-like pole, or -1; and their count."""
+    s, found, count = model.modes.s, -1, 0
     for k in range(0 if is_exact(model) else model.modes.count):
-        reach = _NESTED * abs(s[k].real)
-        doubted = _is_fast(model, k) and -s[k].real * length > _FLEETING
-        doubted |= s[k].real * length > 1.0 or model.inflation[k] > _PROPPED
-        doubted |= abs(s[k].imag) < reach and reach * length > _EARLY
-        if model.gain[k] < _FAINT * variance(model):
-            reach = max(reach, _SIDEBANDS * TAU / length)
-        for j in range(model.modes.count):
-            doubted |= j != k and abs(wrap(s[k].imag - s[j].imag)) < reach
+        doubted = is_lead_like(model, k)
         if doubted and (found < 0 or abs(s[k].real) > abs(s[found].real)):
             found = k
         count += doubted
