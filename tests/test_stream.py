@@ -5,6 +5,7 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
+from tools.benchmark import drift
 
 from .support import METHODS, assert_poles, made
 
@@ -173,3 +174,11 @@ def test_a_track_that_loses_its_mode_takes_no_faint_bystander():
         signals.add_noise(np.r_[before, after], 1e-6, 12)
     )
     assert [list(modes.track) for modes in results] == [[0, 1], [0, 2]]
+
+
+def test_tones_that_wander_have_no_onset():
+    rng, cut = np.random.default_rng(0), []
+    for _ in range(12):
+        stream = nn.Stream(nn.Estimator(drift.LENGTH, n_modes=3), drift.HOP)
+        cut += [modes.onset > 0 for modes in stream.push(drift.drifting(100, rng)[0])]
+    assert np.mean(cut) < 0.01

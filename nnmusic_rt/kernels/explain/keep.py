@@ -19,6 +19,7 @@ from .fitter import Fitter
 _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
 _SLIGHT = 0.002  # of the energy: what a pole with less may hide of a lead does little harm
+_LASTING = 0.1  # e-foldings in the frame, under which a pole is a tone
 _BEATING = 4  # poles. More can fit a strike as well as beats
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
@@ -36,6 +37,11 @@ def _leaves_much(model: Model) -> bool:
     return raw_rss(model) > _LARGE * model.frame.total_energy
 
 
+@inline
+def _is_strong(model: Model, k: int) -> bool:
+    return own_energy(model, k) > _SLIGHT * model.frame.total_energy
+
+
 @kernel
 def _fits(f: Fitter) -> bool:
     """Whether the decay leaves only noise, and none that a lead could pass for."""
@@ -50,8 +56,7 @@ def hints_at_lead(f: Fitter) -> bool:
     model = f.order.fit.model
     hinted = _falls_suddenly(model.noise) or (_leaves_much(model) and not _fits(f))
     for k in range(0 if is_exact(model) else model.modes.count):
-        strong = own_energy(model, k) > _SLIGHT * model.frame.total_energy
-        hinted |= strong and is_lead_like(model, k)
+        hinted |= _is_strong(model, k) and is_lead_like(model, k)
     return hinted
 
 
@@ -108,10 +113,22 @@ def restore_best(f: Fitter, raw: Raw) -> None:
 
 
 @kernel
+def _only_hums(model: Model) -> bool:
+    """Whether tones that never die away hold nearly all. A shorter frame fits those better if they
+    wander, but it has no decay whose start is to be found."""
+    lasting = not _leaves_much(model)
+    for k in range(model.modes.count):
+        if _is_strong(model, k):
+            lasting &= abs(model.modes.s[k].real) * model.frame.length < _LASTING
+    return lasting
+
+
+@kernel
 def invites_rivals(f: Fitter) -> bool:
     """Whether the first explanation has to be compared with others. A clean frame's has not."""
     screen = f.screen
     empty = f.order.fit.model.modes.count == 0 and is_mostly_aside(screen)
     if f.misfit.enabled and is_saturated(f.review):
         return False
-    return screen.onset > 0 or screen.levelled or empty or (f.seeks and not is_beyond_doubt(f))
+    doubted = f.seeks and not is_beyond_doubt(f) and not _only_hums(f.order.fit.model)
+    return screen.onset > 0 or screen.levelled or empty or doubted

@@ -142,7 +142,7 @@ class Space:
                 part.fill()
         for table in plan.shared:
             table.memory.flags.writeable = True
-        self._pointers = np.array(pointers, np.intp)
+        self._pointers = np.array(pointers, np.min_scalar_type(-self.nbytes // WORD))
         return self
 
     def scramble(self) -> None:
@@ -161,7 +161,7 @@ class Space:
         """The allocated block as it stands, for a program in another language."""
         words, base = self._block.view(np.uint64).copy(), self._block.ctypes.data
         words[self._pointers] -= np.uint64(base)
-        return Snapshot(words, self._pointers, self._address - base)
+        return Snapshot(words, self._pointers.astype(np.intp), self._address - base)
 
     def write(self, name: str, value: Any) -> None:
         """Set a field as kernels see it."""
