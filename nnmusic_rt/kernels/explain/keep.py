@@ -2,6 +2,7 @@
 
 import math
 
+from ..algebra.vectors import TAU, wrap
 from ..fit.descent import is_spent
 from ..fit.model import Model, copy_modes, is_exact, own_energy, raw_rss
 from ..load.frame import reweigh
@@ -19,7 +20,7 @@ from .fitter import Fitter
 _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
 _SLIGHT = 0.002  # of the energy: what a pole with less may hide of a lead does little harm
-_LASTING = 0.1  # e-foldings in the frame, under which a pole is a tone
+_LASTING = 0.25  # e-foldings in the frame, under which a pole is a tone
 _BEATING = 4  # poles. More can fit a strike as well as beats
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
@@ -60,9 +61,31 @@ def hints_at_lead(f: Fitter) -> bool:
     return hinted
 
 
-@inline
+@kernel
+def _leads_its_bin(model: Model, k: int) -> bool:
+    s, energy = model.modes.s, own_energy(model, k)
+    for j in range(model.modes.count):
+        near = abs(wrap(s[k].imag - s[j].imag)) * model.frame.length < TAU
+        if near and own_energy(model, j) > energy:
+            return False
+    return True
+
+
+@kernel
+def _only_hums(model: Model) -> bool:
+    """Whether tones that never die away hold nearly all. A shorter frame fits those better if they
+    wander, but it has no decay whose start is to be found."""
+    lasting = not _leaves_much(model)
+    for k in range(model.modes.count):
+        if _is_strong(model, k) and _leads_its_bin(model, k):
+            lasting &= abs(model.modes.s[k].real) * model.frame.length < _LASTING
+    return lasting
+
+
+@kernel
 def is_beyond_doubt(f: Fitter) -> bool:
-    return _fits(f) and lead_like(f.order.fit.model)[1] == 0
+    model = f.order.fit.model
+    return (_fits(f) and lead_like(model)[1] == 0) or (f.screen.onset == 0 and _only_hums(model))
 
 
 @kernel
@@ -113,22 +136,10 @@ def restore_best(f: Fitter, raw: Raw) -> None:
 
 
 @kernel
-def _only_hums(model: Model) -> bool:
-    """Whether tones that never die away hold nearly all. A shorter frame fits those better if they
-    wander, but it has no decay whose start is to be found."""
-    lasting = not _leaves_much(model)
-    for k in range(model.modes.count):
-        if _is_strong(model, k):
-            lasting &= abs(model.modes.s[k].real) * model.frame.length < _LASTING
-    return lasting
-
-
-@kernel
 def invites_rivals(f: Fitter) -> bool:
     """Whether the first explanation has to be compared with others. A clean frame's has not."""
     screen = f.screen
     empty = f.order.fit.model.modes.count == 0 and is_mostly_aside(screen)
     if f.misfit.enabled and is_saturated(f.review):
         return False
-    doubted = f.seeks and not is_beyond_doubt(f) and not _only_hums(f.order.fit.model)
-    return screen.onset > 0 or screen.levelled or empty or doubted
+    return screen.onset > 0 or screen.levelled or empty or (f.seeks and not is_beyond_doubt(f))

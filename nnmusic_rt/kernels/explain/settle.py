@@ -13,6 +13,7 @@ from ..screen.onset import load_from, skip_quiet
 from ..screen.pilot import drop_doubted, is_sound
 from ..screen.review import RESEED, SETTLED, has_outliers, review_frame
 from ..select.choice import choose
+from ..select.colour import peaks_at_a_line
 from ..select.elimination import eliminate_poles
 from ..select.escape import escape, is_sparse
 from ..select.order import INSIDE, prune, update, weigh
@@ -128,6 +129,9 @@ def polish(f: Fitter) -> None:
         grow(f.chooser.pursuit, False, f.chooser.pursuit.searches, order.wanted)
         eliminate_poles(order, True)
         escape(f.chooser.pursuit, f.chooser.seeder)
+    elif order.fixed and peaks_at_a_line(model):  # whitening it would notch the line itself
+        make_white(model.noise)
+        update(order, ROUGHLY)
     for _ in range(_POLISHES):
         if fit.converged:
             break

@@ -31,6 +31,17 @@ def _is_line_shape(model: Model, share: float) -> bool:
 
 
 @kernel
+def peaks_at_a_line(model: Model) -> bool:
+    """Whether the noise's colour is what the poles miss of a line's shape, however little."""
+    found = False
+    if model.noise.order > 0:
+        restart(model.whitener)
+        for k in range(model.modes.count):
+            found |= rings_at(model.whitener, model.modes.s[k].imag)
+    return found
+
+
+@kernel
 def fit_noise(order: Order, estimator: NoiseEstimator) -> None:
     """Give an evaluated model the noise that its residual suggests. It is left evaluated."""
     model, noise, white = order.fit.model, order.fit.model.noise, is_white(order.fit.model.noise)
