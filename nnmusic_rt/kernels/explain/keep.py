@@ -53,8 +53,11 @@ def _fits(f: Fitter) -> bool:
 
 @kernel
 def hints_at_lead(f: Fitter) -> bool:
-    """A doubt that is worth an analysis at a band's full rate. A slight one is not."""
+    """A doubt that is worth an analysis at a band's full rate. With `n_modes`, which leaves
+    weak lines unfitted, a slight one is not."""
     model = f.order.fit.model
+    if not f.order.fixed:
+        return not is_beyond_doubt(f)
     hinted = _falls_suddenly(model.noise) or (_leaves_much(model) and not _fits(f))
     for k in range(0 if is_exact(model) else model.modes.count):
         hinted |= _is_strong(model, k) and is_lead_like(model, k)
@@ -85,7 +88,9 @@ def _only_hums(model: Model) -> bool:
 @kernel
 def is_beyond_doubt(f: Fitter) -> bool:
     model = f.order.fit.model
-    return (_fits(f) and lead_like(model)[1] == 0) or (f.screen.onset == 0 and _only_hums(model))
+    if f.order.fixed and f.screen.onset == 0 and _only_hums(model):
+        return True
+    return _fits(f) and lead_like(model)[1] == 0
 
 
 @kernel

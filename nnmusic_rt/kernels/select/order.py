@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..algebra.vectors import TAU, coherence, wrap
+from ..algebra.vectors import coherence, wrap
 from ..fit.descent import ROUGHLY, STAY, Fit, refit
 from ..fit.model import (
     SLOPED,
@@ -34,8 +34,6 @@ INSIDE, GUARD = 0, 1
 ENTANGLED = 2.0  # a variance inflation past which a pole shares its work with another
 # A predictor follows a steep spectrum to within about 3 dB, and the bar must allow for that.
 _ESTIMATED = 2.0
-# Under so many cycles it sees too few of them, and may be off by this factor more.
-_LOW, _UNSEEN = 4.0, 3.0
 _CANCELLED = 100.0  # times the frame's energy, in a term that the baseline takes back
 _STALE = 0.02  # the change in the rss that calls for a new look at the residual
 # A pole that is not reported needs no test. It stays if it spares the others this share of the rss.
@@ -177,8 +175,6 @@ def weigh(order: Order) -> None:
         needed = least
         if not inside:  # it was picked from the whole spectrum
             needed = min(least * order.widening, max(least, _NUISANCE * model.rss))
-        if model.noise.order and abs(modes.s[k].imag) * model.frame.length < _LOW * TAU:
-            needed *= _UNSEEN
         if model.baseline == SLOPED and _bends_the_baseline(model, k):
             needed = math.inf
         order.margin[k], order.role[k] = model.gain[k] / needed, INSIDE if inside else GUARD
