@@ -141,7 +141,8 @@ def _try_slope(c: Chooser) -> None:
     if baseline == SLOPED or freedom(model, model.columns + SLOPED) < 1:
         return
     save(order, c.trial)
-    _drop_slow(model)
+    if not _drop_slow(model):
+        return
     model.baseline = SLOPED
     update(order, ROUGHLY)
     if not decay_cost(c.score) < cost:
