@@ -145,7 +145,8 @@ def settle_first(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
     """The explanation that the detectors propose, which is the plain one if they saw nothing.
     Unless the `whole` of it is wanted, its poles are only good enough to screen by."""
     fit, best = f.order.fit, f.best
-    f.seeks, f.whole = f.screen.active and not is_sparse(f.order), whole
+    alive = f.screen.frame.n_live > 0
+    f.seeks, f.whole = f.screen.active and alive and not is_sparse(f.order), whole
     fit.steps, fit.budget = 0, int(_FIRST * f.max_steps) if f.seeks else f.max_steps
     fit.allowance = _FIRST * f.allowance if f.seeks else math.inf
     fit.lowest, fit.highest = f.lines.lowest, f.lines.highest
