@@ -5,15 +5,16 @@ gives `Modes`. `ambient` is for records under unknown forcing, and `read` for fi
 in these docstrings follow `import numpy as np, nnmusic_rt as nn`.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from . import signals, theory
+from ._core.shapes import mac
 from .completion import Completer, Completion, complete, dual_polynomial
 from .estimator import Estimator, estimate
 from .modes import Modes, Status
 from .settings import Settings
-from .shapes import mac
 from .stream import Stream
 
 if TYPE_CHECKING:
@@ -34,6 +35,11 @@ else:
     def __dir__() -> list[str]:
         return sorted({*globals(), *_LATE})
 
+
+# Earlier releases had these internal modules at the top level, and imports from there still work.
+for _name in ("advice", "bandpass", "checks", "intake", "planning", "reuse", "shapes", "workspace"):
+    globals()[_name] = import_module(f"._core.{_name}", __name__)
+    sys.modules[f"{__name__}.{_name}"] = globals()[_name]
 
 __version__ = "0.3.0"
 

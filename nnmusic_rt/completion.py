@@ -8,13 +8,13 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from . import checks
-from .intake import check_kind, check_observed, copy_in, rounding, work_type
+from ._core import checks
+from ._core.intake import check_kind, check_observed, copy_in, rounding, work_type
+from ._core.planning import completion_rows
+from ._core.reuse import reuse
 from .kernels.load.frame import Frame
 from .kernels.subspace import svt
 from .modes import Status
-from .planning import completion_rows
-from .reuse import reuse
 from .settings import CompletionOptions, Settings
 
 _HANKEL_RANK = 8  # the default window of a long single channel has room for thrice this

@@ -10,13 +10,13 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from . import checks
-from .intake import as_doubles, check_kind, check_observed, copy_in, is_masked
+from ._core import checks
+from ._core.intake import as_doubles, check_kind, check_observed, copy_in, is_masked
+from ._core.planning import is_screened
+from ._core.reuse import reuse
+from ._core.workspace import Workspace
 from .modes import Layout, Modes
-from .planning import is_screened
-from .reuse import reuse
 from .settings import EstimateOptions, Options, Settings
-from .workspace import Workspace
 
 _DEFAULTS = Settings()
 _PLAIN = {bool, int, float, str, type(None)}  # options that cannot change once they are given

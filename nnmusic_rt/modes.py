@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
-from ._backbone import Backbone, trace
-from ._table import tabulate
-from .advice import ADVICE
+from ._core import checks
+from ._core.advice import ADVICE
+from ._core.backbone import Backbone, trace
+from ._core.table import tabulate
 from .kernels import status
 from .kernels.report import record
 

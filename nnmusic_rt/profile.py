@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from ._core import checks
 from .settings import Settings
 
 __all__ = ["Profile", "ProfileError", "load_profile", "save_profile"]

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
+from ._core import checks
 
 Numbers = Sequence[float] | NDArray[Any]
 

@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import checks
-from ._saved import Exchange, Saved
-from ._stream_state import exchange_cutter, exchange_tracks, exchange_warm_start
+from ._core import checks
+from ._core.intake import check_kind, check_observed, copy_in
+from ._core.saved import Exchange, Saved
+from ._core.stream_state import exchange_cutter, exchange_tracks, exchange_warm_start
+from ._core.workspace import Workspace
 from .estimator import Estimator
-from .intake import check_kind, check_observed, copy_in
 from .kernels.stream import cutter
 from .kernels.stream.cutter import DONE, FLUSH, GAP, PUSH, RESET, Cutter
 from .kernels.stream.trigger import Trigger
 from .modes import Modes
 from .settings import Settings
-from .workspace import Workspace
 
 TRACKS_PER_MODE = 3  # so that absent modes keep theirs while others come and go
 _INBOX = 2048  # values converted at a time

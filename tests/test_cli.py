@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import nnmusic_rt as nn
-from nnmusic_rt.advice import ADVICE
+from nnmusic_rt._core.advice import ADVICE
 from nnmusic_rt.cli import main, wording
 from nnmusic_rt.profile import Profile, save_profile
 

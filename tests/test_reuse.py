@@ -1,7 +1,7 @@
 import threading
 from types import SimpleNamespace
 
-from nnmusic_rt.reuse import reuse
+from nnmusic_rt._core.reuse import reuse
 
 
 def built(requests):

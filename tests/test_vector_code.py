@@ -9,7 +9,6 @@ import nnmusic_rt as nn
 from nnmusic_rt.kernels.algebra import cholesky, fft, vectors
 from nnmusic_rt.kernels.fit import gram, model, varpro
 from nnmusic_rt.kernels.machine.entry import listing_forms
-from nnmusic_rt.kernels.machine.jit.compiler import compile_form
 from nnmusic_rt.kernels.search import grid, newton
 from nnmusic_rt.kernels.subspace import hankel, polyphase
 
@@ -46,7 +45,7 @@ def estimator():
 def compiled(estimator):
     with listing_forms() as forms:
         nn.Estimator(estimator.shape, settings=estimator.settings)
-    return compile_form(forms[0])
+    return forms[0].compiled()
 
 
 @pytest.fixture(scope="module")

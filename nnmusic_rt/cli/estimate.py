@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .._core import checks
 from ..modes import Modes, Status
 from ..operational import AmbientStream
 from ..plots._strikes import Outline

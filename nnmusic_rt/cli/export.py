@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .._core import checks
 from ..export.targets import TARGETS, choose
 from ..settings import Settings
 from . import planning

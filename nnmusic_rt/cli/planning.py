@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .. import checks
+from .._core import checks
 from ..estimator import Estimator
 from ..modes import Modes
 from ..operational.monitor import LEAST_SPAN, MAX_MODES, AmbientStream, ambient_of_chunks

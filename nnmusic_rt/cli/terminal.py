@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any, Self
 
-from ..kernels.machine.entry import on_compile as on_compile
+from ..kernels.machine.watch import on_compile as on_compile
 
 _REDRAW = 0.1  # seconds
 _BAR = 24  # characters

@@ -13,7 +13,7 @@ from ..completion import Completer
 from ..estimator import Estimator
 from ..kernels.machine import prebuilt
 from ..kernels.machine.cache import folders
-from ..kernels.machine.entry import on_compile
+from ..kernels.machine.watch import on_compile
 from .terminal import counted
 
 _METHODS, _PRECISIONS = ("fit", "music", "complete"), ("single", "double")

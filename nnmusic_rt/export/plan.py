@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..advice import ADVICE
+from .._core.advice import ADVICE
 from ..estimator import Estimator
 from ..kernels import status
 from ..kernels.machine import Space

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._saved import LAST_INDEX, Exchange
-from ..intake import copy_in
+from .._core.intake import copy_in
+from .._core.saved import LAST_INDEX, Exchange
 from . import cleaning
 from .correlator import DELAY
 from .events import Event, find_events, set_aside

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
-from .._saved import LAST_INDEX, Exchange
+from .._core.saved import LAST_INDEX, Exchange
 from .plan import MOST_REFERENCES, Rate
 
 Array = NDArray[Any]

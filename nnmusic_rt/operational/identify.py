@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..shapes import mac
+from .._core.shapes import mac
 from .correlator import Spectra
 from .evidence import (
     MOST_DAMPING,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._saved import Exchange
+from .._core.saved import Exchange
 from .correlator import Correlator, Decimator
 from .excerpt import levelled
 from .plan import Plan

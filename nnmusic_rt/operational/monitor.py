@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .. import checks
-from .._saved import LAST_INDEX, Exchange, Saved
-from .._stream_state import exchange_tracks
-from ..intake import check_observed
+from .._core import checks
+from .._core.intake import check_observed
+from .._core.reuse import reuse
+from .._core.saved import LAST_INDEX, Exchange, Saved
+from .._core.stream_state import exchange_tracks
 from ..kernels.machine import Entry
 from ..kernels.report.track import Tracker, follow
-from ..reuse import reuse
 from ..settings import Settings
 from ..stream import TRACKS_PER_MODE, check_chunk
 from .accumulator import Accumulator

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .._core import checks
 from ..settings import Settings
 
 LAGS = 1024

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._backbone import Backbone
+from .._core.backbone import Backbone
 from ..kernels.report import record
 from ..modes import Layout, Modes
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .. import checks
+from .._core import checks
 from ..modes import Modes
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import checks
+from .._core import checks
 from ..completion import Completion, dual_polynomial
 from ..modes import Modes
 from ._canvas import (

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import checks
-from ..intake import check_kind, check_observed, copy_in
+from .._core import checks
+from .._core.intake import check_kind, check_observed, copy_in
 from ..modes import Modes
 from ._canvas import (
     DATA,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import checks
+from .._core import checks
 from ..modes import Modes, Status
 from ._canvas import DATA, RESIDUAL, axis_labels, check_modes, prepare, tidy
 from ._spectrum import channel_names

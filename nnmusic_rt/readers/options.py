@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from .. import checks
+from .._core import checks
 from .errors import ReadError, listing, option, show
 from .labels import seconds_per, split_unit
 from .limits import MAX_CHANNELS

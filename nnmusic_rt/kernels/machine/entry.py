@@ -31,6 +31,10 @@ class Form(NamedTuple):
         function = self.entry.function
         return f"{function.__name__}_{digest((function.__module__, *self.kinds))}"
 
+    def compiled(self) -> Any:
+        """Numba's result for it, from memory, from the disk or compiled now."""
+        return compiler().compile_for(self.entry.dispatcher, self.kinds)
+
 
 class Listing(list[Form]):
     """Forms in the order in which they were asked for, and the latest arguments of each."""
@@ -40,9 +44,6 @@ class Listing(list[Form]):
 
 
 _wanted: contextvars.ContextVar[Listing | None] = contextvars.ContextVar("wanted", default=None)
-_watchers: contextvars.ContextVar[tuple[Callable[[], None], ...]] = contextvars.ContextVar(
-    "watchers", default=()
-)
 
 
 def kind_of(value: Any) -> Kind:
@@ -92,7 +93,7 @@ class Entry:
             return lambda *arguments: 0
         if form.kinds not in self._code:
             built_in = FUNCTIONS.get(form.symbol)
-            self._code[form.kinds] = built_in or compiler().compile_form(form).entry_point
+            self._code[form.kinds] = built_in or form.compiled().entry_point
         return self._code[form.kinds]
 
     def __call__(self, *arguments: Any) -> Any:
@@ -112,30 +113,3 @@ def listing_forms() -> Iterator[Listing]:
         yield forms
     finally:
         _wanted.reset(token)
-
-
-class Watcher:
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action = action
-        self.compiled = False
-
-    def __call__(self) -> None:
-        if not self.compiled:
-            self.compiled = True
-            self._action()
-
-
-@contextlib.contextmanager
-def on_compile(action: Callable[[], None]) -> Iterator[Watcher]:
-    """Call `action` once, if the cache has no machine code and this thread starts to compile."""
-    watcher = Watcher(action)
-    token = _watchers.set((*_watchers.get(), watcher))
-    try:
-        yield watcher
-    finally:
-        _watchers.reset(token)
-
-
-def announce_compile() -> None:
-    for watcher in _watchers.get():
-        watcher()

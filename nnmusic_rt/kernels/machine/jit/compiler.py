@@ -19,7 +19,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from ..declare import UNREGISTERED
-from ..entry import Form, announce_compile
+from ..kinds import Kind
+from ..watch import announce_compile
 from . import hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
 from .spaces import numba_type
 from .stored import cache_for
@@ -147,13 +148,13 @@ def dispatcher(function: Callable[..., Any], cached: bool) -> Any:
     return made
 
 
-def compile_form(form: Form) -> Any:
-    """Numba's result for it, from memory, from the disk or compiled now."""
-    signature = tuple(map(numba_type, form.kinds))
+def compile_for(made: Any, kinds: tuple[Kind, ...]) -> Any:
+    """Numba's result for a dispatcher and these kinds of argument."""
+    signature = tuple(map(numba_type, kinds))
     with global_compiler_lock:
         while UNREGISTERED:
             _register(*UNREGISTERED.pop())
-        form.entry.dispatcher.compile(signature)
-        result = form.entry.dispatcher.overloads[signature]
+        made.compile(signature)
+        result = made.overloads[signature]
     hooks.require(getattr(result.library, "portable", None), "the way a library is finalised")
     return result

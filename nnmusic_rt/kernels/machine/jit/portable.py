@@ -13,7 +13,6 @@ from llvmlite import ir
 from numba.core import registry, types
 
 from ..entry import Form
-from .compiler import compile_form
 from .spaces import SpaceType
 
 _WORD = ir.IntType(64)
@@ -84,7 +83,7 @@ def _door(form: Form, compiled: Any, name: str) -> tuple[Any, str]:
 
 def portable(form: Form, name: str) -> Portable:
     """The door has this name. A kernel has the same name in every entry, so linking merges them."""
-    compiled = compile_form(form)
+    compiled = form.compiled()
     door, returns = _door(form, compiled, name)
     module = llvm.parse_bitcode(compiled.library.portable)
     module.link_in(llvm.parse_assembly(str(door)))

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels.machine import Space
+from ..kernels.machine import Space
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -133,7 +133,7 @@ class Saved:
 
         A crash or a power cut on the way leaves the old file whole.
         """
-        from .profile import replace_file  # only now, as it would slow every start
+        from ..profile import replace_file
 
         try:
             replace_file(Path(os.path.realpath(path)), self.__getstate__())

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.pipeline import ENTRIES
+from ..settings import Settings
 from .intake import work_type
-from .kernels.pipeline import ENTRIES
 from .planning import plan_pipeline
-from .settings import Settings
 
 
 class Workspace:

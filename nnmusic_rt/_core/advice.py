@@ -1,6 +1,6 @@
 """One sentence for each verdict: what it means, and what to do about it."""
 
-from .kernels import status
+from ..kernels import status
 
 ADVICE = {
     status.CONVERGED: "",

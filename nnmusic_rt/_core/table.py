@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from .modes import Modes
+    from ..modes import Modes
 
 
 def _counted(count: int, noun: str) -> str:

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.explain.fitter import Fitter
+from ..kernels.load.frame import Frame
+from ..kernels.load.zoom import Zoom
+from ..kernels.machine import Table
+from ..kernels.music import Music
+from ..kernels.pipeline import Pipeline
+from ..kernels.plan import Plan
+from ..kernels.report.track import Tracker
+from ..kernels.screen.mask import Screen, is_screenable
+from ..settings import Settings
 from . import bandpass, checks
 from .intake import rounding
-from .kernels.explain.fitter import Fitter
-from .kernels.load.frame import Frame
-from .kernels.load.zoom import Zoom
-from .kernels.machine import Table
-from .kernels.music import Music
-from .kernels.pipeline import Pipeline
-from .kernels.plan import Plan
-from .kernels.report.track import Tracker
-from .kernels.screen.mask import Screen, is_screenable
-from .settings import Settings
 
 _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
 _GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest

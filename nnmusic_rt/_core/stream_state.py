@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._saved import LAST_INDEX, Exchange
-from .kernels.explain.fitter import Fitter
-from .kernels.fit.model import AXIS, PAIR, SINGLE
-from .kernels.pipeline import Pipeline
-from .kernels.report.track import Tracker
-from .kernels.stream.cutter import POSITION, Cutter
-from .kernels.stream.forecast import ORDER
-from .kernels.stream.trigger import NONE, Trigger
+from ..kernels.explain.fitter import Fitter
+from ..kernels.fit.model import AXIS, PAIR, SINGLE
+from ..kernels.pipeline import Pipeline
+from ..kernels.report.track import Tracker
+from ..kernels.stream.cutter import POSITION, Cutter
+from ..kernels.stream.forecast import ORDER
+from ..kernels.stream.trigger import NONE, Trigger
+from .saved import LAST_INDEX, Exchange
 
 _COUNT, _INDEX = (0, LAST_INDEX), (NONE, LAST_INDEX + (1 << 40))
 _KINDS = np.array([SINGLE, PAIR, AXIS])  # in a file: 0 a complex pole, 1 a pair, 2 a real pole
