@@ -51,12 +51,17 @@ def _field(context: Any, builder: Any, kind: SpaceType, space: Any, name: str) -
     return builder.bitcast(address, context.get_data_type(kind.fields[name]).as_pointer())
 
 
+def _label(builder: Any, access: Any, kind: SpaceType, name: str) -> None:
+    """From these labels, an export learns which fields its plan leaves constant."""
+    access.set_metadata("field", builder.module.add_metadata([f"{kind.name}.{name}"]))
+
+
 @lower_getattr_generic(SpaceType)
 def _get_field(context: Any, builder: Any, kind: SpaceType, space: Any, name: str) -> Any:
-    field, pointer = kind.fields[name], _field(context, builder, kind, space, name)
+    field, value = kind.fields[name], builder.load(_field(context, builder, kind, space, name))
+    _label(builder, value, kind, name)
     if not isinstance(field, TableType | SpaceType):
-        return context.unpack_value(builder, field, pointer)
-    value = builder.load(pointer)
+        return context.data_model_manager[field].from_data(builder, value)
     # Tables never move, so LLVM may lift these loads out of loops that write to memory.
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
@@ -64,9 +69,10 @@ def _get_field(context: Any, builder: Any, kind: SpaceType, space: Any, name: st
 
 @lower_setattr_generic(SpaceType)
 def _set_field(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
-    field = sig.args[0].fields[name]
+    kind, field = sig.args[0], sig.args[0].fields[name]
     value = context.cast(builder, args[1], sig.args[1], field)
-    context.pack_value(builder, field, value, _field(context, builder, sig.args[0], args[0], name))
+    data = context.data_model_manager[field].as_data(builder, value)
+    _label(builder, builder.store(data, _field(context, builder, kind, args[0], name)), kind, name)
 
 
 @unbox(SpaceType)
