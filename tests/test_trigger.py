@@ -146,7 +146,7 @@ def test_strikes_at_both_ends_of_a_record_are_kept(trigger, lead):
     assert stream.flush() == []
 
 
-@pytest.mark.parametrize("lead", [8, 15, 25, 40, 60])
+@pytest.mark.parametrize("lead", [1, 2, 3, 5, 8, 15, 25, 40, 60])
 def test_a_blow_in_the_first_samples_is_caught_however_long_it_rings(lead):
     rng, stream, t = np.random.default_rng(lead), watching(1), np.arange(2 * FRAME)
     for _ in range(8):
@@ -155,6 +155,14 @@ def test_a_blow_in_the_first_samples_is_caught_however_long_it_rings(lead):
         samples[lead:, 0] += size * np.exp(-decay * t) * np.cos(rng.uniform(0.1, 2.5) * t)
         stream.reset()
         assert onsets(stream.push(samples)) == pytest.approx([lead], abs=5)
+
+
+@pytest.mark.parametrize("count", [1, 3, 5])
+def test_wild_first_samples_on_a_hum_are_no_blow(count):
+    samples = 5 + np.cos(0.7 * np.arange(2 * FRAME))
+    samples += 0.02 * np.random.default_rng(count).normal(size=len(samples))
+    samples[:count] = 0.0
+    assert watching().push(samples[:, None]) == []
 
 
 @pytest.mark.parametrize("lost", [10, 400, 3000])

@@ -24,6 +24,9 @@ _PROOF = 5.0 * (REACH - _USUAL)
 _PACE = 2.0
 _FIRST_FIT = 16  # samples at the start of a stream before anything is a surprise
 _BLIND = 64  # and those in which the forecast is still so unsure that it may miss a strike
+# The mean of a few slow cycles is off their level by up to a quarter of their rms. This is that
+# error squared, in units of the forecast's slack.
+_OFF_LEVEL = 64.0
 OVER = 2  # samples that must reach a level, since one may be a spike
 
 
@@ -65,19 +68,24 @@ def look_back(trigger: Trigger, frame: Row, n: int, rows: int) -> tuple[bool, fl
     the deviation of one step in its later half.
 
     Backwards in time, the quiet before a strike is as much a surprise as the strike is forwards.
+    A few quiet samples give no more evidence than spikes do. But a spike lands anywhere, and they
+    all lie at the level about which the ringing swings, up to the stream's first sample.
     """
-    hindcast, evidence, noise = trigger.hindcast, 0.0, 0.0
+    hindcast, evidence, noise, at_rest = trigger.hindcast, 0.0, 0.0, False
     restart(hindcast, 0, _FIRST_FIT)
     hindcast.last[0], hindcast.quantum[0] = math.nan, math.inf
     for t in range(rows - 1, -1, -1):
-        score = surprise(hindcast, 0, frame[t * trigger.forecast.columns + n])
+        x = frame[t * trigger.forecast.columns + n]
+        score = surprise(hindcast, 0, x)
         if t == rows // 2:
             noise = hindcast.noise[0]
         if score >= 0.0 and t < _BLIND < rows:
             evidence = max(evidence + score - _USUAL, 0.0)
             if evidence > _PROOF:
                 return True, noise
-    return False, noise
+            allowed = hindcast.noise[0] * math.sqrt(_USUAL + _OFF_LEVEL * hindcast.slack[0])
+            at_rest = (at_rest or score >= REACH) and abs(x - hindcast.mean[0]) < allowed
+    return at_rest, noise
 
 
 @kernel
