@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.shapes import mac
 from .correlator import Spectra
 from .evidence import (
     MOST_DAMPING,
@@ -33,7 +32,7 @@ _PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chos
 # A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
 _LOADING = 1e-3
 _FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
-_ALIKE = 0.7  # the MAC from which two shapes at one pole are one
+_ALIKE = 0.7  # the MAC with the shapes at a pole, from which a further one is none of its own
 _EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it is their image
 
 
@@ -120,9 +119,9 @@ class Identifier:
         for _ in range(2):  # as in Tyler's estimate, so that other peaks do not pass for floor
             weights = 1.0 / np.einsum("ij,kji->k", np.linalg.inv(floor), flanks).real
             floor = np.einsum("k,kij->ij", weights / weights.sum(), flanks)
-        floor += _LOADING * np.diag(floor.diagonal())
         for profile, matrix in self._known:
             floor += max(profile[bins % self.lags] @ near / near.sum(), 0.0) * matrix
+        floor += _LOADING * np.diag(floor.diagonal())
         white = np.linalg.inv(np.linalg.cholesky(floor))
         peak = np.einsum("k,kij->ij", near / near.sum(), matrices)
         heights, mixes = np.linalg.eigh(white @ peak @ white.conj().T)
@@ -190,7 +189,8 @@ class Identifier:
         cross = (self.spectra.total[stretch.bins % self.lags][..., self.live] / pairs) @ mix
         # Its variance is the mix's power times the channel's, which both rise at a line.
         weight = fit.model**-0.75
-        terms = np.vstack([fit.shapes.real, np.ones(len(weight))]) * weight
+        # With the fit's own terms, the mix of these shapes is the fit's line, and never near 0.
+        terms = np.vstack([fit.shapes.real, fit.shapes.imag, stretch.basis]) * weight
         shape = np.linalg.lstsq(terms.T, cross * weight[:, None], rcond=None)[0][k]
         seen = self._lag_counts(mix, shape[self.live])[1].real / stretch.counts[1].real
         return shape * math.sqrt(fit.lines[k, REAL] / (2 * abs(seen) + 1e-300))
@@ -311,15 +311,19 @@ class Identifier:
 
     def _is_image(self, mode: Mode, found: list[Mode]) -> bool:
         """Whether modes already found explain this one: as itself, or as cast by the holes."""
-        height, at = 0.0, round(mode.centre)
+        height, at, beneath = 0.0, round(mode.centre), []
         for other in found:
             pole = other.width + 1j * other.centre
             apart = abs(mode.others[:, WIDTH] + 1j * mode.others[:, CENTRE] - pole)
             if (apart < min(abs(mode.width + 1j * mode.centre - pole), other.width + 1.0)).any():
                 continue  # it had a line of its own in that fit
             if abs(mode.centre - other.centre) < max(mode.width, other.width, 0.5):
-                a, b = (m.shape[self.live] / self._sizes for m in (mode, other))
-                if np.vdot(a, a).real < _FAINT * np.vdot(b, b).real or mac(a, b) > _ALIKE:
+                own, theirs = (m.shape[self.live] / self._sizes for m in (mode, other))
+                beneath.append(theirs)
+                # A blend of the shapes at this pole is no more a new mode than one of them is.
+                shared = own.conj() @ np.linalg.qr(np.transpose(beneath))[0]
+                power, blend, larger = (np.vdot(x, x).real for x in (own, shared, theirs))
+                if power < _FAINT * larger or blend > _ALIKE * power:
                     return True
             shape = other.shape[self.live]
             for sign in (1, -1) if self.real else (1,):

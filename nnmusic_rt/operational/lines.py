@@ -86,13 +86,13 @@ class Stretch:
 
     def __init__(self, bins: Array, power: Array, counts: Array, averages: float) -> None:
         self.bins, self.power, self.counts, self.averages = bins, power, counts, averages
-        self._basis = np.vander(np.linspace(-1.0, 1.0, len(bins)), FLOOR, True).T
+        self.basis = np.vander(np.linspace(-1.0, 1.0, len(bins)), FLOOR, True).T
         self._templates: tuple[Array, Array] | None = None
 
     def evaluate(self, lines: Array, floor: Array) -> Fit:
         count = len(lines)
         slopes = np.empty((4 * count + FLOOR, len(self.bins)))
-        slopes[-FLOOR:], model, shapes = self._basis, floor @ self._basis, slopes[:0] + 0j
+        slopes[-FLOOR:], model, shapes = self.basis, floor @ self.basis, slopes[:0] + 0j
         if count:
             shapes, turned = transform(self.counts, lines, True).take(
                 self.bins, axis=2, mode="wrap"
@@ -153,7 +153,7 @@ class Stretch:
     def worth(self, fit: Fit, k: int) -> float:
         """The evidence for line k, if the other poles stay where they are."""
         rest = np.delete(fit.shapes, k, axis=0)
-        terms = np.concatenate([rest.real, rest.imag, self._basis])
+        terms = np.concatenate([rest.real, rest.imag, self.basis])
         model = fit.model - fit.parts[k]
         model = model + max(-2.0 * model.min(), 0.0) + max(middle(fit.parts[k]), 0.0) + 1e-300
         cost = _cost(self.power, model)
