@@ -39,6 +39,13 @@ def with_spikes(rng: np.random.Generator) -> Forced:
     return made
 
 
+def with_regular_holes(rng: np.random.Generator) -> Forced:
+    """Up to half of every 3 to 1000 samples is lost, as from a logger that stops to write."""
+    made, period = forced(rng), round(10 ** rng.uniform(0.5, 3.0))
+    made.samples[np.arange(30000) % period < max(period * rng.uniform(0.05, 0.5), 1)] = np.nan
+    return made
+
+
 def like_a_grid(rng: np.random.Generator) -> Forced:
     """Well damped slow modes, under a wander that all channels share."""
     made = forced(rng, 1200, 4, near=(0.25, 0.45, 0.8), damping=(0.04, 0.1))
@@ -50,6 +57,7 @@ RECORDS: dict[str, Maker] = {
     "As above": forced,
     "20 % holes, and long gaps in three channels": with_holes,
     "20 % of each channel lost in half seconds": with_lost_packets,
+    "Up to half of every 3 to 1000 samples lost": with_regular_holes,
     "1 % spikes": with_spikes,
     "Two modes 1 % apart": lambda rng: forced(rng, near=(1.2, 3.0, 3.03, 6.4, 11.0), jitter=0.0),
     "Two channels": lambda rng: forced(rng, channels=2),

@@ -34,6 +34,10 @@ class Exchange:
     def part(self, name: str) -> "Exchange":
         return Exchange(self._arrays, self.saving, f"{self._prefix}{name}/")
 
+    def has(self, name: str) -> bool:
+        """Whether a name that older files lack can be exchanged."""
+        return self.saving or self._prefix + name in self._arrays
+
     def __call__(
         self, name: str, value: Any, within: tuple[int, int] | None = None, free: int | None = None
     ) -> Any:

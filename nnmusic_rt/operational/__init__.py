@@ -16,6 +16,7 @@ excerpt      the peaks of the latest samples, at the resolution of their length
 tones        which of them are steady
 sinusoids    those of one frequency are taken out
 narrow       a zoom on each line that the lags do not resolve
+sidebands    the false lines that regular holes cast
 analyst      from all that to a `result`
 """
 

@@ -18,6 +18,7 @@ from .correlator import DELAY
 from .events import Event, find_events, set_aside
 from .ladder import Ladder, Lowering, shifted
 from .plan import Plan, at_once
+from .sidebands import Holed
 
 Array = NDArray[Any]
 
@@ -52,12 +53,13 @@ class Accumulator:
         # For a sliding span, each block's sums of good samples, spoiled ones, and values.
         self._tallies = np.zeros((top.blocks + 2 if top.group else 1, 3, plan.channels), kind)
         self._tallied = top.group * top.step * top.lags // 2  # samples in each
+        self.holed = Holed(plan)
         self.reset()
 
     @property
     def nbytes(self) -> int:
         filters = 64 * self.plan.memory.step * self._inbox[:, 0].nbytes
-        own = self._inbox, self._tallies, self._values, self._weights, self._ladder
+        own = self._inbox, self._tallies, self._values, self._weights, self._ladder, self.holed
         return filters + sum(part.nbytes for part in own if part is not None)
 
     @property
@@ -68,6 +70,7 @@ class Accumulator:
         self._taken = self._waiting = 0
         self._origin = np.full(self.plan.channels, np.nan, self._inbox.dtype)
         self._tallies[...] = 0.0
+        self.holed.reset()
         self.runs: deque[tuple[int, int, int]] = deque(maxlen=self._most_runs)  # channel, from, to
         self._events: deque[tuple[int, int]] = deque(maxlen=self._most_runs)
         self._lowering = Lowering(self.plan.memory.step, self._values[:, :0])
@@ -90,6 +93,7 @@ class Accumulator:
             rows = exchange(name, np.array(runs, np.int64).reshape(-1, width), free=0)
             runs.clear()
             runs.extend(map(tuple, rows.tolist()))
+        self.holed.exchange(exchange.part("holed"))
         self._lowering.exchange(exchange.part("filter"))
         self._kept = exchange("kept", self._kept, (0, position))
         first = max(self._kept - self.plan.memory.size, 0)
@@ -119,6 +123,7 @@ class Accumulator:
         skipped = max(count - settled, 0) // period * period
         self.add(np.broadcast_to(np.nan, (count - skipped, self.plan.channels)), None)
         self._advance(skipped)
+        self.holed.add(self._inbox[:, :0], self._taken, not skipped)
         self._kept += skipped // memory.step
         self._summed += skipped // memory.step
         for correlator in self._ladder.correlators if self._ladder else ():
@@ -162,7 +167,8 @@ class Accumulator:
         rows -= self._origin[:, None]
         block = self._taken // self._tallied % len(self._tallies) if self._tallied else 0
         self._tallies[block] += seen.sum(axis=1), flags.sum(axis=1), rows.sum(axis=1, where=seen)
-        if not seen.all():
+        self.holed.add(rows, self._taken, whole := bool(seen.all()))
+        if not whole:
             if self.plan.real:
                 cleaning.bridge(rows.reshape(-1, min(self._stretch, count)))
             seen = ~np.isnan(rows)

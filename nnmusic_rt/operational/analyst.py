@@ -164,7 +164,8 @@ class Analyst:
         good, spoiled, mean = accumulator.tally(first)
         numbers = np.zeros(record.size(self.wanted, plan.channels))
         if views and latest.values.shape[1] >= _FEWEST_SAMPLES:
-            narrow, searched = Narrow(plan, latest, max(self.wanted, 16)), views
+            side_bands = accumulator.holed.side_bands(first)
+            narrow, searched = Narrow(plan, latest, max(self.wanted, 16), side_bands), views
             if narrow.rest:
                 searched = self._views(accumulator.sums(narrow.rest), first, shape[0])
             found = narrow.resolve(self._modes(searched), searched)

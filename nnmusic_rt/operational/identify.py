@@ -312,19 +312,22 @@ class Identifier:
     def _is_image(self, mode: Mode, found: list[Mode]) -> bool:
         """Whether modes already found explain this one: as itself, or as cast by the holes."""
         height, at, beneath = 0.0, round(mode.centre), []
+        own = mode.shape[self.live] / self._sizes
         for other in found:
             pole = other.width + 1j * other.centre
             apart = abs(mode.others[:, WIDTH] + 1j * mode.others[:, CENTRE] - pole)
             if (apart < min(abs(mode.width + 1j * mode.centre - pole), other.width + 1.0)).any():
                 continue  # it had a line of its own in that fit
+            theirs = other.shape[self.live] / self._sizes
+            power, larger = np.vdot(own, own).real, np.vdot(theirs, theirs).real
             if abs(mode.centre - other.centre) < max(mode.width, other.width, 0.5):
-                own, theirs = (m.shape[self.live] / self._sizes for m in (mode, other))
                 beneath.append(theirs)
                 # A blend of the shapes at this pole is no more a new mode than one of them is.
                 shared = own.conj() @ np.linalg.qr(np.transpose(beneath))[0]
-                power, blend, larger = (np.vdot(x, x).real for x in (own, shared, theirs))
-                if power < _FAINT * larger or blend > _ALIKE * power:
+                if power < _FAINT * larger or np.vdot(shared, shared).real > _ALIKE * power:
                     return True
+            elif larger < power:
+                continue  # a side band may be surer than its source, but is never stronger
             shape = other.shape[self.live]
             for sign in (1, -1) if self.real else (1,):
                 counts = self._lag_counts(mode.mix, shape if sign > 0 else shape.conj())

@@ -12,6 +12,7 @@ from .accumulator import Latest
 from .correlator import Correlator
 from .excerpt import FLANK, ROUNDING, Excerpt, Peak
 from .plan import PASSBAND, Plan, Rate
+from .sidebands import SideBands
 from .sinusoids import take_out
 from .tones import Tone, find_tones, holds
 from .views import Found, View, is_same, merge, turned
@@ -80,7 +81,8 @@ def _is_blur(mode: Found, closer: list[Found], before: list[Found], scale: Array
 class Narrow:
     """The tones in the samples in memory, and their other peaks."""
 
-    def __init__(self, plan: Plan, latest: Latest, most: int) -> None:
+    def __init__(self, plan: Plan, latest: Latest, most: int, side_bands: SideBands) -> None:
+        self._side_bands = side_bands
         self.plan, self._most, self._unit = plan, most, 2.0 if plan.real else 1.0
         self.excerpt = excerpt = Excerpt(latest.values, latest.weights, *plan.memory[:2])
         edge = excerpt.size * (PASSBAND if excerpt.step > 1 else 0.5) - 2
@@ -103,7 +105,8 @@ class Narrow:
             for tone, centre, amplitude in zip(sinusoids, *fitted, strict=True):
                 self._tones.append(tone._replace(centre=centre, amplitude=amplitude))
             self.excerpt = excerpt = excerpt.of(values)
-        self._peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
+        peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
+        self._peaks = list(filterfalse(self._is_cast_peak, peaks))
         self.rest = None  # the samples without them, unless older ones have been summed with them
         if excerpt is not whole and plan.memory.whole:
             hum = (whole.values - excerpt.values) * excerpt.scale[:, None]
@@ -125,8 +128,19 @@ class Narrow:
     def _power(self, mode: Found) -> Array:
         return abs(mode.shape / self.excerpt.scale / self._unit) ** 2
 
+    def _is_cast(self, mode: Found) -> bool:
+        n = int(self._power(mode).argmax())
+        return self._side_bands.hold(mode.frequency, mode.width, n, abs(mode.shape[n]) / self._unit)
+
+    def _is_cast_peak(self, peak: Peak) -> bool:
+        excerpt, n = self.excerpt, peak.channel
+        amplitude = math.sqrt(peak.power * peak.cell / excerpt.gain[n]) * excerpt.scale[n]
+        frequency = excerpt.centre + peak.bin * excerpt.bin
+        return self._side_bands.hold(frequency, peak.cell * excerpt.bin, n, amplitude)
+
     def _without_images(self, modes: list[Found], bin_: float) -> list[Found]:
-        """Less the lines that are tones, or what is left of them, seen at this resolution."""
+        """Less the side bands, and the tones or what is left of them, seen at this resolution."""
+        modes = list(filterfalse(self._is_cast, modes))
         if not (self._tones and modes):
             return modes
         excerpt, tones = self.excerpt, self._tones
@@ -243,7 +257,7 @@ class Narrow:
             looked.append((first, last))
         before = [mode for mode in before if not any(mode is kept for kept in modes)]
         modes = [mode for mode in modes if not _is_blur(mode, closer, before, excerpt.scale)]
-        return modes + closer + [self._found(tone) for tone in self._tones]
+        return modes + closer + list(filterfalse(self._is_cast, map(self._found, self._tones)))
 
     def has_stray_peak(self, modes: list[Found]) -> bool:
         """Whether the samples have a strong peak that none of these modes holds."""

@@ -1,0 +1,123 @@
+"""Side bands: the false lines that holes at regular times cast from the true ones.
+
+Holes multiply the record by a mask. If the mask has a line at a, with the share K of its power at
+0 Hz, then a peak at f is repeated at f + a with K times its power. The peak may lie outside the
+band, and short holes are bridged, so this is judged on samples at the record's own rate.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.saved import LAST_INDEX, Exchange
+from .plan import Plan
+
+Array = NDArray[Any]
+
+_MOST_VALUES, _ROWS = 1 << 18, (1 << 12, 1 << 15)  # that are kept: in all, and of each channel
+_GROUP = 64  # bins of the mask's spectrum, whose median is their floor
+_LINE = 30.0  # times that floor, which holes at random reach in one bin of 1e9
+_PEAK = 3.0  # times its flanks, from which a band holds a line that can be repeated
+_CLEARLY = 1.1  # times as strong, so that of two exact aliases neither is taken for the source
+_CAST = 0.3  # of a line's power: if the holes cast so much there, it is no line of its own
+
+
+class Holed:
+    """The latest samples that had holes among them, before any was bridged or filtered."""
+
+    def __init__(self, plan: Plan) -> None:
+        rows = min(max(_MOST_VALUES // plan.channels, _ROWS[0]), _ROWS[1])
+        rows = min(rows, plan.memory.size * plan.memory.step)
+        self._ring = np.zeros((plan.channels, rows), float if plan.real else complex)
+        self.reset()
+
+    @property
+    def nbytes(self) -> int:
+        return self._ring.nbytes
+
+    def reset(self) -> None:
+        self._at = self._count = 0  # the next place in the ring, and how many are filled
+        self._holes_end = 0  # the end of the latest piece that had a hole
+
+    def _samples(self) -> Array:
+        return self._ring.take(np.arange(self._at - self._count, self._at), axis=1, mode="wrap")
+
+    def _append(self, rows: Array) -> None:
+        size = self._ring.shape[1]
+        rows = rows[:, -size:]
+        self._ring[:, (self._at + np.arange(rows.shape[1])) % size] = rows
+        self._at = (self._at + rows.shape[1]) % size
+        self._count = min(self._count + rows.shape[1], size)
+
+    def exchange(self, exchange: Exchange) -> None:
+        """A file without these names is that of a stream that has seen no hole."""
+        samples, end = self._samples(), self._holes_end
+        self.reset()
+        if exchange.has("samples"):
+            self._append(exchange("samples", samples, free=1))
+            self._holes_end = exchange("end", end, (0, LAST_INDEX))
+
+    def add(self, rows: Array, first: int, whole: bool) -> None:
+        """(channels, samples) from the record's sample `first` on, with NaN in the holes."""
+        if not whole:
+            self._holes_end = first + rows.shape[1]
+        # Holes that are farther apart than this give the mask no line that stands alone.
+        if self._holes_end and first < self._holes_end + self._ring.shape[1] // 8:
+            self._append(rows)
+
+    def side_bands(self, start: int) -> "SideBands":
+        """For the record from its sample `start` on."""
+        return SideBands(self._samples() if self._holes_end > start else self._ring[:, :0])
+
+
+def _sums(power: Array, reach: int) -> Array:
+    """Of the bins within `reach` of each, around the circle."""
+    running = np.cumsum(np.pad(power, (reach + 1, reach), "wrap"))
+    return running[2 * reach + 1 :] - running[: len(power)]
+
+
+class SideBands:
+    def __init__(self, samples: Array) -> None:
+        self._samples = samples[:, samples.shape[1] % _GROUP :]
+        self._size = self._samples.shape[1]
+        self._known: dict[int, tuple[Array, Array, Array, float]] = {}
+
+    def _spectra(self, channel: int) -> tuple[Array, Array, Array, float]:
+        """The mask's lines and their shares; and the channel's power by bin, over a scale."""
+        if channel not in self._known:
+            row = self._samples[channel]
+            seen = ~np.isnan(row)
+            window = np.sin(np.pi * (np.arange(self._size) + 0.5) / self._size) ** 2
+            mask = abs(np.fft.fft(seen * window)) ** 2
+            mask /= mask[[-1, 0, 1]].sum() + 1e-300
+            floor = np.sort(mask.reshape(-1, _GROUP))[:, _GROUP // 2] + 1e-12
+            (lines,) = np.nonzero(mask > _LINE * np.repeat(floor, _GROUP))
+            values = np.where(seen, row - np.sum(row[seen] / seen.sum()), 0.0)
+            scale = abs(values).max() + 1e-300
+            power = abs(np.fft.fft(values / scale * window)) ** 2
+            # So that the bins of a line add up to the square of its complex amplitude.
+            power /= self._size * (window @ window) * max(seen.mean(), 1 / self._size) ** 2
+            self._known[channel] = lines, mask[lines], power, scale
+        return self._known[channel]
+
+    def hold(self, frequency: float, width: float, channel: int, amplitude: float) -> bool:
+        """Whether a line of this half-width, and this complex amplitude in a channel, is one."""
+        if self._size < 8 * _GROUP:
+            return False
+        lines, shares, power, scale = self._spectra(channel)
+        reach = min(math.ceil(1.5 * width * self._size) + 2, self._size // 16)
+        if not (apart := np.minimum(lines, self._size - lines) > reach).any():
+            return False
+        band, at = _sums(power, reach), round(frequency * self._size) % self._size
+        sources = (at - lines[apart]) % self._size
+        # Other side bands may stand beside a peak, so the lower flank is its floor.
+        flanks = band.take(sources + 3 * reach * np.array([[-2], [-1], [1], [2]]), mode="wrap")
+        flank = flanks.min(axis=0)
+        # Nor is a source what this line would cast there, with a real one's mirror image.
+        near = _sums(np.bincount(lines, shares, self._size), reach)
+        back = near[sources - at] + np.isrealobj(self._samples) * near[(sources + at) % self._size]
+        casts = band[sources] > np.maximum(_PEAK * flank, np.maximum(_CLEARLY * back, 1) * band[at])
+        cast = shares[apart] @ ((band[sources] - flank) * casts)
+        return bool(cast > _CAST * min((amplitude / scale) ** 2, band[at]))
