@@ -44,6 +44,17 @@ def test_the_samples_are_the_signal_at_even_times_and_no_more_than_the_rows(kind
     assert np.nanstd(x - np.cos(2 * np.pi * hertz * np.arange(len(x)) / recording.fs)) < 0.02
 
 
+def test_a_long_record_at_random_times_has_white_noise():
+    """Colour in a long frame with holes all through it is what makes the fit slow."""
+    t = times("at random", 20000)
+    x = np.cos(2 * np.pi * 12 * t) + np.random.default_rng(1).normal(0, 0.01, len(t))
+    recording = parse(saved(np.savez, time_s=t, x=x))
+    grid = np.arange(len(recording.samples)) / recording.fs
+    noise = recording.samples[:, 0] - np.cos(2 * np.pi * 12 * grid)
+    assert np.isnan(noise).mean() < 0.45 and np.nanstd(noise) < 0.011
+    assert abs(np.nanmean(noise[1:] * noise[:-1])) < 0.06 * np.nanvar(noise)
+
+
 def test_pauses_and_empty_cells_stay_missing_in_files_and_pipes():
     t = times("spread", 1500)
     t[700:] += 2

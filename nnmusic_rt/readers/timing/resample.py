@@ -8,6 +8,7 @@ is smoothed, and a point that no row is near stays missing.
 
 from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +16,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .gaps import Placed
 
 _CORE, _SIDE = 24, 10  # rows that one solution serves, and those on each side that support it
-_NEAR = 0.95  # steps: a point is missing unless a row is nearer
 # In cycles a step. Those that leave out the low frequencies are more exact near half the rate.
 _BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
 _BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
@@ -27,8 +27,23 @@ _PARTS, _REACH = 4096, 64
 _AT_ONCE = 16  # windows: their matrices stay in the cache
 _SUDDEN = 3.0  # times the steps in value before it, from which a step is a strike
 _TRIALS = 2  # the loudest windows of a stretch choose the process for all of it
-# A point is also missing if its change is in doubt by over 3 times the noise and 3 % of the signal.
-_DOUBT_IN_NOISE, _DOUBT_IN_SIGNAL = 9.0, 1e-3
+
+
+class _Rule(NamedTuple):
+    """A point is missing unless a row is `near`, in steps, and the variance of its change is under
+    the larger of these shares of the noise's and of the signal's."""
+
+    near: float
+    of_noise: float
+    of_signal: float
+
+
+# As few holes as can be. A row may then serve two points, which colours the noise a little.
+_FILLING = _Rule(0.95, 9.0, 1e-3)
+# Coloured noise is slow to fit in a long frame with holes all through. So if there are such holes
+# anyway, a row serves one point. That loses little, since its second point told nothing new.
+_WHITE = _Rule(0.5, 1.0, 1e-5)
+_LONG, _HOLED = 4096, 0.05  # from so many rows on, with a hole after this share of them
 
 
 @cache
@@ -61,7 +76,7 @@ def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _changes(
-    apart: np.ndarray, toward: np.ndarray, own: tuple, values: np.ndarray, choice: int
+    apart: np.ndarray, toward: np.ndarray, own: tuple, values: np.ndarray, choice: int, rule: _Rule
 ) -> np.ndarray:
     """By how much the signal at each point differs from that at its nearest row.
 
@@ -80,15 +95,17 @@ def _changes(
     if band[1] - band[0] > 0.2 and noise < 0.1:  # Else doubt is rare, and dear to find.
         known = np.linalg.solve(among, padded.transpose(0, 2, 1))[window, :, place]
         doubt = 4 - 2 * shared[np.arange(len(window)), own[1]] - np.sum(known * change, axis=1)
-        changes[doubt > max(_DOUBT_IN_NOISE * noise, _DOUBT_IN_SIGNAL)] = np.nan
+        changes[doubt > max(rule.of_noise * noise, rule.of_signal)] = np.nan
     return changes
 
 
-def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) -> np.ndarray:
     """(ticks, channels) from `values` that are all there, at `times` that are given in steps."""
     result = np.full((len(ticks), values.shape[1]), np.nan, values.dtype)
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, ticks)
-    (near,) = np.nonzero(np.abs(ticks - times[nearest]) < _NEAR)
+    holed = np.count_nonzero(np.diff(times) > 2 * _FILLING.near) > _HOLED * len(times)
+    rule = _WHITE if long and holed else _FILLING
+    (near,) = np.nonzero(np.abs(ticks - times[nearest]) < rule.near)
     if not len(near):
         return result
     ticks, nearest = ticks[near], nearest[near]
@@ -112,13 +129,14 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
         own = window[served] - first, nearest[served] - firsts[window[served]]
         for choice in np.unique(chosen):
             (channels,) = np.nonzero(chosen == choice)
-            moved = _changes(apart, toward, own, x[batch][:, :, channels], choice) * scale[channels]
+            moved = _changes(apart, toward, own, x[batch][:, :, channels], choice, rule)
+            moved *= scale[channels]
             result[near[served, None], channels] = values[nearest[served, None], channels] + moved
     return result
 
 
 @np.errstate(all="ignore")
-def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float) -> Placed:
+def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float, long: bool) -> Placed:
     """The points from `begin` to before `end`. Channels that lack the same rows go together."""
     ticks = np.unique(np.floor(times)[:, None] + [0, 1])
     ticks = ticks[(ticks >= begin) & (ticks < end)]
@@ -129,7 +147,7 @@ def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float) -> P
     for channels in alike.values():
         kept = there[:, channels[0]]
         values = rows[kept][:, channels].astype(np.result_type(rows, float))
-        samples[:, channels] = _at(ticks, times[kept], values)
+        samples[:, channels] = _at(ticks, times[kept], values, long)
     return samples, ticks.astype(np.int64)
 
 
@@ -145,11 +163,12 @@ def resampled(placed: Iterable[Placed], live: bool) -> Iterator[Placed]:
         times = np.concatenate([times, more])
         while len(rows) > (end := done + length) + _SIDE:
             samples, ticks = _stretch(
-                rows[: end + _SIDE], times[: end + _SIDE], times[done], times[end]
+                rows[: end + _SIDE], times[: end + _SIDE], times[done], times[end], not live
             )
             if len(ticks):
                 yield samples, ticks
             rows, times, done = rows[end - _SIDE :], times[end - _SIDE :], _SIDE
-    samples, ticks = _stretch(rows, times, times[done], np.rint(times[-1]) + 0.5)
+    long = not live and (done > 0 or len(rows) >= _LONG)
+    samples, ticks = _stretch(rows, times, times[done], np.rint(times[-1]) + 0.5, long)
     if len(ticks):
         yield samples, ticks
