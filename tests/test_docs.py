@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import os
 import re
 import shutil
 from pathlib import Path
@@ -16,9 +17,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def run_examples(page, **names):
+def run_examples(page, with_dask=False, **names):
     for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        exec(compile(code, page.name, "exec"), names)
+        if ("import dask" in code) == with_dask:
+            exec(compile(code, page.name, "exec"), names)
     return names
 
 
@@ -36,6 +38,20 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     given = {"nn": nn, "frame": frame, "observed": nn.signals.random_mask(frame.shape, 0.1, 0)}
     names = run_examples(page, record=np.cos(0.3 * np.arange(1000)), **given)
     assert len(names) > len(given) + 2
+
+
+def test_an_archive_runs_on_dask_in_another_process(tmp_path, monkeypatch):
+    dask = pytest.importorskip("dask")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    monkeypatch.chdir(tmp_path)
+    Path("archive").mkdir()
+    t, hertz = np.arange(1024) / 1000, [31.0, 77.0, 190.0]
+    for n, hz in enumerate(hertz):
+        ring = nn.signals.add_noise(np.exp(-5 * t) * np.cos(2 * np.pi * hz * t), 0.01, rng=n)
+        np.savetxt(f"archive/{n}.csv", ring)
+    with dask.config.set(scheduler="processes", num_workers=1):
+        results = run_examples(ROOT / "docs/files.md", True, __name__="__main__")["results"]
+    assert [modes.frequency.item() for modes in results] == pytest.approx(hertz, abs=0.05)
 
 
 def test_the_readme_shows_the_true_answer_and_what_is_printed(capsys):
