@@ -153,6 +153,21 @@ def test_what_is_no_response_is_left_out_or_unwrapped(nnmusic, saved, shaken):
     np.testing.assert_allclose(ours["frequency"], shaken.frequency / 50, rtol=0.02)
 
 
+def test_each_span_judges_the_columns_anew(nnmusic, saved, shaken):
+    """An angle first wraps, and a converter first leaves its rest, after the first span."""
+    t, (slow, _, _) = np.arange(len(shaken.samples)), shaken.samples.T
+    angle = (0.025 * t + slow / slow.std() + 180) % 360 - 180
+    late = np.round(20 * np.cos(2.0 * t) + np.random.default_rng(0).normal(size=len(t)))
+    columns = np.column_stack([angle, np.gcd(t, 64), late * (t >= 5000)])
+    flags = "--ambient --fs 50 --frame 5000 --format json"
+    out, err = nnmusic("estimate", saved(columns), *flags.split())
+    assert "Left out channels 1, 2 " in err and "Left out channel 1 " in err
+    assert err.count("angle in channel 0 ") == 1
+    for n, modes in enumerate(strict(out)):
+        expected = [*shaken.frequency, 50 / np.pi][: 3 if n else 2]
+        assert modes["frequency"] == pytest.approx(expected, rel=0.02) and not modes["events"]
+
+
 def test_a_phasor_units_own_file(nnmusic, recordings):
     file = recordings / "raw/pmu_event.csv.gz"
     out = nnmusic("estimate", file, "--ambient").out

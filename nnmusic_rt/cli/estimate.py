@@ -13,6 +13,7 @@ import numpy as np
 from .._core import checks
 from ..modes import Modes, Status
 from ..operational import AmbientStream
+from ..operational.responses import sifted
 from ..plots._strikes import Outline
 from ..readers import Source, open_source
 from ..stream import Stream
@@ -287,7 +288,10 @@ class _Job:
     def _frames(self, stream: Stream | AmbientStream) -> Iterator[Modes]:
         length, head = self._arguments.frame, []
         # No chunk finishes two frames, so none waits to be printed while the next is analysed.
-        for chunk in self._chunks(stream.hop):
+        chunks = self._chunks(stream.hop)
+        if self._arguments.ambient:
+            chunks = sifted(chunks, length, stream.hop, self._note)
+        for chunk in chunks:
             if self._plotter and stream.position < length and not self._arguments.ambient:
                 head.append(chunk)
                 if self._read >= length:

@@ -21,12 +21,11 @@ from ..stream import TRACKS_PER_MODE, check_chunk
 from .accumulator import Accumulator
 from .analyst import Analyst
 from .plan import Plan, plan_record
-from .responses import Responses
+from .responses import PILOT, Responses
 from .result import AmbientModes
 
 MAX_MODES = 32
 LEAST_SPAN = 256
-_PILOT = 1 << 20  # values that are held back to judge the columns, and to see if a record is short
 FOLLOW = Entry(follow)
 
 
@@ -116,7 +115,7 @@ def ambient_of_chunks(
     for chunk in chunks:
         pilot.append(chunk)
         count += len(chunk)
-        if count * chunk.shape[1] > _PILOT:
+        if count * chunk.shape[1] > PILOT:
             break
     else:
         length = count

@@ -1,5 +1,6 @@
 """A logger's file has columns that are no response: ids, counters, status words, wrapped angles."""
 
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+PILOT = 1 << 20  # the most values that are held back to judge the columns
 _FEWEST = 64  # samples by which a column is judged
 _PERIODS, _KINDS = 64, 32  # of a code: its longest period, and the kinds of step that it takes
 _EXACT = 0.9  # of its steps repeat the one a period before, as no measurement's noise lets them
@@ -46,14 +48,18 @@ class Responses:
     def __init__(self, pilot: Array) -> None:
         """From the record's first (samples, channels)."""
         self._codes, self._turns = np.zeros(pilot.shape[1], bool), np.zeros(pilot.shape[1])
+        self._last = np.full(pilot.shape[1], np.nan)
+        self.judge(pilot)
+
+    def judge(self, pilot: Array) -> None:
+        """Anew, from later samples. A sensor may have been at rest, and an angle stays one."""
         judged = (np.isfinite(pilot).sum(axis=0) > _FEWEST) & (pilot.dtype.kind != "c")
-        for n in np.flatnonzero(judged):
+        for n in np.flatnonzero(judged & (self._turns == 0.0)):
             column = np.where(np.isfinite(pilot[:, n]), pilot[:, n], np.nan).astype(float)
             self._codes[n] = _is_code(column)
             self._turns[n] = 0.0 if self._codes[n] else _turn(column)
         if self._codes[judged].all():  # then it is what the user wants to see
             self._codes[:] = False
-        self._last = np.full(pilot.shape[1], np.nan)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -65,13 +71,39 @@ class Responses:
         return tuple(notes)
 
     def __call__(self, chunk: Array) -> Array:
-        if not (self._codes.any() or self._turns.any()):
-            return chunk
-        chunk = np.where(self._codes, np.nan, chunk.astype(float))
+        if self._codes.any() or self._turns.any():
+            chunk = np.where(self._codes, np.nan, chunk.astype(float))
         for n in np.flatnonzero(self._turns):
             if (seen := np.isfinite(chunk[:, n])).any():
                 angles = chunk[seen, n]
                 before = angles[0] if np.isnan(self._last[n]) else self._last[n]
                 chunk[seen, n] = np.unwrap(np.append(before, angles), period=self._turns[n])[1:]
                 self._last[n] = chunk[seen, n][-1]
+        # The first wrap of an angle that is not yet known may come with the next sample.
+        self._last = np.where(np.isfinite(chunk[-1]), chunk[-1].real, self._last)
         return chunk
+
+
+def sifted(
+    chunks: Iterable[Array], span: int, hop: int, note: Callable[[str], None]
+) -> Iterator[Array]:
+    """The pieces of a sliding span. They wait until a result is due, and are judged with it."""
+    recent: list[Array] = []
+    responses, said, waiting, due = None, set[str](), 0, span
+    for chunk in chunks:
+        recent.append(chunk)
+        waiting, due = waiting + len(chunk), due - len(chunk)
+        most = min(span, PILOT // chunk.shape[1] + 1)
+        if due > 0 and waiting < most:
+            continue
+        rows = np.concatenate(recent)
+        if responses is None:
+            responses = Responses(rows)
+        else:
+            responses.judge(rows[-max(most, waiting) :])
+        for text in responses.notes:
+            if text not in said:
+                note(text)
+        said.update(responses.notes)
+        yield responses(rows[-waiting:])
+        recent, waiting, due = [rows[-most:]], 0, due if due > 0 else due % hop or hop
