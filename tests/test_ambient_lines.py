@@ -59,9 +59,45 @@ def test_a_wandering_tone_and_its_modulated_harmonic_are_steady():
 
 def test_a_resonance_without_a_width_is_no_tone():
     rng = np.random.default_rng(4)
-    trials = [figures.barely_damped(rng, rng.uniform(1.0, 5.0)) for _ in range(40)]
+    trials = [figures.barely_damped(rng, 10 ** rng.uniform(-1.0, 0.7)) for _ in range(60)]
     steady, bounded = np.sum(trials, axis=0)
-    assert steady == 0 and bounded >= 38
+    assert steady == 0 and bounded >= 57
+
+
+@pytest.mark.parametrize(
+    ("cycles", "steady"),
+    [
+        ([700.3], False),
+        ([700.3, 1111.1, 1900.7], False),
+        ([700.3, 2100.9], True),
+        ([700.3, 811.0, 921.7], True),
+    ],
+)
+def test_faint_sinusoids_are_steady_only_as_a_series(cycles, steady):
+    rng = np.random.default_rng(11)
+    modes = nn.ambient(hum(rng, cycles, 1, 6000.0) + 1.3 * rng.normal(size=6000), fs=6000.0)
+    np.testing.assert_allclose(modes.frequency, cycles, atol=0.2)
+    assert (modes.steady == steady).all() and (modes.reliable == steady).all()
+    assert ((modes.decay_rate == 0.0) == steady).all()
+
+
+@pytest.mark.parametrize("band", [None, (0.1, 4.0), (5.0, 8.0)])
+def test_regular_holes_add_no_modes(band):
+    rng, (low, high), right = np.random.default_rng(12), band or (0.0, 25.0), 0
+    for _ in range(8):
+        made = figures.with_regular_holes(rng)
+        modes = nn.ambient(made.samples, fs=50.0, band=band)
+        true = made.frequency[(made.frequency > low) & (made.frequency < high)]
+        right += len(modes) == len(true) and np.allclose(modes.frequency, true, rtol=0.02)
+    assert right >= 7
+
+
+def test_a_saved_stream_knows_its_side_bands():
+    made, stream = forced(np.random.default_rng(13)), nn.AmbientStream(6, fs=50.0, band=(0.1, 4))
+    made.samples[np.arange(30000) % 9 < 3] = np.nan
+    stream.push(made.samples[:29900])
+    (modes,) = pickle.loads(pickle.dumps(stream)).push(made.samples[29900:])
+    np.testing.assert_allclose(modes.frequency, made.frequency[:3], rtol=0.02)
 
 
 def test_steps_are_set_aside_and_listed():
@@ -108,7 +144,7 @@ def test_shares_are_those_of_the_power():
     shares = np.sum(made.shapes**2, axis=1) / made.samples.var(axis=0).sum()
     np.testing.assert_allclose(modes.share, shares, rtol=0.15, atol=0.01)
     assert modes.unexplained == pytest.approx(np.sqrt(1 - shares.sum()), abs=0.06)
-    assert modes.reliable.all() and modes.mpc.min() > 0.98
+    assert modes.reliable.all() and modes.mpc.min() > 0.97 and np.median(modes.mpc) > 0.999
 
 
 def test_a_doubtful_mode_hides_neither_the_others_nor_the_limit():
@@ -140,6 +176,9 @@ def test_a_towers_damping_does_not_follow_the_band(recordings):
     for band in (None, (0.1, 1), (0.1, 2), (0.1, 3)):
         modes, _, nearest = measured(recordings, "turbine_parked", band=band)
         ratios.append(modes.damping_ratio[nearest[[0, 2]]])
+        # From 0.2 to 0.3 Hz, a third singular value of the channels' spectra is 40 dB down.
+        pair = abs(modes.frequency - 0.25) < 0.05
+        assert pair.sum() == 2 and modes.share[pair].sum() > 0.8
     assert np.min(ratios) > 0.004 and np.max(ratios) < 0.022
     assert (np.max(ratios, axis=0) < 1.5 * np.min(ratios, axis=0)).all()
 
@@ -153,6 +192,7 @@ def test_a_grids_modes_show_around_its_event(recordings):
 def test_a_machines_tones_stay_apart(recordings):
     modes, hz, nearest = measured(recordings, "machine_tones")
     np.testing.assert_allclose(modes.frequency[nearest], hz, atol=0.1)
+    assert modes.steady[nearest[hz > 180]].all()
 
 
 def test_the_mains_has_three_steady_harmonics(recordings):

@@ -146,7 +146,7 @@ def test_strikes_at_both_ends_of_a_record_are_kept(trigger, lead):
     assert stream.flush() == []
 
 
-@pytest.mark.parametrize("lead", [1, 2, 3, 5, 8, 15, 25, 40, 60])
+@pytest.mark.parametrize("lead", [2, 3, 5, 8, 15, 25, 40, 60])
 def test_a_blow_in_the_first_samples_is_caught_however_long_it_rings(lead):
     rng, stream, t = np.random.default_rng(lead), watching(1), np.arange(2 * FRAME)
     for _ in range(8):

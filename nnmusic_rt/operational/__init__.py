@@ -14,6 +14,7 @@ identify     each resonance is fitted in the mix of channels that shows it best
 views        those modes in the record's units
 excerpt      the peaks of the latest samples, at the resolution of their length
 tones        which of them are steady
+envelope     the evidence for that
 sinusoids    those of one frequency are taken out
 narrow       a zoom on each line that the lags do not resolve
 sidebands    the false lines that regular holes cast

@@ -32,6 +32,7 @@ _PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chos
 # A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
 _LOADING = 1e-3
 _FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
+_SMOOTHED = np.arange(-3, 4)  # bins
 _ALIKE = 0.7  # the MAC with the shapes at a pole, from which a further one is none of its own
 _EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it is their image
 
@@ -187,12 +188,17 @@ class Identifier:
         """By regression of each channel's cross-spectrum with the mix on the lines."""
         pairs = np.where(self._pairs >= 1.0, self._pairs, np.inf)
         cross = (self.spectra.total[stretch.bins % self.lags][..., self.live] / pairs) @ mix
-        # Its variance is the mix's power times the channel's, which both rise at a line.
-        weight = fit.model**-0.75
-        # With the fit's own terms, the mix of these shapes is the fit's line, and never near 0.
-        terms = np.vstack([fit.shapes.real, fit.shapes.imag, stretch.basis]) * weight
-        shape = np.linalg.lstsq(terms.T, cross * weight[:, None], rcond=None)[0][k]
-        seen = self._lag_counts(mix, shape[self.live])[1].real / stretch.counts[1].real
+        # Its variance is the mix's power times the channel's, which also rises at the lines that
+        # the mix cancels. The channel's is smoothed, since a noisy weight would be a bias.
+        around = np.clip(stretch.bins[:, None] + _SMOOTHED, *stretch.bins[[0, -1]]) % self.lags
+        variance = self.spectra.own[around].sum(axis=1).T * fit.model + 1e-300
+        terms = np.vstack([fit.shapes.real, fit.shapes.imag, stretch.basis])
+        weights = np.sqrt(variance.min(axis=1, keepdims=True) / variance)
+        shape = np.sum(influence(terms * weights[:, None])[:, k] * weights * cross.T, axis=1)
+        # The mix may nearly cancel that shape, errors and all. With the fit's own terms and
+        # weights it gives back the fit's line, so those set the scale.
+        own = influence(fit.slopes)[4 * k + REAL] / fit.model @ cross
+        seen = self._lag_counts(mix, own[self.live])[1].real / stretch.counts[1].real
         return shape * math.sqrt(fit.lines[k, REAL] / (2 * abs(seen) + 1e-300))
 
     def _errors(self, stretch: Stretch, blocks: Array, fit: Fit, k: int) -> Array:
@@ -201,7 +207,7 @@ class Identifier:
         Leaving out a block takes one linearised step. The poles do not move with the spectrum's
         scale, so the step is that of the block's own spectrum.
         """
-        moves = influence(fit)[4 * k : 4 * k + 4]
+        moves = influence(fit.slopes)[4 * k : 4 * k + 4]
         steps = (blocks / fit.model) @ moves.T
         share = np.clip(steps[:, REAL] / fit.lines[k, REAL], 0.0, 0.5)
         jackknife = np.sum((steps / (1.0 - share[:, None])) ** 2, axis=0) * (1 - 1 / len(steps))
@@ -311,7 +317,7 @@ class Identifier:
 
     def _is_image(self, mode: Mode, found: list[Mode]) -> bool:
         """Whether modes already found explain this one: as itself, or as cast by the holes."""
-        height, at, beneath = 0.0, round(mode.centre), []
+        height, at, beneath, nearest = 0.0, round(mode.centre), [], math.inf
         own = mode.shape[self.live] / self._sizes
         for other in found:
             pole = other.width + 1j * other.centre
@@ -320,13 +326,13 @@ class Identifier:
                 continue  # it had a line of its own in that fit
             theirs = other.shape[self.live] / self._sizes
             power, larger = np.vdot(own, own).real, np.vdot(theirs, theirs).real
-            if abs(mode.centre - other.centre) < max(mode.width, other.width, 0.5):
+            widths = abs(mode.centre - other.centre) / max(mode.width, other.width, 0.5)
+            nearest = min(nearest, widths)
+            if widths < 2.0:
                 beneath.append(theirs)
-                # A blend of the shapes at this pole is no more a new mode than one of them is.
-                shared = own.conj() @ np.linalg.qr(np.transpose(beneath))[0]
-                if power < _FAINT * larger or np.vdot(shared, shared).real > _ALIKE * power:
-                    return True
-            elif larger < power:
+            if widths < 1.0 and power < _FAINT * larger:
+                return True
+            if widths >= 1.0 and larger < power:
                 continue  # a side band may be surer than its source, but is never stronger
             shape = other.shape[self.live]
             for sign in (1, -1) if self.real else (1,):
@@ -334,6 +340,10 @@ class Identifier:
                 exponent = 1j * (sign * other.centre - at) - max(other.width, 0.0)
                 decay = powers(np.array([exponent * 2 * np.pi / self.lags]), self.lags)[0]
                 height += 2 * (counts @ decay).real
+        if nearest < 1.0:  # a blend of the shapes there is no more a new mode than one of them is
+            shared = own.conj() @ np.linalg.qr(np.transpose(beneath))[0]
+            if np.vdot(shared, shared).real > _ALIKE * np.vdot(own, own).real:
+                return True
         return height > _EXPLAINED * mode.height
 
     def modes(

@@ -210,8 +210,9 @@ class Stretch:
         return self.descend(self.evaluate(np.vstack([fit.lines, line]), fit.floor))
 
 
-def influence(fit: Fit) -> Array:
-    """(parameters, bins): how each parameter moves with each bin's power over the model."""
-    norms = np.linalg.norm(fit.slopes, axis=1, keepdims=True) + 1e-150
-    slopes = fit.slopes / norms
-    return np.linalg.solve(slopes @ slopes.T + 1e-12 * np.eye(len(slopes)), slopes) / norms
+def influence(slopes: Array) -> Array:
+    """(..., parameters, bins): how each least-squares parameter moves with each bin."""
+    norms = np.linalg.norm(slopes, axis=-1, keepdims=True) + 1e-150
+    slopes = slopes / norms
+    normal = slopes @ slopes.swapaxes(-1, -2) + 1e-12 * np.eye(slopes.shape[-2])
+    return np.linalg.solve(normal, slopes) / norms

@@ -14,7 +14,7 @@ from .excerpt import FLANK, ROUNDING, Excerpt, Peak
 from .plan import PASSBAND, Plan, Rate
 from .sidebands import SideBands
 from .sinusoids import take_out
-from .tones import Tone, find_tones, holds
+from .tones import Tone, find_tones, holds, judged
 from .views import Found, View, is_same, merge, turned
 
 Array = NDArray[Any]
@@ -25,6 +25,7 @@ _REACH = 1.5  # bins of the coarser view, on each side, for which a zoom answers
 _WIDEST = 8.0  # bins of a zoom: a broader line has too little of its flanks in it
 _TWINS = 3.0  # the ratio of widths within which two views may have seen one mode
 _CROWDED = 4.0  # bins within which narrow lines blur each other
+_ON_PEAK = 2.0  # half-widths beyond the first, at which a mode has fallen to a tenth
 _ROUNDS = 4  # of the search for peaks
 _HELD = 30.0  # no bin of a resonance's periodogram is so many times its mean
 _EXPLAINED = 0.3  # of a line's power: if tones give so much, it is their image
@@ -105,6 +106,7 @@ class Narrow:
             for tone, centre, amplitude in zip(sinusoids, *fitted, strict=True):
                 self._tones.append(tone._replace(centre=centre, amplitude=amplitude))
             self.excerpt = excerpt = excerpt.of(values)
+        self._tones = judged([t for t in self._tones if not self._is_cast(self._found(t))], excerpt)
         peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
         self._peaks = list(filterfalse(self._is_cast_peak, peaks))
         self.rest = None  # the samples without them, unless older ones have been summed with them
@@ -114,22 +116,24 @@ class Narrow:
 
     def _found(self, tone: Tone) -> Found:
         excerpt = self.excerpt
+        slowest = 1.0 / (excerpt.length * excerpt.step)
         return Found(
             math.remainder(excerpt.centre + tone.centre * excerpt.bin, 1.0),
-            0.0,
+            0.0 if tone.steady else slowest,
             tone.centre_std * excerpt.bin,
-            1.0 / (excerpt.length * excerpt.step),
+            slowest,
             turned(tone.amplitude, excerpt.scale) * self._unit,
             tone.snr,
             tone.snr,
-            steady=True,
+            steady=tone.steady,
         )
 
     def _power(self, mode: Found) -> Array:
         return abs(mode.shape / self.excerpt.scale / self._unit) ** 2
 
     def _is_cast(self, mode: Found) -> bool:
-        n = int(self._power(mode).argmax())
+        with np.errstate(over="ignore"):  # where no sample is left in memory
+            n = int(self._power(mode).argmax())
         return self._side_bands.hold(mode.frequency, mode.width, n, abs(mode.shape[n]) / self._unit)
 
     def _is_cast_peak(self, peak: Peak) -> bool:
@@ -257,7 +261,16 @@ class Narrow:
             looked.append((first, last))
         before = [mode for mode in before if not any(mode is kept for kept in modes)]
         modes = [mode for mode in modes if not _is_blur(mode, closer, before, excerpt.scale)]
-        return modes + closer + list(filterfalse(self._is_cast, map(self._found, self._tones)))
+        modes += closer
+        return modes + [self._riding(self._found(tone), modes) for tone in self._tones]
+
+    def _riding(self, line: Found, modes: list[Found]) -> Found:
+        """A sinusoid on the peak of a resolved mode, and with its shape, is that mode's response
+        to a steady force. Two modes at one frequency would differ in shape."""
+        resolved, scale = filter(_is_resolved, modes), self.excerpt.scale
+        if any(is_same(line, mode, scale, _ON_PEAK * mode.width) for mode in resolved):
+            return line._replace(decay=0.0, steady=True)
+        return line
 
     def has_stray_peak(self, modes: list[Found]) -> bool:
         """Whether the samples have a strong peak that none of these modes holds."""

@@ -19,6 +19,7 @@ Array = NDArray[Any]
 _MOST_VALUES, _ROWS = 1 << 18, (1 << 12, 1 << 15)  # that are kept: in all, and of each channel
 _GROUP = 64  # bins of the mask's spectrum, whose median is their floor
 _LINE = 30.0  # times that floor, which holes at random reach in one bin of 1e9
+_NARROWER = 20.0  # times the median of a broad line's bins, which none of them reaches
 _PEAK = 3.0  # times its flanks, from which a band holds a line that can be repeated
 _CLEARLY = 1.1  # times as strong, so that of two exact aliases neither is taken for the source
 _CAST = 0.3  # of a line's power: if the holes cast so much there, it is no line of its own
@@ -78,6 +79,14 @@ def _sums(power: Array, reach: int) -> Array:
     return running[2 * reach + 1 :] - running[: len(power)]
 
 
+def _as_broad(power: Array, reach: int) -> Array:
+    """Less the lines that are far narrower than `reach`. A side band is as broad as its source."""
+    groups = np.resize(power, (-(-len(power) // reach), reach))
+    medians = np.sort(groups)[:, reach // 2]
+    highest = np.maximum(np.maximum(np.roll(medians, 1), np.roll(medians, -1)), medians)
+    return np.minimum(groups, _NARROWER * highest[:, None]).ravel()[: len(power)]
+
+
 class SideBands:
     def __init__(self, samples: Array) -> None:
         self._samples = samples[:, samples.shape[1] % _GROUP :]
@@ -110,7 +119,8 @@ class SideBands:
         reach = min(math.ceil(1.5 * width * self._size) + 2, self._size // 16)
         if not (apart := np.minimum(lines, self._size - lines) > reach).any():
             return False
-        band, at = _sums(power, reach), round(frequency * self._size) % self._size
+        band = _sums(_as_broad(power, reach), reach)
+        at = round(frequency * self._size) % self._size
         sources = (at - lines[apart]) % self._size
         # Other side bands may stand beside a peak, so the lower flank is its floor.
         flanks = band.take(sources + 3 * reach * np.array([[-2], [-1], [1], [2]]), mode="wrap")
@@ -118,6 +128,7 @@ class SideBands:
         # Nor is a source what this line would cast there, with a real one's mirror image.
         near = _sums(np.bincount(lines, shares, self._size), reach)
         back = near[sources - at] + np.isrealobj(self._samples) * near[(sources + at) % self._size]
-        casts = band[sources] > np.maximum(_PEAK * flank, np.maximum(_CLEARLY * back, 1) * band[at])
-        cast = shares[apart] @ ((band[sources] - flank) * casts)
-        return bool(cast > _CAST * min((amplitude / scale) ** 2, band[at]))
+        own = min(amplitude / scale, math.sqrt(band[at])) ** 2
+        least = np.maximum(np.maximum(_PEAK * flank, _CLEARLY * back * band[at]), own)
+        cast = shares[apart] @ ((band[sources] - flank) * (band[sources] > least))
+        return bool(cast > _CAST * own)

@@ -1,12 +1,11 @@
 """Which narrow lines are steady tones. It takes evidence, and a width that does not show is none.
 
 Random forcing moves a resonance's complex envelope as a random walk, in size as much as in phase.
-With a decay of e over the record, the variance of its size is e / 6 of its square, and that of its
-phase about a straight line is e / 15. A tone is a line that does not move so:
+A tone is a line that does not move so:
 
     pure       one sinusoid leaves only noise beside it, where that walk would have shown
     level      its size holds while its phase wanders, or holds to 2 %
-    harmonic   its phase follows a multiple of a tone's
+    harmonic   its phase follows a multiple of a tone's, or it is one of a series of sinusoids
 """
 
 import math
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .envelope import levelness, stillness
 from .excerpt import Excerpt, Peak
 from .lines import middle
 
@@ -25,9 +25,14 @@ _NEAR, _FAR = 4, 32  # bins on each side: those of a sinusoid's main lobe, and t
 _CLEAR = 250.0  # peak over noise, from which a decay of 1 over the record would show beside it
 _ONLY_NOISE = 3.5  # times its mean, which the noise in the near bins passes once in 200
 _FEWEST = 16  # samples of an envelope
-# The relative variance of a level line's size: what is always allowed, its share of the phase's
-# variance, and the most. A resonance's is 0.27 in a long record.
-_STILL, _OF_PHASE, _MOST = 4e-4, 0.01, 0.02
+# The relative variance of a level line's size: what is always allowed, and the most. A resonance's
+# is 0.27 in a long record.
+_STILL, _MOST = 4e-4, 0.02
+# The evidence that a line is pure, and that it is level. A resonance has as much once in some
+# hundreds of records, and in some thousands.
+_PURE, _LEVEL = 5.0, 8.0
+_SAMPLES = 32  # of the envelope of what a sinusoid leaves
+_SAME = 4.0  # deviations within which two frequencies or two spacings agree
 _CUT = 0.15  # of a band's power: with more in its outer half, its edges ripple even a level line
 _HIGHEST_HARMONIC = 50
 _LOCKED = 0.7  # of a line's power, that must follow the phase of the tone under it
@@ -42,6 +47,7 @@ class Tone(NamedTuple):
     channel: int
     sinusoid: bool  # one frequency gives all of it, but for the share `left` of its power
     left: float
+    steady: bool = True  # or else a sinusoid in so much noise that a resonance would look the same
 
 
 class _Line:
@@ -129,12 +135,10 @@ class _Line:
             own, t = values[clear], np.flatnonzero(clear)
             turns = np.angle(own[1:] * own[:-1].conj())
             turns[np.diff(t) > 1] = middle(turns)  # a gap hides how far it went
-            phase, ramp = np.cumsum(turns), np.linspace(-1.0, 1.0, len(turns))
-            wander = np.var(phase - ramp * (ramp @ phase) / (ramp @ ramp))
-            allowed = min(max(_STILL, _OF_PHASE * wander), _MOST)
-            if np.var(abs(own)) < allowed * np.mean(abs(own)) ** 2:
+            swing = np.var(abs(own)) / np.mean(abs(own)) ** 2
+            if swing < _STILL or (swing < _MOST and levelness(abs(own), turns) > _LEVEL):
                 return reach // 2
-            if cut < 0.1 * np.var(abs(own)) / np.mean(abs(own)) ** 2 * inner:
+            if cut < 0.1 * swing * inner:
                 break  # too little is left outside to level it
         return 0
 
@@ -143,7 +147,7 @@ class _Line:
             centre, left = self._fit_sinusoid()
             # The clearer the line, the more a resonance would leave, and the more noise may.
             if left < (_ONLY_NOISE + math.log(self.height / (_CLEAR * self.noise))) * self.noise:
-                return self._sinusoid(centre, _NEAR, 0.0)
+                return self._sinusoid(centre, _NEAR, 0.0)._replace(steady=False)
         if not (reach := self._level_reach()):
             return None
         centre, left = self._fit_sinusoid()
@@ -196,3 +200,39 @@ def find_tones(excerpt: Excerpt, peaks: list[Peak], known: list[Tone]) -> list[T
         if not any(holds(tone, line.bin) for tone in tones):
             tones += islice(filter(None, map(line.as_harmonic, bases)), 1)
     return tones[len(known) :]
+
+
+def _in_series(tones: list[Tone], zero: float) -> Array:
+    """Which of these sinusoids, by rising frequency, are harmonics of each other or evenly spaced.
+
+    Shafts, gears and supplies make such series, and separate resonances do not.
+    """
+    at, std = np.array([(tone.centre + zero, tone.centre_std) for tone in tones]).T
+    order = np.round(at[:, None] / np.where(at == 0.0, np.inf, at))
+    harmonic = abs(at[:, None] - order * at) < _SAME * np.hypot(std[:, None], order * std)
+    # A high order of an unsure frequency could be anywhere.
+    harmonic &= (order >= 2) & (order <= _HIGHEST_HARMONIC) & (_SAME * order * std < 1.0)
+    found = harmonic.any(axis=0) | harmonic.any(axis=1)
+    errors = np.sqrt(std[:-2] ** 2 + 4 * std[1:-1] ** 2 + std[2:] ** 2)
+    for first in np.flatnonzero(abs(np.diff(at, 2)) < _SAME * errors):
+        found[first : first + 3] = True
+    return found
+
+
+def judged(tones: list[Tone], rest: Excerpt) -> list[Tone]:
+    """With the verdict on each pure sinusoid, from the excerpt that all of them were taken from."""
+
+    def is_pure(tone: Tone) -> bool:
+        nearest, t = round(tone.centre), np.arange(_SAMPLES) / _SAMPLES
+        left, seen = rest.baseband(nearest, _SAMPLES, tone.channel)
+        wave = tone.amplitude[tone.channel] * np.exp(2j * np.pi * (tone.centre - nearest) * t)
+        return stillness(left / wave, seen) > _PURE
+
+    sinusoids = sorted((tone for tone in tones if tone.sinusoid), key=lambda tone: tone.centre)
+    if not sinusoids:
+        return tones
+    series = _in_series(sinusoids, rest.centre / rest.bin)
+    return [tone for tone in tones if not tone.sinusoid] + [
+        tone._replace(steady=bool(tone.steady or member or is_pure(tone)))
+        for tone, member in zip(sinusoids, series, strict=True)
+    ]
