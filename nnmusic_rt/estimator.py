@@ -37,7 +37,7 @@ class Estimator:
             sample rate in Hz, and perhaps `n_modes` or `max_modes`, and `band`, (low, high) in Hz.
             For the model: method, r_range, offset, weights, false_alarm, merge, lam, screen, noise.
             For memory and speed: window, holes, precision, grid_density, guard_modes, max_bytes.
-            For when to stop: tolerance, max_iterations, max_searches, max_lanczos_steps,
+            For when to stop: max_work, tolerance, max_iterations, max_searches, max_lanczos_steps,
             max_newton_steps, seed_steps, svt_tolerance, max_svt_steps, max_rank.
 
     Raises:

@@ -312,6 +312,12 @@ class Modes:
         return int(self._record[record.ITERATIONS])
 
     @property
+    def work(self) -> int:
+        """The arithmetic that this frame took, in the units of `max_work`. It is a count, and the
+        same on every run."""
+        return math.ceil(self._record[record.WORK])
+
+    @property
     def offset(self) -> NDArray[Any]:
         """The constant fitted to each channel; zeros where `offset` is off."""
         rows = self._channels()
@@ -354,7 +360,7 @@ _FIELDS = (
     *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),
     *("offset", "n_observed", "iterations", "fs", "onset"),
 )
-_LATER_FIELDS = ("unexplained", "share", "reliable", "steady", "amplitude_std", "phase_std")
+_LATER_FIELDS = ("unexplained", "share", "reliable", "steady", "amplitude_std", "phase_std", "work")
 
 
 def _plain(values: NDArray[Any]) -> Any:

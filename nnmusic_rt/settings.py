@@ -45,6 +45,7 @@ class Options(CompletionOptions, total=False):
     precision: Literal["auto", "single", "double"]
     grid_density: float
     guard_modes: int
+    max_work: int | None
     tolerance: float
     max_iterations: int
     max_searches: int
@@ -82,6 +83,8 @@ class Settings:
         grid_density: How fine the search grid is, in frequency and radius; at least 0.5.
         guard_modes: Lines outside `band` that may be fitted to keep them from biasing it.
         max_bytes: A larger workspace is refused before it is allocated.
+        max_work: The cap on a frame's arithmetic, in the units of `Modes.work`. A frame that
+            reaches it returns its best modes so far as ITERATION_LIMIT. None chooses one by size.
         tolerance: The fit stops when its next step is under so many standard deviations.
         max_iterations: Steps of the fit in one frame.
         max_searches: Scans of the residual in one search.
@@ -125,6 +128,7 @@ class Settings:
     max_bytes: int = checks.MAX_BYTES
 
     # When to stop.
+    max_work: int | None = None
     tolerance: float = 0.05
     max_iterations: int = 1000
     max_searches: int = 64
@@ -204,6 +208,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "grid_density": partial(checks.number, least=0.5, most=64.0),
     "guard_modes": partial(checks.integer, least=1, most=checks.MAX_MODES),
     "max_bytes": partial(checks.integer, least=1),
+    "max_work": partial(checks.integer, least=1),
     "tolerance": checks.positive,
     "max_iterations": partial(checks.integer, least=0),
     "max_searches": partial(checks.integer, least=0),

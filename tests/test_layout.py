@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 KERNELS = ROOT / "nnmusic_rt" / "kernels"
 # Each may import those before it. `status` and `plan` hold only numbers.
 LAYERS = [
-    *("machine", "status", "plan", "algebra"),
+    *("machine", "meter", "status", "plan", "algebra"),
     *("load", "subspace", "search", "noise", "fit", "screen", "score", "select", "report"),
     *("explain", "music", "pipeline", "stream"),
 ]

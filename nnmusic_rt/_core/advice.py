@@ -6,6 +6,8 @@ ADVICE = {
     status.CONVERGED: "",
     status.ITERATION_LIMIT: "A cap ended the work before the estimate had settled; give n_modes or "
     "a band, or raise max_iterations and max_searches (max_svt_steps for a completion).",
+    status.OUT_OF_WORK: "The cap on a frame's work was reached, and these are the best modes so "
+    "far; raise max_work.",
     status.NO_SIGNAL: "Nothing stands above the noise; check the sensor and the band, or take a "
     "longer frame.",
     status.TOO_FEW_SAMPLES: "Too few samples were observed for the modes asked; lower n_modes, "

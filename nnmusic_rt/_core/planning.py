@@ -9,13 +9,14 @@ from ..kernels.explain.fitter import Fitter
 from ..kernels.load.frame import Frame
 from ..kernels.load.zoom import Zoom
 from ..kernels.machine import Table
+from ..kernels.meter import Meter
 from ..kernels.music import Music
 from ..kernels.pipeline import Pipeline
 from ..kernels.plan import Plan
 from ..kernels.report.track import Tracker
 from ..kernels.screen.mask import Screen, is_screenable
 from ..settings import Settings
-from . import bandpass, checks
+from . import bandpass, checks, work
 from .intake import rounding
 
 _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
@@ -62,7 +63,9 @@ def completion_rows(length: int, channels: int, rank: int) -> int:
     return rows
 
 
-def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float) -> Plan:
+def _plan(
+    settings: Settings, frame: Frame, allowance: float, step: int, centre: float, reach: float
+) -> Plan:
     length, music = frame.length, settings.method == "music"
     wanted = settings.n_modes or settings.max_modes
     # The search looks past the count wanted: to outgrow a wrong choice, to know that the cap was
@@ -109,6 +112,7 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
         colour=settings.noise == "auto" and not music,
         lam=settings.lam,
         tolerance=settings.tolerance,
+        allowance=allowance,
         fit_steps=settings.max_iterations,
         searches=settings.max_searches,
         lanczos_steps=settings.max_lanczos_steps or (3 * rank + 40 if music else 2 * rank + 8),
@@ -156,7 +160,9 @@ def _declare(
     real = dtype.kind != "c"
     _check(settings, length, channels, real)
     centred = real if settings.offset is None else settings.offset
-    wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype))
+    cap, allowance = work.budget(settings, length, channels, real)
+    meter = Meter(cap)
+    wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype), meter)
     if not isinstance(settings.weights, str):
         wide.weigh(np.divide(settings.weights, max(settings.weights)))
 
@@ -169,19 +175,23 @@ def _declare(
     step = filter_.step
 
     screen = Screen(wide, screens)
-    engines = [_engine(settings, screen, _plan(settings, wide, 1, centre, reach))]
+    engines = [_engine(settings, screen, _plan(settings, wide, allowance, 1, centre, reach))]
     if step > 1:
         passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
-            filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12
+            filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12, meter
         )
         folded = math.remainder(centre * step, math.tau)
-        plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
+        plan = _plan(
+            settings, narrow, allowance, step, abs(folded) if narrow.real else folded, reach * step
+        )
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
         engines = [*engines[:holes], _engine(settings, Screen(narrow, False), plan)]
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
     tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
-    pipeline = Pipeline(zoom, engines[0], engines[-1], tracker, screen, holes)
+    pipeline = Pipeline(
+        zoom, engines[0], engines[-1], tracker, screen, holes, bool(settings.max_work)
+    )
     fitters = [each for each in engines if isinstance(each, Fitter)]
     if fitters:
         rest = [table for each in fitters for table in _idle_while_seeding(each)]

@@ -14,6 +14,7 @@ from .fit.descent import STAY
 from .fit.model import remove, unexplained, write_residuals
 from .load.frame import FULL, Frame
 from .machine import Space, Table, kernel
+from .meter import Meter
 from .plan import Plan
 from .report.lines import Lines, find_lines
 from .score.false_alarm import singular_edge
@@ -31,27 +32,27 @@ _NOTABLE = 0.01  # the share of the energy that a residual must hold to be looke
 _CLEARLY = 1.5  # times the largest squared singular value that noise would give
 
 
-def _peaks(rows: int, dtype: str, plan: Plan) -> Peaks:
+def _peaks(rows: int, dtype: str, plan: Plan, meter: Meter) -> Peaks:
     most = 2 * plan.rank + 4  # with room for false ones
     grid = Grid(rows, plan.grid_log_r, plan.density, most)
     tolerance = math.sqrt(np.finfo(dtype).eps)  # Newton squares the last step's error
-    newton = Newton(rows, dtype, plan.fit_log_r, plan.newton_steps, tolerance)
+    newton = Newton(rows, dtype, plan.fit_log_r, plan.newton_steps, tolerance, meter)
     return Peaks(grid, newton, most, plan.rank, thorough=True)
 
 
 class Music(Space):
     def __init__(self, frame: Frame, plan: Plan) -> None:
-        matrix = Hankel(frame.length, frame.channels, plan.rows, plan.dtype)
+        matrix = Hankel(frame.length, frame.channels, plan.rows, plan.dtype, meter=frame.meter)
         self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps)
         chance = 0.5 if plan.fixed else plan.false_alarm
         self.svd.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, chance)
         self.svd.first_check, self.svd.spare = min(self.svd.most + 2, 8), 3
-        self.peaks = _peaks(plan.rows, plan.dtype, plan)
+        self.peaks = _peaks(plan.rows, plan.dtype, plan, frame.meter)
         rows = plan.hole_rows if frame.holes or plan.lam > 0.0 else 0
         self.completer = Completer(
             frame, rows, plan.svt_rank, plan.lam, plan.svt_steps, plan.svt_tolerance
         )
-        self.dual_peaks = _peaks(rows, "complex128", plan)
+        self.dual_peaks = _peaks(rows, "complex128", plan, frame.meter)
         self.starts = Table(np.complex128, self.dual_peaks.most)
         self.order = Order(frame, plan, min(self.peaks.most, frame.length), steps=0)
         self.slots = plan.slots
@@ -190,7 +191,7 @@ def music_frame(music: Music, scale: float) -> int:
         _truncate_dual(music)
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
-    find_lines(music.lines, False)
+    find_lines(music.lines, False, False)
     if music.lines.count > order.wanted:
         return status.MODE_LIMIT
     if code == status.CONVERGED and (_is_suspect(music) or _missed_a_mode(music)):

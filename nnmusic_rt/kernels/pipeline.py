@@ -4,27 +4,26 @@ from typing import Generic, TypeVar
 
 from . import status
 from .explain.band import screen_roughly, seek_lead
+from .explain.conclude import conclude
 from .explain.fitter import ANALYSED, Fitter, admit
-from .explain.keep import hints_at_lead, invites_rivals, restore_best
+from .explain.keep import forget, hints_at_lead, invites_rivals, restore_best, salvage
 from .explain.propose import propose
 from .explain.settle import polish, settle_first
 from .load.frame import FULL, condition, largest_gain, read
 from .load.zoom import Zoom, decimate
-from .machine import Entry, Space, kernel
+from .machine import ABANDONED, Entry, Space, attempt, inline, kernel
+from .meter import set_aside
 from .music import Music, music_frame
 from .report import record
-from .report.lines import Lines, allow_for_colour, find_lines
-from .report.misfit import find_misfit
+from .report.lines import Lines
 from .report.record import Row
 from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
-from .report.verdict import verdict
 from .screen.mask import Screen, is_mostly_aside, reset
 from .screen.onset import propose_screening
 from .screen.review import is_saturated, mend
 from .select.aliases import is_aliased
 from .select.order import is_too_broad
-from .select.start import memorise
 
 Engine = TypeVar("Engine", bound=Fitter | Music)
 
@@ -38,10 +37,12 @@ class Pipeline(Space, Generic[Engine]):
         tracker: Tracker,
         screen: Screen,
         holes: bool,
+        has_deadline: bool,
     ) -> None:
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
         self.screen, self.takes_holes = screen, holes
+        self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
         self.report = Report(zoom, screen, wide.order.wanted, poles)
         frame, terms = zoom.wide, poles * wide.lines.merge
@@ -59,7 +60,8 @@ class Pipeline(Space, Generic[Engine]):
 @kernel
 def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     frame = pipeline.zoom.wide
-    frame.work = pipeline.zoom.narrow.work = 0.0
+    frame.meter.spent, frame.meter.cut = 0.0, False
+    set_aside(frame.meter, 0.0)
     read(frame, raw, origin)
     condition(frame)
     reset(pipeline.screen, origin)
@@ -101,42 +103,55 @@ def _fit_band(pipeline: Pipeline[Fitter], raw: Row, warm: bool, screened: bool) 
     return explain(pipeline.narrow if _zoom_in(pipeline) else wide, raw, warm)
 
 
-@kernel
-def _fit(pipeline: Pipeline[Fitter], raw: Row, warm: bool) -> int:
+@attempt
+def _fit(pipeline: Pipeline[Fitter], raw: Row, origin: int, warm: bool) -> int:
     wide, screen, filters = pipeline.wide, pipeline.screen, pipeline.zoom.step > 1
+    forget(wide)
+    forget(pipeline.narrow)
+    code = load_input(pipeline, raw, origin)
+    if code != ANALYSED:
+        return code
     suspect = propose_screening(screen, raw, filters)
     code = _fit_band(pipeline, raw, warm, suspect and filters and screen_roughly(wide, raw))
     filtered = code == ANALYSED and pipeline.report.zoomed
     if filtered and screen.active and hints_at_lead(pipeline.narrow):
+        pipeline.report.zoomed = False
         code = _fit_band(pipeline, raw, False, seek_lead(wide, raw))
     return status.SQUARED if code != ANALYSED and is_mostly_aside(screen) else code
 
 
-@kernel
-def _conclude(f: Fitter) -> int:
-    """Leave the frame's lines in `lines`, and return a verdict."""
-    memorise(f.memory, f.order.fit.model)
-    code = (
-        status.SATURATED if f.misfit.enabled and is_saturated(f.review) else find_misfit(f.misfit)
-    )
-    if f.chooser.adapts:
-        allow_for_colour(f.lines, f.chooser.estimator)
-    find_lines(f.lines, f.chooser.pursuit.left > 0.0)
-    return verdict(f.chooser.pursuit, f.lines) if code == status.CONVERGED else code
-
-
-@kernel
-def _finish(pipeline: Pipeline, lines: Lines, raw: Row, code: int, fitted: bool, out: Row) -> None:
+@inline
+def _write(pipeline: Pipeline, lines: Lines, raw: Row, code: int, out: Row) -> None:
     order = lines.order
-    if not fitted or code == status.TOO_FEW_SAMPLES:
-        write_empty(pipeline.zoom.wide, code, out)
-        return
     code = status.ALIASED if lines.count > 0 and is_aliased(order) else code
     write_result(pipeline.report, lines, raw, code, out)
     if has_overflowed(pipeline.zoom.wide, out):
         write_empty(pipeline.zoom.wide, status.OVERFLOWED, out)
     elif out[record.COUNT] == 0 and code == status.CONVERGED:
         out[record.VERDICT] = status.TOO_BROAD if is_too_broad(order) else status.NO_SIGNAL
+
+
+@attempt
+def _report(pipeline: Pipeline[Fitter], f: Fitter, raw: Row, out: Row) -> int:
+    """Write the result of the explanation at hand. It returns a status if there is none."""
+    code = conclude(f)
+    if code == status.TOO_FEW_SAMPLES:
+        return code
+    _write(pipeline, f.lines, raw, code, out)
+    return ANALYSED
+
+
+@kernel
+def _close(pipeline: Pipeline, code: int, elapsed: int, out: Row) -> None:
+    """Unless the frame was ANALYSED, its record is still to be written."""
+    meter = pipeline.zoom.wide.meter
+    if code != ANALYSED:
+        write_empty(pipeline.zoom.wide, status.OUT_OF_WORK if code == ABANDONED else code, out)
+    if meter.cut and pipeline.has_deadline:
+        out[record.VERDICT] = status.OUT_OF_WORK
+    out[record.WORK] = meter.spent
+    if elapsed > 0:
+        follow(pipeline.tracker, out, elapsed)
 
 
 def fit_frames(
@@ -148,15 +163,31 @@ def fit_frames(
     """
     for i in range(len(records) // pipeline.record_size):
         raw, out = frames[i * pipeline.frame_size :], records[i * pipeline.record_size :]
-        code = load_input(pipeline, raw, origin)
-        if code == ANALYSED:
-            code = _fit(pipeline, raw, elapsed > 0)
+        code = _fit(pipeline, raw, origin, elapsed > 0)
         fitter = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
-        fitted = code == ANALYSED
-        _finish(pipeline, fitter.lines, raw, _conclude(fitter) if fitted else code, fitted, out)
+        set_aside(pipeline.zoom.wide.meter, 0.0)
+        code = salvage(fitter, raw) if code == ABANDONED else code
+        code = _report(pipeline, fitter, raw, out) if code == ANALYSED else code
+        _close(pipeline, code, elapsed, out)
         write_screening(pipeline.screen, raw, out[: pipeline.record_size])
-        if elapsed > 0:
-            follow(pipeline.tracker, out, elapsed)
+
+
+@attempt
+def _music(pipeline: Pipeline[Music], raw: Row, origin: int, out: Row) -> int:
+    """Write a frame's result. It returns a status if there is none."""
+    code = load_input(pipeline, raw, origin)
+    music = pipeline.narrow if code == ANALYSED and _zoom_in(pipeline) else pipeline.wide
+    code = admit(music.order) if code == ANALYSED else code
+    if code != ANALYSED:
+        return code
+    scale = largest_gain(pipeline.zoom.wide)
+    if pipeline.report.zoomed:
+        scale *= largest_gain(pipeline.zoom.narrow)
+    code = music_frame(music, scale)
+    if code == status.TOO_FEW_SAMPLES:
+        return code
+    _write(pipeline, music.lines, raw, code, out)
+    return ANALYSED
 
 
 def music_frames(
@@ -165,18 +196,7 @@ def music_frames(
     """The same for the paper's estimator. It is an entry of its own, compiled only if used."""
     for i in range(len(records) // pipeline.record_size):
         raw, out = frames[i * pipeline.frame_size :], records[i * pipeline.record_size :]
-        code = load_input(pipeline, raw, origin)
-        music = pipeline.narrow if code == ANALYSED and _zoom_in(pipeline) else pipeline.wide
-        code = admit(music.order) if code == ANALYSED else code
-        fitted = code == ANALYSED
-        if fitted:
-            scale = largest_gain(pipeline.zoom.wide)
-            if pipeline.report.zoomed:
-                scale *= largest_gain(pipeline.zoom.narrow)
-            code = music_frame(music, scale)
-        _finish(pipeline, music.lines, raw, code, fitted, out)
-        if elapsed > 0:
-            follow(pipeline.tracker, out, elapsed)
+        _close(pipeline, _music(pipeline, raw, origin, out), elapsed, out)
 
 
 ENTRIES = {"fit": Entry(fit_frames), "music": Entry(music_frames)}

@@ -28,6 +28,7 @@ class Plan:
     colour: bool  # the noise's spectrum is estimated
     lam: float
     tolerance: float
+    allowance: float  # the work after which no further explanation is proposed
     fit_steps: int
     searches: int
     lanczos_steps: int

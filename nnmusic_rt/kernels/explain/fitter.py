@@ -1,7 +1,5 @@
 """All that method="fit" holds for frames at one sample rate."""
 
-import math
-
 import numpy as np
 
 from .. import status
@@ -19,9 +17,6 @@ from ..select.order import Order
 from ..select.start import Memory
 
 ANALYSED = -1  # not yet a status
-# The work after which no further explanation is proposed: for a frame of no size, and as much again
-# for one of so many samples. It grows as their root, since a long frame has little time to spare.
-_WORK, _SAMPLES = 4e7, 500
 
 
 class Explanation(Space):
@@ -44,9 +39,7 @@ class Fitter(Space):
         self.lines = Lines(self.order, plan, unfitted=False)
         self.misfit = Misfit(self.order, self.lines.resonances, plan.screen or plan.colour)
         self.max_steps = plan.fit_steps
-        self.allowance = _WORK * (
-            1.0 + math.sqrt(screen.frame.size * screen.frame.channels / _SAMPLES)
-        )
+        self.allowance = plan.allowance
         self.whole = True  # or only the screening is wanted, for a band's filter
         self.seeks = False  # other onsets may be proposed for this frame
         self.adapted = False  # the poles at hand were chosen in coloured or unsteady noise

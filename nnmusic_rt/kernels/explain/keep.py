@@ -4,21 +4,22 @@ import math
 
 from ..algebra.vectors import TAU, wrap
 from ..fit.descent import is_spent
-from ..fit.model import Model, copy_modes, is_exact, own_energy, raw_rss
+from ..fit.model import Model, copy_modes, is_exact, own_energy, raw_rss, strongest, variance
 from ..load.frame import reweigh
-from ..machine import inline, kernel
-from ..noise.model import Noise, is_white
+from ..machine import attempt, inline, kernel
+from ..noise.model import Noise, is_white, make_white
 from ..score.description import cost_but_for_lead
-from ..screen.mask import Raw, is_mostly_aside, restore_screening, save_screening
+from ..screen.mask import Raw, is_mostly_aside, reload, restore_screening, save_screening
 from ..screen.pilot import is_lead_like, lead_like
 from ..screen.review import is_saturated
 from ..select.choice import copy_choice, recall, remember
 from ..select.colour import is_misfit
 from ..select.leads import NO_DECAY, explain_lead
-from .fitter import Fitter
+from .fitter import ANALYSED, Fitter, admit
 
 _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
+_TOWERING = 300.0  # times the noise in its own band. A lead leaves a far larger share of a line
 _SLIGHT = 0.002  # of the energy: what a pole with less may hide of a lead does little harm
 _LASTING = 0.25  # e-foldings in the frame, under which a pole is a tone
 _BEATING = 4  # poles. More can fit a strike as well as beats
@@ -44,10 +45,18 @@ def _is_strong(model: Model, k: int) -> bool:
 
 
 @kernel
+def _towers(model: Model) -> bool:
+    """Whether the strongest line stands so far above the noise at its own frequency that this
+    cannot be what a lead leaves of it."""
+    high = _TOWERING * variance(model) * model.frame.n_live
+    return model.modes.count > 0 and model.gain[strongest(model)] > high
+
+
+@kernel
 def _fits(f: Fitter) -> bool:
     """Whether the decay leaves only noise, and none that a lead could pass for."""
     model = f.order.fit.model
-    large = model.noise.order > 0 and _leaves_much(model)
+    large = model.noise.order > 0 and _leaves_much(model) and not _towers(model)
     return not (_falls_suddenly(model.noise) or large or is_misfit(f.order))
 
 
@@ -136,6 +145,7 @@ def restore_best(f: Fitter, raw: Raw) -> None:
         same &= factors[n] == 1.0
     if not same:
         reweigh(frame, factors)
+    f.chooser.score.unwhitened = False
     recall(f.chooser, f.best.choice)
     f.adapted = not is_white(f.best.choice.noise)
 
@@ -148,3 +158,31 @@ def invites_rivals(f: Fitter) -> bool:
     if f.misfit.enabled and is_saturated(f.review):
         return False
     return screen.onset > 0 or screen.levelled or empty or (f.seeks and not is_beyond_doubt(f))
+
+
+@kernel
+def forget(f: Fitter) -> None:
+    """There is no explanation yet but the empty one."""
+    draft = f.chooser.best
+    f.best.choice.cost, f.best.exact, f.best.screening.onset = math.inf, False, 0
+    draft.modes.count, draft.baseline, draft.left = 0, int(f.screen.frame.centred), 0.0
+    make_white(draft.noise)
+    f.chooser.pursuit.left, f.chooser.pursuit.capped, f.order.share = 0.0, False, 1.0
+    f.chooser.score.unwhitened = False
+
+
+@attempt
+def salvage(f: Fitter, raw: Raw) -> int:
+    """Return to the best so far, after the work was abandoned anywhere. It may give a status."""
+    fit, screen = f.order.fit, f.screen
+    fit.lowest, fit.highest, f.order.share = f.lines.lowest, f.lines.highest, 1.0
+    screen.mended = False
+    if f.best.choice.cost < math.inf:
+        restore_best(f, raw)
+        return ANALYSED
+    if screen.examined:
+        reload(screen, raw)
+    code = admit(f.order)
+    if code == ANALYSED:
+        recall(f.chooser, f.chooser.best)
+    return code

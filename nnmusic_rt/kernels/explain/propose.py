@@ -3,10 +3,11 @@
 import math
 
 from ..fit.model import own_energy, remove, variance
-from ..machine import kernel
+from ..machine import ABANDONED, abandon, attempt, kernel
+from ..meter import set_aside
 from ..screen.backwards import run_backwards
 from ..screen.mask import LEAST_LENGTH, Raw, clear_screen, forget_review, is_mostly_aside
-from ..screen.pilot import lead_like
+from ..screen.pilot import count_fleeting, lead_like
 from ..screen.review import REFIT, RESEED
 from .fitter import ANALYSED, Fitter
 from .keep import restore_best, score_and_keep
@@ -15,6 +16,7 @@ from .settle import settle, settle_at
 _STOPS = 20  # onsets on one march
 _LOSSES = 3  # in a row, after which a march has passed the true onset
 _LATER = 4  # marches from behind a doubtful pole
+_OVERRUN = 1.4  # of the allowance
 _ANCHOR = 0.75  # of the frame: the latest onset that is sought
 
 
@@ -27,9 +29,11 @@ def _march(f: Fitter, raw: Raw, local: bool) -> bool:
     steps. True if it ends on an explanation beyond doubt.
     """
     back, stride, losses, least, crept, cornered = f.backwards, 2, 0, math.inf, False, local
+    fleeting = count_fleeting(f.order.fit.model)
     for left in range(_STOPS - 1, -1, -1):
         onset, length = f.screen.onset, f.screen.frame.length
         run_backwards(back, raw)
+        before, fleeting = fleeting, count_fleeting(f.order.fit.model)
         earlier = back.earliest
         near = onset - earlier <= 2 + length // 16
         stopped = earlier == onset or (near and crept)
@@ -39,7 +43,9 @@ def _march(f: Fitter, raw: Raw, local: bool) -> bool:
             gains, least = f.cost <= least, min(least, f.cost)
             losses = 0 if gains else losses + stopped
             stride = min(stride, 2 if local or back.abrupt else length // 6) if gains else stride
-        if onset == 0 or losses == _LOSSES - local:
+        if stopped and fleeting > before:  # the new pole is no mode, or it would hold further back
+            break
+        if onset == 0 or losses >= _LOSSES - local - (local and f.best.sound):
             break
         if stopped:
             earlier, stride = max(min(back.beyond, onset - stride), 0), 4 * stride
@@ -73,11 +79,11 @@ def _start_afresh(f: Fitter, raw: Raw, onset: int) -> bool:
 
 
 @kernel
-def propose(f: Fitter, raw: Raw) -> None:
+def _propose(f: Fitter, raw: Raw) -> None:
     """Other explanations than the settled one, the likeliest first, until one is beyond doubt."""
     screen, best, size, first = f.screen, f.best, f.screen.frame.size, f.screen.onset
     certain = _march(f, raw, True)
-    if best.screening.levelled:  # the same without jumps
+    if best.screening.levelled and not certain:  # the same without jumps
         screen.levels = False
         if _start_afresh(f, raw, best.screening.onset):
             run_backwards(f.backwards, raw)
@@ -101,3 +107,26 @@ def propose(f: Fitter, raw: Raw) -> None:
             break
     if first > 0 and not best.sound and _start_afresh(f, raw, 0):  # the plain explanation
         score_and_keep(f, raw)
+
+
+@attempt
+def _attempt(f: Fitter, raw: Raw) -> int:
+    _propose(f, raw)
+    return ANALYSED
+
+
+@kernel
+def propose(f: Fitter, raw: Raw) -> None:
+    """The same, but one that runs far past the allowance is dropped, so that the best can still be
+    finished."""
+    fit, meter = f.order.fit, f.screen.frame.meter
+    cap, lowest, highest = meter.cap, fit.lowest, fit.highest
+    meter.cap = min(cap, max(_OVERRUN * f.allowance, meter.spent + 2.0 * meter.reserve))
+    set_aside(meter, meter.reserve)
+    dropped = _attempt(f, raw) == ABANDONED
+    meter.cut, meter.cap = dropped and (meter.cap == cap or f.best.choice.cost == math.inf), cap
+    set_aside(meter, meter.reserve)
+    if meter.cut:
+        abandon()
+    if dropped:
+        fit.lowest, fit.highest, f.screen.active = lowest, highest, f.screen.enabled

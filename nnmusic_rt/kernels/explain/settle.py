@@ -12,7 +12,7 @@ from ..screen.mask import Raw, reload, rounding_variance
 from ..screen.onset import load_from, skip_quiet
 from ..screen.pilot import drop_doubted, is_sound
 from ..screen.review import RESEED, SETTLED, has_outliers, review_frame
-from ..select.choice import choose
+from ..select.choice import choose, note_draft, reserve
 from ..select.colour import peaks_at_a_line
 from ..select.elimination import eliminate_poles
 from ..select.escape import escape, is_sparse
@@ -21,6 +21,7 @@ from ..select.pursuit import add_poles, grow
 from ..select.seed import seed
 from ..select.start import warm_start
 from .fitter import ANALYSED, Fitter, admit
+from .keep import forget
 
 _REVIEWS = 8  # rounds of fit and review. Frames with every fault at once were seen to need five
 _FIRST, _EACH, _ALL = 0.35, 0.06, 0.75  # of the fit's steps: for the first onset, another, and all
@@ -52,8 +53,10 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
             evaluate(model)
     if pilot.rough and (screen.rejected or screen.levelled):
         drop_doubted(pilot)
+    note_draft(f.chooser)
     descend(order.fit, ROUGHLY)
     weigh(order)
+    note_draft(f.chooser)
 
 
 @kernel
@@ -87,6 +90,7 @@ def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
         if task == SETTLED and f.whole:
             f.chooser.estimator.least = rounding_variance(screen)
             choose(f.chooser, f.adapted)
+            note_draft(f.chooser)
             f.adapted = not is_white(model.noise)
             if review.pilot.rough and screen.rejected:
                 review.rss = 0.0  # only now can samples return
@@ -105,10 +109,13 @@ def settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
     """False if there are too few samples from there on, or too few steps left."""
     fit = f.order.fit
     winning = f.best.screening.onset == f.screen.onset > onset  # a march is not left half way
-    if fit.steps >= _ALL * f.max_steps > 0 or f.screen.frame.work >= f.allowance * (1 + winning):
+    if fit.steps >= _ALL * f.max_steps > 0 or f.screen.frame.meter.spent >= f.allowance * (
+        1 + winning
+    ):
         return False
-    fit.allowance = f.screen.frame.work + 2.0 * _EACH * f.allowance
+    fit.allowance = f.screen.frame.meter.spent + 2.0 * _EACH * f.allowance
     fit.budget = min(fit.steps + int(_EACH * f.max_steps), f.max_steps)
+    f.chooser.rival = True
     load_from(f.screen, raw, onset)
     return settle(f, raw, task, False) == ANALYSED
 
@@ -119,6 +126,7 @@ def polish(f: Fitter) -> None:
     order, fit, model = f.order, f.order.fit, f.order.fit.model
     fit.budget, fit.allowance = f.max_steps, math.inf
     if f.chooser.pursuit.capped and f.seeks:  # it had only a share of the steps
+        f.chooser.provisional = f.chooser.rival = False
         choose(f.chooser, not is_white(model.noise))
     spare = order.wanted - order.count[INSIDE]
     if order.fixed and (spare < 0 or (spare > 0 and model.noise.order > 0 and not wanders(model))):
@@ -138,19 +146,21 @@ def polish(f: Fitter) -> None:
         descend(fit, FULLY)
         weigh(order)
         prune(order, 1.0, order.wanted if order.fixed else model.capacity)
+    reserve(f.chooser)
 
 
 @kernel
 def settle_first(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
     """The explanation that the detectors propose, which is the plain one if they saw nothing.
     Unless the `whole` of it is wanted, its poles are only good enough to screen by."""
-    fit, best = f.order.fit, f.best
+    fit = f.order.fit
     alive = f.screen.frame.n_live > 0
     f.seeks, f.whole = f.screen.active and alive and not is_sparse(f.order), whole
     fit.steps, fit.budget = 0, int(_FIRST * f.max_steps) if f.seeks else f.max_steps
     fit.allowance = _FIRST * f.allowance if f.seeks else math.inf
     fit.lowest, fit.highest = f.lines.lowest, f.lines.highest
-    best.choice.cost, best.exact, best.screening.onset = math.inf, False, 0
+    forget(f)
+    f.chooser.provisional, f.chooser.rival = f.seeks, False
     f.chooser.score.has_idle = False
     code = settle(f, raw, RESEED, warm)
     f.chooser.pursuit.capped |= f.seeks and is_spent(fit)

@@ -22,7 +22,7 @@ class Compressor(Space):
         vectors = min(svd.most, frame.channels // _WORTHWHILE)
         self.vectors = vectors if svd.matrix.shifts == 1 and not frame.real else 0
         length = frame.length if self.vectors else 0
-        small = Frame(length, self.vectors, False, frame.centred, False, 1e-6)
+        small = Frame(length, self.vectors, False, frame.centred, False, 1e-6, frame.meter)
         self.fit = Fit(Model(small, self.vectors), plan.fit_log_r, _STEPS, plan.tolerance)
 
 

@@ -15,8 +15,9 @@ import numpy as np
 from ..algebra.cholesky import DEPENDENT, back_substitute, factor, inverse_diagonal
 from ..algebra.vectors import clear, divide, set_scaled, spread, whole, wrap
 from ..machine import Space, Table, abs2, inline, kernel
+from ..meter import charge
 from .model import AXIS, PAIR, Model, ModeList, copy_modes
-from .varpro import evaluate
+from .varpro import evaluate, evaluate_again
 
 # How far to descend: not at all; until modes can be compared; until the tolerance is met.
 STAY, ROUGHLY, FULLY = 0, 1, 2
@@ -61,7 +62,7 @@ class Fit(Space):
 
 @inline
 def is_spent(fit: Fit) -> bool:
-    return fit.steps >= fit.budget or fit.model.frame.work >= fit.allowance
+    return fit.steps >= fit.budget or fit.model.frame.meter.spent >= fit.allowance
 
 
 @inline
@@ -102,10 +103,17 @@ def linearise(fit: Fit) -> None:
                 system[j, i] = 0.0
 
 
+@inline
+def solving_work(size: int) -> float:
+    """Of a step with so many unknowns."""
+    return 60.0 + size * (25.0 + size * (1.0 + 0.025 * size))
+
+
 @kernel
 def solve(fit: Fit, restraint: float, damping: float) -> float:
     """The step, and the fall in rss that it promises. With 0 and 0, it is Gauss-Newton's."""
     size, promise, fit.damped = fit.size, 0.0, restraint + damping > 0.0
+    charge(fit.model.frame.meter, solving_work(size))
     for i in range(size):
         row, diagonal = fit.factor[i], fit.system[i, i]
         if diagonal > 0.0:
@@ -143,6 +151,7 @@ def _bend(fit: Fit, count: int) -> None:
     s, moves, length = fit.before.s, fit.moves, fit.model.frame.length
     for _ in range(_ROOT_STEPS):
         change = 0.0
+        charge(fit.model.frame.meter, count * (15.0 + 6.0 * count))
         for a in range(count):
             k, ratio, secular = fit.close[a], 1.0 + 0j, 1.0 + 0j
             for b in range(count):
@@ -236,7 +245,7 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
         fit.steps += 1
         halving = _halving(fit, promise)
         _move(fit)
-        evaluate(model)
+        evaluate_again(model)
         moved = model.rss < rss
         if moved:
             earlier, last, rss = last, rss, model.rss
@@ -245,7 +254,7 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
             damping = max(4.0 * damping, halving)
     if not moved:
         copy_modes(fit.before, model.modes)
-        evaluate(model)
+        evaluate_again(model)
 
 
 @inline

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..algebra.vectors import clear, whole
-from ..load.frame import charge
 from ..machine import LANES, Space, Table, conj, head, inline, kernel, load, splat, store
+from ..meter import charge
 from ..noise.model import ORDER
 from ..noise.whitening import Whitener, advance, is_observed, look_ahead, restart
 from .atoms import Atoms, project_span
@@ -128,5 +128,5 @@ def whitened_products(g: Generalised, gram: Table, x: Table, first: int, channel
                 _add_sides(g, g.sides[i], x[frame.live[first + i]], t, rows)
         _move_on(g, rows)
         products = count * (2.0 if frame.real else 1.0) * (1.0 if rows == 1 else 5.0)
-        charge(frame, 70.0 + whole(count) * (products + 2.0 * w.noise.order))
+        charge(frame.meter, 70.0 + whole(count) * (products + 2.0 * w.noise.order))
         t += rows

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from ..algebra.vectors import energy, set_scaled, spread, whole
-from ..load.frame import Frame, charge
+from ..load.frame import Frame
 from ..machine import LANES, Space, Table, abs2, inline, kernel, load, store
+from ..meter import charge
 from ..noise.model import is_white
 from ..noise.whiteness import LISTENED
 from ..noise.whitening import Whitener, whiten
@@ -24,7 +25,7 @@ from .normal import Normal
 SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real pole
 
 SLOPED = 2  # the baseline's columns when it is a straight line
-STALE, RESIDUALS, INNOVATIONS = range(3)  # what `residual` holds
+STALE, RESIDUALS, INNOVATIONS, WHITENED = range(4)  # what `residual` holds; the last is the samples
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
@@ -69,6 +70,7 @@ class Model(Space):
         self.energy, self.determinant = 0.0, 0.0  # the frame's; the filter's log determinant
         self.channel_energy = Table(np.float64, frame.channels)
         self.channel_rss = Table(np.float64, frame.channels)
+        self.work = 0.0  # that its evaluation took
         self.rss, self.dof = 0.0, 0  # residual sum of squares; its degrees of freedom
         # With Kaufman's Jacobian J of the model, by each log r and angle in turn.
         self.slope = Table(np.complex128, most)  # J^T residual, an atom's two in one number
@@ -196,10 +198,20 @@ def write_atoms(model: Model) -> None:
     store(atoms.leap, atoms.count, 0.0)
 
 
+@inline
+def reporting_work(model: Model) -> float:
+    """About what it takes to weigh the evaluated model and to write it out, pole by pole."""
+    frame, count = model.frame, model.modes.count
+    passes = 3.0 + count * (0.8 if is_white(model.noise) else 1.2)
+    return (
+        passes * frame.length * frame.channels + count * (1000.0 + 60.0 * count) + 0.5 * model.work
+    )
+
+
 @kernel
 def write_residual(model: Model, n: int) -> None:
     frame, residual = model.frame, model.residual[n]
-    charge(frame, frame.length * (0.5 + 0.2 * model.atoms.count))
+    charge(frame.meter, frame.length * (0.5 + 0.2 * model.atoms.count))
     subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, residual)
     for t in range(0, 0 if frame.observed[n] == frame.length else frame.length, LANES):
         store(residual, t, load(residual, t) * load(frame.mask[n], t))
@@ -234,9 +246,10 @@ def write_innovations(model: Model) -> None:
 def write_first_innovations(model: Model) -> int:
     """Of the channels that the quick tests read, or of all if they are few. Return their number."""
     frame = model.frame
-    if model.holds != STALE or frame.n_live <= 2 * LISTENED:
+    if model.holds == RESIDUALS or model.holds == INNOVATIONS or frame.n_live <= 2 * LISTENED:
         write_innovations(model)
         return frame.n_live
+    model.holds = STALE
     for i in range(LISTENED + 1):
         write_innovation(model, frame.live[i])
     return LISTENED + 1

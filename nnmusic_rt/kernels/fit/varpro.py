@@ -1,15 +1,16 @@
 """Variable projection: the best amplitudes for the model's poles, and all that follows."""
 
 from ..algebra.vectors import clear, energy, set_scaled, whole
-from ..load.frame import FULL, SCATTERED, SHARED, charge
+from ..load.frame import FULL, SCATTERED, SHARED
 from ..machine import LANES, Table, inline, kernel
+from ..meter import charge
 from ..noise.model import is_white
 from ..noise.whitening import whiten
 from .atoms import project
 from .batch import add_derivatives, batch_gain, fit_batch, is_worthwhile, read_channels
 from .generalised import whitened_products
 from .gram import add_moments, full_moments, make_ramp, write_powers
-from .model import STALE, Model, freedom, write_atoms, write_innovation
+from .model import STALE, WHITENED, Model, freedom, write_atoms, write_innovation
 from .normal import (
     CANCELLED,
     add_complex_hessian,
@@ -98,15 +99,15 @@ def _measure_residuals(model: Model, first: int, channels: int) -> None:
 
 
 @kernel
-def _fit_group(model: Model, first: int, channels: int) -> None:
+def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
     """Fit channels that share the Gram matrices. If an rss has cancelled, refine the fit once."""
     frame, size, cancelled, white = model.frame, 0.0, False, is_white(model.noise)
     model.whitener.determinant = 0.0
     model.real_normal.channels = model.normal.channels = channels
     for i in range(channels):
         n = frame.live[first + i]
-        own = frame.energy[n]
-        if not white:
+        own = model.channel_energy[n] if whitened else frame.energy[n]
+        if not (white or whitened):
             whiten(model.whitener, n, frame.samples[n], model.residual[n])
             own = energy(model.residual[n], frame.length)
         model.channel_rss[n], model.channel_energy[n], size = own, own, size + own
@@ -122,6 +123,7 @@ def _fit_group(model: Model, first: int, channels: int) -> None:
         n = frame.live[i]
         cancelled |= not model.channel_rss[n] > least * model.channel_energy[n]
     if cancelled:
+        model.holds = STALE
         _measure_residuals(model, first, channels)
         _project(model, model.residual, first, channels)
         if not inflation < _TRUSTED:
@@ -218,17 +220,21 @@ def _charge(model: Model) -> None:
     )
     solving = groups * (200.0 + size * size * (8.0 + size * (0.15 if frame.real else 0.5)))
     moments = holes * size * (3.0 + 0.5 * atoms) if is_white(model.noise) else 0.0
-    charge(frame, solving + moments + (0.35 * frame.length + 20.0) * frame.n_live * atoms)
+    charge(frame.meter, solving + moments + (0.35 * frame.length + 20.0) * frame.n_live * atoms)
 
 
 @kernel
-def evaluate(model: Model) -> None:
-    """Everything that follows from the poles in `model.modes`."""
+def _evaluate(model: Model, whitened: bool) -> None:
     frame, count = model.frame, model.modes.count
     write_atoms(model)
     white = is_white(model.noise)
-    model.rss, model.dof, model.holds = 0.0, freedom(model, model.columns), STALE
-    model.energy, model.determinant = frame.total_energy if white else 0.0, 0.0
+    model.rss, model.dof, model.holds = (
+        0.0,
+        freedom(model, model.columns),
+        STALE if white else WHITENED,
+    )
+    model.energy = frame.total_energy if white else 0.0
+    model.determinant = model.determinant if whitened else 0.0
     _charge(model)
     clear(model.slope, model.atoms.count)
     clear(model.gain, count)
@@ -249,6 +255,20 @@ def evaluate(model: Model) -> None:
     for first in range(done, frame.n_live, group):
         if white and frame.pattern != FULL and model.atoms.count > 0:
             _masked_moments(model, frame.live[first])
-        _fit_group(model, first, group)
+        _fit_group(model, first, group, whitened)
         if group == frame.n_live or frame.observed[frame.live[first]] >= model.columns:
             _add_group(model)  # any poles fit fewer samples, and their gains would be rounding
+
+
+@kernel
+def evaluate(model: Model) -> None:
+    """Everything that follows from the poles in `model.modes`."""
+    before = model.frame.meter.spent
+    _evaluate(model, False)
+    model.work = model.frame.meter.spent - before
+
+
+@inline
+def evaluate_again(model: Model) -> None:
+    """The same, where only the poles have moved since the last time."""
+    _evaluate(model, model.holds == WHITENED)

@@ -25,6 +25,7 @@ from ..machine import (
     store,
     total,
 )
+from ..meter import Meter, charge
 
 # Where the holes are.
 FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; anywhere
@@ -32,13 +33,22 @@ FULL, SHARED, SCATTERED = 0, 1, 2  # nowhere; the same rows of every channel; an
 DEAD = -1  # the source of a channel that is empty or constant
 # Past these sizes a double leaves no room for arithmetic: a sample counts as infinite, or as 0.
 LARGEST, _SMALLEST = 1e304, 1e-304
+_LOAD = 1.5
 _COPY_REACH = 64  # channels back in which an original is sought, so that the cost stays linear
 
 
 class Frame(Space):
     def __init__(
-        self, length: int, channels: int, real: bool, centred: bool, holes: bool, epsilon: float
+        self,
+        length: int,
+        channels: int,
+        real: bool,
+        centred: bool,
+        holes: bool,
+        epsilon: float,
+        meter: Meter | None = None,
     ) -> None:
+        self.meter = meter or Meter()
         self.size, self.channels = length, channels
         self.length = length  # of this frame: a late onset or a filter makes it less than `size`
         self.real, self.centred, self.holes = real, centred, holes
@@ -61,7 +71,6 @@ class Frame(Space):
         self.factor = Table(np.complex128, channels)  # samples = factor * the source's
         self.n_live, self.n_observed, self.pattern = 0, 0, FULL
         self.total_energy, self.floor = 0.0, 0.0  # floor: the largest of `rounding`
-        self.work = 0.0  # spent on it so far; see `charge`
         self._weights: ArrayLike = 1.0
 
     def weigh(self, weights: ArrayLike) -> None:
@@ -70,12 +79,6 @@ class Frame(Space):
 
     def fill(self) -> None:
         self.weights[:] = self._weights
-
-
-@inline
-def charge(frame: Frame, work: float) -> None:
-    """Count a stage's arithmetic. The unit is about one multiply-add of eight doubles."""
-    frame.work += work
 
 
 @inline
@@ -215,11 +218,16 @@ def recount(frame: Frame) -> None:
             _list_times(frame, frame.live[i])
 
 
+@inline
+def loading_work(frame: Frame) -> float:
+    return (_LOAD * frame.length + 60.0) * frame.channels
+
+
 @kernel
 def condition(frame: Frame) -> None:
     """Turn the samples as read into what the other kernels expect."""
     peak = 0.0
-    charge(frame, 2.0 * frame.length * frame.channels)
+    charge(frame.meter, loading_work(frame))
     for n in range(frame.channels):
         frame.rounding[n] = _find_holes(frame, n) * frame.weights[n]
         peak = max(peak, frame.rounding[n])

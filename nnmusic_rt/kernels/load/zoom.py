@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..algebra.vectors import pole, wrap
 from ..machine import LANES, Space, Table, kernel, load, splat, total
+from ..meter import charge
 from .frame import DEAD, FULL, Frame, condition, shorten
 
 _SURVIVING = 0.8  # the least share of the observed samples' worth that the outputs must keep
@@ -63,6 +64,7 @@ def decimate(zoom: Zoom) -> bool:
     length = narrow.size - (wide.size - wide.length + zoom.step - 1) // zoom.step
     if length < min(narrow.size, _LEAST_LENGTH):
         return False
+    charge(wide.meter, wide.channels * (0.3 * length * zoom.n_taps + wide.length))
     if length != narrow.length:
         shorten(narrow, length)
     for n in range(wide.channels):

@@ -3,7 +3,7 @@
 All of it needs NumPy alone, but for `jit/`, which an `Entry` imports when it has to compile.
 """
 
-from .declare import inline, kernel
+from .declare import ABANDONED, abandon, attempt, inline, kernel
 from .entry import Entry
 from .lanes import (
     abs2,
@@ -27,11 +27,14 @@ from .space import Space
 from .table import LANES, Table
 
 __all__ = [
+    "ABANDONED",
     "LANES",
     "Entry",
     "Space",
     "Table",
+    "abandon",
     "abs2",
+    "attempt",
     "conj",
     "finite",
     "flip",

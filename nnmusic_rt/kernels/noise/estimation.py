@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from ..algebra.vectors import set_scaled, trim, whole
-from ..load.frame import FULL, Frame, charge
+from ..load.frame import FULL, Frame
 from ..machine import LANES, Space, Table, abs2, conj, head, keep, kernel, load, splat, store, total
+from ..meter import charge
 from .model import ORDER, STEPS, Noise, make_steady
 from .whiteness import LISTENED
 
@@ -80,7 +81,7 @@ def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> Non
     gain, price, best, error, most = 0.0, _ENTRY, 0.0, 1.0, 0.0
     for m in range(min(ORDER, frame.length // 4)):
         k, rows = _reflection(e, residual, frame.length - 1 - m)
-        charge(frame, 1.5 * frame.length * min(frame.n_live, LISTENED))
+        charge(frame.meter, 1.5 * frame.length * min(frame.n_live, LISTENED))
         error *= 1.0 - abs2(k)
         most = rows if m == 0 else most
         if (
@@ -128,9 +129,11 @@ def _pooling_loss(e: NoiseEstimator, j: int) -> float:
 
 
 @kernel
-def fit_levels(e: NoiseEstimator, innovations: Table, independent: float) -> None:
-    """Pool adjacent blocks where the level rises, and then where it falls by too little to pay."""
+def fit_levels(e: NoiseEstimator, innovations: Table, independent: float) -> tuple[float, float]:
+    """Pool adjacent blocks where the level rises, and then where it falls by too little to pay.
+    Return the energy of the weighted innovations, and the weights' log determinant."""
     noise, worth = e.noise, (0.5 if e.frame.real else 1.0) * independent
+    charge(e.frame.meter, 1000.0 + 0.3 * e.frame.length * e.frame.n_live)
     _sum_blocks(e, innovations)
     while noise.steps > 1:
         at, least = 0, math.inf
@@ -157,3 +160,5 @@ def fit_levels(e: NoiseEstimator, innovations: Table, independent: float) -> Non
     noise.level_price = _ENTRY + _STEP_PRICE * last
     if not worth * (count * math.log(energy / count) - logs) > noise.level_price:
         make_steady(noise)
+        return energy, 0.0
+    return lowest * count, logs - count * math.log(lowest)

@@ -47,3 +47,13 @@ def copy_noise(source: Noise, target: Noise) -> None:
         target.reflection[j] = source.reflection[j]
     for j in range(source.steps):
         target.end[j], target.weight[j] = source.end[j], source.weight[j]
+
+
+@kernel
+def is_same_noise(one: Noise, other: Noise) -> bool:
+    same = one.order == other.order and one.steps == other.steps
+    for j in range(one.order if same else 0):
+        same &= one.reflection[j] == other.reflection[j]
+    for j in range(one.steps if same else 0):
+        same &= one.end[j] == other.end[j] and one.weight[j] == other.weight[j]
+    return same

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from ..algebra.vectors import clear, pole, trim, whole, wrap
-from ..load.frame import Frame, charge
+from ..load.frame import Frame
 from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, splat, store, total
+from ..meter import charge
 from .model import ORDER, Noise
 
 _RESONANT, _FLANK = 4.0, 0.4  # a peak falls so many times within this share of its frequency
-_ANGLES = 256  # at which one is sought
+_ANGLES = 128  # between 0 and pi, at which one is sought
 
 
 class Whitener(Space):
@@ -116,7 +117,7 @@ def advance(w: Whitener, observed: bool) -> float:
 def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
     order, past, predicted = w.noise.order, w.past, 0j
     variance = advance(w, observed)
-    charge(w.frame, 50.0 + 6.0 * order)
+    charge(w.frame.meter, 50.0 + 6.0 * order)
     for j in range(order):
         predicted += w.predictor[j] * past[j]
     for j in range(order - 1, -1, -1):
@@ -131,7 +132,7 @@ def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
 def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
     """out = the innovations of x, with channel n's holes. They add to `determinant`."""
     order, length, t = w.noise.order, w.frame.length, 0
-    charge(w.frame, length * (1.0 + 0.3 * order))
+    charge(w.frame.meter, length * (1.0 + 0.3 * order))
     restart(w)
     clear(w.past, order)
     while t < length:
@@ -155,13 +156,19 @@ def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
     store(out, whole(length), 0.0)
 
 
+@inline
+def _transfer(w: Whitener, z: complex) -> float:
+    """The filter's power gain, where a delay is z."""
+    value = 0j
+    for j in range(w.noise.order - 1, -1, -1):
+        value = (value + w.predictor[j]) * z
+    return abs2(1.0 - value)
+
+
 @kernel
 def spectrum(w: Whitener, angle: float) -> float:
     """The noise's density at this angle, over that of its innovations. It follows a `restart`."""
-    z, value = pole(complex(0.0, -angle)), 0j
-    for j in range(w.noise.order - 1, -1, -1):
-        value = (value + w.predictor[j]) * z
-    return 1.0 / abs2(1.0 - value)
+    return 1.0 / _transfer(w, pole(complex(0.0, -angle)))
 
 
 @kernel
@@ -173,12 +180,19 @@ def rings_at(w: Whitener, angle: float) -> bool:
 
 @kernel
 def rings(w: Whitener, centre: float, reach: float) -> bool:
-    """The same for any angle within `reach` of `centre`."""
+    """The same for any peak within `reach` of `centre`. The angles tried lie closer together near
+    0 Hz: the i-th is pi (i / _ANGLES)^2, so that its phasor follows from two products."""
     restart(w)
-    for i in range(1, _ANGLES if w.noise.order else 0):
-        place = 2.0 * i / _ANGLES - 1.0
-        angle = math.pi * place * abs(place)  # closer together near 0 Hz
-        inside = (angle > 0.0 or not w.frame.real) and abs(wrap(angle - centre)) <= reach
-        if inside and rings_at(w, angle):
-            return True
+    sides = 1 if w.frame.real else 2
+    for side in range(sides if w.noise.order * sides > 1 else 0):  # one real pole makes no peak
+        charge(w.frame.meter, _ANGLES * (4.0 + 1.5 * w.noise.order))
+        unit = math.pi / _ANGLES**2 * (1 - 2 * side)
+        z, turn, bend = 1.0 + 0j, pole(complex(0.0, -unit)), pole(complex(0.0, -2.0 * unit))
+        before = last = 0.0
+        for i in range(_ANGLES + 1):
+            now, angle = _transfer(w, z) if i < _ANGLES else math.inf, unit * (i - 1) ** 2
+            dips = last < before and last <= now and abs(wrap(angle - centre)) <= reach
+            if dips and rings_at(w, angle):
+                return True
+            before, last, z, turn = last, now, z * turn, turn * bend
     return False

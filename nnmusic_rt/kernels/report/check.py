@@ -6,6 +6,7 @@ from typing import Any
 from ..algebra.vectors import divide, energy, lifetime, pole
 from ..load.frame import DEAD, FULL, Frame
 from ..machine import LANES, Table, abs2, conj, head, inline, kernel, load, splat, store, total
+from ..meter import charge
 from . import record
 from .record import Row, mode_start
 
@@ -42,6 +43,7 @@ def _take_off(frame: Frame, unit: float, at: int, out: Row) -> float:
     s, size = complex(out[at + record.LOG_R], out[at + record.ANGLE]), 0.0
     powers, leap = _first_powers(frame.samples, s)
     life = lifetime(s.real, frame.length)
+    charge(frame.meter, 0.3 * life * frame.channels)
     for n in range(frame.channels):
         terms = powers * (_amplitude(out, at, n) * -frame.gain[n])
         mask, weight = frame.mask[n if frame.holes else 0], (unit / frame.gain[n]) ** 2

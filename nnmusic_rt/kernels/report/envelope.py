@@ -13,6 +13,7 @@ from ..algebra.vectors import divide, pole, spread, wrap
 from ..fit.model import PAIR, Model
 from ..load.frame import FULL
 from ..machine import Space, Table, abs2, kernel
+from ..meter import charge
 
 POINTS = 48
 DEGREES = 8  # the most that an envelope or a phase is given
@@ -50,6 +51,7 @@ def place_times(e: Envelope, members: Table, count: int) -> None:
     for i in range(count):
         slowest = max(slowest, s[members[i]].real)
     life = frame.length if slowest * frame.length > -_LIFE else max(int(-_LIFE / slowest), 2)
+    charge(frame.meter, POINTS * (20.0 + 25.0 * count) + life * (frame.pattern != FULL))
     e.carrier, start = s[members[0]].imag, 0
     for i in range(POINTS):
         stop = min(max(int(life * ((i + 1.0) / POINTS) ** 1.5), start + 1), frame.length)
@@ -72,6 +74,7 @@ def sum_poles(e: Envelope, members: Table, count: int) -> None:
     model, frame, norm = e.model, e.model.frame, 1e-300
     # Energies are those of the real signal, which holds each pair's mirror image too.
     scale = math.sqrt(2.0) if model.modes.kind[members[0]] == PAIR else 1.0
+    charge(frame.meter, POINTS * (4.0 + frame.n_live * (4.0 + count)))
     e.energy = 0.0
     for a in range(frame.n_live):
         n, overlap = frame.live[a], 0j
@@ -101,6 +104,7 @@ def match(e: Envelope, start: complex, lowest: float, highest: float) -> tuple[c
     s = complex(min(max(start.real, lowest), highest), wrap(start.imag - e.carrier))
     held = 0.0
     for left in range(12, -1, -1):
+        charge(e.model.frame.meter, 25.0 * POINTS)
         m0, m1, m2, plain, timed = 1e-300, 0.0, 0.0, 0j, 0j
         for i in range(POINTS):
             atom, t = pole(s * e.time[i]), e.time[i]
@@ -134,6 +138,7 @@ def revival(e: Envelope) -> float:
 @kernel
 def _next_degree(e: Envelope, degree: int) -> None:
     """Add a term to the polynomial `fitted` to `target`, by Stieltjes's three-term recurrence."""
+    charge(e.model.frame.meter, 12.0 * POINTS)
     new, old = e.basis[degree & 1], e.basis[1 - (degree & 1)]
     centre, back, norm, overlap = 0.0, 0.0, 1e-300, 0.0
     for i in range(POINTS if degree else 0):
@@ -242,6 +247,7 @@ def _take_out(e: Envelope, j: int) -> None:
 def backbone_misfit(e: Envelope, laws: int) -> float:
     """The energy left by one line whose exponent depends on its amplitude A, as a joint's or a
     string's does: d log(wave) / dt = s + s2 A^2 + s1 A + ..., with so many further terms."""
+    charge(e.model.frame.meter, 40.0 * POINTS * (laws + 1))
     phase, misfit = 0.0, 0.0
     for i in range(POINTS):
         phase += wrap(cmath.phase(e.wave[i]) - phase)
@@ -271,6 +277,7 @@ def backbone_misfit(e: Envelope, laws: int) -> float:
 @kernel
 def variation(e: Envelope, s: complex) -> tuple[float, float]:
     """The mean squares, weighted by energy, by which its log r and its angle stray from s."""
+    charge(e.model.frame.meter, 40.0 * POINTS)
     radial, angular, whole = 0.0, 0.0, 1e-300
     for i in range(1, POINTS):
         if e.weight[i] > 0.0 and e.weight[i - 1] > 0.0:

@@ -20,6 +20,7 @@ from ..fit.model import (
 )
 from ..load.frame import SCATTERED
 from ..machine import Space, Table, abs2, inline, kernel
+from ..meter import charge
 from ..noise.estimation import NoiseEstimator, fit_predictor
 from ..noise.model import is_white, make_white
 from ..noise.whitening import restart, spectrum
@@ -64,6 +65,7 @@ def _along(lines: Lines, amplitude: Table) -> float:
     """The noise along a mode's shape, over the channels' mean. It is 1 unless they share noise."""
     model, frame, norm = lines.order.fit.model, lines.order.fit.model.frame, 1e-300
     write_innovations(model)
+    charge(frame.meter, 0.3 * frame.length * (frame.n_live + 1))
     clear(model.spare, frame.length)
     for i in range(frame.n_live):
         n = frame.live[i]
@@ -179,6 +181,7 @@ def _keeps_the_waveform(lines: Lines, i: int) -> bool:
     )
     row, length, together, missed = model.spare, frame.length, 0.0, 0.0
     twice = model.atoms.twice[model.column[members[0]]]
+    charge(frame.meter, frame.n_live * (lines.poles[i] + 2) * (60.0 + 0.4 * length))
     for a in range(frame.n_live):
         n = frame.live[a]
         mask = frame.mask[n if frame.holes else 0]
@@ -193,14 +196,15 @@ def _keeps_the_waveform(lines: Lines, i: int) -> bool:
 
 
 @kernel
-def find_lines(lines: Lines, crowded: bool) -> None:
+def find_lines(lines: Lines, crowded: bool, merge: bool) -> None:
     """Group the weighed model's poles. `crowded` says that the search left lines unfitted."""
     order, r, model = lines.order, lines.resonances, lines.order.fit.model
-    merge = lines.merge and not is_exact(model)
+    merge = merge and lines.merge and not is_exact(model)
     release(r)
     lines.crowded = crowded
     lines.count, lines.outside, lines.moved = 0, False, False
     for _ in range(model.modes.count):
+        charge(model.frame.meter, 150.0 + model.modes.count * (10.0 + 1.0 * model.modes.count))
         host, i = strongest_free(r), lines.count
         if host < 0:
             break

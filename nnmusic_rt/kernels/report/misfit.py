@@ -15,6 +15,7 @@ from ..fit.descent import variance_of
 from ..fit.model import AXIS, Model, is_exact, raw_rss, term_energy, variance, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
+from ..meter import charge
 from ..noise.whitening import rings
 from ..select.order import INSIDE, Order, is_inexact
 from .envelope import POINTS, match, place_times, revival, sum_poles
@@ -53,6 +54,7 @@ def _write_blocks(m: Misfit, fitted: bool) -> None:
     """A sweep is sought in the samples if the poles have `fitted` it, or else in the residual."""
     model, frame = m.order.fit.model, m.order.fit.model.frame
     write_residuals(model)
+    charge(frame.meter, 1.0 * frame.length * frame.n_live + 30.0 * _BLOCKS)
     for b in range(_BLOCKS):
         start, stop = b * (frame.length - 1) // _BLOCKS, (b + 1) * (frame.length - 1) // _BLOCKS
         pairs = signal = left = power = splat(m.pairs, 0.0)

@@ -12,6 +12,7 @@ import numpy as np
 from ..algebra.vectors import coherence, wrap
 from ..fit.model import AXIS, level, term_energy, variance
 from ..machine import Space, Table, inline, kernel
+from ..meter import charge
 from ..select.order import INSIDE, Order, bar
 from .envelope import (
     DEGREES,
@@ -59,6 +60,7 @@ def gather(r: Resonances, host: int) -> int:
         r.link[k] = 0.0 if r.host[k] == FREE and k != host and alike else -1.0
     for _ in range(modes.count - 1):
         best = host
+        charge(model.frame.meter, 25.0 * modes.count)
         for k in range(modes.count):
             if r.link[k] >= 0.0:
                 r.link[k] = max(r.link[k], coherence(modes.s[k], modes.s[last], model.frame.length))

@@ -10,6 +10,7 @@ from ..fit.model import AXIS, PAIR, SLOPED, write_residuals
 from ..load.frame import DEAD, Frame
 from ..load.zoom import Zoom, response, widen
 from ..machine import Space, Table, abs2, inline, kernel
+from ..meter import charge
 from ..noise.model import is_white
 from ..screen.mask import ASIDE, Screen, sample, size_of
 from ..select.order import Order
@@ -206,8 +207,9 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
 def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) -> None:
     order, kind = lines.order, code % status.STATUSES
     trusted = kind != status.MISFIT and kind != status.ALIASED and code != status.TOO_SPARSE
-    grade_lines(report.standing, lines, raw, report.zoomed, trusted)
     wide, frame = report.zoom.wide, order.fit.model.frame
+    charge(wide.meter, 300.0 + lines.count * (200.0 + 10.0 * (lines.count + wide.channels)))
+    grade_lines(report.standing, lines, raw, report.zoomed, trusted)
     for n in range(wide.channels):
         report.scale[n] = 1.0 / frame.gain[n]
         if report.zoomed:

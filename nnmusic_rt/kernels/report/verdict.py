@@ -42,6 +42,8 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
     fit, model = order.fit, order.fit.model
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
+    if model.frame.meter.cut:
+        return status.MODE_LIMIT if lines.count > order.wanted else status.OUT_OF_WORK
     if not fit.converged or pursuit.capped or fit.steps >= fit.budget > 0:
         return status.ITERATION_LIMIT
     # Holes spread the lines that met neither the band's filter nor a guard.

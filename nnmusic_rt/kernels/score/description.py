@@ -14,6 +14,7 @@ from ..algebra.vectors import TAU
 from ..fit.model import SLOPED, Model, is_slow, raw_rss, variance
 from ..load.frame import Frame
 from ..machine import Space, Table, abs2, inline, kernel
+from ..meter import charge
 from ..noise.whitening import rings, spectrum
 from ..screen.mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample, size_of
 
@@ -38,6 +39,7 @@ class Score(Space):
         # value would do, so long as all explanations of the frame use the same.
         self.idle = Table(np.float64, model.frame.channels)
         self.has_idle = False
+        self.unwhitened = False  # the poles' gains are those in white noise, though it is not
 
 
 @inline
@@ -112,9 +114,11 @@ def decay_cost(score: Score) -> float:
     for i in range(frame.n_live):
         logs -= 2.0 * frame.observed[frame.live[i]] * math.log(frame.gain[frame.live[i]])
     cost, unit = nats(frame) * (logs + frame.n_observed), nats(frame) / variance(model)
+    charge(frame.meter, 150.0 + 60.0 * model.modes.count)
     wandering = wanders(model)
     for k in range(model.modes.count):
         loudness = model.gain[k] * math.sqrt(max(model.inflation[k], 1.0))  # between own and gain
+        loudness /= spectrum(model.whitener, model.modes.s[k].imag) if score.unwhitened else 1.0
         cost += pole_price(score, min(loudness, model.energy) * unit)
         rises = is_slow(model, k) and model.modes.s[k].real > 0.0
         if rises or (wandering and may_be_drift(model, k, True)):
@@ -147,6 +151,7 @@ def _aside_cost(score: Score, screen: Screen, raw: Raw, n: int) -> float:
 def cost_but_for_lead(score: Score, screen: Screen, raw: Raw) -> float:
     """The score of the loaded frame and its evaluated model, less the samples of the lead."""
     frame, cost = screen.frame, decay_cost(score)
+    charge(frame.meter, 1.5 * frame.size * frame.channels)
     for n in range(0 if score.has_idle else frame.channels):
         score.idle[n] = math.log(variance(score.model)) - 2.0 * math.log(frame.gain[n])
     score.has_idle = True

@@ -11,6 +11,7 @@ import numpy as np
 from ..algebra.vectors import clear, pole, separation, spread
 from ..fit.model import SLOPED, Model, ModeList, copy_modes, own_energy, variance, write_innovations
 from ..machine import LANES, Space, Table, abs2, head, inline, keep, kernel, load, splat, total
+from ..meter import charge
 from .description import Score, digits, nats, pole_price
 
 _LEVEL = 2.0  # nats for a noise level of the lead's own
@@ -89,6 +90,7 @@ def _residual_cost(model: Model, usual: float) -> float:
     """At one level, or as a burst: each doubling of the distance from the cut has its own."""
     frame, stop, burst = model.frame, model.frame.length, _LEVEL
     write_innovations(model)
+    charge(frame.meter, 500.0 + 0.5 * frame.length * frame.n_live)
     model.rss = 0.0
     while stop > 0:
         start = max(min(2 * stop - frame.length, stop - 2), 0)

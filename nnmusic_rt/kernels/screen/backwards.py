@@ -11,8 +11,8 @@ import numpy as np
 from ..algebra.vectors import clear, energy, pole, whole
 from ..fit.gram import flushed
 from ..fit.model import SLOPED, Model, strongest, write_residuals
-from ..load.frame import charge
 from ..machine import LANES, Space, Table, abs2, head, inline, kernel, load, splat, store, total
+from ..meter import charge
 from .mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample
 
 _WINDOW = 32  # rows at the least, whose residual gives the variance near the onset
@@ -119,7 +119,7 @@ def run_backwards(b: Backwards, raw: Raw) -> None:
         for j in range(0, b.model.atoms.count, LANES):
             store(b.power, j, flushed(load(b.power, j) * load(b.step, j)))
         screen.sizes[t] = screen.seen[t] = 0.0
-        charge(frame, frame.n_live * (10.0 + b.model.atoms.count))
+        charge(frame.meter, frame.n_live * (10.0 + b.model.atoms.count))
         for i in range(frame.n_live):
             n = frame.live[i]
             wrong, rest, damping = _errors(b, raw, t, n)

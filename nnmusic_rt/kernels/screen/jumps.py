@@ -9,6 +9,7 @@ import math
 from ..fit.model import Model, write_residuals
 from ..load.frame import FULL
 from ..machine import LANES, abs2, head, kernel, larger, largest, load, splat, total
+from ..meter import charge
 from .mask import JUMPS, Screen
 
 _SUDDEN = 4.0  # rms differences. Noise passes it twice over in a sample of 10^9
@@ -92,6 +93,7 @@ def _level_channel(screen: Screen, model: Model, n: int) -> tuple[int, int]:
     known, limit, moved = screen.jumps[n], _SUDDEN**2 * usual, 0
     if known == 0 and not most > limit:
         return 0, 0
+    charge(model.frame.meter, 4.0 * model.frame.length)
     count = _gather(screen, model, n)
     for i in range(_AROUND, count - _AROUND):
         j = screen.jumps[n]

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..algebra.vectors import energy
-from ..load.frame import LARGEST, Frame, charge, condition, recount, shorten
+from ..load.frame import LARGEST, Frame, condition, recount, shorten
 from ..machine import Space, Table, inline, kernel
+from ..meter import charge
 
 Raw = NDArray[np.float64]
 
@@ -101,6 +102,7 @@ def size_of(value: complex) -> float:
 def reload(screen: Screen, raw: Raw) -> None:
     """Load the frame from the onset on, with holes where samples are set aside."""
     frame, onset, rejected, missing = screen.frame, screen.onset, 0, 0
+    charge(frame.meter, 2.0 * (frame.size - onset) * frame.channels)
     shorten(frame, frame.size - onset)
     for n in range(frame.channels):
         row, flags = frame.samples[n], screen.flags[n]
@@ -109,7 +111,6 @@ def reload(screen: Screen, raw: Raw) -> None:
             row[t] = complex(math.nan, 0.0) if aside else value
             rejected, missing = rejected + aside, missing + (value.real != value.real)
     screen.rejected, screen.missing = rejected, missing
-    charge(frame, 3.0 * frame.length * frame.channels)
     condition(frame)
 
 
@@ -117,6 +118,7 @@ def reload(screen: Screen, raw: Raw) -> None:
 def load_lead(screen: Screen, raw: Raw) -> None:
     """Load the rows before the onset in place of the decay, and in its units."""
     frame = screen.frame
+    charge(frame.meter, 3.0 * screen.onset * frame.channels)
     shorten(frame, screen.onset)
     for i in range(frame.n_live):
         n = frame.live[i]

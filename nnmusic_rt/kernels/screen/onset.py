@@ -9,6 +9,7 @@ import math
 from ..algebra.vectors import clear
 from ..load.frame import Frame
 from ..machine import LANES, abs2, head, inline, kernel, load, splat, store, total
+from ..meter import charge
 from .mask import LEAST_LENGTH, STUCK, Raw, Screen, reload
 from .suspects import examine
 from .triage import WATCHED, triage
@@ -71,6 +72,7 @@ def _activity(screen: Screen, t: int) -> float:
 def _accumulate(screen: Screen, start: int, stop: int) -> None:
     """row[k] = the activity of `start` to k about its own mean + 1j * its degrees of freedom."""
     frame, sums = screen.frame, screen.row
+    charge(frame.meter, 5.0 * (stop - start) * frame.n_live)
     for t in range(start, stop):
         sums[t] = 0j
     for i in range(frame.n_live):
@@ -131,6 +133,7 @@ def _find_start(screen: Screen) -> int:
     frame = screen.frame
     if frame.n_live == 0 or _starts_loud(frame):
         return 0
+    charge(frame.meter, 1.5 * frame.length * frame.n_live)
     highest = _write_activity(screen)
     first = 0.5 * (_activity(screen, 1) + _activity(screen, 2))
     if highest < 1.5 * first:

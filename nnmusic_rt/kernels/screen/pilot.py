@@ -123,3 +123,20 @@ def lead_like(model: Model) -> tuple[int, int]:
             found = k
         count += doubted
     return found, count
+
+
+@kernel
+def count_early(model: Model) -> int:
+    """The lead-like poles that live only at the frame's start. A row of them can draw any lead."""
+    count = 0
+    for k in range(model.modes.count):
+        count += -model.modes.s[k].real * model.frame.length > _EARLY and is_lead_like(model, k)
+    return count
+
+
+@kernel
+def count_fleeting(model: Model) -> int:
+    count = 0
+    for k in range(model.modes.count):
+        count += -model.modes.s[k].real * model.frame.length > _FLEETING
+    return count

@@ -15,7 +15,7 @@ from ..algebra.robust import (
 )
 from ..fit.atoms import subtract
 from ..fit.model import Model, is_exact, raw_rss, write_first_innovations, write_innovation
-from ..load.frame import DEAD, charge, recount
+from ..load.frame import DEAD, recount
 from ..machine import (
     LANES,
     Space,
@@ -30,6 +30,7 @@ from ..machine import (
     splat,
     total,
 )
+from ..meter import charge
 from .jumps import level_jumps
 from .mask import ASIDE, BLOCK, CLIPPED, STUCK, Raw, Screen, sample, size_of
 from .pilot import Pilot, is_doubted
@@ -197,7 +198,7 @@ def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> No
 @kernel
 def _judge_channel(review: Review, raw: Raw, n: int) -> None:
     screen, length, start = review.screen, review.model.frame.length, 0
-    charge(screen.frame, 20.0 * length)
+    charge(screen.frame.meter, 20.0 * length)
     _write_errors(review, raw, n)
     _write_scales(review, n)
     _judge_samples(review, n)

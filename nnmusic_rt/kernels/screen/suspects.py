@@ -6,8 +6,8 @@ They are only suspects. Those that the model turns out to explain come back.
 import math
 
 from ..algebra.robust import SHARE, count_above, follow_run, quantile, size_at_share
-from ..load.frame import charge
 from ..machine import LANES, inline, kernel, store
+from ..meter import charge
 from .mask import ASIDE, BLOCK, CLIPPED, STUCK, SUSPECT, Raw, Screen, sample, size_of
 from .triage import longest_run
 
@@ -212,7 +212,7 @@ def _flag_spikes(screen: Screen, n: int) -> None:
 def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
     """Set the flags afresh, with spikes if it looks `spiky`. True if any is set."""
     frame, found = screen.frame, 0
-    charge(frame, 20.0 * frame.size * frame.channels)
+    charge(frame.meter, 20.0 * frame.size * frame.channels)
     for n in range(frame.channels):
         flags = screen.flags[n]
         for t in range(frame.size):

@@ -21,6 +21,7 @@ from ..machine import (
     times_i,
     total,
 )
+from ..meter import charge
 from .mask import BLOCK
 
 WATCHED = 8  # channels in which faults that would show in all of them are sought
@@ -109,6 +110,9 @@ def triage(frame: Frame, closely: bool) -> tuple[bool, bool]:
 
     Look `closely` if no review will follow.
     """
+    charge(
+        frame.meter, 1.0 * frame.length * (frame.n_live if closely else min(frame.n_live, WATCHED))
+    )
     step = 1 if closely else (frame.n_live + WATCHED - 1) // WATCHED
     repeats, spiky, seen = False, _has_crest(frame), 0.0
     lone = splat(frame.mask, 0.0)

@@ -132,6 +132,12 @@ class Grid(Space):
 
 
 @inline
+def scanning_work(grid: Grid, rows: int) -> float:
+    """Of scoring so many rows, and finding the peaks."""
+    return 200.0 + grid.cells * (1.0 + (1.6 if grid.real else 1.2) * rows)
+
+
+@inline
 def resize(grid: Grid, length: int) -> None:
     """Take rows of this length from the next `reset` on. It is at most the one planned."""
     grid.length = length

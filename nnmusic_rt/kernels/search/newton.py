@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 
 from ..algebra.vectors import lifetime, set_scaled, spread, wrap, write_atom
 from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, ramp, splat, total
+from ..meter import Meter, charge
 
 _REACH = 0.7  # the longest step, in line widths
 _BENT = 0.05  # |n_2|^2 / v^2 is 0.8 to 4 on a pair, and near 0 on three poles or more
@@ -23,8 +24,15 @@ _BENT = 0.05  # |n_2|^2 / v^2 is 0.8 to 4 on a pair, and near 0 on three poles o
 
 class Newton(Space):
     def __init__(
-        self, length: int, dtype: DTypeLike, log_r: tuple[float, float], steps: int, tol: float
+        self,
+        length: int,
+        dtype: DTypeLike,
+        log_r: tuple[float, float],
+        steps: int,
+        tol: float,
+        meter: Meter | None = None,
     ) -> None:
+        self.meter = meter or Meter()
         self.length, self.max_steps = length, steps
         self.lowest, self.highest = log_r
         self.tolerance = tol  # on the last step, in line widths
@@ -56,6 +64,7 @@ def write_unit_atom(newton: Newton, s: complex) -> None:
 @kernel
 def expand(newton: Newton, dual: Table, count: int, s: complex) -> float:
     """P and its derivatives at s, for Q's columns in the first `count` rows of `dual`."""
+    charge(newton.meter, 100.0 + newton.length * 0.6 + count * (12.0 + 0.2 * newton.length))
     write_unit_atom(newton, s)
     centre, alive = newton.centre, lifetime(s.real, newton.length)
     origin = np.floor(centre)  # times from a whole number are exact, in single precision too

@@ -13,7 +13,8 @@ from ..algebra.vectors import (
     spread,
 )
 from ..machine import LANES, Space, Table, abs2, kernel, load, store
-from .grid import Grid, add_row, reset
+from ..meter import charge
+from .grid import Grid, add_row, reset, scanning_work
 from .maxima import find_peaks
 from .newton import Newton, climb, fine_grid, flatness, twin_poles, write_unit_atom
 
@@ -62,6 +63,7 @@ def admit(peaks: Peaks, dual: Table, count: int, start: complex) -> bool:
 
 @kernel
 def _scan(peaks: Peaks, dual: Table, count: int) -> int:
+    charge(peaks.newton.meter, scanning_work(peaks.grid, count))
     reset(peaks.grid)
     for k in range(count):
         add_row(peaks.grid, dual[k], 1.0)
@@ -72,6 +74,7 @@ def _scan(peaks: Peaks, dual: Table, count: int) -> int:
 @kernel
 def search(peaks: Peaks, dual: Table, count: int, enough: int) -> None:
     """Add the grid's peaks to the list, highest first, until it holds `enough`."""
+    peaks.newton.length = peaks.grid.length
     for i in range(_scan(peaks, dual, count)):
         if peaks.count >= enough:
             break
@@ -125,6 +128,7 @@ def _deflate(peaks: Peaks, count: int, s: complex) -> None:
     """
     rows, newton, length = peaks.deflated, peaks.newton, peaks.newton.length
     z, lost, least = pole(s), 0, -1.0
+    charge(newton.meter, count * (count + 2) * (8.0 + 0.25 * length))
     write_unit_atom(newton, s)
     for k in range(count):  # drop the row that the atom leans on most
         share = abs2(dot(rows[k], newton.unit, length))

@@ -9,17 +9,32 @@ import math
 
 import numpy as np
 
-from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull
-from ..fit.model import SLOPED, Model, ModeList, append_pole, copy_modes, freedom, is_slow, remove
+from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull, solving_work
+from ..fit.model import (
+    RESIDUALS,
+    SLOPED,
+    STALE,
+    Model,
+    ModeList,
+    append_pole,
+    copy_modes,
+    freedom,
+    is_exact,
+    is_slow,
+    remove,
+    reporting_work,
+)
 from ..fit.weights import equalise
-from ..load.frame import Frame
-from ..machine import Space, Table, kernel
+from ..load.frame import FULL, Frame
+from ..machine import Space, Table, inline, kernel
+from ..meter import charge, set_aside
 from ..noise.estimation import NoiseEstimator
-from ..noise.model import Noise, copy_noise, is_white, make_white
+from ..noise.model import Noise, copy_noise, is_same_noise, is_white, make_white
 from ..plan import Plan
 from ..score.description import Score, decay_cost, may_be_drift, wanders
+from ..screen.pilot import count_early
 from .aliases import fold_into_band, is_ambiguous
-from .colour import fit_noise, may_hide_lines
+from .colour import fit_noise, may_hide_lines, propose_noise
 from .elimination import eliminate_poles
 from .escape import escape, has_many_holes, is_sparse
 from .lookalikes import find_lookalikes
@@ -31,7 +46,9 @@ _PATIENCE = 2  # rounds of the white search that the score does not reward
 _COLLAPSE = 0.25  # a round that leaves this share of the rss has found lines, whatever the score
 _WEAK = 10.0  # a row of poles that fits coloured noise ends in some with less margin than this
 _SURE = 30.0  # and once the noise has its colour, none of them has more than this
+_ROW = 3  # poles that may draw a lead, after which a provisional search waits for its rivals
 _ROUNDS = 4  # of fitting the noise and the poles in turn
+_CHECKING = 0.05  # of the cap, which is kept for grouping the poles and checking the result
 _SETTLED = 1.0  # nats: a round that gains less is the last
 
 
@@ -51,16 +68,36 @@ class Chooser(Space):
         model = self.order.fit.model
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
+        self.provisional = False  # other onsets will be tried, and the best one chosen for again
+        self.rival = False  # this onset is one of those
+        self.postponed = False  # so this choice was left unfinished
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
         self.best, self.trial = Choice(model.capacity), ModeList(model.capacity)
         self.free_lowest, self.free_highest = plan.free_log_r
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
+        self.overhead = 6.0 * frame.size * frame.channels + _CHECKING * min(frame.meter.cap, 1e300)
+
+
+@kernel
+def reserve(c: Chooser) -> None:
+    """Keep enough of the cap to load the frame again, and to evaluate and report this model."""
+    model, meter = c.order.fit.model, c.order.fit.model.frame.meter
+    work = c.overhead + model.work + solving_work(2 * model.modes.count) + reporting_work(model)
+    set_aside(meter, max(work, meter.reserve))
+    charge(meter, 0.0)
+
+
+@inline
+def note_draft(c: Chooser) -> None:
+    """The evaluated model is the one to fall back on, until one has been scored."""
+    remember(c, c.best, math.inf)
 
 
 @kernel
 def remember(c: Chooser, choice: Choice, cost: float) -> None:
     model = c.order.fit.model
+    reserve(c)
     save(c.order, choice.modes)
     copy_noise(model.noise, choice.noise)
     choice.baseline, choice.cost = model.baseline, cost
@@ -85,6 +122,19 @@ def recall(c: Chooser, choice: Choice) -> None:
 
 
 @kernel
+def _return_to_best(c: Chooser) -> None:
+    """From an evaluated model, which often is the best already."""
+    model, best = c.order.fit.model, c.best
+    same = model.baseline == best.baseline and model.modes.count == best.modes.count
+    for k in range(model.modes.count if same else 0):
+        same &= model.modes.s[k] == best.modes.s[k]
+    if same and is_same_noise(model.noise, best.noise):
+        c.pursuit.capped, c.pursuit.left = best.capped, best.left
+    else:
+        recall(c, best)
+
+
+@kernel
 def _keep(c: Chooser) -> bool:
     """Whether the evaluated model is the best so far, which it then becomes."""
     cost = decay_cost(c.score)
@@ -98,15 +148,15 @@ def _keep(c: Chooser) -> bool:
 @kernel
 def _adapt(c: Chooser) -> None:
     """Fit the noise and the poles in turn, and drop those that no longer pay."""
-    order, cost = c.order, math.inf
+    order = c.order
     be_lenient(order, False)
     for _ in range(_ROUNDS):
+        before = decay_cost(c.score)
         fit_noise(c.order, c.estimator)
         descend(order.fit, ROUGHLY)
         weigh(order)
         prune(order, 1.0, c.pursuit.slots)
-        last, cost = cost, decay_cost(c.score)
-        if not cost < last - _SETTLED:
+        if not decay_cost(c.score) < before - _SETTLED or is_spent(order.fit):
             return
 
 
@@ -155,11 +205,29 @@ def _score_in_own_noise(c: Chooser) -> tuple[bool, bool]:
     """Whether a white model is the best so far once it has its own noise, and whether that noise
     may hide lines. The model is left as it was."""
     model = c.order.fit.model
+    if model.frame.pattern != FULL:
+        return _estimate_in_own_noise(c)
     fit_noise(c.order, c.estimator)
     pays, hides = _keep(c), may_hide_lines(model)
     if not is_white(model.noise):
         make_white(model.noise)
         update(c.order, STAY)
+    return pays, hides
+
+
+@kernel
+def _estimate_in_own_noise(c: Chooser) -> tuple[bool, bool]:
+    """The same with the white fit's amplitudes, since holes make the exact ones dear."""
+    model = c.order.fit.model
+    rss, work, spent = model.rss, model.work, model.frame.meter.spent
+    if not is_exact(model):
+        model.rss, model.determinant = propose_noise(c.order, c.estimator)
+    c.score.unwhitened = not is_white(model.noise)
+    model.work += 2.0 * (model.frame.meter.spent - spent) * c.score.unwhitened
+    pays, hides = _keep(c), may_hide_lines(model)
+    make_white(model.noise)
+    model.rss, model.determinant, model.work, c.score.unwhitened = rss, 0.0, work, False
+    model.holds = RESIDUALS if model.holds == RESIDUALS else STALE
     return pays, hides
 
 
@@ -170,10 +238,15 @@ def _grow_in_white(c: Chooser) -> bool:
     for search in range(pursuit.searches + 1):
         if c.adapts and order.structured and not is_sparse(order):
             pays, hides = _score_in_own_noise(c)
+            if pays and c.provisional and count_early(model) >= _ROW:
+                pursuit.capped = c.postponed = True
+                return False
             idle = 0 if pays or model.rss < _COLLAPSE * rss else idle + 1
             if idle >= _PATIENCE * (3 if hides else 1):
                 return False
         rss = model.rss
+        if c.best.cost == math.inf:
+            note_draft(c)
         if not add_poles(pursuit, False, search < pursuit.searches):
             break
     return True
@@ -275,21 +348,22 @@ def _has_slow(model: Model) -> bool:
 @kernel
 def _search_in_any_noise(c: Chooser) -> None:
     order, model = c.order, c.order.fit.model
-    recall(c, c.best)
+    _return_to_best(c)
+    c.best.cost = decay_cost(c.score)
     if not (is_white(model.noise) and not order.structured):
         _adapt(c)
         _keep(c)
         _regrow(c)
     for _ in range(_ROUNDS):
-        recall(c, c.best)
+        _return_to_best(c)
         least = _least_margin(order)
         if not least < _SURE or is_spent(order.fit):
             break
         if not _thin(c, _SURE):
-            recall(c, c.best)
+            _return_to_best(c)
             if is_white(model.noise) or not (least < _WEAK and _thin(c, least)):
                 break
-    recall(c, c.best)
+    _return_to_best(c)
     if is_spent(order.fit):
         return
     if model.baseline == SLOPED and _has_slow(model):  # it may have taken part of a slow mode
@@ -297,14 +371,14 @@ def _search_in_any_noise(c: Chooser) -> None:
         update(order, ROUGHLY)
         _adapt(c)
         _keep(c)
-        recall(c, c.best)
+        _return_to_best(c)
     _toggle_slope(c)
-    recall(c, c.best)
+    _return_to_best(c)
     if c.pursuit.lookalikes.count > 0 and not is_white(model.noise):
         escape(c.pursuit, c.seeder)
         _adapt(c)
         _keep(c)
-        recall(c, c.best)
+        _return_to_best(c)
 
 
 @kernel
@@ -328,13 +402,13 @@ def choose(c: Chooser, adapted: bool) -> None:
     looks.count, looks.budget = 0, (fit.budget - fit.steps) // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
-    c.best.cost, pursuit.capped = math.inf, False
+    c.best.cost, pursuit.capped, c.postponed = math.inf, False, False
     if adapted:
         _adapt(c)
         _keep(c)
         if c.best.cost < math.inf:
             _regrow(c)
-            recall(c, c.best)
+            _return_to_best(c)
         if not (is_white(model.noise) or may_hide_lines(model)):
             return
         make_white(model.noise)
@@ -345,7 +419,11 @@ def choose(c: Chooser, adapted: bool) -> None:
         _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
     for left in range(_ROUNDS - 1, -1, -1):
         finished = _search_in_white(c)
-        if c.adapts and not (finished and _is_plain(c)):
+        if c.postponed:
+            return
+        if c.rival and finished and not order.structured:  # the rest can wait until it has won
+            pursuit.capped |= c.adapts and not _is_plain(c)
+        elif c.adapts and not (finished and _is_plain(c)):
             if finished and order.structured:
                 _score_in_own_noise(c)
             _keep(c)

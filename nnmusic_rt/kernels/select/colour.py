@@ -3,6 +3,7 @@
 import math
 
 from ..fit.model import (
+    RESIDUALS,
     STALE,
     Model,
     is_exact,
@@ -42,11 +43,10 @@ def peaks_at_a_line(model: Model) -> bool:
 
 
 @kernel
-def fit_noise(order: Order, estimator: NoiseEstimator) -> None:
-    """Give an evaluated model the noise that its residual suggests. It is left evaluated."""
+def propose_noise(order: Order, estimator: NoiseEstimator) -> tuple[float, float]:
+    """Give an evaluated model the noise that its residual suggests. Return the energy of the
+    whitened residual, and the filter's log determinant."""
     model, noise, white = order.fit.model, order.fit.model.noise, is_white(order.fit.model.noise)
-    if is_exact(model) and white:
-        return
     independent = 1.0 if white else order.channels / model.frame.n_live
     share = raw_rss(model) / model.frame.total_energy
     write_residuals(model)
@@ -54,11 +54,23 @@ def fit_noise(order: Order, estimator: NoiseEstimator) -> None:
     if _is_line_shape(model, share):
         make_white(noise)
     make_steady(noise)
-    model.holds = STALE
+    model.holds, model.whitener.determinant = STALE, 0.0
     write_innovations(model)
-    fit_levels(estimator, model.residual, independent)
-    evaluate(model)
-    order.heard = 0.0
+    rss, determinant = fit_levels(estimator, model.residual, independent)
+    model.holds = RESIDUALS if noise.order == 0 else STALE
+    return rss, determinant + model.whitener.determinant
+
+
+@kernel
+def fit_noise(order: Order, estimator: NoiseEstimator) -> None:
+    """The same, and evaluate the model in that noise."""
+    model = order.fit.model
+    white = is_white(model.noise)
+    if not (white and is_exact(model)):
+        propose_noise(order, estimator)
+    if not (white and is_white(model.noise)):
+        evaluate(model)
+        order.heard = 0.0
 
 
 @kernel

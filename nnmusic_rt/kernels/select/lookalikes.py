@@ -14,7 +14,8 @@ from ..fit.model import AXIS, PAIR, copy_modes
 from ..fit.varpro import evaluate
 from ..load.frame import SHARED, Frame
 from ..machine import Space, Table, kernel
-from ..search.grid import Grid, add_row, reset, resize, restrict
+from ..meter import charge
+from ..search.grid import Grid, add_row, reset, resize, restrict, scanning_work
 from ..search.maxima import find_lobes
 from .order import Order, restore, save
 
@@ -37,6 +38,7 @@ class Lookalikes(Space):
 @kernel
 def find_lookalikes(looks: Lookalikes, grid: Grid, frame: Frame) -> None:
     channels = 1 if frame.pattern == SHARED else frame.n_live
+    charge(frame.meter, scanning_work(grid, channels))
     resize(grid, frame.length)
     reset(grid)
     for i in range(channels):

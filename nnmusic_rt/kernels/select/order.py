@@ -23,6 +23,7 @@ from ..fit.model import (
 )
 from ..load.frame import Frame
 from ..machine import Space, Table, inline, kernel
+from ..meter import charge
 from ..noise.model import is_white
 from ..noise.whiteness import independent_channels, is_correlated, is_fading
 from ..plan import Plan
@@ -153,7 +154,7 @@ def _listen(order: Order) -> None:
     if is_exact(model) or model.dof < 1 or not order.listens:
         order.structured, order.channels, order.heard = False, frame.n_live, 0.0
     elif not abs(model.rss - order.heard) < _STALE * model.rss:
-        write_first_innovations(model)
+        charge(frame.meter, 0.5 * frame.length * write_first_innovations(model))
         rows, rss, order.heard = model.residual, model.channel_rss, model.rss
         order.structured = is_correlated(frame, rows, rss, model.columns) or is_fading(
             frame, rows, rss

@@ -16,10 +16,11 @@ from ..fit.model import (
     own_energy,
     write_innovations,
 )
-from ..load.frame import SCATTERED, SHARED, Frame, charge
+from ..load.frame import SCATTERED, SHARED, Frame
 from ..machine import Space, Table, inline, kernel
+from ..meter import charge
 from ..plan import Plan
-from ..search.grid import Grid, add_row, reset, resize, restrict
+from ..search.grid import Grid, add_row, reset, resize, restrict, scanning_work
 from ..search.lags import Lags, add_rows
 from ..search.maxima import find_peaks
 from .lookalikes import Lookalikes, hop
@@ -77,7 +78,7 @@ def score_atoms(pursuit: Pursuit, rss: float) -> None:
     model, grid = pursuit.order.fit.model, pursuit.grid
     frame = model.frame
     gain = math.sqrt((2.0 if frame.real else 1.0) / rss)  # a pair explains twice as much
-    charge(frame, grid.cells * (3.0 + 2.0 * frame.n_live))
+    charge(frame.meter, scanning_work(grid, frame.n_live))
     resize(grid, frame.length)
     reset(grid)
     if frame.pattern == SHARED:

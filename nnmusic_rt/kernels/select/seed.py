@@ -3,7 +3,7 @@
 from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
 from ..fit.model import Model, append_pole, freedom, from_axis
-from ..load.frame import FULL, SCATTERED, Frame, charge
+from ..load.frame import FULL, SCATTERED, Frame
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..score.false_alarm import singular_edge
@@ -29,12 +29,14 @@ _STRONG, _HASTY = 0.005, 0.02  # shares of the largest squared singular value; s
 
 class Seeder(Space):
     def __init__(self, frame: Frame, plan: Plan) -> None:
-        matrix = Hankel(frame.length, frame.channels, plan.rows, plan.dtype, plan.rank > 1)
+        matrix = Hankel(
+            frame.length, frame.channels, plan.rows, plan.dtype, plan.rank > 1, frame.meter
+        )
         self.single = plan.rank == 1 and matrix.by_fft  # one vector, which takes no iteration
         self.counts = not plan.fixed or plan.guards > 0  # the rank is to be found
         svd = self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps, frame.real)
         svd.tolerance = _SUBSPACE_TOLERANCE
-        svd.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, 0.5)
+        self.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, 0.5)
         svd.first_check = 6 if self.counts else svd.most + 1
         self.hasty = False  # only the strongest lines are wanted, and holes stay empty
         self.imputer = Imputer(svd, plan.holes)
@@ -42,7 +44,9 @@ class Seeder(Space):
         self.steps, self.imputes = plan.seed_steps, plan.holes
         self.size, self.rows = frame.length, plan.rows  # as planned
         grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2, frame.real)
-        newton = Newton(plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE)
+        newton = Newton(
+            plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE, frame.meter
+        )
         self.peaks = Peaks(grid, newton, svd.most + 2, svd.most, thorough=False)
 
     def scratch(self) -> list[Table]:
@@ -105,6 +109,7 @@ def can_impute(seeder: Seeder, frame: Frame) -> bool:
 @kernel
 def find_subspace(seeder: Seeder, frame: Frame) -> None:
     svd = seeder.svd
+    svd.noise_edge = seeder.noise_edge
     _load(seeder, frame)
     if seeder.single and frame.pattern == FULL:
         leading_vector(svd)
@@ -141,7 +146,6 @@ def _seed_from_subspace(seeder: Seeder, model: Model) -> None:
 @kernel
 def seed(seeder: Seeder, model: Model) -> None:
     find_subspace(seeder, model.frame)
-    charge(model.frame, 8.0 * (seeder.svd.steps + 2) * seeder.size * model.frame.n_live)
     _seed_from_subspace(seeder, model)
     prefit(seeder.compressor, seeder.svd, model)
 
@@ -150,10 +154,8 @@ def seed(seeder: Seeder, model: Model) -> None:
 def seed_from_completion(seeder: Seeder, model: Model, rank: int) -> None:
     """For a sparse frame, whose lines do not stand out until its holes are well filled."""
     svd = seeder.svd
-    edge, svd.noise_edge = svd.noise_edge, 0.0
-    svd.floor = svd.share = svd.strong = 0.0
+    svd.noise_edge = svd.floor = svd.share = svd.strong = 0.0
     _load(seeder, model.frame)
     truncated_svd(svd)
-    svd.noise_edge = edge
     hard_threshold(seeder.imputer, model.frame, min(rank, svd.rank), _HARD_STEPS)
     _seed_from_subspace(seeder, model)

@@ -33,6 +33,7 @@ from ..machine import (
     store,
     total,
 )
+from ..meter import Meter, charge
 from .polyphase import Polyphase, convolve, correlate, cut_and_transform, transform, write_spectrum
 
 _DIRECT_SHIFTS = 16  # past this the FFT is the cheaper
@@ -43,9 +44,16 @@ _FLUSH = 0.01 + 0.01j
 
 class Hankel(Space):
     def __init__(
-        self, length: int, channels: int, rows: int, dtype: DTypeLike, rough: bool = False
+        self,
+        length: int,
+        channels: int,
+        rows: int,
+        dtype: DTypeLike,
+        rough: bool = False,
+        meter: Meter | None = None,
     ) -> None:
         """`rough` allows the shorter way."""
+        self.meter = meter or Meter()
         self.length, self.channels, self.rows = length, channels, rows
         self.shifts = length - rows + 1
         self.by_fft = self.shifts > _DIRECT_SHIFTS
@@ -84,9 +92,23 @@ def shares(length: int, rows: int) -> NDArray[np.float64]:
     return 1.0 / np.minimum(np.minimum(t + 1, length - t), min(rows, length - rows + 1))
 
 
+@inline
+def transform_work(size: int) -> float:
+    """Of an FFT of so many vectors, and a product with a spectrum."""
+    return 30.0 + size * (6.0 + 1.0 * math.log2(size + 1.0))
+
+
+@inline
+def product_work(h: Hankel) -> float:
+    if h.by_fft:
+        return 2.0 * (h.channels + 1) * transform_work(h.gram_size)
+    return h.channels * h.shifts * (4.0 + 0.25 * h.rows)
+
+
 @kernel
 def first_column(h: Hankel, out: Table) -> None:
     """Of H H^H, by FFT: the samples' correlation with their first `shifts`."""
+    charge(h.meter, (h.channels + 1) * transform_work(h.size))
     for n in range(h.channels):
         transform(h.phases, h.samples[n], h.shifts, h.vector, h.size)
         correlate(h.spectrum[n], h.vector, h.work, h.size, n > 0)
@@ -130,7 +152,9 @@ def _wrap(h: Hankel) -> None:
 @kernel
 def prepare(h: Hankel) -> None:
     """Bring the energy and the spectra up to date with the samples."""
-    most = min(h.rows, h.shifts)
+    most, transforms = min(h.rows, h.shifts), transform_work(h.size) * h.by_fft
+    transforms += 4.0 * transform_work(h.gram_size) * h.wraps
+    charge(h.meter, h.channels * (0.5 * h.length + transforms))
     sums = splat(h.samples, 0.0)
     for t in range(0, h.length, LANES):
         power = splat(h.samples, 0.0)
@@ -197,6 +221,7 @@ def _gram_by_fft(h: Hankel, u: Table, out: Table) -> None:
 def gram_product(h: Hankel, u: Table, out: Table) -> None:
     """out = H H^H u"""
     rows = h.rows
+    charge(h.meter, product_work(h))
     if h.by_fft:
         _gram_by_fft(h, u, out)
     else:
@@ -217,6 +242,7 @@ def gram_product(h: Hankel, u: Table, out: Table) -> None:
 @kernel
 def add_projection(h: Hankel, n: int, u: Table, factor: float, out: Table) -> None:
     """out += factor * (the anti-diagonal sums of channel n's block of u u^H H)"""
+    charge(h.meter, 4.0 * transform_work(h.size) if h.by_fft else product_work(h) / h.channels)
     if not h.by_fft:
         for j in range(h.shifts):
             weight = factor * _column_product(h.samples[n], j, u, h.rows)

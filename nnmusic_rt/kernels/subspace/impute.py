@@ -19,6 +19,7 @@ from ..machine import (
     store,
     total,
 )
+from ..meter import charge
 from .hankel import add_projection, prepare
 from .lanczos import Lanczos, power_step
 
@@ -43,6 +44,7 @@ def impute(imputer: Imputer, frame: Frame, gain: float, threshold: float, moment
     a squared singular value, and `momentum` carries on the change since the last step.
     """
     svd, h, sums = imputer.svd, imputer.svd.matrix, imputer.sums
+    charge(frame.meter, 1.5 * frame.n_live * h.length)
     for i in range(frame.n_live):
         n = frame.live[i]
         clear(sums, h.length)

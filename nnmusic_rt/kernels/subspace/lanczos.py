@@ -7,9 +7,11 @@ import numpy as np
 from ..algebra.tridiagonal import Tridiagonal, diagonalise
 from ..algebra.vectors import add_scaled, clear, dot, energy, orthogonalise, set_scaled, trim
 from ..machine import LANES, Space, Table, inline, kernel, load, store
-from .hankel import Hankel, first_column, gram_product
+from ..meter import affords, charge
+from .hankel import Hankel, first_column, gram_product, product_work
 
 _SURFACED = 45.0  # e-foldings from under the rounding of a double to 1
+_AFTERWARDS = 2.0  # the work of finding the peaks and fitting them, over that of their subspace
 _PATIENCE = 6  # steps
 _GAP = 3.0  # between two squared singular values. A tail falls by less, even as 1 / k^2
 
@@ -120,10 +122,16 @@ def _would_have_surfaced(rest: float, steps: int) -> bool:
     return steps * math.log(lift) > _SURFACED
 
 
+@inline
+def _checking_work(steps: int) -> float:
+    return steps * steps * (20.0 + 0.2 * steps)
+
+
 @kernel
 def _check(svd: Lanczos, steps: int) -> bool:
     """Solve the small problem, count the values that matter, and test their residuals."""
     h, ritz = svd.matrix, svd.ritz
+    charge(h.meter, _checking_work(steps))
     for i in range(steps):
         ritz.values[i], ritz.coupling[i] = svd.alpha[i], svd.beta[i]
     diagonalise(ritz, steps)
@@ -160,12 +168,20 @@ def _check(svd: Lanczos, steps: int) -> bool:
 def _step(svd: Lanczos, j: int) -> None:
     """The three-term recurrence, then a full pass to mend what rounding left."""
     rows, vector, following = svd.matrix.rows, svd.basis[j], svd.basis[j + 1]
+    charge(svd.matrix.meter, (j + 3) * (8.0 + 0.25 * rows))
     gram_product(svd.matrix, vector, following)
     svd.alpha[j] = dot(vector, following, rows).real
     add_scaled(following, complex(-svd.alpha[j]), vector, rows)
     if j > 0:
         add_scaled(following, complex(-svd.beta[j - 1]), svd.basis[j - 1], rows)
     svd.beta[j] = orthogonalise(following, svd.basis, j + 1, rows)
+
+
+@inline
+def _is_dear(svd: Lanczos, steps: int) -> bool:
+    """Whether more steps would leave too little of a cap to make use of the vectors."""
+    so_far = steps * product_work(svd.matrix) + _checking_work(steps)
+    return steps > 1 and not affords(svd.matrix.meter, _AFTERWARDS * so_far)
 
 
 @kernel
@@ -190,9 +206,10 @@ def truncated_svd(svd: Lanczos) -> None:
             svd.beta[j] = 0.0
         # A breakdown may hide a repeated value, unless the direction was fresh: then all that is
         # left, noise too, is as small as rounding.
-        if exhausted or steps == svd.max_steps or (steps >= check and (fresh or not breakdown)):
+        last = steps == svd.max_steps or _is_dear(svd, steps)
+        if exhausted or last or (steps >= check and (fresh or not breakdown)):
             svd.converged = False
-            if _check(svd, steps) or exhausted:
+            if _check(svd, steps) or exhausted or last:
                 break
             check = steps + 1 + steps // 6
         fresh = breakdown
@@ -200,6 +217,7 @@ def truncated_svd(svd: Lanczos) -> None:
             _restart(svd, steps)
         else:
             set_scaled(basis[steps], 1.0 / svd.beta[j], basis[steps], rows)
+    charge(svd.matrix.meter, 0.1 * min(svd.rank, svd.most) * svd.steps * rows)
     for k in range(min(svd.rank, svd.most)):
         weights = svd.ritz.vectors[svd.ritz.order[k]]
         for t in range(0, rows, LANES):

@@ -19,6 +19,7 @@ from .. import status
 from ..algebra.vectors import clear, dot, orthogonalise, set_scaled, trim, whole
 from ..load.frame import Frame, condition, read
 from ..machine import LANES, Entry, Space, Table, abs2, head, kernel, load, splat, store, total
+from ..meter import affords, charge
 from .anderson import Anderson, accelerate
 from .hankel import Hankel, prepare, shares
 from .lanczos import Lanczos, polish, start_from_columns, start_from_last, truncated_svd
@@ -27,6 +28,7 @@ from .lanczos import Lanczos, polish, start_from_columns, start_from_last, trunc
 _PENALTY, _LEAST_PENALTY = 0.25, 1e-3
 _REBALANCE = 20  # steps between changes of tau
 _SVD_ACCURACY = 1e-2  # of a step's singular vectors, as a share of the last step's length
+_AFTERWARDS = 0.5  # of the work so far: a cap must leave this for the dual's peaks
 _NOVELTY = 0.03
 _LOOK = 8  # steps between searches for a new singular value
 _VERIFIED = 16  # Lanczos steps past the rank, which as a rule prove that there is none
@@ -43,7 +45,7 @@ class Completer(Space):
         self.columns = frame.channels * self.shifts
         self.lam, self.max_steps, self.tolerance = lam, steps, tolerance
         rank = min(rank, rows, self.columns)
-        point = Hankel(rows, self.columns, rows, np.complex128)  # Z
+        point = Hankel(rows, self.columns, rows, np.complex128, meter=frame.meter)  # Z
         self.svd = Lanczos(point, rank, min(2 * rank + 16, self.columns + 4))
         self.anderson = Anderson(self.columns * whole(rows))
         self.matrix = Table(np.complex128, self.columns, rows)  # X
@@ -182,12 +184,15 @@ def _iterate(c: Completer, lam: float, largest: float) -> bool:
         svd.beyond = 3 if curious else 1
         start_from_last(svd, _NOVELTY if curious else min(_NOVELTY, change))
         _decompose(c, c.tau, _SVD_ACCURACY * min(change, 0.1) * _PENALTY)
+        charge(c.frame.meter, c.columns * c.rows * (4.0 + 0.5 * min(svd.rank, svd.most)))
         _threshold(c)
         size = _step(c, c.tau / (c.tau + lam))
         rest, c.steps = max(size - c.misfit, 1e-300), step + 1
         change = math.sqrt(max(c.misfit / (_PENALTY * largest) ** 2, rest / (c.tau * c.tau)))
         if change <= c.tolerance and c.verify:
             return svd.converged
+        if not affords(c.frame.meter, _AFTERWARDS * c.frame.meter.spent):
+            return False
         if change <= c.tolerance or c.steps == c.max_steps:
             c.verify = True  # a warm start could have missed a value just over tau: look again
             continue

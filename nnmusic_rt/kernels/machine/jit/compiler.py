@@ -21,7 +21,7 @@ from numba.extending import lower_builtin
 from ..declare import UNREGISTERED
 from ..kinds import Kind
 from ..watch import announce_compile
-from . import hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
+from . import calls, hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
 from .spaces import numba_type
 from .stored import cache_for
 
@@ -103,7 +103,7 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(first, *others)
 
 
-def _register(function: Callable[..., Any], inlined: bool) -> None:
+def _register(function: Callable[..., Any], role: str) -> None:
     target = registry.cpu_target
 
     @functools.cache
@@ -111,7 +111,7 @@ def _register(function: Callable[..., Any], inlined: bool) -> None:
         flags = compiler.Flags()
         target.options.parse_as_flags(flags, {"nopython": True, **_OPTIONS})
         flags.no_compile = flags.no_cpython_wrapper = True
-        flags.forceinline = inlined
+        flags.forceinline = role == "inline"
         contexts = target.typing_context, target.target_context
         library = _Unfinished(target.target_context.codegen(), function.__name__)
         return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
@@ -129,13 +129,7 @@ def _register(function: Callable[..., Any], inlined: bool) -> None:
         result = compiled(tuple(sig.args))
         context.add_linking_libs([result.library])
         callee = context.declare_function(builder.module, result.fndesc)
-        attributes = ("alwaysinline" if inlined else "noinline",)
-        status, value = context.call_conv.call_function(
-            builder, callee, sig.return_type, sig.args, args, attrs=attributes
-        )
-        with builder.if_then(status.is_error, likely=False):
-            context.call_conv.return_status_propagate(builder, status)
-        return value
+        return calls.call(context, builder, callee, sig, args, role)
 
 
 def dispatcher(function: Callable[..., Any], cached: bool) -> Any:

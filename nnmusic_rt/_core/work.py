@@ -1,0 +1,61 @@
+"""The least `max_work` that a plan can do with, and the one that it gets by default."""
+
+import math
+from typing import NamedTuple
+
+from ..settings import Settings
+
+_MODES = 3  # in a plain pass with automatic order
+_MARGIN = 1.3  # over a plain pass, since clean frames vary
+_BY_SAMPLE, _BY_MODE = 15.0, 1500.0  # what is kept to load the frame again and to report
+_MUSIC = 4.0  # times a fit's plain pass, for a square matrix in double precision
+_PASSES = 90.0  # the default cap of a short frame
+_SHORTEST, _SHORT = 256, 1024  # samples. A frame under the first gets the default of that length
+_LONG_WORK, _LONG = 1e8, 500  # a long record gets this, times 1 + sqrt(its samples / so many)
+_DIRECTED = 4.0  # times the default, with `n_modes` or `band`: what they leave out is fitted too
+_PROPOSING = 0.6  # of the cap: after this, no further explanation is proposed
+
+
+class Budget(NamedTuple):
+    cap: float
+    allowance: float  # the work after which no further explanation is proposed
+
+
+def plain_pass(modes: int | None, length: int, channels: int, real: bool) -> float:
+    """About the work of a clean frame: a Lanczos step for each singular vector, and the small
+    matrices. Automatic order takes more steps, to see that there are no more modes."""
+    count = modes or _MODES
+    rank = min(2 * count + 1 if real else count, length // 2) + (
+        0 if modes else 1.0 if real else 2.5
+    )
+    rows = length * (channels + 2) / 3 + min(length, _SHORTEST) * min(channels - 1, 4) / 4
+    return rows * (10.0 + 8.5 * rank) + 900.0 * rank * (1.0 + rank / 8)
+
+
+def _default(settings: Settings, length: int, channels: int, real: bool) -> float:
+    """A short frame is part of a loop, and gets a short tail. A longer one resolves more lines, and
+    gets more passes in proportion, until the wait is felt."""
+    length = max(length, _SHORTEST)
+    passes = max(plain_pass(modes, length, channels, real) for modes in (None, settings.n_modes))
+    work, samples = _PASSES * passes, length * channels
+    work = max(work, min(work * samples / _SHORT, _LONG_WORK * (1.0 + math.sqrt(samples / _LONG))))
+    work *= _DIRECTED if settings.n_modes or settings.band else 1.0
+    return work * (
+        1.0 if settings.n_modes else max(settings.max_modes / Settings.max_modes, 1.0) ** 2
+    )
+
+
+def budget(settings: Settings, length: int, channels: int, real: bool) -> Budget:
+    music = settings.method == "music"
+    plain = plain_pass(settings.n_modes, length, channels, real) * (_MUSIC if music else 1.0)
+    kept = _BY_SAMPLE * length * channels + _BY_MODE * min(settings.n_modes or _MODES, length)
+    least = math.ceil(_MARGIN * plain + kept)
+    if settings.max_work is not None and settings.max_work < least:
+        raise ValueError(
+            f"max_work={settings.max_work} is less than one plain pass over such a frame; "
+            f"give at least {least}"
+        )
+    default = math.inf if music else _default(settings, length, channels, real)
+    cap = float(settings.max_work or default)
+    # A small cap must not end the proposals early, or the frame would pass for finished.
+    return Budget(cap, _PROPOSING * max(cap, default))

@@ -1,0 +1,37 @@
+"""The work that a frame has taken, and the cap on it.
+
+Each stage charges its arithmetic before it starts. The unit is about one multiply-add of eight
+doubles. It is a count and no clock, so a frame is cut short at the same place on every run.
+"""
+
+import math
+
+from .machine import Space, abandon, inline
+
+
+class Meter(Space):
+    def __init__(self, cap: float = math.inf) -> None:
+        self.cap, self.spent = cap, 0.0
+        self.reserve = 0.0  # what it would take to report the best so far
+        self.limit = cap  # less that
+        self.cut = False  # something was left undone for want of work
+
+
+@inline
+def affords(meter: Meter, work: float) -> bool:
+    return meter.spent + work <= meter.limit
+
+
+@inline
+def charge(meter: Meter, work: float) -> None:
+    """Pay for a step, or abandon it, and with it all kernels up to the nearest `attempt`."""
+    if not affords(meter, work):
+        meter.cut = True
+        abandon()
+    meter.spent += work
+
+
+@inline
+def set_aside(meter: Meter, work: float) -> None:
+    """From here on, keep so much of the cap unspent."""
+    meter.reserve, meter.limit = work, meter.cap - work
