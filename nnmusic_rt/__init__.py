@@ -1,8 +1,9 @@
 """Which damped oscillations a signal holds, frame by frame, even with samples missing.
 
 `estimate` takes one frame, an `Estimator` a loop of them, and a `Stream` a running signal. Each
-gives `Modes`. `ambient` is for records under unknown forcing, and `read` for files. The examples
-in these docstrings follow `import numpy as np, nnmusic_rt as nn`.
+gives `Modes`. `ambient` is for records under unknown forcing, `forced` and `from_frf` for a
+measured force, and `read` for files. The examples in these docstrings follow
+`import numpy as np, nnmusic_rt as nn`.
 """
 
 import sys
@@ -18,11 +19,13 @@ from .settings import Settings
 from .stream import Stream
 
 if TYPE_CHECKING:
+    from .driven import forced, from_frf
     from .operational import AmbientStream, ambient
     from .readers import read
 else:
-    # A frame loop needs neither package, and they would be half of its start on a device.
+    # A frame loop needs none of these packages, and they would be half of its start on a device.
     _LATE = {"AmbientStream": "operational", "ambient": "operational", "read": "readers"}
+    _LATE |= {"forced": "driven", "from_frf": "driven"}
 
     def __getattr__(name: str) -> object:
         if name in _LATE.values():
@@ -56,6 +59,8 @@ __all__ = [
     "complete",
     "dual_polynomial",
     "estimate",
+    "forced",
+    "from_frf",
     "mac",
     "read",
     "signals",

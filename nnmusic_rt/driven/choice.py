@@ -1,0 +1,207 @@
+"""Which poles and smooth terms the lines hold. Each stays if it gains its price in nats.
+
+A round adds the poles that the residual proposes, fits, judges the noise from that fuller model,
+and takes out what does not pay.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.score.false_alarm import peak_quantile
+from ..settings import Settings
+from . import blows, noise, seeds
+from .fit import Descent, Fit, inverse
+from .noise import Noise
+from .spectra import Spectra, smoothed
+from .terms import LEAST_SMOOTH, Model, columns_of
+
+Array = NDArray[Any]
+
+_BATCH = 16  # poles proposed in a round
+_ROUNDS = 8  # beyond those that it takes to fill every slot
+_AHEAD = 6  # smooth terms that are tried at once
+_MOST_SMOOTH = 40
+_LINES_EACH = 4  # for each term, at the least
+
+
+def gains(fit: Fit, free: bool = False, driven: bool = False) -> Array:
+    """What the cost would rise by without each pole; if `free`, once the others have moved.
+
+    With `driven`, the pole only leaves the FRF, and may still ring on its own.
+    """
+    owned = fit.model.terms_of(len(fit.columns))
+    at = columns_of(owned[:, :1] if driven else owned)
+    precision = inverse(fit.covariance[:, at[:, :, None], at[:, None, :]])
+    pull = (precision @ fit.coefficients[:, at, None])[..., 0]
+    gain = np.einsum("cki,cki->k", pull, fit.coefficients[:, at])
+    if free:
+        hessian, _, lever = fit.curvature
+        for k, mine in enumerate(at):
+            others = np.arange(len(hessian)) // 2 != k
+            moves = lever[:, mine][:, :, others]
+            slope = np.einsum("ci,cip->p", pull[:, k], moves)
+            stiff = np.sum(moves.swapaxes(1, 2) @ precision[:, k] @ moves, axis=0)
+            gain[k] -= slope @ inverse(hessian[np.ix_(others, others)] + stiff) @ slope
+    return np.maximum(gain, 0.0)
+
+
+def _term_price(fit: Fit) -> float:
+    """Of a smooth term: about twice what noise gains it."""
+    return 2.0 * len(fit.coefficients) + 1.0
+
+
+class Search:
+    """`crowded` says afterwards that lines were left for want of slots."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._false_alarm = settings.false_alarm or (0.01 if settings.n_modes else 0.001)
+        self._slots = max(settings.n_modes or 0, settings.max_modes) + settings.guard_modes
+        self.descend, self.crowded = Descent(), False
+
+    def price(self, fit: Fit, gain: Array | float = 0.0) -> Array:
+        """As in a frame: what the best pole of noise gains, and more for a loud one's digits."""
+        hits, channels, lines = fit.spectra.response.shape
+        count = channels * (1 + hits * fit.model.moving)
+        least = peak_quantile(lines, count, self._false_alarm)
+        return least + (count + 1) * np.log(np.maximum((count + gain) / (count + least), 1.0))
+
+    def _room(self, fit: Fit) -> int:
+        """For more terms."""
+        lines = int(fit.spectra.usable.sum(axis=1).max())
+        return lines // (_LINES_EACH * (1 + fit.model.moving)) - fit.model.shared
+
+    def weighed(self, fit: Fit) -> Fit:
+        """The same model, in the noise that its residual shows."""
+        spectra = fit.spectra
+        hits, (channels, lines) = spectra.hits, spectra.usable.shape
+        spent = np.full(channels, fit.linear / 2 + len(fit.model.poles) / channels)
+        for (_, channel), at in spectra.holes.items():
+            spent[channel] += len(at) * lines / spectra.length
+        kept = np.maximum(1 - spent / (hits * spectra.usable.sum(axis=1)), 0.05)[:, None]
+        power = (np.sum(abs(fit.residual) ** 2, axis=0) + spectra.scatter) / (hits * kept)
+        signal = abs(fit.frf) ** 2 * smoothed(spectra.power / hits, 16)
+        return Fit(spectra, noise.estimate(spectra, power, signal), fit.model)
+
+    def _thinned(self, fit: Fit, inflation: Array | float = 1.0) -> Fit:
+        """Without the poles that do not pay even while the others stand still, weakest first."""
+        gain = gains(fit) / inflation
+        scale = np.broadcast_to(inflation, gain.shape)
+        owned, doomed = fit.model.terms_of(len(fit.columns)), np.argsort(gain)
+        doomed = doomed[: np.sum(gain < self.price(fit, gain))]
+        while len(doomed):
+            loss = fit.losses(owned[doomed]) / scale[doomed]
+            if not (pays := loss >= self.price(fit, loss)).any():
+                return fit.with_model(poles=np.delete(fit.model.poles, doomed))
+            doomed = np.delete(doomed, pays.argmax())
+        return fit
+
+    def pruned(self, fit: Fit) -> Fit:
+        """And without those whose place the others can take by moving."""
+        needed: list[complex] = []
+        while len(fit.model.poles):
+            inflation = seeds.inflation(fit)
+            if (thinner := self._thinned(fit, inflation)) is not fit:
+                fit = self.descend(thinner, 4, 1.0)
+                continue
+            poles, gain = fit.model.poles, gains(fit, free=True) / inflation
+            price = self.price(fit, gains(fit) / inflation)
+            for pole in needed:
+                gain[abs(poles - pole).argmin()] = np.inf
+            if (gain - price)[k := int(np.argmin(gain - price))] >= 0:
+                break
+            trial = self.descend(fit.with_model(poles=np.delete(poles, k)), 6, 1.0)
+            if (trial.cost - fit.cost) / inflation[k] < price[k]:
+                fit = trial
+            elif len(needed := [*needed, poles[k]]) > 3:
+                break
+        return fit
+
+    def smoother(self, fit: Fit, ahead: int = _AHEAD) -> Fit:
+        """With some more smooth terms."""
+        more = max(min(ahead, _MOST_SMOOTH - fit.model.smooth, self._room(fit)), 0)
+        return fit.with_model(smooth=fit.model.smooth + more) if more else fit
+
+    def _trimmed(self, fit: Fit) -> Fit:
+        """With as many smooth terms as pay. They are cheap, since too few would bias the poles."""
+        spare = np.arange(len(fit.model.poles) + LEAST_SMOOTH, fit.model.shared)[::-1, None]
+        fewer = int(np.argmin(np.cumsum(np.r_[0.0, fit.losses(spare) - _term_price(fit)])))
+        return fit.with_model(smooth=fit.model.smooth - fewer) if fewer else fit
+
+    def _smoothed(self, fit: Fit) -> Fit:
+        """More smooth terms are offered for as long as they are taken, also for broad poles."""
+        while True:
+            span = fit.spectra.angle[-1] - fit.spectra.angle[0]
+            broad = (fit.width > span / _MOST_SMOOTH).any()
+            wide = self.smoother(fit, _AHEAD * (1 + int(broad)))
+            trial = self._thinned(wide) if broad else wide
+            if trial is not wide or fit.cost - wide.cost > 2 * _AHEAD * _term_price(fit):
+                trial = self.descend(trial, 3, 1.0)
+            trial = self._trimmed(trial)
+            more = trial.model.smooth - fit.model.smooth
+            if fewer := len(fit.model.poles) - len(trial.model.poles):
+                # To stand in for a pole, a term is loud, and has digits to pay for.
+                saved = fewer * self.price(fit) - 2 * more * _term_price(fit)
+                if trial.cost - fit.cost > saved:
+                    trial, fewer = self._trimmed(wide), 0
+            if not fewer and trial.model.smooth <= max(wide.model.smooth - 2, fit.model.smooth):
+                return trial
+            fit = trial
+
+    def _guarded(self, fit: Fit) -> Fit:
+        """A mode just outside the band shows only its skirt, which no search takes for a line.
+        So where the lines are not plain, a pole is tried beyond each edge."""
+        model, edges = fit.model, seeds.beyond(fit)
+        if (fit.noise.white and model.smooth == LEAST_SMOOTH) or not 0 < len(edges) <= self._room(fit):
+            return fit
+        trial = fit.with_model(poles=np.r_[model.poles, edges], smooth=min(model.smooth, _AHEAD - 1))
+        trial = self._smoothed(self.descend(self._thinned(self.descend(trial, 8, 1.0)), 4, 1.0))
+        more = len(trial.model.poles) - len(model.poles)
+        price = more * self.price(fit) + (trial.model.smooth - model.smooth) * _term_price(fit)
+        return self.settled(self.weighed(trial)) if fit.cost - trial.cost > price + 1 else fit
+
+    def settled(self, fit: Fit) -> Fit:
+        fit = self.weighed(self.descend(self._thinned(fit), 6, 1.0))
+        fit = self.pruned(self._smoothed(self.descend(fit, 4, 1.0)))
+        return self.pruned(self.weighed(blows.corrected(fit)))
+
+    def empty(self, spectra: Spectra, moving: bool) -> Fit:
+        power = np.mean(abs(spectra.response) ** 2, axis=0)
+        model = Model(np.zeros(0, complex), LEAST_SMOOTH, moving)
+        return Fit(spectra, Noise(spectra, noise.white(spectra, power)), model)
+
+    def proposals(self, fit: Fit) -> Array:
+        """The poles that the residual holds, as far as there is room for them."""
+        room = min(self._slots - len(fit.model.poles), self._room(fit))
+        found = seeds.propose(fit, min(max(room, 1), _BATCH), 10 * min(self._false_alarm, 0.05))
+        self.crowded = room < 1 and len(found) > 0
+        return found[: max(room, 0)]
+
+    def finished(self, fit: Fit) -> Fit:
+        return blows.corrected(self.descend(fit, 20))
+
+    def run(self, fit: Fit, review: Callable[[Fit], Fit] = lambda fit: fit) -> Fit:
+        """`review` may return the model fitted to other samples, or from another start."""
+        guards = 2
+        for turn in range(_ROUNDS + self._slots // _BATCH):
+            before, poles = fit, fit.model.poles
+            if len(found := self.proposals(fit)):
+                fit = self.settled(self.weighed(fit.with_model(poles=np.r_[poles, found])))
+            elif not turn:
+                fit = self.weighed(self._smoothed(self.weighed(fit)))
+            if (reviewed := review(fit)) is not fit:
+                fit = self.settled(self.weighed(reviewed))
+            elif turn and not self._improved(before, fit):
+                if not guards or (guarded := self._guarded(fit)) is fit:
+                    break
+                fit, guards = guarded, guards - 1
+        return fit
+
+    def _improved(self, before: Fit, after: Fit) -> bool:
+        if len(after.model.poles) > len(before.model.poles):
+            return True
+        weight = after.noise.weight
+        old, new = (np.sum(abs(fit.residual) ** 2 * weight) for fit in (before, after))
+        return bool(old - new > max(self.price(after), 0.02 * new))

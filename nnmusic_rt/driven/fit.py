@@ -1,0 +1,227 @@
+"""Variable projection: the coefficients are linear given the poles, which Levenberg-Marquardt
+steps move. The cost is the weighted sum of squares, which is in nats."""
+
+import contextlib
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import terms
+from .noise import Noise
+from .spectra import Spectra
+from .terms import Curve, Model
+
+Array = NDArray[Any]
+
+_RIDGE = 1e-13  # of the diagonal: columns that are this close to others count as the same
+_NARROWEST = 1e-4  # a pole's decay, in lines
+_SETTLED = 0.02  # nats that the next step would gain
+
+
+def _scaled(gram: Array) -> tuple[Array, Array]:
+    """With a diagonal of 1 and a ridge, and the length of each column."""
+    size, count = np.sqrt(np.maximum(np.einsum("...ii->...i", gram), 1e-140)), gram.shape[-1]
+    return gram / (size[..., None] * size[..., None, :]) + _RIDGE * count * np.eye(count), size
+
+
+def inverse(gram: Array) -> Array:
+    """Of symmetric matrices that may be singular, and whose rows differ greatly in scale."""
+    unit, size = _scaled(gram)
+    return np.linalg.inv(unit) / (size[..., None] * size[..., None, :])
+
+
+def _factor(unit: Array) -> Array:
+    """Cholesky's. Taking out holes can leave rounding errors beyond the ridge."""
+    for ridge in (0.0, 1e-9, 1e-6, 1e-3):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(unit + ridge * np.eye(unit.shape[-1]))
+    return np.broadcast_to(np.eye(unit.shape[-1]), unit.shape)
+
+
+class Curvature(NamedTuple):
+    """Of the cost in the unknowns that all channels share, with the coefficients refitted."""
+
+    hessian: Array
+    gradient: Array  # the step is hessian^-1 gradient
+    lever: Array  # (channels, columns, unknowns): a step moves the coefficients by -lever @ step
+
+
+class Fit:
+    """The best coefficients for a model, in the given noise."""
+
+    def __init__(self, spectra: Spectra, noise: Noise, model: Model) -> None:
+        self.spectra, self.noise, self.model = spectra, noise, model
+        hits, channels, _ = spectra.response.shape
+        count, shared, own = 2 * len(model.poles), 2 * model.shared, 2 * model.own
+        self.linear = linear = shared + hits * own
+        self.columns = terms.columns(spectra, model)
+        # Where each hit's columns stand among those of all hits.
+        self.places = [
+            np.r_[
+                :shared,
+                shared + hit * own : shared + (hit + 1) * own,
+                linear : linear + count,
+                linear + count * (hit + 1) : linear + count * (hit + 1 + model.moving),
+            ]
+            for hit in range(hits)
+        ]
+        self.size = linear + count * (1 + hits * model.moving)
+        distinct = 1 if noise.uniform else channels
+        gram = np.zeros((distinct, self.size, self.size))
+        for hit, (rows, at) in enumerate(zip(self.columns, self.places, strict=True)):
+            for channel in range(distinct):
+                gram[channel][np.ix_(at, at)] += noise.products(rows, rows, hit, channel)
+        scale = (noise.level / noise.level[0] if noise.uniform else np.ones(1))[:, None, None]
+        self.gram, self.covariance = gram * scale, inverse(gram[:, :linear, :linear]) / scale
+        self.coefficients = np.zeros((channels, linear))
+        self.residual = self._filled(spectra.response)
+        for _ in range(2):  # the second pass wins back the digits that normal equations lose
+            right = self._correlation()[:, :linear, None]
+            self.coefficients += (self.covariance @ right)[..., 0]
+            left = spectra.response - self.predict(self.coefficients)
+            self.residual = self._filled(left)
+        self.cost = float(np.vdot(left, self.residual * noise.weight).real)
+
+    def _filled(self, values: Array) -> Array:
+        values = values.copy() if self.spectra.holes else values
+        for hit, channel in self.spectra.holes:
+            values[hit, channel] = self.noise.filled(values[hit, channel][None], hit, channel)[0]
+        return values
+
+    def _correlation(self) -> Array:
+        """(channels, all columns): their weighted products with the residual."""
+        total = np.zeros((len(self.coefficients), self.size))
+        for rows, at, left in zip(self.columns, self.places, self.residual, strict=True):
+            total[:, at] += (left * self.noise.weight).view(float) @ rows.view(float).T
+        return total
+
+    def predict(self, coefficients: Array) -> Array:
+        """(hits, channels, lines)"""
+        used = 2 * (self.model.shared + self.model.own)
+        hits = zip(self.columns, self.places, strict=True)
+        parts = [coefficients[:, at[:used]] @ rows[:used].view(float) for rows, at in hits]
+        return np.array(parts).view(complex)
+
+    @property
+    def amplitude(self) -> Array:
+        """(channels, poles)"""
+        return self.coefficients.view(complex)[:, : len(self.model.poles)]
+
+    @property
+    def shapes(self) -> Array:
+        """(channels, poles): the amplitudes over the noise at each pole, scaled to unit length."""
+        heard = self.amplitude / np.sqrt(self.noise.variance[:, self.spectra.nearest(self.model.poles)])
+        return heard / np.maximum(np.linalg.norm(heard, axis=0), 1e-300)
+
+    @property
+    def curve(self) -> Curve:
+        shared, angle = self.coefficients.view(complex)[:, : self.model.shared], self.spectra.angle
+        return Curve(self.model.poles, shared, angle[0], angle[-1], self.spectra.length > 0)
+
+    @cached_property
+    def frf(self) -> Array:
+        """(channels, lines)"""
+        return self.curve.at(self.spectra.angle)
+
+    @property
+    def width(self) -> Array:
+        """Each pole's half-width, or the spacing of the lines if that is more."""
+        return np.maximum(-self.model.poles.real, self.spectra.step)
+
+    @cached_property
+    def chain(self) -> Array:
+        """(channels, derivative columns, 2 poles): a step ds gives them the coefficient a ds."""
+        count = len(self.model.poles)
+        owned = self.model.terms_of(len(self.columns)).T
+        amplitude = self.coefficients.view(complex)[:, owned.ravel()]
+        chain = np.zeros((len(amplitude), owned.size, 2, count, 2))
+        term, pole = np.arange(owned.size), np.tile(np.arange(count), len(owned))
+        chain[:, term, 0, pole, 0] = chain[:, term, 1, pole, 1] = amplitude.real
+        chain[:, term, 1, pole, 0], chain[:, term, 0, pole, 1] = amplitude.imag, -amplitude.imag
+        return chain.reshape(len(amplitude), 2 * owned.size, 2 * count)
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        """In the real and the imaginary part of each pole."""
+        linear, chain = self.linear, self.chain
+        mixed = self.gram[:, :linear, linear:] @ chain
+        lever = self.covariance @ mixed
+        hessian = chain.swapaxes(1, 2) @ self.gram[:, linear:, linear:] @ chain
+        hessian = np.sum(hessian - mixed.swapaxes(1, 2) @ lever, axis=0)
+        gradient = np.einsum("cd,cdp->p", self._correlation()[:, linear:], chain)
+        # A slight pull keeps a pole that the data do not hold within some line widths.
+        hessian[np.diag_indices_from(hessian)] = abs(hessian.diagonal()) + np.repeat(0.1 / self.width**2, 2)
+        return Curvature(hessian, gradient, lever)
+
+    def losses(self, groups: Array) -> Array:
+        """What the cost rises by as each row of terms goes in turn, the rest being refitted.
+
+        With those last, in reverse order, they are the squares of the Cholesky factor's product
+        with the coefficients.
+        """
+        last = terms.columns_of(groups[::-1]).ravel()
+        order = np.r_[np.delete(np.arange(self.linear), last), last]
+        unit, size = _scaled(self.gram[:, order[:, None], order])
+        parts = (self.coefficients[:, order] * size)[:, None] @ _factor(unit)
+        squares = np.sum(parts[:, 0, self.linear - len(last) :] ** 2, axis=0)
+        return squares.reshape(len(groups), 2 * groups.shape[1]).sum(axis=1)[::-1]
+
+    def on(self, spectra: Spectra) -> "Fit":
+        """The same model and noise, for other samples of the same lines."""
+        return Fit(spectra, self.noise.on(spectra), self.model)
+
+    def with_model(self, **changes: Any) -> "Fit":
+        return Fit(self.spectra, self.noise, self.model._replace(**changes))
+
+
+def confined(spectra: Spectra, poles: Array) -> Array:
+    """Poles that decay, and lie within the band's own width of it."""
+    low, high = spectra.angle[[0, -1]]
+    span, least = high - low, _NARROWEST * spectra.step
+    top = min(high + span, np.pi - least) if spectra.length else high + span
+    angle = np.clip(poles.imag, max(low - span, least), top)
+    return np.clip(poles.real, -span, -least) + 1j * angle
+
+
+def moved(fit: Fit, step: Array) -> Array:
+    """The poles after a step, each restrained to about its line width."""
+    poles, change = fit.model.poles, np.ascontiguousarray(step).view(complex)
+    poles = poles + change / np.maximum(abs(change) / fit.width, 1.0)
+    return confined(fit.spectra, np.minimum(poles.real, fit.model.poles.real / 8) + 1j * poles.imag)
+
+
+class Descent:
+    """Counts its steps."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+
+    def __call__(self, fit: Fit, most: int = 12, enough: float = _SETTLED) -> Fit:
+        restraint = np.zeros(len(fit.model.poles))
+        for _ in range(most if len(restraint) else 0):
+            hessian, gradient, _ = fit.curvature
+            # A pole that would go beyond its reach is restrained in the equations, so that the
+            # others' steps do not count on it.
+            for _ in range(4):
+                step = inverse(hessian + np.diag(np.repeat(restraint, 2))) @ gradient
+                change = moved(fit, step) - fit.model.poles
+                beyond = abs(step.view(complex) - change) > 0.5 * abs(change) + 1e-3 * fit.width
+                if not beyond.any():
+                    break
+                own = 1 / inverse(hessian + np.diag(np.repeat(restraint, 2))).diagonal()[::2]
+                excess = abs(step.view(complex)) / (abs(change) + 1e-3 * fit.width)
+                restraint = restraint + beyond * abs(own) * excess
+            if step @ gradient < enough:
+                break
+            trial = fit.with_model(poles=fit.model.poles + change)
+            self.steps += 1
+            if trial.cost < fit.cost:
+                fit, gained, restraint = trial, fit.cost - trial.cost, restraint / 5
+                if gained < enough:
+                    break
+            else:  # the poles that moved furthest are the likeliest to have spoiled it
+                reach = abs(change / fit.width) ** 2
+                restraint = 4 * restraint + (step @ gradient) / (reach.max() * fit.width**2 + 1e-300)
+        return fit

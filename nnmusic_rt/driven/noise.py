@@ -1,0 +1,165 @@
+"""The noise on each line, and the weights that follow from it.
+
+    variance = floor(frequency) + share * |FRF|^2 * force power
+
+The floor is the sensor's. The second part is an error in proportion to the response: noise on the
+force, a force that was not measured, hits that differ, or a structure that is not quite linear.
+Each part stays only if it pays its price, so white noise is fitted as white.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .spectra import Spectra
+
+Array = NDArray[Any]
+
+_BLOCK = 48  # lines that give one level of the floor
+_PRICE, _STEP_PRICE = 9.0, 2.5  # in nats: for colour or a share, and for each level
+_OUTLIER = 10.0  # variances: a line beyond this is a mode not yet fitted, or a tone
+_QUIETEST = 1e-12  # of the response's mean power: the normal equations resolve no less
+_DENSE = 1500  # holes in a channel, up to which their equations are inverted
+_RIDGE = 1e-8
+
+
+class Noise:
+    """`variance` is (channels, lines), and `relative` the part of it that follows the response."""
+
+    def __init__(self, spectra: Spectra, variance: Array, relative: Array | None = None) -> None:
+        self.variance, self.relative = variance, relative
+        self.weight = spectra.usable / variance
+        self.level = self.weight.max(axis=1)
+        self.white = bool((variance == variance[:, :1]).all())
+        # If the channels differ only in level, they share their normal equations.
+        self.uniform = not spectra.holes and self.white and bool(spectra.usable.all())
+        self._spectra = spectra
+        self._solvers: dict[tuple[int, int], Callable[[Array], Array]] = {}
+
+    def on(self, spectra: Spectra) -> "Noise":
+        """The same noise, for other samples of the same lines."""
+        return Noise(spectra, self.variance, self.relative)
+
+    def _solver(self, at: Array, weight: Array) -> Callable[[Array], Array]:
+        """For the normal equations of unknown samples, which are rows of a circulant matrix."""
+        spectra, length = self._spectra, self._spectra.length
+        row = spectra.to_samples(weight) / np.sqrt(length)
+        ridge = _RIDGE * row[0]
+        if len(at) <= _DENSE:
+            inverse = np.linalg.inv(row[abs(at[:, None] - at)] + ridge * np.eye(len(at)))
+            return lambda right: right @ inverse
+
+        def product(values: Array) -> Array:
+            return spectra.to_samples(weight * self._lines(at, values))[:, at] + ridge * values
+
+        return lambda right: _conjugate_gradients(product, right)
+
+    def _lines(self, at: Array, values: Array) -> Array:
+        samples = np.zeros((len(values), self._spectra.length))
+        samples[:, at] = values
+        return self._spectra.to_lines(samples)
+
+    def filled(self, rows: Array, hit: int, channel: int) -> Array:
+        """`rows`, (any, lines), less all that the channel's missing samples could explain."""
+        if (at := self._spectra.holes.get((hit, channel))) is None:
+            return rows
+        weight = self.weight[channel]
+        if (hit, channel) not in self._solvers:
+            self._solvers[hit, channel] = self._solver(at, weight)
+        right = self._spectra.to_samples(weight * rows)[:, at]
+        return rows - self._lines(at, self._solvers[hit, channel](right))
+
+    def products(self, left: Array, right: Array, hit: int, channel: int) -> Array:
+        """The weighted inner products of two sets of rows."""
+        if left is right and (hit, channel) not in self._spectra.holes:
+            white = (left * np.sqrt(self.weight[channel])).view(float)
+            return white @ white.T
+        weighted = np.ascontiguousarray(self.filled(right, hit, channel) * self.weight[channel])
+        return left.view(float) @ weighted.view(float).T
+
+
+def _conjugate_gradients(product: Callable[[Array], Array], right: Array) -> Array:
+    solution, rest, direction = np.zeros_like(right), right.copy(), right.copy()
+    size = first = np.sum(rest**2, axis=1, keepdims=True) + 1e-300
+    for _ in range(200):
+        moved = product(direction)
+        step = size / (np.sum(direction * moved, axis=1, keepdims=True) + 1e-300)
+        solution += step * direction
+        rest -= step * moved
+        last, size = size, np.sum(rest**2, axis=1, keepdims=True) + 1e-300
+        if (size <= 1e-18 * first + 1e-299).all():
+            break
+        direction = rest + size / last * direction
+    return solution
+
+
+def white(spectra: Spectra, power: Array) -> Array:
+    """(channels, lines): each channel's mean power."""
+    mean = np.sum(power * spectra.usable, axis=1) / spectra.usable.sum(axis=1)
+    return np.repeat(np.maximum(mean, _QUIETEST)[:, None], power.shape[1], axis=1)
+
+
+class _Floor:
+    """Levels that follow the median of each block of lines, which a resonance hardly moves."""
+
+    def __init__(self, spectra: Spectra) -> None:
+        count = len(spectra.angle)
+        edges = np.linspace(0, count, max(count // _BLOCK, 1) + 1)
+        if spectra.angle[0] < _BLOCK * spectra.step and count >= 2 * _BLOCK:
+            edges = np.r_[0, _BLOCK / 6, _BLOCK / 2, edges[1:]]  # drift is steep near 0 Hz
+        self._picks = np.linspace(edges[:-1], edges[1:], _BLOCK, endpoint=False).T.astype(int)
+        self._centres, self._lines = (edges[1:] + edges[:-1] - 1) / 2, np.arange(count)
+        self._usable = spectra.usable[:, self._picks]
+        self._median = (1 - 1 / (9 * spectra.hits)) ** 3  # of a mean of exponentials
+        self.price = _PRICE + _STEP_PRICE * len(self._centres) * len(spectra.usable)
+
+    def of(self, power: Array) -> Array:
+        blocks = np.sort(np.where(self._usable, power[:, self._picks], np.inf), axis=-1)
+        middle = self._usable.sum(axis=-1, keepdims=True) // 2
+        levels = np.take_along_axis(blocks, middle, axis=-1)[..., 0] / self._median
+        logs = np.log(np.maximum(levels, _QUIETEST))
+        known = np.isfinite(logs)
+        rows = zip(logs, known, strict=True)
+        return np.exp([np.interp(self._lines, self._centres[k], row[k]) for row, k in rows])
+
+
+def _with_share(
+    spectra: Spectra, power: Array, signal: Array, floor: Array, level: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """The floor and the relative part, by turns. Both updates stand still at the likeliest."""
+    loud = signal * (signal >= np.mean(signal, axis=1, keepdims=True))
+    share = np.sum(power * (loud > 0)) / (loud.sum() + 1e-300)
+    for turn in range(6):
+        variance = floor + share * signal
+        ratio, part = np.minimum(power / variance, _OUTLIER), spectra.usable * signal / variance
+        share *= np.sum(ratio * part) / (part.sum() + 1e-300)
+        if turn % 2 == 0:
+            floor = level(power * floor / variance)
+    return floor, share * signal
+
+
+def estimate(spectra: Spectra, power: Array, signal: Array) -> Noise:
+    """From the residual's and the fit's mean power over the hits, each (channels, lines)."""
+    hits, usable, blocks = spectra.hits, spectra.usable, _Floor(spectra)
+
+    def score(variance: Array) -> float:
+        """Outliers count as the logarithm of their size, as under a heavy tail."""
+        ratio = power / variance
+        capped = np.minimum(ratio, _OUTLIER)
+        return hits * float(np.sum(usable * (np.log(variance * (ratio + 1e-300) / (capped + 1e-300)) + capped)))
+
+    def flat(values: Array) -> Array:
+        return white(spectra, np.minimum(values, _OUTLIER * white(spectra, values)))
+
+    choices: list[tuple[float, Array, Array | None]] = []
+    for level, price in ((flat, 0.0), (blocks.of, blocks.price)):
+        floor = level(power)
+        choices.append((score(floor) + price, floor, None))
+        # The score's slope at a share of 0, with the loudest lines taken as equals.
+        part = usable * np.minimum(signal / floor, np.quantile(signal / floor, 0.98))
+        if np.sum(part * (power / floor - 1)) > 2 * np.sqrt(np.sum(part**2) / hits):
+            floor, relative = _with_share(spectra, power, signal, floor, level)
+            choices.append((score(floor + relative) + price + _PRICE, floor + relative, relative))
+    return Noise(spectra, *min(choices, key=lambda choice: choice[0])[1:])
