@@ -58,7 +58,8 @@ class Search:
 
     def __init__(self, settings: Settings) -> None:
         self._false_alarm = settings.false_alarm or (0.01 if settings.n_modes else 0.001)
-        self._slots = max(settings.n_modes or 0, settings.max_modes) + settings.guard_modes
+        self._wanted = max(settings.n_modes or 0, settings.max_modes)
+        self._slots = self._wanted + settings.guard_modes
         self.descend, self.crowded = Descent(), False
 
     def price(self, fit: Fit, gain: Array | float = 0.0) -> Array:
@@ -150,16 +151,22 @@ class Search:
                 return trial
             fit = trial
 
-    def _guarded(self, fit: Fit) -> Fit:
-        """A mode just outside the band shows only its skirt, which no search takes for a line.
-        So where the lines are not plain, a pole is tried beyond each edge."""
-        model, edges = fit.model, seeds.beyond(fit)
-        if (fit.noise.white and model.smooth == LEAST_SMOOTH) or not 0 < len(edges) <= self._room(fit):
+    def _stiffened(self, fit: Fit) -> Fit:
+        """Smooth terms may have taken the place of a broad mode, or of one just outside the band,
+        which shows only its skirt. So unless the lines are plain, poles are tried for them."""
+        model = fit.model
+        if (fit.noise.white and model.smooth == LEAST_SMOOTH) or self._room(fit) < 2:
             return fit
-        trial = fit.with_model(poles=np.r_[model.poles, edges], smooth=min(model.smooth, _AHEAD - 1))
+        poles, stiff = seeds.beyond(fit), min(model.smooth, _AHEAD - 1)
+        if stiff < model.smooth:
+            trial = self.descend(fit.with_model(smooth=stiff), 1, 1.0)
+            poles = np.r_[poles, seeds.propose(trial, 4, self._false_alarm)][: self._room(trial)]
+        if not len(poles):
+            return fit
+        trial = fit.with_model(poles=np.r_[model.poles, poles], smooth=stiff)
         trial = self._smoothed(self.descend(self._thinned(self.descend(trial, 8, 1.0)), 4, 1.0))
-        more = len(trial.model.poles) - len(model.poles)
-        price = more * self.price(fit) + (trial.model.smooth - model.smooth) * _term_price(fit)
+        price = (len(trial.model.poles) - len(model.poles)) * self.price(fit)
+        price += 2 * (trial.model.smooth - model.smooth) * _term_price(fit)
         return self.settled(self.weighed(trial)) if fit.cost - trial.cost > price + 1 else fit
 
     def settled(self, fit: Fit) -> Fit:
@@ -175,8 +182,8 @@ class Search:
     def proposals(self, fit: Fit) -> Array:
         """The poles that the residual holds, as far as there is room for them."""
         room = min(self._slots - len(fit.model.poles), self._room(fit))
-        found = seeds.propose(fit, min(max(room, 1), _BATCH), 10 * min(self._false_alarm, 0.05))
-        self.crowded = room < 1 and len(found) > 0
+        found = seeds.propose(fit, _BATCH, 10 * min(self._false_alarm, 0.05))
+        self.crowded = len(found) > room
         return found[: max(room, 0)]
 
     def finished(self, fit: Fit) -> Fit:
@@ -184,19 +191,22 @@ class Search:
 
     def run(self, fit: Fit, review: Callable[[Fit], Fit] = lambda fit: fit) -> Fit:
         """`review` may return the model fitted to other samples, or from another start."""
-        guards = 2
+        tries = 2
         for turn in range(_ROUNDS + self._slots // _BATCH):
             before, poles = fit, fit.model.poles
             if len(found := self.proposals(fit)):
                 fit = self.settled(self.weighed(fit.with_model(poles=np.r_[poles, found])))
             elif not turn:
                 fit = self.weighed(self._smoothed(self.weighed(fit)))
+            self.crowded &= len(fit.model.poles) >= min(self._wanted, len(poles) + len(found))
             if (reviewed := review(fit)) is not fit:
                 fit = self.settled(self.weighed(reviewed))
+            elif self.crowded:
+                break
             elif turn and not self._improved(before, fit):
-                if not guards or (guarded := self._guarded(fit)) is fit:
+                if not tries or (stiffer := self._stiffened(fit)) is fit:
                     break
-                fit, guards = guarded, guards - 1
+                fit, tries = stiffer, tries - 1
         return fit
 
     def _improved(self, before: Fit, after: Fit) -> bool:

@@ -11,7 +11,9 @@ Array = NDArray[Any]
 
 _ALIKE = 0.9  # the modal assurance criterion, from which two shapes are one
 _MISSED = 0.15  # of a line's energy, which one exponential may miss
-_WIDER = 4.0  # poles whose widths differ by more are different modes
+_REACH = 1.5  # half-widths, within which three or more poles may be one line
+_LOST = 2.0  # times higher
+_WIDER = 6.0  # poles whose widths differ by more are different modes
 
 
 class Line(NamedTuple):
@@ -39,31 +41,49 @@ def _one_for(fit: Fit, members: Array) -> Line:
     return Line(members, pole + fade, -2 * pole.real * value, abs(missed))
 
 
-def _alike(fit: Fit) -> Array:
-    return abs(fit.shapes.conj().T @ fit.shapes) ** 2 > _ALIKE
+def overlapping(poles: Array, others: Array, step: float, reach: float) -> Array:
+    """(poles, others): whether the two are about as wide, and within `reach` half-widths."""
+    first, second = np.maximum(-poles.real, step)[:, None], np.maximum(-others.real, step)
+    wider = np.maximum(first, second)
+    near = abs(poles.imag[:, None] - others.imag) < reach * wider
+    return near & (wider < _WIDER * np.minimum(first, second))
 
 
 def group(fit: Fit, gain: Array, merge: bool) -> list[Line]:
-    """With `merge`, poles of one shape that lie within each other's half-width are one line."""
-    poles, width = fit.model.poles, fit.width
-    wider = np.maximum(width[:, None], width)
-    close = _alike(fit) & (abs(poles.imag[:, None] - poles.imag) < wider)
-    close &= merge & (wider < _WIDER * np.minimum(width[:, None], width))
+    """With `merge`, poles within each other's half-width that one exponential matches are a line.
+
+    Two with different shapes stay apart, as a symmetric structure's do, unless they cancel.
+    """
+    poles = fit.model.poles
+    close = merge & overlapping(poles, poles, fit.spectra.step, _REACH)
+    inside = overlapping(poles, poles, fit.spectra.step, 1.0)
+    alike = abs(fit.shapes.conj().T @ fit.shapes) ** 2 > _ALIKE
+    energy = energies(poles - fit.spectra.step / (4 * np.pi), fit.amplitude.T)
     lines, free = [], np.ones(len(poles), bool)
     for k in (order := np.argsort(-gain)):
         if not free[k]:
             continue
         line, free[k] = Line(np.array([k]), poles[k], fit.amplitude[:, k], 0.0), False
-        for other in order[free[order] & close[k, order]]:
-            if (wide := _one_for(fit, np.r_[line.members, other])).missed < _MISSED:
-                line, free[other] = wide, False
+        others = order[free[order] & close[k, order]]
+        for count in range(len(others), 0, -1):
+            wide = _one_for(fit, members := np.r_[k, others[:count]])
+            cancel = energy[members].sum() > 1.5 * energies(np.array([wide.pole]), wide.amplitude[None])[0]
+            pair = inside[k, others[0]] and (cancel or alike[k, others[0]])
+            if wide.missed < _MISSED and (count > 1 or pair):
+                line, free[members] = wide, False
+                break
         lines.append(line)
     return lines
 
 
-def in_a_skirt(fit: Fit, gain: Array) -> Array:
-    """Whether a pole overlaps a far stronger one of the same shape, and is not much narrower."""
-    poles, width = fit.model.poles, fit.width
-    overlaps = abs(poles.imag[:, None] - poles.imag) < width[:, None] + width
-    overlaps &= _alike(fit) & (_WIDER * width[:, None] > width)
-    return (overlaps & (gain > 30 * gain[:, None])).any(axis=1)
+def energies(poles: Array, amplitude: Array) -> Array:
+    """Of each one's impulse response. `amplitude` is (poles, channels)."""
+    return np.sum(abs(amplitude) ** 2, axis=1) / abs(2 * poles.real)
+
+
+def in_a_skirt(poles: Array, amplitude: Array, step: float) -> Array:
+    """Whether a line is lost in another's flank: at its own peak, the other one is the higher."""
+    width = np.maximum(-poles.real, step / 2)
+    size, apart = np.linalg.norm(amplitude, axis=1), poles.imag[:, None] - poles.imag
+    higher = size / np.hypot(width, apart) > _LOST * (size / width)[:, None]
+    return (higher & (_WIDER * width[:, None] > width) & (abs(apart) < 4 * np.maximum(width[:, None], width))).any(axis=1)

@@ -20,6 +20,7 @@ from .terms import Curve, columns_of
 Array = NDArray[Any]
 
 _UNRELATED = 0.25  # of the response's energy: so much resonant noise is a misfit
+_RIPPLE, _CANCELS = 0.2, 10.0
 _CAUSES = {
     "clipped": "The force is clipped, so the amplitudes are too large; lower its gain or hit more "
     "softly.",
@@ -106,11 +107,19 @@ def _standing(fit: Fit, search: Search, given: Given) -> Standing:
             gain[first[k]] = driven[first[k]] = fit.losses(owned[line.members]).sum() / inflation[first[k]]
             vague = missed[k].real + 2 / driven[first[k]]
             spread[k], variances[:, k] = np.sqrt(vague) * abs(decay[k]), vague
+    level = np.sqrt(np.median(fit.noise.variance, axis=1))
     driven, span = driven[first], np.ptp(fit.spectra.angle)
     pinned = (spread.max(axis=1) < decay / 3) & (variances[0].min(axis=1) < 1 / 9)
     rings = (decay < poles.imag) & (decay < span / 2) & (poles.imag > 1.5 * step)
     reliable = pinned & rings & (driven > price * (1 + inexact))
-    reliable &= ~(inexact & lines.in_a_skirt(fit, gain)[first])
+    reliable &= ~(inexact & lines.in_a_skirt(poles, amplitude / level, step))
+    # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
+    curve = fit.frf[:, fit.spectra.nearest(poles)].T
+    peak = np.linalg.norm(amplitude / level, axis=1) / (2 * np.maximum(decay, step / 2))
+    peak /= np.linalg.norm(curve / level, axis=1) + 1e-300
+    reliable &= (peak < _CANCELS) | (decay < span / 100)
+    if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
+        reliable &= peak > _RIPPLE
     # A tone is there without the force, and never dies away.
     steady = (decay < 3 * spread[:, 0]) & (decay < step / 20) & (driven < price) & fit.model.moving
     members = [line.members for line in found]
@@ -190,7 +199,7 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
 
     numbers, channels, rows = _blank(given, len(shown), verdict)
     fitted = fit.predict(fit.coefficients)
-    total, hidden = _energy(fit, given, fitted + fit.residual), _only(fit, [m for k in left for m in standing.members[k]])
+    total, hidden = _energy(fit, given, fitted + fit.residual), _only(fit, [m for k in left[standing.reliable[left]] for m in standing.members[k]])
     numbers[record.RESIDUAL] = np.sqrt(_energy(fit, given, fit.residual) / total)
     numbers[record.UNEXPLAINED] = np.sqrt(_energy(fit, given, fit.residual + hidden) / total)
     noise = given.scale * np.sqrt(np.mean(fit.noise.variance, axis=1, where=spectra.usable))

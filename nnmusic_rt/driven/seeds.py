@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from ..estimator import estimate
 from .fit import Fit, confined
+from .lines import overlapping
 from .spectra import padded, smoothed
 
 Array = NDArray[Any]
 
 _FAINT = 1000.0  # times less energy than the strongest proposal
+_CROWD = 3  # poles for one line
 _ABOUT = 32  # lines, or half-widths, on either side of a pole that show the noise it lies in
 
 
@@ -23,7 +25,7 @@ def _matched(fit: Fit) -> Array:
 
 
 def propose(fit: Fit, most: int, false_alarm: float) -> Array:
-    """Up to `most` poles."""
+    """Up to `most` poles, the strongest first."""
     spectra = fit.spectra
     # A random force or a double hit has dips, which would give each decay echoes. They are filled
     # as far as the noise that this brings allows.
@@ -48,7 +50,11 @@ def propose(fit: Fit, most: int, false_alarm: float) -> Array:
     share, width = found.share, np.maximum(-poles.real, spectra.step)
     beside = abs(poles[:, None] - poles) < 3 * np.minimum(width[:, None], width) + 2 * spectra.step
     stronger = share > share[:, None]
-    return poles[~(stronger & (beside | (share > _FAINT * share[:, None]))).any(axis=1)]
+    waits = (stronger & (beside | (share > _FAINT * share[:, None]))).any(axis=1)
+    # And what a line still lacks once it has several poles is left to the noise.
+    crowd = overlapping(poles, fit.model.poles, spectra.step, 2.0).sum(axis=1)
+    order = np.argsort(-share)
+    return poles[order[~waits[order] & (crowd[order] < _CROWD)]]
 
 
 def beyond(fit: Fit) -> Array:

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from nnmusic_rt.export import ExportError
 
 from ..tables import markdown
-from . import arm, commits, device, exported, operational, peers, stages
+from . import arm, commits, device, driven, exported, operational, peers, stages
 from .timing import Rows, Unavailable
 
 SECTIONS: dict[str, Callable[..., Rows]] = {
@@ -21,7 +21,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
     for section in (
         *(peers.headline, peers.variants, peers.compiled, peers.packages),
         *(commits.commit, stages.stages),
-        *(operational.ambient, operational.monitor, operational.trigger),
+        *(operational.ambient, operational.monitor, operational.trigger, driven.frf),
         *(device.jitter, device.hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
     )

@@ -26,16 +26,17 @@ class Timed(NamedTuple):
 
 
 def in_turns(
-    contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any], keep: bool = True
+    contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any], keep: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> list[Timed]:
     """Each contender gets each input once, in order. Without `keep`, results are let go."""
     timed = [Timed(np.zeros(len(inputs)), []) for _ in contenders]
     for first in range(0, len(inputs), TURN):
         for call, (seconds, results) in zip(contenders, timed, strict=True):
             for i in range(first, min(first + TURN, len(inputs))):
-                value, start = inputs[i], time.perf_counter()
+                value, start = inputs[i], clock()
                 result = call(value)
-                seconds[i] = time.perf_counter() - start
+                seconds[i] = clock() - start
                 results.append(result if keep else None)
     return timed
 

@@ -1,0 +1,77 @@
+"""The section on FRFs. The peer is sdypy-EMA's least-squares complex frequency method, LSCF."""
+
+import time
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import nnmusic_rt as nn
+
+from .. import driven
+from ..driven import FS, SAMPLES, Array, Structure
+from .timing import Rows, duration, in_turns
+
+_HZ = np.fft.rfftfreq(SAMPLES, 1 / FS)
+_BAND = (10.0, 0.35 * FS)
+_ORDERS = (100, 60, 20)  # its default, that of its manual's example, and a low one
+Case = tuple[Structure, Array, Array, Array]  # the response, the force, and their ratio
+
+
+def _case(rng: np.random.Generator) -> Case:
+    truth, response, force = driven.record(rng, "one hit")
+    response = driven.noisy(rng, response, 0.02)
+    return truth, response, force, np.fft.rfft(response, axis=0) / np.fft.rfft(force)[:, None]
+
+
+def _poles(modes: nn.Modes) -> Array:
+    return (2j * np.pi * modes.frequency - modes.decay_rate)[modes.reliable]
+
+
+def from_frf(case: Case) -> Array:
+    return _poles(nn.from_frf(case[3], _HZ, band=_BAND))
+
+
+def forced(case: Case) -> Array:
+    return _poles(nn.forced(case[1], case[2], fs=FS, band=_BAND))
+
+
+def lscf(case: Case, order: int) -> Array:
+    """It solves for every order, and is told afterwards near which frequencies to pick poles."""
+    from sdypy import EMA
+
+    with warnings.catch_warnings(action="ignore"):
+        low, high = _BAND
+        model: Any = EMA.Model(case[3].T, _HZ, lower=low, upper=high, pol_order_high=order)
+        model.get_poles(method="lscf", show_progress=False)
+        model.select_closest_poles(abs(case[0].poles) / (2 * np.pi))
+        model.get_constants()
+    ratio = np.asarray(model.nat_xi)
+    return 2 * np.pi * abs(model.nat_freq) * (1j * np.sqrt(1 - ratio**2) - ratio)
+
+
+def _errors(cases: list[Case], results: list[Array]) -> list[str]:
+    """Each pole's distance from the truth over its decay rate: the median, and the 95th centile."""
+    errors = [
+        abs(poles[:, None] - truth.poles).min(axis=0, initial=np.inf) / -truth.poles.real
+        for (truth, *_), poles in zip(cases, results, strict=True)
+    ]
+    return [f"{100 * x:.3g} %" for x in np.quantile(errors, [0.5, 0.95], method="lower")]
+
+
+def frf(count: int, rng: np.random.Generator) -> Rows:
+    """Hammer tests of 4096 x 3 with four modes, in CPU time"""
+    yield ["Method", "Median time", "Over `from_frf`", "Median error", "95th centile"]
+    cases = [_case(rng) for _ in range(max(count // 10, 2))]
+    contenders = {"`from_frf`": from_frf, "`forced`": forced}
+    from_frf(cases[0])
+    try:
+        lscf(cases[0], _ORDERS[-1])
+        contenders |= {f"LSCF to order {n}": partial(lscf, order=n) for n in _ORDERS}
+    except ImportError:
+        yield ["sdypy-EMA is not installed", *[""] * 4]
+    timed = in_turns(list(contenders.values()), cases, clock=time.process_time)
+    for name, times in zip(contenders, timed, strict=True):
+        ratio = f"{times.median / timed[0].median:.1f}"
+        yield [name, duration(times.median), ratio, *_errors(cases, times.results)]
