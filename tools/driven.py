@@ -53,7 +53,7 @@ def structure(
     """Modes at least 10 % apart in a band given as shares of FS, with real shapes."""
     while (np.diff(np.log(hz := FS * np.sort(rng.uniform(*band, modes)))) < 0.1).any():
         pass
-    ratio = np.exp(rng.uniform(*np.log(damping), modes))
+    ratio = np.exp(rng.uniform(np.log(damping[0]), np.log(damping[1]), modes))
     shapes = rng.uniform(0.3, 1.0, (modes, channels)) * rng.choice([-1, 1], (modes, channels))
     return Structure(2 * np.pi * hz * (1j - ratio / np.sqrt(1 - ratio**2)), -1j * shapes)
 
@@ -86,7 +86,9 @@ def record(rng: np.random.Generator, kind: str) -> tuple[Structure, Array, Array
     return truth, truth.respond(force), force
 
 
-def in_time(rng: np.random.Generator, kind: str, force_noise: float = 0.0, of_peak: bool = False) -> Test:
+def in_time(
+    rng: np.random.Generator, kind: str, force_noise: float = 0.0, of_peak: bool = False
+) -> Test:
     truth, response, force = record(rng, kind)
     level = force_noise * (abs(force).max() if of_peak else force.std())
     force = force + level * rng.standard_normal(SAMPLES)
@@ -140,7 +142,9 @@ ROWS: dict[str, Callable[[np.random.Generator], Test]] = {
     **{kind: partial(in_time, kind=kind) for kind in _KINDS},
     **{f"{kind}, noisy force": partial(in_time, kind=kind, force_noise=0.01) for kind in _KINDS},
     **{
-        f"{kind}, force noise 1 % of peak": partial(in_time, kind=kind, force_noise=0.01, of_peak=True)
+        f"{kind}, force noise 1 % of peak": partial(
+            in_time, kind=kind, force_noise=0.01, of_peak=True
+        )
         for kind in _KINDS[:2]
     },
     **{f"{kind}, spoiled": partial(spoiled, kind=kind) for kind in _KINDS[::3]},
@@ -187,14 +191,19 @@ def recordings() -> Iterator[list[str]]:
     """Each reference line beside the nearest mode."""
     from scipy.io import loadmat
 
-    hits, beam = np.load(FOLDER / "five_hits.npz"), loadmat(FOLDER / "raw" / "case1.mat", squeeze_me=True)
+    hits, beam = (
+        np.load(FOLDER / "five_hits.npz"),
+        loadmat(FOLDER / "raw" / "case1.mat", squeeze_me=True),
+    )
     results = {
         "five_hits": nn.forced(hits["samples"], hits["force"], fs=hits["fs"], band=(500, 4600)),
         "case1, force": nn.forced(beam["Time_chan_2"], beam["Time_chan_1"], fs=1280.0),
         "case1, FRF": nn.from_frf(beam["Hf_chan_2"], beam["Freq_domain"]),
     }
     for name, modes in results.items():
-        lines = np.c_[hits["ref_hz"], hits["ref_decay"]] if name == "five_hits" else [(212.0925, 1.153)]
+        lines = (
+            np.c_[hits["ref_hz"], hits["ref_decay"]] if name == "five_hits" else [(212.0925, 1.153)]
+        )
         for hz, decay in lines:
             k = abs(modes.frequency - hz).argmin()
             errors = f"{modes.frequency[k] - hz:+.3f}", f"{modes.decay_rate[k] / decay - 1:+.1%}"

@@ -15,13 +15,16 @@ from ..modes import Modes, Status
 from ..operational import AmbientStream
 from ..operational.responses import sifted
 from ..plots._strikes import Outline
-from ..readers import Source, open_source
+from ..readers import Source
+from ..readers.dispatch import open_with
+from ..readers.options import Options
+from ..settings import Settings
 from ..stream import Stream
-from . import planning, wording
+from . import driven, planning, universal, wording
 from .arguments import whole
 from .formats import Writer
 from .plotting import KINDS, Plotter
-from .terminal import Progress, counted, on_interrupt, say
+from .terminal import Progress, counted, on_compile, on_interrupt, say
 
 _CHUNK = 1 << 16  # values read at a time
 # Values that are taken as one frame unasked. More is seldom one ring-down, and takes minutes.
@@ -76,11 +79,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"one result for each strike, or each that reaches LEVEL (--frame: {_STRIKE})",
     )
     add("--ambient", action="store_true", help="the modes under unknown forcing, such as wind")
+    add = parser.add_argument_group("hammer and shaker tests").add_argument
+    add("--force", metavar="CHANNEL", help="fit the response to it; with --trigger, all hits")
+    add("--frf", action="store_true", help="the file holds frequency response functions")
     add = parser.add_argument_group("reading").add_argument
     for name, how in _READING.items():
         add("--" + name.replace("_", "-"), **how)
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
+    add("--format", choices=("table", "csv", "json", "uff"), default="table", help="default: table")
     add("--plot", metavar="FILE", help="save a figure, as .png, .svg or .pdf")
     add("--plot-kind", choices=KINDS, help="default: the one that suits the analysis")
     add("--quiet", action="store_true", help="no notes and no progress bar")
@@ -88,6 +94,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _check_plot(arguments: argparse.Namespace) -> None:
     kind = arguments.plot_kind
+    if kind == "frf":
+        raise ValueError("--plot-kind frf needs --force or --frf")
     for flag, own in (("trigger", "strikes"), ("ambient", "spectrum")):
         if getattr(arguments, flag) and kind not in (None, own, "tracks"):
             raise ValueError(f"with --{flag}, --plot-kind is {own} or tracks")
@@ -95,8 +103,12 @@ def _check_plot(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--plot-kind {own} needs --{flag}")
 
 
+def _is_driven(arguments: argparse.Namespace) -> bool:
+    return arguments.frf or arguments.force is not None
+
+
 def _check(arguments: argparse.Namespace) -> None:
-    _check_plot(arguments)
+    (driven.check if _is_driven(arguments) else _check_plot)(arguments)
     if arguments.trigger and arguments.hop:
         raise ValueError("--trigger starts a frame at each strike; leave out --hop")
     for given, flag in (
@@ -118,8 +130,13 @@ def run(arguments: argparse.Namespace) -> None:
     with Progress(not arguments.quiet) as progress:
         progress.show("Opening the input")  # a text file is checked in full
         options = {name: getattr(arguments, name) for name in _READING}
-        band = planning.band(arguments)
-        with open_source(arguments.file, band=band, **options) as source:
+        if arguments.force is not None and arguments.channels is not None:
+            options["channels"] += f",{arguments.force}"
+        options |= {"band": planning.band(arguments), "spectra": arguments.frf}
+        with open_with(arguments.file, Options(force=arguments.force, **options)) as source:
+            if _is_driven(arguments):
+                return _run_driven(arguments, source, progress, plotter)
+            driven.refuse_spectrum(arguments, source)
             job = _Job(arguments, source, progress, plotter)
             if arguments.trigger:
                 job.strikes()
@@ -129,6 +146,32 @@ def run(arguments: argparse.Namespace) -> None:
                 job.ambient()
             else:
                 job.one_frame()
+
+
+def _run_driven(
+    arguments: argparse.Namespace, source: Source, progress: Progress, plotter: Plotter | None
+) -> None:
+    def note(text: str) -> None:
+        progress.clear()
+        if not arguments.quiet:
+            say(text)
+
+    if arguments.format == "uff":
+        universal.require()
+    with on_compile(planning.explain):
+        modes, names = (driven.from_frf if arguments.frf else driven.forced)(
+            arguments, source, note
+        )
+    progress.clear()
+    Writer(arguments.format, names, arguments.start, source._signal.places).write(modes)
+    for text in modes.notes if arguments.format != "table" else ():
+        note(text)
+    if modes.advice:
+        note(f"Status '{modes.status}'. {wording.with_flags(modes.advice)}")
+    if plotter:
+        plotter.add(modes)
+        plotter.save(names, Settings())
+        note(f"Saved {arguments.plot}.")
 
 
 class _Job:
@@ -142,7 +185,9 @@ class _Job:
         self._arguments, self._source = arguments, source
         self._progress, self._plotter = progress, plotter
         self._planner = planning.Planner(arguments, source, self._note)
-        self._writer = Writer(arguments.format, source.channels, arguments.start)
+        self._writer = Writer(
+            arguments.format, source.channels, arguments.start, source._signal.places
+        )
         self._statuses: Counter[tuple[Status, str]] = Counter()  # with their advice
         self._set_aside = wording.SetAside(bool(arguments.trigger))
         self._read = self._missing = 0
@@ -154,7 +199,13 @@ class _Job:
 
     def _chunks(self, most: int) -> Iterator[np.ndarray]:
         source = self._source
-        for chunk in source.chunks(min(most, max(_CHUNK // len(source.channels), 1))):
+        chunks = source.chunks(min(most, max(_CHUNK // len(source.channels), 1)))
+        arguments = self._arguments
+        waits = not source._live or not (arguments.frame or arguments.trigger)
+        if waits and not arguments.ambient and arguments.screen is None:
+            levelled = arguments.trigger not in (None, "auto")  # perhaps on the hammer's channel
+            chunks = driven.without_hammers(chunks, source.channels, self._note, levelled)
+        for chunk in chunks:
             self._read += len(chunk)
             self._missing += int(np.isnan(chunk).any(axis=1).sum())
             yield chunk

@@ -1,15 +1,15 @@
-"""Results on standard output: as a table, CSV or JSON lines."""
+"""Results on standard output: as a table, CSV, JSON lines or a Universal File."""
 
 import csv
 import json
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..modes import Modes
-from . import wording
+from . import universal, wording
 
 _PER_MODE = (
     *("frequency", "frequency_std", "decay_rate", "decay_rate_std"),
@@ -20,10 +20,18 @@ _PER_MODE = (
 class Writer:
     """Prints a frame at a time. `first` is the sample at which an unframed record began."""
 
-    def __init__(self, form: str, channels: Sequence[str], first: int) -> None:
-        self._print = {"table": self._table, "csv": self._csv, "json": self._json}[form]
-        self._channels, self._first = channels, first
-        self._begun = False
+    def __init__(
+        self,
+        form: str,
+        channels: Sequence[str],
+        first: int,
+        places: Mapping[str, str] | None = None,
+    ) -> None:
+        self._print = getattr(self, f"_{form}")
+        self._channels, self._first, self._places = channels, first, places or {}
+        self._begun, self._frames = False, 0
+        if form == "uff":
+            universal.require()
 
     def write(self, modes: Modes) -> None:
         self._print(modes)
@@ -35,6 +43,11 @@ class Writer:
 
     def _json(self, modes: Modes) -> None:
         sys.stdout.write(json.dumps(modes.to_dict(), allow_nan=False) + "\n")
+
+    def _uff(self, modes: Modes) -> None:
+        self._frames += 1
+        places = [self._places.get(name, name) for name in self._channels]
+        sys.stdout.write(universal.data_sets(modes, places, self._frames))
 
     def _csv(self, modes: Modes) -> None:
         rows = csv.writer(sys.stdout, lineterminator="\n")

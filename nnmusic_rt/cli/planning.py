@@ -130,7 +130,7 @@ class Planner:
     def _ambient(self) -> Iterator[None]:
         self._explain_rate()
         try:
-            with on_compile(self._explain):
+            with on_compile(explain):
                 yield
         except TypeError as error:
             raise ValueError(f"--set: {error}") from None
@@ -157,7 +157,7 @@ class Planner:
                 f"{counted(self._tuned[1], 'channel')}, so its time and error do not hold here."
             )
         try:
-            with on_compile(self._explain):
+            with on_compile(explain):
                 if self._path is None:
                     return Estimator(shape, dtype, **options)
                 return Estimator.from_profile(self._path, shape, dtype, **options)
@@ -169,7 +169,7 @@ class Planner:
                 f"--channels, or see --set: {error}"
             ) from None
 
-    @staticmethod
-    def _explain() -> None:
-        if sys.stderr.isatty():
-            explain_compile()
+
+def explain() -> None:
+    if sys.stderr.isatty():
+        explain_compile()

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import plots
 from ..completion import Completion, complete
+from ..driven.result import DrivenModes
 from ..modes import Modes
 from ..operational.result import AmbientModes
 from ..plots._strikes import Outline
@@ -19,7 +20,7 @@ from .terminal import counted
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("fit", "tracks", "dual", "strikes", "spectrum")
+KINDS = ("fit", "tracks", "dual", "strikes", "spectrum", "frf")
 _MOST_FRAMES = 4096  # more than a figure has pixels across
 _DUAL_ENTRIES = 1 << 15  # of the Hankel matrix, unless the modes need more: solved in seconds
 _DUAL_VALUES = 1 << 14  # in the frame
@@ -64,6 +65,8 @@ class Plotter:
             figure.suptitle(counted(self._seen, "strike"))
         elif self._kind == "tracks" or (self._kind is None and self._seen > 1):
             plots.tracks(self._kept, figure=figure)
+        elif isinstance(self._latest, DrivenModes):
+            plots.frf(self._latest, names=names, figure=figure)
         elif isinstance(self._latest, AmbientModes):
             plots.spectrum(self._latest, names=names, figure=figure)
         elif self._kind == "dual":

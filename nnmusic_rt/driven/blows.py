@@ -96,7 +96,9 @@ def corrected(fit: Fit) -> Fit:
             record=measured._replace(values=values),
             force=np.ascontiguousarray(fit.spectra.to_lines(values)),
         )
-        trial = Fit(spectra, fit.noise.on(spectra), fit.model._replace(poles=moved(fit, step[:count])))
+        trial = Fit(
+            spectra, fit.noise.on(spectra), fit.model._replace(poles=moved(fit, step[:count]))
+        )
         if (gained := _total(fit) - _total(trial)) <= 0:
             break
         fit = trial

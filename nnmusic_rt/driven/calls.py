@@ -48,7 +48,7 @@ def _numbers(name: str, values: ArrayLike, dtype: type) -> Array:
     array = checks.samples(name, values)
     if array.dtype.kind == "c" and dtype is float:
         raise TypeError(f"{name} must be real; for a complex spectrum, use from_frf")
-    filled = np.array(np.ma.filled(array.astype(dtype), np.nan))
+    filled: Array = np.array(np.ma.filled(array.astype(dtype), np.nan))
     filled[~np.isfinite(filled)] = np.nan
     return filled
 
@@ -77,7 +77,7 @@ def forced(response: ArrayLike, force: ArrayLike, **options: Unpack[ForcedOption
         >>> force[[20, 21, 22, 90, 91]] = 40, 100, 30, 20, 25  # a double hit
         >>> impulse = 3 * np.exp(-2 * t) * np.sin(2 * np.pi * 70 * t)
         >>> modes = nn.forced(np.convolve(force, impulse)[:1000] / 1000, force, fs=1000.0)
-        >>> print(modes.frequency.round(3), modes.decay_rate.round(3), abs(modes.amplitude).round(3))
+        >>> print(*(x.round(3) for x in (modes.frequency, modes.decay_rate, abs(modes.amplitude))))
         [70.] [2.] [[3.]]
     """
     settings = _settings(options, ForcedOptions)
@@ -91,7 +91,9 @@ def forced(response: ArrayLike, force: ArrayLike, **options: Unpack[ForcedOption
             "(samples,) or (hits, samples), and the response the same, with any channels last"
         )
     if axes == 2 and not 0 < len(driving) <= driving.shape[1]:
-        raise ValueError(f"force is taken as (hits, samples), and has the shape {driving.shape}; transpose it")
+        raise ValueError(
+            f"force is taken as (hits, samples), and has the shape {driving.shape}; transpose it"
+        )
     frame = checks.frame_shape(shape[axes - 1 :])
     driving = driving.reshape(-1, frame[0])
     if np.isnan(driving).all(axis=1).any():
@@ -140,7 +142,13 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
     """
     values, hz = _numbers("frf", frf, complex), _numbers("frequency", frequency, float).squeeze()
     shape = values.shape
-    if hz.ndim != 1 or len(shape) not in (1, 2) or len(hz) != shape[0] or len(hz) < 2 or not values.size:
+    if (
+        hz.ndim != 1
+        or len(shape) not in (1, 2)
+        or len(hz) != shape[0]
+        or len(hz) < 2
+        or not values.size
+    ):
         raise ValueError(
             f"frf has the shape {shape} and frequency {hz.shape}; give frf as (lines,) or "
             "(lines, channels), and one frequency for each of at least 2 lines"
@@ -156,7 +164,9 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
     low, high = (0.0, np.inf) if band is None else checks.interval("band", band)
     slack = 1e-6 * (hz[1] - hz[0])
     usable = np.isfinite(values) & (values != 0)
-    usable &= ((hz >= max(low - slack, _OFF_GRID * (hz[1] - hz[0]))) & (hz <= high + slack))[:, None]
+    usable &= ((hz >= max(low - slack, _OFF_GRID * (hz[1] - hz[0]))) & (hz <= high + slack))[
+        :, None
+    ]
     live, rows = usable.sum(axis=0) >= records.LEAST_LINES, np.flatnonzero(usable.any(axis=1))
     lines = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
     kept = np.where(usable, values, 0.0)[lines, live].T

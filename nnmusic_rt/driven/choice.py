@@ -214,4 +214,4 @@ class Search:
             return True
         weight = after.noise.weight
         old, new = (np.sum(abs(fit.residual) ** 2 * weight) for fit in (before, after))
-        return bool(old - new > max(self.price(after), 0.02 * new))
+        return bool(old - new > max(float(self.price(after)), 0.02 * new))

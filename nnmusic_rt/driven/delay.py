@@ -52,7 +52,9 @@ def runs_backwards(spectra: Spectra) -> bool:
     power = np.sum(abs(np.fft.ifft(cross / scale * np.hanning(cross.shape[1]))) ** 2, axis=0)
     power = np.roll(power, -int(power.argmax()))
     half = len(power) // 2
-    later, earlier = (np.maximum(x - np.median(power), 0).sum() for x in (power[2:half], power[-half:-1]))
+    later, earlier = (
+        np.maximum(x - np.median(power), 0).sum() for x in (power[2:half], power[-half:-1])
+    )
     return bool(earlier > 4 * later and earlier > 0.05 * power.sum())
 
 

@@ -112,7 +112,9 @@ class Fit:
     @property
     def shapes(self) -> Array:
         """(channels, poles): the amplitudes over the noise at each pole, scaled to unit length."""
-        heard = self.amplitude / np.sqrt(self.noise.variance[:, self.spectra.nearest(self.model.poles)])
+        heard = self.amplitude / np.sqrt(
+            self.noise.variance[:, self.spectra.nearest(self.model.poles)]
+        )
         return heard / np.maximum(np.linalg.norm(heard, axis=0), 1e-300)
 
     @property
@@ -152,7 +154,9 @@ class Fit:
         hessian = np.sum(hessian - mixed.swapaxes(1, 2) @ lever, axis=0)
         gradient = np.einsum("cd,cdp->p", self._correlation()[:, linear:], chain)
         # A slight pull keeps a pole that the data do not hold within some line widths.
-        hessian[np.diag_indices_from(hessian)] = abs(hessian.diagonal()) + np.repeat(0.1 / self.width**2, 2)
+        hessian[np.diag_indices_from(hessian)] = abs(hessian.diagonal()) + np.repeat(
+            0.1 / self.width**2, 2
+        )
         return Curvature(hessian, gradient, lever)
 
     def losses(self, groups: Array) -> Array:
@@ -223,5 +227,7 @@ class Descent:
                     break
             else:  # the poles that moved furthest are the likeliest to have spoiled it
                 reach = abs(change / fit.width) ** 2
-                restraint = 4 * restraint + (step @ gradient) / (reach.max() * fit.width**2 + 1e-300)
+                restraint = 4 * restraint + (step @ gradient) / (
+                    reach.max() * fit.width**2 + 1e-300
+                )
         return fit

@@ -70,7 +70,9 @@ def contacts(force: Array, response: Array | None = None) -> Array | None:
     # On a converter coarser than its noise, the smallest step is the noise.
     grain = size[size > 0].min(initial=peak) if spread == 0 else 0.0
     touching = size > max(_CONTACT * spread, min(2 * grain, peak / 50), 1e-6 * peak)
-    if peak <= _PLAIN * spread or np.sum(size > max(_CONTACT * spread, peak / 20)) * _BRIEF > len(force):
+    if peak <= _PLAIN * spread or np.sum(size > max(_CONTACT * spread, peak / 20)) * _BRIEF > len(
+        force
+    ):
         return None
     if (size[:_HELD] > peak / 2).all():
         return None
@@ -103,7 +105,9 @@ def study(force: Array, response: Array) -> Force:
     lost, contact = np.isnan(force), None
     if all(flags is not None for flags in found):
         contact = np.array(found)
-        values, error = np.array([_blows(*hit) for hit in zip(force, contact, strict=True)]).swapaxes(0, 1)
+        values, error = np.array(
+            [_blows(*hit) for hit in zip(force, contact, strict=True)]
+        ).swapaxes(0, 1)
         lost &= contact
         broken = any((gap & _widened(abs(row) > np.nanmax(abs(row)) / 4, 1)).any()
                      for gap, row in zip(lost, values, strict=True))  # fmt: skip
@@ -144,3 +148,31 @@ def strikes(force: Array, level: float | None = None) -> Array:
     size = np.nan_to_num(abs(force - np.nanmedian(force)))
     level = level or max(size.max() / 10, _PLAIN * deviation(size))
     return _runs(size >= level)[:, 0] if level else np.zeros(0, int)
+
+
+def _is_pulse(samples: Array) -> bool:
+    """Brief and of one sign, and it falls about as fast as it rose, which no decay does."""
+    if (contact := contacts(samples)) is None:
+        return False
+    values = np.nan_to_num(samples - np.nanmedian(samples))
+    values /= values[peak := int(abs(values).argmax())]
+    first, stop = next(run for run in _runs(values > 0.05) if run[1] > peak)
+    brief = stop - first < len(values) / 20 and stop - peak <= 2.5 * (peak - first + 1) + 1
+    return bool(brief and values[contact].min() > -0.15)
+
+
+def hammers(samples: Array) -> list[int]:
+    """The channels of a record, (samples, channels), that are plainly a hammer's force.
+
+    A single sample may be a glitch, so it counts only if another channel starts to ring there.
+    """
+    found = []
+    for channel, column in enumerate(samples.T if samples.dtype.kind == "f" else ()):
+        if len(column) > _NEAR and _is_pulse(column):
+            size = np.nan_to_num(abs(column - np.nanmedian(column)))
+            peak, others = int(size.argmax()), np.nan_to_num(np.delete(samples, channel, axis=1))
+            before, after = others[max(peak - _NEAR, 0) : peak], others[peak + 1 :][:_NEAR]
+            rings = min(len(before), len(after)) > 2 and (after.var(0) > 10 * before.var(0)).any()
+            if rings or np.sum(size[max(peak - 2, 0) : peak + 3] > size[peak] / 5) > 2:
+                found.append(channel)
+    return found

@@ -67,7 +67,10 @@ def group(fit: Fit, gain: Array, merge: bool) -> list[Line]:
         others = order[free[order] & close[k, order]]
         for count in range(len(others), 0, -1):
             wide = _one_for(fit, members := np.r_[k, others[:count]])
-            cancel = energy[members].sum() > 1.5 * energies(np.array([wide.pole]), wide.amplitude[None])[0]
+            cancel = (
+                energy[members].sum()
+                > 1.5 * energies(np.array([wide.pole]), wide.amplitude[None])[0]
+            )
             pair = inside[k, others[0]] and (cancel or alike[k, others[0]])
             if wide.missed < _MISSED and (count > 1 or pair):
                 line, free[members] = wide, False
@@ -86,4 +89,8 @@ def in_a_skirt(poles: Array, amplitude: Array, step: float) -> Array:
     width = np.maximum(-poles.real, step / 2)
     size, apart = np.linalg.norm(amplitude, axis=1), poles.imag[:, None] - poles.imag
     higher = size / np.hypot(width, apart) > _LOST * (size / width)[:, None]
-    return (higher & (_WIDER * width[:, None] > width) & (abs(apart) < 4 * np.maximum(width[:, None], width))).any(axis=1)
+    return (
+        higher
+        & (_WIDER * width[:, None] > width)
+        & (abs(apart) < 4 * np.maximum(width[:, None], width))
+    ).any(axis=1)

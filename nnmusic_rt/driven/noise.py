@@ -148,7 +148,9 @@ def estimate(spectra: Spectra, power: Array, signal: Array) -> Noise:
         """Outliers count as the logarithm of their size, as under a heavy tail."""
         ratio = power / variance
         capped = np.minimum(ratio, _OUTLIER)
-        return hits * float(np.sum(usable * (np.log(variance * (ratio + 1e-300) / (capped + 1e-300)) + capped)))
+        return hits * float(
+            np.sum(usable * (np.log(variance * (ratio + 1e-300) / (capped + 1e-300)) + capped))
+        )
 
     def flat(values: Array) -> Array:
         return white(spectra, np.minimum(values, _OUTLIER * white(spectra, values)))

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ..modes import Layout
 from ..settings import Settings
-from . import force as forces
 from . import blows, delay, report, spectra, spoiled
+from . import force as forces
 from .choice import Search
 from .fit import Fit
 from .force import Force
@@ -40,7 +40,9 @@ def _measured(force: Array, response: Array, lines: slice, fs: float) -> Measure
 def _centre(response: Array) -> Array:
     """(hits, channels, 1): the mean of the samples that are there."""
     seen = np.isfinite(response)
-    return np.sum(response, -1, where=seen, keepdims=True) / np.maximum(seen.sum(-1, keepdims=True), 1)
+    return np.sum(response, -1, where=seen, keepdims=True) / np.maximum(
+        seen.sum(-1, keepdims=True), 1
+    )
 
 
 class _Test:
@@ -122,7 +124,9 @@ class _Test:
         return trial if gain > self.search.price(fit) else fit
 
 
-def analyse(response: Array, force: Array, shape: tuple[int, ...], layout: Layout, settings: Settings) -> DrivenModes:
+def analyse(
+    response: Array, force: Array, shape: tuple[int, ...], layout: Layout, settings: Settings
+) -> DrivenModes:
     """`response` is (hits, channels, samples) and `force` (hits, samples), with NaN for holes.
 
     `shape` is the response's as it was given.
@@ -134,7 +138,9 @@ def analyse(response: Array, force: Array, shape: tuple[int, ...], layout: Layou
     kept = np.where(rejected, np.nan, response)
     offset = _centre(kept)
     scale = np.fmax.reduce(abs(kept - offset), axis=(0, 2), initial=0.0)
-    live = (scale > 1e-14 * abs(offset).max(axis=(0, 2))) & (np.isfinite(kept).sum(axis=(0, 2)) > 2 * LEAST_LINES)
+    live = (scale > 1e-14 * abs(offset).max(axis=(0, 2))) & (
+        np.isfinite(kept).sum(axis=(0, 2)) > 2 * LEAST_LINES
+    )
     force_scale, lines = float(abs(measured.values).max()), _lines(length, settings)
 
     def given(lag: int = 0) -> report.Given:

@@ -104,7 +104,9 @@ def _standing(fit: Fit, search: Search, given: Given) -> Standing:
     owned = fit.model.terms_of(len(fit.columns))
     for k, line in enumerate(found):
         if len(line.members) > 1:  # its poles trade off, and their sum is what is known
-            gain[first[k]] = driven[first[k]] = fit.losses(owned[line.members]).sum() / inflation[first[k]]
+            gain[first[k]] = driven[first[k]] = (
+                fit.losses(owned[line.members]).sum() / inflation[first[k]]
+            )
             vague = missed[k].real + 2 / driven[first[k]]
             spread[k], variances[:, k] = np.sqrt(vague) * abs(decay[k]), vague
     level = np.sqrt(np.median(fit.noise.variance, axis=1))
@@ -114,20 +116,24 @@ def _standing(fit: Fit, search: Search, given: Given) -> Standing:
     reliable = pinned & rings & (driven > price * (1 + inexact))
     reliable &= ~(inexact & lines.in_a_skirt(poles, amplitude / level, step))
     # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
-    curve = fit.frf[:, fit.spectra.nearest(poles)].T
-    peak = np.linalg.norm(amplitude / level, axis=1) / (2 * np.maximum(decay, step / 2))
-    peak /= np.linalg.norm(curve / level, axis=1) + 1e-300
+    at = fit.spectra.nearest(poles)
+    peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
+    peak /= np.linalg.norm(fit.frf[:, at].T / level, axis=1) + 1e-300
     reliable &= (peak < _CANCELS) | (decay < span / 100)
     if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
         reliable &= peak > _RIPPLE
     # A tone is there without the force, and never dies away.
     steady = (decay < 3 * spread[:, 0]) & (decay < step / 20) & (driven < price) & fit.model.moving
     members = [line.members for line in found]
-    return Standing(members, poles, amplitude, spread, variances, gain[first], reliable | steady, steady)
+    return Standing(
+        members, poles, amplitude, spread, variances, gain[first], reliable | steady, steady
+    )
 
 
 def _energy(fit: Fit, given: Given, values: Array) -> float:
-    return float(np.sum(abs(values * given.scale[:, None] / given.scale.max()) ** 2 * fit.spectra.usable))
+    return float(
+        np.sum(abs(values * given.scale[:, None] / given.scale.max()) ** 2 * fit.spectra.usable)
+    )
 
 
 def _only(fit: Fit, poles: Any) -> Array:
@@ -144,7 +150,9 @@ def _verdict(fit: Fit, given: Given, reliable: Array, left: bool) -> tuple[int, 
         return status.UNRELIABLE, _CAUSES[given.fault]
     if not len(reliable):
         return status.NO_SIGNAL, _CAUSES["silent"]
-    if relative is not None and relative.sum() > _UNRELATED * power.sum() < np.sum(abs(fit.residual) ** 2) / len(fit.residual):
+    if relative is not None and relative.sum() > _UNRELATED * power.sum() < np.sum(
+        abs(fit.residual) ** 2
+    ) / len(fit.residual):
         return status.MISFIT, _CAUSES["unrelated"]
     if left and not given.settings.n_modes:
         return status.MODE_LIMIT, ADVICE[status.MODE_LIMIT]
@@ -174,7 +182,9 @@ def _in_time(given: Given, signal: Array | float) -> Array | None:
 
 def nothing(given: Given, cause: str) -> DrivenModes:
     """The result where there is nothing to fit: the data are "silent", "short" or "backwards"."""
-    verdict = {"silent": status.NO_SIGNAL, "short": status.TOO_FEW_SAMPLES}.get(cause, status.MISFIT)
+    verdict = {"silent": status.NO_SIGNAL, "short": status.TOO_FEW_SAMPLES}.get(
+        cause, status.MISFIT
+    )
     numbers, channels = _blank(given, 0, verdict)[0], given.layout.channels
     numbers[[record.RESIDUAL, record.UNEXPLAINED]] = 1.0
     curve = Curve(np.zeros(0, complex), np.zeros((channels, 1), complex), 1.0, 2.0, False)
@@ -199,7 +209,10 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
 
     numbers, channels, rows = _blank(given, len(shown), verdict)
     fitted = fit.predict(fit.coefficients)
-    total, hidden = _energy(fit, given, fitted + fit.residual), _only(fit, [m for k in left[standing.reliable[left]] for m in standing.members[k]])
+    total, hidden = (
+        _energy(fit, given, fitted + fit.residual),
+        _only(fit, [m for k in left[standing.reliable[left]] for m in standing.members[k]]),
+    )
     numbers[record.RESIDUAL] = np.sqrt(_energy(fit, given, fit.residual) / total)
     numbers[record.UNEXPLAINED] = np.sqrt(_energy(fit, given, fit.residual + hidden) / total)
     noise = given.scale * np.sqrt(np.mean(fit.noise.variance, axis=1, where=spectra.usable))
@@ -218,8 +231,12 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     rows[:, record.LOG_R], rows[:, record.ANGLE] = poles[shown].real, poles[shown].imag
     rows[:, [record.LOG_R_STD, record.ANGLE_STD]] = standing.pole_std[shown]
     rows[:, record.SNR] = 2 * standing.gain[shown]
-    rows[:, record.SHARE] = [_energy(fit, given, _only(fit, standing.members[k])) / total for k in shown]
-    rows[:, record.RELIABLE] = standing.reliable[shown] & (verdict != status.MISFIT) & (not given.fault)
+    rows[:, record.SHARE] = [
+        _energy(fit, given, _only(fit, standing.members[k])) / total for k in shown
+    ]
+    rows[:, record.RELIABLE] = (
+        standing.reliable[shown] & (verdict != status.MISFIT) & (not given.fault)
+    )
     rows[:, record.STEADY] = standing.steady[shown]
     variances = np.zeros((2, len(shown), len(given.live)))
     variances[:, :, given.live] = standing.variances[:, shown]

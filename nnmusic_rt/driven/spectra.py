@@ -81,7 +81,9 @@ def pooled(spectra: Spectra) -> Spectra:
     mix = spectra.force.conj() / np.maximum(size, 1e-300)
     response = np.einsum("hl,hcl->cl", mix, spectra.response)
     scatter = np.sum(abs(spectra.response - mix.conj()[:, None] * response) ** 2, axis=0)
-    return replace(spectra, force=size[None] + 0j, response=response[None], mix=mix, scatter=scatter)
+    return replace(
+        spectra, force=size[None] + 0j, response=response[None], mix=mix, scatter=scatter
+    )
 
 
 def smoothed(values: Array, reach: int) -> Array:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LABELS = 40
+MOST_LABELS = 40
 _MOST_VALUES = 3  # singular values: more than so many modes seldom share a frequency
 _DECADE = 10.0  # modes that span more than this get a logarithmic axis
 
@@ -34,11 +34,11 @@ def _limits(frequency: np.ndarray, hz: np.ndarray) -> tuple[float, float]:
     return min(low, hz.min(initial=low)), max(high, hz.max(initial=high))
 
 
-def _label(axes: "Axes", hz: np.ndarray) -> None:
+def label_frequencies(axes: "Axes", hz: np.ndarray) -> None:
     """Each frequency above the axes, moved aside where it would overprint the next."""
     places = (axes.transScale + axes.transLimits).transform(np.column_stack([hz, hz * 0 + 1]))[:, 0]
     digits = next((n for n in range(4, 9) if len({f"{at:.{n}g}" for at in hz}) == len(hz)), 4)
-    for at, place, moved in zip(hz, places, spaced(places, 0.9 / _MOST_LABELS), strict=True):
+    for at, place, moved in zip(hz, places, spaced(places, 0.9 / MOST_LABELS), strict=True):
         axes.plot([place, moved], [1.0, 1.04], color=DATA, lw=0.6, transform=axes.transAxes,
                   clip_on=False, scalex=False, scaley=False)  # fmt: skip
         axes.text(moved, 1.05, f"{at:.{digits}g}", transform=axes.transAxes, rotation=90,
@@ -108,8 +108,8 @@ def spectrum(
         bottom.set_xscale("log")
         bottom.xaxis.set_major_formatter("{x:g}")
     bottom.set(xlim=(low, high), xlabel=axis_labels(modes.fs)[1], ylabel="damping ratio (%)")
-    if 0 < len(hz) <= _MOST_LABELS:
-        _label(top, hz)
+    if 0 < len(hz) <= MOST_LABELS:
+        label_frequencies(top, hz)
     top.set_ylabel("power density over its median")
     figure.suptitle(f"{len(modes)} mode{'s' * (len(modes) != 1)}, {modes.status}")
     figure.align_ylabels()

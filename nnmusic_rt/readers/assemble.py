@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from . import labels, roles
+from . import labels, roles, spectra
 from .errors import ReadError, listing, option
 from .options import Options, find, matches
 from .source import Signal
@@ -201,6 +201,8 @@ def _by_own_clock(table: Table, rows: _Rows, found: roles.Roles, options: Option
 
 
 def to_signal(table: Table, options: Options) -> Signal:
+    if options.spectra:
+        return spectra.of_table(table, options)
     unsure = table.rate if table.rate and table.rate.placeholder else None
     table.rate = None if unsure else table.rate
     rows = _Rows(table)
@@ -253,6 +255,11 @@ def to_signal(table: Table, options: Options) -> Signal:
 
     signal = Signal(table.kind, [name for name, _, _ in chosen], dtype, n_samples, blocks)
     signal.notes, signal.fill = notes, axis.fill if axis else 1.0
+    timed = found.axis is not None and found.of[found.axis] == roles.TIME
+    signal.spectral = not timed and any(
+        spectra.is_axis(table.names[column], table.unit(column), head[:, column])
+        for column in (real if len(head) >= 2 * LIVE_ROWS else ())
+    )
     if rate:
         signal.fs, signal.fs_origin = rate.hertz, rate.origin
         notes.extend(rate.doubt if rate is table.rate and not options.fs else [])

@@ -53,7 +53,7 @@ def open_source(
         channels, fs, start, encoding, delimiter, decimal,
         time_column, time_unit, sample_type, n_channels, sheet, band,
     )  # fmt: skip
-    return _open(path, options)
+    return open_with(path, options)
 
 
 def read(
@@ -111,7 +111,7 @@ def read(
         channels, fs, start, encoding, delimiter, decimal,
         time_column, time_unit, sample_type, n_channels, sheet, band, whole=True,
     )  # fmt: skip
-    with _open(path, options) as source:
+    with open_with(path, options) as source:
         return Recording(
             _gathered(source, _name(path)), source.fs, source.channels, source.describe()
         )
@@ -139,7 +139,7 @@ def _name(path: Input) -> str:
     return label if isinstance(label, str) else "input"
 
 
-def _open(path: Input, options: Options) -> Source:
+def open_with(path: Input, options: Options) -> Source:
     name = _name(path)
     with ExitStack() as files, naming(name):
         if isinstance(path, str) and path == "-":

@@ -32,6 +32,8 @@ class Options:
     sheet: str | int | None = None
     band: Sequence[float] | None = None
     whole: bool = False  # All of the recording is wanted, so memory need not be spared.
+    spectra: bool = False  # Functions of frequency are wanted.
+    force: str | None = None  # A channel that is wanted too, and sets the length of the others.
 
     def __post_init__(self) -> None:
         if self.fs is not None:

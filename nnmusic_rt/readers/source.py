@@ -26,6 +26,8 @@ class Signal:
     fs_origin: str = ""
     notes: list[str] = field(default_factory=list)
     fill: float = 1.0  # the share of the samples that rows give, if most of the rest lie between
+    spectral: bool = False  # Its rows are lines of a spectrum.
+    places: dict[str, str] = field(default_factory=dict)  # a channel's node and direction
 
 
 @dataclass(frozen=True, eq=False)

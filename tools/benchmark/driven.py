@@ -1,5 +1,7 @@
 """The section on FRFs. The peer is sdypy-EMA's least-squares complex frequency method, LSCF."""
 
+import contextlib
+import io
 import time
 import warnings
 from functools import partial
@@ -41,7 +43,7 @@ def lscf(case: Case, order: int) -> Array:
     """It solves for every order, and is told afterwards near which frequencies to pick poles."""
     from sdypy import EMA
 
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
         low, high = _BAND
         model: Any = EMA.Model(case[3].T, _HZ, lower=low, upper=high, pol_order_high=order)
         model.get_poles(method="lscf", show_progress=False)

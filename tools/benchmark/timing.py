@@ -26,7 +26,9 @@ class Timed(NamedTuple):
 
 
 def in_turns(
-    contenders: Sequence[Callable[[Any], Any]], inputs: Sequence[Any], keep: bool = True,
+    contenders: Sequence[Callable[[Any], Any]],
+    inputs: Sequence[Any],
+    keep: bool = True,
     clock: Callable[[], float] = time.perf_counter,
 ) -> list[Timed]:
     """Each contender gets each input once, in order. Without `keep`, results are let go."""

@@ -1,4 +1,4 @@
-"""Time records of a Universal File (data set 58, as text or binary), through pyuff."""
+"""Time records and FRFs of a Universal File (data set 58, as text or binary), through pyuff."""
 
 import re
 import tempfile
@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import ReadError, foreign, library, show
-from ..labels import channel_names, is_blank, is_time, seconds_per, split_unit, time_unit
+from ..labels import channel_names, hertz_per, is_blank, is_time, seconds_per, split_unit, time_unit
 from ..timing.rates import Rate, unit_near
 from ..variables import Contents, Variable
 from ..variables.contents import NOT_OF_TIME
@@ -22,7 +22,8 @@ _PADDED = re.compile(rb"^    -1 +(?=\r?$)", re.MULTILINE)
 _UNEVEN_DOUBLES = re.compile(
     rb"^    58b +([12]) +\d+ +11 +(\d+) .*\n(?:.*\n){6} +([46]) +(\d+) +0 .*\n(?:.*\n){4}", re.M
 )
-_TIME_AXIS, _UNNAMED_AXES = 17, (0, 1)
+_TIME_AXIS, _FREQUENCY_AXIS, _UNNAMED_AXES = 17, 18, (0, 1)
+_FRF = 4  # a function type
 _OF_TIME = (0, 1, 7, 8)  # function types: general, a response, and the two correlations
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
@@ -57,15 +58,42 @@ def _is_time(record: dict[str, Any]) -> bool:
     )
 
 
+def _is_frf(record: dict[str, Any]) -> bool:
+    axis, label = record["abscissa_spec_data_type"], record["abscissa_axis_lab"]
+    hertz = "freq" in label.lower() or hertz_per(record["abscissa_axis_units_lab"].strip())
+    spectral = axis == _FREQUENCY_AXIS or (axis in _UNNAMED_AXES and hertz)
+    return record["data"].dtype.kind == "c" and bool(spectral or record["func_type"] == _FRF)
+
+
+def _places(records: list[dict[str, Any]]) -> list[str]:
+    """Node and direction, as in 12+Z: of the response, or of the force if only that roves."""
+
+    def of(end: str) -> list[str]:
+        ends = ((record[f"{end}_node"], record[f"{end}_dir"]) for record in records)
+        return [f"{n}{'+-'[way < 0] * bool(way)}{_DIRECTIONS[abs(way) % 7]}" for n, way in ends]
+
+    roving = len(set(of("rsp"))) == 1 < len(set(of("ref"))) and all(map(_is_frf, records))
+    return of("ref" if roving else "rsp")
+
+
 def _names(records: list[dict[str, Any]]) -> list[str]:
-    """A record's title if that tells it apart, else its node and direction, as in 12+Z."""
+    """A record's title if that tells it apart, else its place."""
     titles = [record["id1"].strip() for record in records]
-    counts, names = Counter(titles), []
-    for title, record in zip(titles, records, strict=True):
-        way = record["rsp_dir"]
-        place = f"{record['rsp_node']}{'+-'[way < 0] * bool(way)}{_DIRECTIONS[abs(way) % 7]}"
-        names.append(title if counts[title] == 1 and title not in ("", "NONE") else place)
-    return channel_names(names)
+    counts, pairs = Counter(titles), zip(titles, _places(records), strict=True)
+    return channel_names([t if counts[t] == 1 and t not in ("", "NONE") else p for t, p in pairs])
+
+
+def _add_frfs(found: Contents, functions: list[dict[str, Any]]) -> None:
+    """Other complex spectra count only in a file that calls none of them an FRF."""
+    records = [record for record in functions if _is_frf(record)]
+    records = [record for record in records if record["func_type"] == _FRF] or records
+    for name, place, record in zip(_names(records), _places(records), records, strict=True):
+        count, unit = record["num_pts"], record["abscissa_axis_units_lab"].strip()
+        if len(record["data"]) < count:
+            raise ReadError(f"{name} has {len(record['data'])} of its {count} values")
+        hertz = 1 / (2 * np.pi) if unit.lower().startswith("rad") else hertz_per(unit) or 1.0
+        found.spectra[name] = hertz * record["x"][:count], record["data"][:count]
+        found.places[name] = place
 
 
 def contents(file: IO[bytes]) -> Contents:
@@ -80,10 +108,12 @@ def contents(file: IO[bytes]) -> Contents:
         sets = pyuff.UFF(str(path))
         functions = [sets.read_sets(i) for i, n in enumerate(sets.get_set_types()) if n == 58]
         records = [record for record in functions if _is_time(record)]
-    if not records:
-        raise ReadError("the Universal File holds no function of time (data set 58)")
     found = Contents("Universal File", "/")
     others = [record for record in functions if not _is_time(record)]
+    _add_frfs(found, others)
+    if not records and not found.spectra:
+        raise ReadError("the Universal File holds no function of time (data set 58), and no FRF")
+    found.places |= zip(_names(records), _places(records), strict=True)
     for name in _names(others):
         found.leave((name,), NOT_OF_TIME)
     for name, record in zip(_names(records), records, strict=True):

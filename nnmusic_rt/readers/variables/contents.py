@@ -65,6 +65,9 @@ class Contents:
     facts: dict[Path, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     left_out: dict[str, list[str]] = field(default_factory=dict)  # names, by the reason
+    # Where the format says so: FRFs with their lines in Hz, and where each channel was measured.
+    spectra: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)
 
     def name(self, path: Path) -> str:
         return self.separator.join(path)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import spectra
 from ..arrays import as_numbers, convert, floating
 from ..assemble import to_signal
 from ..errors import ReadError, foreign, listing, option
@@ -49,6 +50,16 @@ def _nothing(contents: Contents) -> ReadError:
 
 
 def load(contents: Contents, options: Options) -> Signal:
+    signal = (spectra.of_variables if options.spectra else _in_time)(contents, options)
+    signal.places = contents.places
+    return signal
+
+
+def _in_time(contents: Contents, options: Options) -> Signal:
+    if contents.spectra and not contents.series:
+        raise ReadError(
+            "the file holds FRFs and no function of time; the command fits them with --frf"
+        )
     kind = f"{contents.kind} file"
     with foreign(kind):
         timers = clocks.find(contents.series, options)
@@ -60,6 +71,10 @@ def load(contents: Contents, options: Options) -> Signal:
     lone = len(series) == 1 and not (timers or first.clock or first.signal)
     lone = lone and not any(named(str(x), series) or x in first.path for x in wanted or ())
     choice = Choice(series, {v.shape[0] for v in timers.values()}, options)
+    if options.force and not (lone or wanted) and len(force := named(options.force, series)) == 1:
+        length = max(series[force[0]].shape)
+        wanted = [n for n in choice.default if max(series[n].shape) == length and n != force[0]]
+        wanted += force
     columns = choice.columns(None if lone else wanted)
     chosen, stated = list(dict.fromkeys(column.variable for column in columns)), Stated(contents)
     with foreign(kind):
@@ -93,6 +108,9 @@ def load(contents: Contents, options: Options) -> Signal:
     signal = to_signal(
         table,
         replace(options, channels=options.channels if lone else None, time_column=time_column),
+    )
+    signal.spectral |= not clock and all(
+        v.dtype.kind == "c" and spectra.is_named_frf(v.path[-1]) for v in chosen
     )
     if signal.fs and starts and (apart := np.ptp(starts)) * signal.fs > 0.01:
         signal.notes.append(f"the channels start up to {apart:.3g} s apart, which shifts phases")

@@ -1,0 +1,196 @@
+"""Functions of frequency. They are read as a signal whose first channel is the axis, in Hz."""
+
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from . import labels
+from .errors import ReadError, foreign, listing, option, show
+from .limits import check_channels, expands_too_far
+from .options import Options, find
+from .source import Signal
+from .table import Table
+
+if TYPE_CHECKING:
+    from .variables import Contents
+
+_AXIS = re.compile(r"(?:^| )(?:f|w|omega|hz|freq\w*)(?: (?:hz|khz|axis|domain|vec\w*|data))?$")
+_FRF = re.compile(r"\b(?:frfs?|hf|tf|transfer|receptance|mobility|accelerance|inertance)\b")
+_OTHER = re.compile(r"\b(?:cross|auto|psd|csd|cpsd|coh\w*)\b")
+_MAGNITUDE = re.compile(r"\b(?:mag|magnitude|abs|amp|ampl|amplitude|gain|modulus)\b")
+_PHASE = re.compile(r"\b(?:ph|phase|angle|arg)\b")
+_MOST = 1 << 26  # values
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    values: np.ndarray
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", labels.spaced(name)))
+
+
+def is_axis(name: str, unit: str, values: np.ndarray) -> bool:
+    """Named as a frequency, and rising or falling all the way."""
+    if not (_AXIS.search(_words(name)) or labels.hertz_per(unit)) or values.imag.any():
+        return False
+    steps = np.diff(values.real)
+    return len(steps) > 2 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def is_named_frf(name: str) -> bool:
+    return bool(_FRF.search(_words(name)))
+
+
+def _hertz(axis: Column, notes: list[str]) -> np.ndarray:
+    words = _words(axis.name).split()
+    unit = axis.unit or "".join(word for word in words if word in ("hz", "khz"))
+    if re.fullmatch(r"(?i)rad(/s(ec)?)?", unit) or (not unit and {"w", "omega"} & set(words)):
+        notes.append("the frequency is taken as rad/s")
+        return axis.values.real / (2 * np.pi)
+    if labels.is_blank(unit):
+        notes.append("the frequency has no unit and is taken as Hz")
+    elif not labels.hertz_per(unit):
+        raise ReadError(f"{show(axis.name)} has the unit {show(unit)}; give frequencies in Hz")
+    return axis.values.real.astype(float) * (labels.hertz_per(unit) or 1.0)
+
+
+def _polar(size: Column, phase: Column, notes: list[str]) -> np.ndarray:
+    turn, level = phase.values.real, size.values.real
+    said = f"{phase.unit} {phase.name}".lower()
+    degrees = "deg" in said or "°" in said
+    if not degrees and "rad" not in said:  # through a resonance, it turns by 180 degrees
+        degrees = bool(np.nanmax(abs(np.diff(turn)), initial=0.0) > 2.01 * np.pi)
+        notes.append(f"{show(phase.name)} is taken as {'degrees' if degrees else 'radians'}")
+    if re.search(r"(?<![a-z])db", f"{size.unit} {size.name}".lower()):
+        level = 10 ** (level / 20)
+    elif (level < 0).any():
+        raise ReadError(f"{show(size.name)} is negative; if it is in decibels, name it '... (dB)'")
+    return level * np.exp(1j * (np.radians(turn) if degrees else turn))
+
+
+def _unnamed_pairs(columns: list[Column]) -> bool:
+    """Whether they can only be real and imaginary parts: a phase fills its range, and no more."""
+    if len(columns) % 2 or any(not re.fullmatch(r"(.*\[\d+\])?", c.name) for c in columns):
+        return False
+    tops = [np.nanmax(abs(c.values), initial=0.0) for c in columns]
+    phase = any(0.8 < top / turn < 1.001 for top in tops[1::2] for turn in (np.pi, 180, 360))
+    return not phase and all((c.values.real < 0).any() for c in columns[::2])
+
+
+def _complex(columns: list[Column], notes: list[str]) -> list[Column]:
+    """Complex columns, pairs of a real and an imaginary part, and those of magnitude and phase."""
+    names = labels.channel_names([column.name for column in columns])
+    real = [i for i, column in enumerate(columns) if not np.nan_to_num(column.values.imag).any()]
+    found = {i: (names[i], c.values) for i, c in enumerate(columns) if i not in real}
+    pairs = {i: j for i, j in labels.complex_pairs(names).items() if i in real and j in real}
+    if not found and not pairs and columns and _unnamed_pairs(columns):
+        notes.append("the columns are taken as real and imaginary parts in turn")
+        pairs = {i: i + 1 for i in real[::2]}
+    for i, j in pairs.items():
+        found[i] = f"{names[i]}+j{names[j]}", columns[i].values.real + 1j * columns[j].values.real
+    used = {*found, *pairs.values()}
+    sizes, phases = ([i for i in real if p.search(_words(names[i]))] for p in (_MAGNITUDE, _PHASE))
+    if not found and len(sizes) == len(phases):
+        for i, j in zip(sizes, phases, strict=True):
+            found[i] = names[i], _polar(columns[i], columns[j], notes)
+        used = {*sizes, *phases}
+    if found and (left := [name for i, name in enumerate(names) if i not in used]):
+        notes.append(f"left out as not complex: {listing(left, 6)}")
+    return [Column(name, "", values) for _, (name, values) in sorted(found.items())]
+
+
+def _signal(kind: str, hz: np.ndarray, chosen: list[Column], notes: list[str]) -> Signal:
+    block = np.column_stack([hz, *(column.values for column in chosen)]).astype(complex)
+    names = ["frequency", *(column.name for column in chosen)]
+    signal = Signal(kind, names, block.dtype, len(block), lambda: iter([block]), notes=notes)
+    signal.spectral = True
+    return signal
+
+
+def _assembled(
+    kind: str, axis: Column, columns: list[Column], notes: list[str], options: Options
+) -> Signal:
+    hz, found = _hertz(axis, notes), _complex(columns, notes)
+    if not found:
+        raise ReadError(
+            "no complex function of frequency is there; give complex values, or columns named "
+            "as real and imag, or as magnitude and phase"
+        )
+    chosen = [found[i] for i in options.pick([column.name for column in found])]
+    others = [column.name for column in chosen if _OTHER.search(_words(column.name))]
+    if options.channels is None and 0 < len(others) < len(chosen):
+        notes.append(f"left out as no FRFs: {listing(others, 6)}")
+        chosen = [column for column in chosen if column.name not in others]
+    return _signal(kind, hz, chosen, notes)
+
+
+def _axis(columns: list[Column], options: Options) -> int:
+    if options.time_column is not None:
+        return find(options.time_column, [column.name for column in columns], "time_column")
+    for i, column in enumerate(columns):
+        if is_axis(*column):
+            return i
+    first = columns[0]
+    if not labels.is_time(first.name) and is_axis("f", "", first.values) and len(columns) > 1:
+        return 0
+    raise ReadError(f"no column is a frequency axis; name it with {option('time_column')}")
+
+
+def of_table(table: Table, options: Options) -> Signal:
+    blocks, count = [np.empty((0, len(table.names)))], 0
+    for block in table.rows():
+        blocks.append(block)
+        if (count := count + block.size) > _MOST:
+            raise ReadError("the table is too long to be a spectrum")
+    values = np.concatenate(blocks).T
+    filled = [i for i, column in enumerate(values) if not np.isnan(column).all()]
+    if not filled:
+        raise ReadError("there are no samples")
+    columns = [Column(table.names[i], table.unit(i), values[i]) for i in filled]
+    axis = columns.pop(_axis(columns, options))
+    return _assembled(table.kind, axis, columns, table.notes, options)
+
+
+def _of_functions(contents: "Contents", options: Options) -> Signal:
+    """Each has an axis of its own."""
+    names = list(contents.spectra)
+    chosen = [names[i] for i in options.pick(names)]
+    hz, notes = contents.spectra[chosen[0]][0], list(contents.notes)
+    for name in chosen:
+        other = contents.spectra[name][0]
+        if other.shape != hz.shape or not np.allclose(other, hz, rtol=1e-5, atol=0):
+            raise ReadError(
+                f"{show(chosen[0])} and {show(name)} have different lines; choose those of one "
+                f"axis with {option('channels')}"
+            )
+    return _signal(
+        contents.kind, hz, [Column(n, "", contents.spectra[n][1]) for n in chosen], notes
+    )
+
+
+def of_variables(contents: "Contents", options: Options) -> Signal:
+    if contents.spectra:
+        return _of_functions(contents, options)
+    columns: list[Column] = []
+    for name, variable in contents.series.items():
+        shape, size = variable.shape, np.prod(variable.shape, dtype=float)
+        hollow = variable.stored is not None and expands_too_far(int(size) * 8, variable.stored)
+        if size > _MOST or hollow or variable.dtype.kind not in "iufc":
+            continue
+        check_channels(len(columns) + min((*shape, 1)[:2]))
+        with foreign(f"{contents.kind} file"):
+            values = variable.rows(0, max(shape), across=shape[0] < shape[-1]).T
+        heads = variable.columns or [f"{name}[{i}]" for i in range(len(values))]
+        heads = [name] if len(values) == 1 else heads
+        columns += [
+            Column(*x) for x in zip(heads, [variable.named_unit] * len(heads), values, strict=False)
+        ]
+    if not columns:
+        raise ReadError("the file holds no function of frequency")
+    axis = columns.pop(_axis(columns, options))
+    along = [column for column in columns if len(column.values) == len(axis.values)]
+    return _assembled(contents.kind, axis, along, list(contents.notes), options)
