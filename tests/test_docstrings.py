@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import nnmusic_rt as nn
+from nnmusic_rt.driven.result import DrivenModes
 from nnmusic_rt.operational.result import AmbientModes
 from nnmusic_rt.settings import CompletionOptions, Options
 
@@ -22,14 +23,14 @@ from .interface import MODULES
 
 ROOT = Path(__file__).parents[1]
 FIELDS = [field.name for field in dataclasses.fields(nn.Settings)]
-MADE_BY_US = (nn.Modes, AmbientModes, nn.Status, nn.readers.Source)  # so no arguments are told
+MADE_BY_US = (nn.Modes, AmbientModes, DrivenModes, nn.Status, nn.readers.Source)  # no arguments
 
 
 def public():
     for suffix in MODULES:
         module = importlib.import_module("nnmusic_rt" + suffix)
         yield from (x for name in module.__all__ if callable(x := getattr(module, name)))
-    yield AmbientModes
+    yield from (AmbientModes, DrivenModes)
 
 
 each_name = pytest.mark.parametrize("value", dict.fromkeys(public()), ids=lambda x: x.__name__)

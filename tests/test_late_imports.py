@@ -11,7 +11,7 @@ import nnmusic_rt as nn
 def test_importing_leaves_the_readers_and_ambient_analysis_for_later():
     program = """
 import sys, nnmusic_rt as nn
-assert not {"nnmusic_rt.readers", "nnmusic_rt.operational"} & set(sys.modules)
+assert not {"nnmusic_rt.readers", "nnmusic_rt.operational", "nnmusic_rt.driven"} & set(sys.modules)
 assert set(nn.__all__) <= set(dir(nn))
 assert nn.readers.read is nn.read and nn.ambient is nn.operational.ambient
 from nnmusic_rt import *

@@ -23,7 +23,9 @@ Array = NDArray[Any]
 _BATCH = 16  # poles proposed in a round
 _ROUNDS = 8  # beyond those that it takes to fill every slot
 _AHEAD = 6  # smooth terms that are tried at once
-_MOST_SMOOTH = 40
+_MOST_SMOOTH = 18  # more could follow a resonance
+_BROAD = 40  # a pole whose half-width is over this part of the band competes with them
+_MOST_TIED = 16.0  # lines: a residual that is smoother still is a misfit, which terms may mend
 _LINES_EACH = 4  # for each term, at the least
 
 
@@ -50,7 +52,7 @@ def gains(fit: Fit, free: bool = False, driven: bool = False) -> Array:
 
 def _term_price(fit: Fit) -> float:
     """Of a smooth term: about twice what noise gains it."""
-    return 2.0 * len(fit.coefficients) + 1.0
+    return (2.0 * len(fit.coefficients) + 1.0) * min(fit.tied, _MOST_TIED)
 
 
 class Search:
@@ -84,7 +86,7 @@ class Search:
         kept = np.maximum(1 - spent / (hits * spectra.usable.sum(axis=1)), 0.05)[:, None]
         power = (np.sum(abs(fit.residual) ** 2, axis=0) + spectra.scatter) / (hits * kept)
         signal = abs(fit.frf) ** 2 * smoothed(spectra.power / hits, 16)
-        return Fit(spectra, noise.estimate(spectra, power, signal), fit.model)
+        return Fit(spectra, noise.estimate(spectra, power, signal, fit.tied), fit.model)
 
     def _thinned(self, fit: Fit, inflation: Array | float = 1.0) -> Fit:
         """Without the poles that do not pay even while the others stand still, weakest first."""
@@ -135,7 +137,7 @@ class Search:
         """More smooth terms are offered for as long as they are taken, also for broad poles."""
         while True:
             span = fit.spectra.angle[-1] - fit.spectra.angle[0]
-            broad = (fit.width > span / _MOST_SMOOTH).any()
+            broad = (fit.width > span / _BROAD).any()
             wide = self.smoother(fit, _AHEAD * (1 + int(broad)))
             trial = self._thinned(wide) if broad else wide
             if trial is not wide or fit.cost - wide.cost > 2 * _AHEAD * _term_price(fit):

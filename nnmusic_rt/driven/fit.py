@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import terms
-from .noise import Noise
+from .noise import Noise, tied_lines
 from .spectra import Spectra
 from .terms import Curve, Model
 
@@ -126,6 +126,10 @@ class Fit:
     def frf(self) -> Array:
         """(channels, lines)"""
         return self.curve.at(self.spectra.angle)
+
+    @cached_property
+    def tied(self) -> float:
+        return tied_lines(self.residual)
 
     @property
     def width(self) -> Array:

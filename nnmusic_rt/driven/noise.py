@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .spectra import Spectra
+from .spectra import MANY_HOLES, Spectra
 
 Array = NDArray[Any]
 
 _BLOCK = 48  # lines that give one level of the floor
+_WIDEST = 4.0  # times as many, where neighbouring lines are tied
 _PRICE, _STEP_PRICE = 9.0, 2.5  # in nats: for colour or a share, and for each level
 _OUTLIER = 10.0  # variances: a line beyond this is a mode not yet fitted, or a tone
 _QUIETEST = 1e-12  # of the response's mean power: the normal equations resolve no less
-_DENSE = 1500  # holes in a channel, up to which their equations are inverted
 _RIDGE = 1e-8
 
 
@@ -47,7 +47,8 @@ class Noise:
         spectra, length = self._spectra, self._spectra.length
         row = spectra.to_samples(weight) / np.sqrt(length)
         ridge = _RIDGE * row[0]
-        if len(at) <= _DENSE:
+        # With equal weights on all lines the matrix is nearly the identity.
+        if len(at) <= MANY_HOLES and not (spectra.riddled and 2 * len(weight) + 2 >= length):
             inverse = np.linalg.inv(row[abs(at[:, None] - at)] + ridge * np.eye(len(at)))
             return lambda right: right @ inverse
 
@@ -104,11 +105,11 @@ def white(spectra: Spectra, power: Array) -> Array:
 class _Floor:
     """Levels that follow the median of each block of lines, which a resonance hardly moves."""
 
-    def __init__(self, spectra: Spectra) -> None:
+    def __init__(self, spectra: Spectra, tied: float) -> None:
         count = len(spectra.angle)
-        edges = np.linspace(0, count, max(count // _BLOCK, 1) + 1)
+        edges = np.linspace(0, count, max(count // int(_BLOCK * min(tied, _WIDEST)), 1) + 1)
         if spectra.angle[0] < _BLOCK * spectra.step and count >= 2 * _BLOCK:
-            edges = np.r_[0, _BLOCK / 6, _BLOCK / 2, edges[1:]]  # drift is steep near 0 Hz
+            edges = np.r_[0, edges[1] / 6, edges[1] / 2, edges[1:]]  # drift is steep near 0 Hz
         self._picks = np.linspace(edges[:-1], edges[1:], _BLOCK, endpoint=False).T.astype(int)
         self._centres, self._lines = (edges[1:] + edges[:-1] - 1) / 2, np.arange(count)
         self._usable = spectra.usable[:, self._picks]
@@ -140,9 +141,25 @@ def _with_share(
     return floor, share * signal
 
 
-def estimate(spectra: Spectra, power: Array, signal: Array) -> Noise:
+def tied_lines(residual: Array) -> float:
+    """How many neighbouring lines make one independent value: 1, unless a window ties them.
+
+    It comes from the correlation r of their phases, as (1 + r^2) / (1 - r^2).
+    """
+    phase = residual / np.maximum(abs(residual), 1e-300)
+    near = abs(np.mean(phase[..., 1:] * phase[..., :-1].conj())) ** 2
+    return float((1 + near) / (1.001 - near)) if near > 9 / phase.size else 1.0
+
+
+def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Noise:
     """From the residual's and the fit's mean power over the hits, each (channels, lines)."""
-    hits, usable, blocks = spectra.hits, spectra.usable, _Floor(spectra)
+    hits, usable, blocks = (
+        spectra.hits / min(tied, _WIDEST**2),
+        spectra.usable,
+        _Floor(spectra, tied),
+    )
+    if spectra.riddled:  # the residual's spectrum is then largely that of the holes
+        return Noise(spectra, white(spectra, power))
 
     def score(variance: Array) -> float:
         """Outliers count as the logarithm of their size, as under a heavy tail."""

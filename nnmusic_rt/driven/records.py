@@ -155,7 +155,9 @@ def analyse(
         return report.nothing(given(), "short")
     if not live.any() or not force_scale:
         return report.nothing(given(), "silent")
-    if np.isnan(kept[:, live]).sum(axis=-1).max() > (lines.stop - lines.start) / 2:
+    if np.isnan(kept[:, live]).sum(axis=-1).max() > min(
+        (lines.stop - lines.start) / 2, spectra.MANY_HOLES
+    ):
         lines = _lines(length, settings.replace(band=None))  # the holes would swallow the band
     unit = ((kept - offset)[:, live]) / scale[live, None]
     test = _Test(unit, measured.over(force_scale), lines, settings)

@@ -19,8 +19,10 @@ from .terms import Curve, columns_of
 
 Array = NDArray[Any]
 
-_UNRELATED = 0.25  # of the response's energy: so much resonant noise is a misfit
-_RIPPLE, _CANCELS = 0.2, 10.0
+# Shares of the response's energy that are left: the first casts doubt, the second is a misfit.
+_ASTRAY, _UNRELATED = 0.1, 0.25
+_RIPPLE, _CANCELS = 0.2, 10.0  # of the height of the FRF at a pole
+_SLOW = 20  # cycles in the record
 _CAUSES = {
     "clipped": "The force is clipped, so the amplitudes are too large; lower its gain or hit more "
     "softly.",
@@ -89,6 +91,13 @@ def _errors(fit: Fit, inflation: Array, delay: float) -> tuple[Array, Array]:
     return spread, abs(np.array(variances)).swapaxes(1, 2)
 
 
+def _astray(fit: Fit) -> float:
+    """The share of the response's energy that is left, and is not white noise."""
+    left = np.mean(abs(fit.residual) ** 2, axis=0)
+    excess = left.sum() - np.median(left, axis=1).sum() * left.shape[1] / np.log(2)
+    return float(excess / np.mean(abs(fit.predict(fit.coefficients) + fit.residual) ** 2, 0).sum())
+
+
 def _standing(fit: Fit, search: Search, given: Given) -> Standing:
     inflation = seeds.inflation(fit)
     spread, variances = _errors(fit, inflation, given.delay)
@@ -115,6 +124,9 @@ def _standing(fit: Fit, search: Search, given: Given) -> Standing:
     rings = (decay < poles.imag) & (decay < span / 2) & (poles.imag > 1.5 * step)
     reliable = pinned & rings & (driven > price * (1 + inexact))
     reliable &= ~(inexact & lines.in_a_skirt(poles, amplitude / level, step))
+    # Drift, and ringing from another cause, make poles that gain several times what noise would.
+    suspect = (poles.imag < _SLOW * step) | (_astray(fit) > _ASTRAY)
+    reliable &= ~(inexact & suspect & (driven < 10 * price))
     # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
     at = fit.spectra.nearest(poles)
     peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
@@ -145,14 +157,14 @@ def _only(fit: Fit, poles: Any) -> Array:
 
 
 def _verdict(fit: Fit, given: Given, reliable: Array, left: bool) -> tuple[int, str]:
-    relative, power = fit.noise.relative, np.mean(abs(fit.spectra.response) ** 2, axis=0)
     if given.fault:
         return status.UNRELIABLE, _CAUSES[given.fault]
     if not len(reliable):
         return status.NO_SIGNAL, _CAUSES["silent"]
-    if relative is not None and relative.sum() > _UNRELATED * power.sum() < np.sum(
-        abs(fit.residual) ** 2
-    ) / len(fit.residual):
+    astray, force = _astray(fit), fit.spectra.record
+    hammer = force is not None and force.contact is not None and fit.noise.relative is not None
+    # A shaker may work beside wind or traffic, and a long record still tells the two apart.
+    if astray > (_UNRELATED if hammer else np.inf) or (astray > _ASTRAY and not reliable.any()):
         return status.MISFIT, _CAUSES["unrelated"]
     if left and not given.settings.n_modes:
         return status.MODE_LIMIT, ADVICE[status.MODE_LIMIT]

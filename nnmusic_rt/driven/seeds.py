@@ -84,7 +84,12 @@ def inflation(fit: Fit) -> Array:
     lines = np.maximum(near.sum(axis=1), 1)
     mean = np.sum(gains * near, axis=1) / lines / np.mean(envelope**2, axis=1)
     independent = lines / np.maximum(np.pi * half, 1.0)
-    return np.maximum(np.where(mean > 1 + 3 / np.sqrt(independent), mean, 1.0), shared(fit))
+    local = np.where(mean > 1 + 3 / np.sqrt(independent), mean, 1.0)
+    # Under a window the lines nearby are too few to tell, and the fit has used them up.
+    typical = np.median(gains[:, spectra.usable.any(axis=0)], axis=1) / np.log(2)
+    typical /= np.mean(envelope**2, axis=1)
+    typical[typical < 1 + 4.5 / np.sqrt(independent * count / lines)] = 1.0
+    return np.maximum(np.maximum(local, typical), shared(fit))
 
 
 def shared(fit: Fit) -> Array | float:

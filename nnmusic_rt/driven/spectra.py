@@ -15,6 +15,8 @@ from .force import Force
 
 Array = NDArray[Any]
 
+MANY_HOLES = 1500  # in a channel: the equations of more are too large to invert
+
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
@@ -42,6 +44,10 @@ class Spectra:
     @property
     def hits(self) -> int:
         return len(self.force if self.mix is None else self.mix)
+
+    @property
+    def riddled(self) -> bool:
+        return any(len(at) > min(MANY_HOLES, self.length / 8) for at in self.holes.values())
 
     @cached_property
     def power(self) -> Array:

@@ -258,7 +258,8 @@ def to_signal(table: Table, options: Options) -> Signal:
     timed = found.axis is not None and found.of[found.axis] == roles.TIME
     signal.spectral = not timed and any(
         spectra.is_axis(table.names[column], table.unit(column), head[:, column])
-        for column in (real if len(head) >= 2 * LIVE_ROWS else ())
+        for column in (real if options.channels is not None else range(len(table.names)))
+        if len(head) >= 2 * LIVE_ROWS
     )
     if rate:
         signal.fs, signal.fs_origin = rate.hertz, rate.origin
