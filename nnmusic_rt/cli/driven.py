@@ -18,7 +18,6 @@ from .terminal import counted
 Note = Callable[[str], None]
 
 _MOST = 1 << 24  # values that are fitted together
-_LOOK_AHEAD = 1 << 18  # values in which a hammer is sought
 _LEAD = 16  # a hit's frame starts this part of its length before the blow
 
 
@@ -164,11 +163,14 @@ def refuse_spectrum(arguments: argparse.Namespace, source: Source) -> None:
 
 
 def without_hammers(
-    chunks: Iterator[np.ndarray], names: Sequence[str], note: Note, keep: bool
+    chunks: Iterator[np.ndarray], names: Sequence[str], note: Note, keep: bool, ahead: int
 ) -> Iterator[np.ndarray]:
-    """The same chunks, but that a hammer's channel is silent unless it is to `keep`."""
+    """The same chunks, but that a hammer's channel is silent unless it is to `keep`.
+
+    It is sought in the first `ahead` values.
+    """
     head, count = [], 0
-    while count < _LOOK_AHEAD and (chunk := next(chunks, None)) is not None:
+    while count < ahead and (chunk := next(chunks, None)) is not None:
         head.append(chunk)
         count += chunk.size
     hammers = forces.hammers(np.concatenate(head)) if head else []

@@ -204,7 +204,8 @@ class _Job:
         waits = not source._live or not (arguments.frame or arguments.trigger)
         if waits and not arguments.ambient and arguments.screen is None:
             levelled = arguments.trigger not in (None, "auto")  # perhaps on the hammer's channel
-            chunks = driven.without_hammers(chunks, source.channels, self._note, levelled)
+            ahead = 4 * _CHUNK if arguments.trigger else _CHUNK if arguments.frame else _ONE_FRAME
+            chunks = driven.without_hammers(chunks, source.channels, self._note, levelled, ahead)
         for chunk in chunks:
             self._read += len(chunk)
             self._missing += int(np.isnan(chunk).any(axis=1).sum())

@@ -122,9 +122,9 @@ class Search:
                 break
         return fit
 
-    def smoother(self, fit: Fit, ahead: int = _AHEAD) -> Fit:
+    def smoother(self, fit: Fit, ahead: int = _AHEAD, most: int = _MOST_SMOOTH + _AHEAD) -> Fit:
         """With some more smooth terms."""
-        more = max(min(ahead, _MOST_SMOOTH - fit.model.smooth, self._room(fit)), 0)
+        more = max(min(ahead, most - fit.model.smooth, self._room(fit)), 0)
         return fit.with_model(smooth=fit.model.smooth + more) if more else fit
 
     def _trimmed(self, fit: Fit) -> Fit:
@@ -138,7 +138,7 @@ class Search:
         while True:
             span = fit.spectra.angle[-1] - fit.spectra.angle[0]
             broad = (fit.width > span / _BROAD).any()
-            wide = self.smoother(fit, _AHEAD * (1 + int(broad)))
+            wide = self.smoother(fit, _AHEAD * (1 + int(broad)), _MOST_SMOOTH)
             trial = self._thinned(wide) if broad else wide
             if trial is not wide or fit.cost - wide.cost > 2 * _AHEAD * _term_price(fit):
                 trial = self.descend(trial, 3, 1.0)

@@ -128,7 +128,7 @@ def _is_clipped(force: Array, hammer: bool) -> bool:
     seen = force[np.isfinite(force)]
     size = abs(seen - np.median(seen))
     if not hammer:
-        return bool(0 < rails(seen).mean() < 0.9)
+        return bool(2 < rails(seen).sum() < 0.9 * len(seen))
     top = size == size.max()
     flanks = np.sum(_widened(top, 1) & ~top & (size > size.max() / 10))
     # A made pulse may be square, or have two equal samples about its middle. Noise parts those.

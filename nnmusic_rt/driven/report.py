@@ -21,7 +21,8 @@ Array = NDArray[Any]
 
 # Shares of the response's energy that are left: the first casts doubt, the second is a misfit.
 _ASTRAY, _UNRELATED = 0.1, 0.25
-_RIPPLE, _CANCELS = 0.2, 10.0  # of the height of the FRF at a pole
+_RIPPLE, _CANCELS = 0.2, 4.0  # of the height of the FRF at a pole
+_DAMPED = 8.0  # times the usual damping: so broad a pole only mends the lines between the peaks
 _SLOW = 20  # cycles in the record
 _CAUSES = {
     "clipped": "The force is clipped, so the amplitudes are too large; lower its gain or hit more "
@@ -133,7 +134,9 @@ def _standing(fit: Fit, search: Search, given: Given) -> Standing:
     peak /= np.linalg.norm(fit.frf[:, at].T / level, axis=1) + 1e-300
     reliable &= (peak < _CANCELS) | (decay < span / 100)
     if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
-        reliable &= peak > _RIPPLE
+        ratio = decay / abs(poles)
+        usual = np.median(ratio[reliable]) if reliable.any() else 1.0
+        reliable &= (peak > _RIPPLE) & ((ratio < _DAMPED * usual) | (decay < span / 100))
     # A tone is there without the force, and never dies away.
     steady = (decay < 3 * spread[:, 0]) & (decay < step / 20) & (driven < price) & fit.model.moving
     members = [line.members for line in found]
@@ -217,7 +220,7 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     shown, left = np.split(ranked, [settings.n_modes or settings.max_modes])
     shown = shown[np.argsort(poles.imag[shown])]
     crowded = search.crowded or bool(standing.reliable[left].any())
-    verdict, advice = _verdict(fit, given, standing.reliable[shown], crowded)
+    verdict, advice = _verdict(fit, given, (standing.reliable & ~standing.steady)[shown], crowded)
 
     numbers, channels, rows = _blank(given, len(shown), verdict)
     fitted = fit.predict(fit.coefficients)

@@ -20,12 +20,13 @@ def deviation(size: Array) -> float:
 def rails(samples: Array) -> Array:
     """True at an extreme value that recurs far more often than the values next to it."""
     flags, seen = np.zeros(len(samples), bool), samples[np.isfinite(samples)]
-    if not len(seen) or max(np.sum(seen == seen.min()), np.sum(seen == seen.max())) < 3:
+    if not len(seen) or max(np.sum(seen == seen.min()), np.sum(seen == seen.max())) < 2:
         return flags
     values, counts = np.unique(seen, return_counts=True)
+    least = 2 if np.median(counts) == 1 else 3  # times as often as its neighbours
     for end, inner in ((0, counts[1:5]), (-1, counts[-5:-1])):
-        if len(inner) and counts[end] >= 3 * inner.max() and values[end] != np.median(seen):
-            flags |= samples == values[end]
+        if len(inner) and counts[end] >= least * inner.max() and values[end] != np.median(seen):
+            flags |= abs(samples) == abs(values[end]) if least == 2 else samples == values[end]
     return flags
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import nnmusic_rt as nn
+from tools import driven
 from tools.long_records import forced
 
 from .support import FS, SHAPE, clean, frames, strikes
@@ -34,6 +35,8 @@ def results():
     found["profile"] = [nn.Estimator.from_profile(PROFILE, 1024, complex).process(long)]
     shaken = forced(np.random.default_rng(0), 120, 2, near=(3.0, 8.0)).samples
     found["ambient"] = [nn.ambient(shaken), *nn.AmbientStream(2, span=5500).push(shaken)]
+    test = driven.in_time(np.random.default_rng(0), "double hit")
+    found["forced"] = [test.run(), driven.stored(np.random.default_rng(0)).run()]
     whole = nn.signals.paper_frame(24, 16, rng=0)[0]
     completed = nn.complete(whole, nn.signals.random_mask(whole.shape, 0.1, rng=0))
     np.testing.assert_allclose(completed.frame, whole, atol=1e-6)
