@@ -17,6 +17,8 @@ _BRIDGED = 4  # samples in the longest hole that such a line fills
 def _quantile(rows: Reals, share: float) -> Reals:
     """Of each row's numbers; NaN if it has none."""
     ordered = np.sort(rows, axis=1)
+    if not np.isnan(ordered[:, -1]).any():
+        return ordered[:, int(share * rows.shape[1])]
     count = rows.shape[1] - np.isnan(ordered).sum(axis=1)
     return ordered[np.arange(len(rows)), (share * count).astype(int)]
 

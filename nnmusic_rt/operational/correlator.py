@@ -7,6 +7,7 @@ sums of the mask say how many products each lag holds.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,13 +25,18 @@ _HEADROOM = 2.0**20  # over a channel's scale, before the single-precision sums 
 _AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
 
 
+@lru_cache(maxsize=4)
+def _taps(step: int) -> Array:
+    t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
+    taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
+    return np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
+
+
 class Decimator:
     """A low-pass filter in polyphase form, for rows that come in pieces."""
 
     def __init__(self, step: int, empty: Array) -> None:
-        t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
-        taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
-        self._taps = np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
+        self._taps = _taps(step)
         self.held = empty  # the inputs that later outputs need
 
     def __call__(self, rows: Array) -> Array:
@@ -160,7 +166,8 @@ class Correlator:
         """Less the straight line that fits each segment's samples best."""
         ramp = self._ramp
         if whole:
-            return values - (values @ self._line.T) @ self._line
+            rows = values.reshape(-1, len(ramp))  # one product, where a stack would make many
+            return (rows - (rows @ self._line.T) @ self._line).reshape(values.shape)
         count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
         ramps = ramp - (seen @ ramp)[..., None] / count
         values = values - seen * (values.sum(axis=2, keepdims=True) / count)
@@ -195,7 +202,9 @@ class Correlator:
         a, b, r = spectra.real.astype("f4"), spectra.imag.astype("f4"), self._references
         first = np.concatenate([a[:, :r] + b[:, :r], a[:, r:], b[:, r:]], axis=1)
         second = np.concatenate([b[:, :r] - a[:, :r], b[:, r:], -a[:, r:]], axis=1)
-        return first[:, :, None] * a[:, None, :r] + second[:, :, None] * b[:, None, :r]
+        products = first[:, :, None] * a[:, None, :r]
+        products += second[:, :, None] * b[:, None, :r]
+        return products
 
     def _add_segments(self, values: Array, seen: Array) -> None:
         whole = bool(seen.min() > 1.0 - 1e-9)

@@ -102,8 +102,8 @@ class Excerpt:
     def around(self, spectra: Array, centre: int, count: int) -> Array:
         """So many bins about `centre`, which comes first, as an inverse transform takes them."""
         bins = centre + (np.arange(count) + count // 2) % count - count // 2
-        if not self.real:
-            return spectra[..., bins % self.size]
+        if not self.real or count < centre < self.size / 2 - count:
+            return spectra.take(bins, axis=-1, mode="wrap")
         return spectra.take(bins, axis=-1, mode="clip") * ((bins > 0) & (bins < self.size / 2))
 
     def baseband(self, centre: int, count: int, rows: Any = slice(None)) -> tuple[Array, Array]:

@@ -90,7 +90,7 @@ class Narrow:
         low, high = ((end - excerpt.centre) / excerpt.bin for end in plan.band)
         self._bins = max(low, -edge), min(high, edge)
         band = np.arange(math.ceil(self._bins[0]), int(self._bins[1]) + 1)
-        self._total = excerpt.power[:, band].sum(axis=1)
+        self._total = excerpt.power.take(band, axis=1, mode="wrap").sum(axis=1)
         self._tones: list[Tone] = []
         whole = excerpt
         # With the sinusoids taken out, fainter ones show, and so do resonances between them.
@@ -132,6 +132,8 @@ class Narrow:
         return abs(mode.shape / self.excerpt.scale / self._unit) ** 2
 
     def _is_cast(self, mode: Found) -> bool:
+        if not self._side_bands:
+            return False
         with np.errstate(over="ignore"):  # where no sample is left in memory
             n = int(self._power(mode).argmax())
         return self._side_bands.hold(mode.frequency, mode.width, n, abs(mode.shape[n]) / self._unit)

@@ -93,6 +93,10 @@ class SideBands:
         self._size = self._samples.shape[1]
         self._known: dict[int, tuple[Array, Array, Array, float]] = {}
 
+    def __bool__(self) -> bool:
+        """Whether there can be any."""
+        return self._size >= 8 * _GROUP
+
     def _spectra(self, channel: int) -> tuple[Array, Array, Array, float]:
         """The mask's lines and their shares; and the channel's power by bin, over a scale."""
         if channel not in self._known:
@@ -113,7 +117,7 @@ class SideBands:
 
     def hold(self, frequency: float, width: float, channel: int, amplitude: float) -> bool:
         """Whether a line of this half-width, and this complex amplitude in a channel, is one."""
-        if self._size < 8 * _GROUP:
+        if not self:
             return False
         lines, shares, power, scale = self._spectra(channel)
         reach = min(math.ceil(1.5 * width * self._size) + 2, self._size // 16)
