@@ -65,7 +65,7 @@ class Identifier:
         self._pairs = spectra.counts[:, live, 1]
         self.duration = float(self._counts[..., 0].max(initial=0.0))  # in samples
         self._coverage = self._counts[..., 0].diagonal() / (self.duration or 1.0)
-        self._sizes = np.sqrt(power[live] / self._coverage)
+        self._sizes = np.sqrt(power[live] / np.maximum(self._coverage, 1e-12))
         self._known: list[tuple[Array, Array]] = []  # each mode's line, and its cross-spectrum
         self._wanted = -math.inf, math.inf
         self._proven = PROVEN + _PER_CHANNEL * (len(live) - 1)
