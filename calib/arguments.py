@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from .knobs import SACRIFICES
 from .units import parse_bytes, parse_time
 
 # The options of nnmusic_rt.readers, but for `fs`, which made signals share.
@@ -59,7 +60,8 @@ def _add_shared(command: argparse.ArgumentParser) -> Any:
     add("--frames", type=_whole, default=300, help="the most frames in a set (300)")
     add("--seed", type=_whole, default=1, help="of made frames (1)")
     add = command.add_argument_group("budget").add_argument
-    add("--time", type=parse_time, help="for 99 %% of frames, such as 250us")
+    add("--time", type=parse_time,
+        help="for a frame, such as 250us; max_work holds hostile frames to it")  # fmt: skip
     add("--memory", type=parse_bytes, help="for the estimator, such as 200kB")
     add("--error-ratio", type=float, help="the most error, as a multiple of the defaults' (1.1)")
     group = command.add_argument_group("recordings")
@@ -81,6 +83,9 @@ def _add_tuning(tune: argparse.ArgumentParser) -> None:
     add("--method", choices=("fit", "music"))
     add("--set", type=_option, action="append", default=[], metavar="NAME=VALUE",
         help="fix any option of the estimator, and keep it out of the search")  # fmt: skip
+    losses = " ".join(f"{word} ({s.option}={s.value}) {s.loss}." for word, s in SACRIFICES.items())
+    add("--allow", choices=SACRIFICES, action="append", default=[],
+        help=f"let the search give up a safeguard; may be repeated. {losses}")  # fmt: skip
 
     add = tune.add_argument_group("a made signal").add_argument
     add("--shape", type=_shape, help="of a frame, such as 256 or 256x4")

@@ -16,20 +16,19 @@ import numpy as np
 from nnmusic_rt import Estimator, Settings, __version__
 from nnmusic_rt.profile import Profile, ProfileError, load_profile, save_profile
 
-from . import recorded, report
+from . import hostile, recorded, report
 from .arguments import READER_FLAGS, SIGNAL_FLAGS, flag, parse
-from .knobs import changes
+from .knobs import SACRIFICES, changes
 from .made import Description
 from .recorded import FRESH, HELD_OUT, SEARCH, Recorded
 from .scoring import Case
 from .search import Search
 from .timing import Clock
-from .verdict import Budget, Measured, Verdict, compare
+from .units import show_time
+from .verdict import FRAMES_PER_SPARE, Budget, Hostile, Measured, Verdict, compare
 
 _MET, _MISSED, _MISTAKE, _INTERRUPTED = 0, 1, 2, 130
 _LEAST_FRAMES = 4  # in a set
-# Hundreds of faultless frames cannot rule out one fault in a hundred, so `check` allows that.
-_FRAMES_PER_SPARE_FAULT = 100
 
 
 def main(argv: Sequence[str] | None = None, *, clock: Clock = time.perf_counter) -> int:
@@ -74,6 +73,13 @@ def _cut(args: Namespace, length: int) -> Recorded:
 def _made(args: Namespace, signal: Description, plan: Profile, use: int) -> list[Case]:
     rng = np.random.default_rng([args.seed, use])
     return signal.cases(plan.shape, plan.dtype, plan.settings, args.frames, rng)
+
+
+def _hostile(args: Namespace, budget: Budget, like: Case, use: int) -> Hostile:
+    """A set of frames, as many of each kind. They matter only to a time."""
+    each = max(args.frames // len(hostile.KINDS), 2) if budget.seconds else 0
+    rng = np.random.default_rng([args.seed, use, 1])
+    return list(hostile.frames(like.frame.shape, like.frame.dtype, each, rng))
 
 
 def _prepare(args: Namespace, fixed: dict[str, Any]) -> tuple[Profile, list[list[Case]]]:
@@ -139,19 +145,22 @@ def _tune(args: Namespace, clock: Clock) -> int:
         f", {10 * math.log10(power / noise**2):.0f} dB below the frames" if noise * power else ""
     )
     print(f"Frames: {plan.shape} {plan.dtype}. Noise floor: {noise:.3g} rms{level}.", flush=True)
-    search.run(fixed, args.search_time, _say)
+    guarded = [s.option for word, s in SACRIFICES.items() if word not in args.allow]
+    search.run([*fixed, *guarded], args.search_time, _say)
     print(f"\nTime against error, of {search.tried} settings on {len(cases)} frames:")
     print(report.trade_off(search.front(), plan.settings), flush=True)
 
-    verdict, refused = search.conclude(held_out, args.margin)
+    worst = _hostile(args, budget, cases[0], HELD_OUT)
+    verdict, misses, refused, needed = search.conclude(
+        held_out, worst, args.margin, capping="max_work" not in fixed
+    )
     if refused:
         print(f"\nPassed over as less accurate on the held-out frames: {refused} of the best.")
-    misses = verdict.misses(budget, args.margin)
     _show(verdict, "held-out", "nearest" if misses else "profile")
     if misses:
         print(f"No setting meets the budget ({report.limits(budget)}). The nearest misses on")
         print(*(f"  {miss}" for miss in misses), sep="\n")
-        print("Raise the budget or --error-ratio, or use shorter frames, --modes or --band.")
+        print(*report.remedies(verdict, budget, needed), sep="\n")
         print("No profile was written.")
         return _MISSED
     record = plan.calibration | {
@@ -179,6 +188,9 @@ def _figures(row: Measured) -> dict[str, float]:
 def _show(verdict: Verdict, which: str, label: str) -> None:
     print(f"\nOn {verdict.frames} {which} frames:")
     print(report.comparison(verdict, label))
+    if worst := verdict.worst:
+        seconds = show_time(worst.seconds)
+        print(f"The slowest of {worst.frames} hostile frames takes {seconds} ({worst.kind}).")
     print(f"Settings: {report.options(verdict.tuned.settings, verdict.defaults.settings)}")
     print(*report.cautions(verdict), "", sep="\n")
 
@@ -228,10 +240,15 @@ def _check(args: Namespace, clock: Clock) -> int:
     else:
         _refuse(args, (*READER_FLAGS, "fs"), "is for recordings; leave it out, or give some")
         cases = _made(args, signal, plan, FRESH)
-    verdict = compare(defaults, profile.settings, cases, clock)
+    worst = _hostile(args, budget, cases[0], FRESH)
+    verdict = compare(defaults, profile.settings, cases, worst, clock)
     _show(verdict, "fresh", "profile")
-    misses = verdict.misses(budget, spare=len(cases) // _FRAMES_PER_SPARE_FAULT)
+    # Hundreds of frames cannot rule out one fault more in a hundred than `tune` allowed.
+    capped = profile.settings.max_work != defaults.max_work
+    misses = verdict.misses(budget, spare=(1 + capped) * (len(cases) // FRAMES_PER_SPARE))
     print(f"The profile {'breaks' if misses else 'holds'} its budget ({report.limits(budget)}).")
     for miss in misses:
         print(f"  {miss}")
+    if misses and budget.seconds and profile.settings.max_work is None:
+        print("It has no max_work to bound a frame's time; tune it again with --time.")
     return _MISSED if misses else _MET

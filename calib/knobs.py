@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,33 @@ from nnmusic_rt import Settings
 from .scoring import Case
 
 _SPARE_MODES = 2  # above the most seen in a frame, so that the next is not at the cap
+
+
+class Sacrifice(NamedTuple):
+    option: str
+    value: Any
+    loss: str
+
+
+# These cost nothing on clean frames, so no search could find what they lose. They are tried only
+# if --allow names them.
+SACRIFICES = {
+    "no-screen": Sacrifice(
+        "screen",
+        False,
+        "finds no onset and sets no spikes, clipping or stuck runs aside, so they spoil the modes",
+    ),
+    "white-noise": Sacrifice(
+        "noise",
+        "white",
+        "can take coloured noise or drift for modes, and its error bars hold only in white noise",
+    ),
+    "no-holes": Sacrifice(
+        "holes",
+        False,
+        "gives no modes for a frame with a missing sample, and turns screening off too",
+    ),
+}
 
 
 def ladders(

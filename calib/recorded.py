@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from nnmusic_rt import Estimator, Settings
 from nnmusic_rt.readers import open_source
 
+from .deadline import UNLIMITED
 from .scoring import Case, half_width
 
 SEARCH, HELD_OUT, FRESH = range(3)  # frames are dealt to these uses in turn
@@ -99,6 +100,7 @@ def careful(settings: Settings) -> Settings:
         grid_density=max(settings.grid_density, 4.0),
         tolerance=settings.tolerance / 10,
         seed_steps=max(settings.seed_steps, 10),
+        max_work=UNLIMITED,
         max_iterations=10 * settings.max_iterations,
         max_searches=4 * settings.max_searches,
         max_newton_steps=2 * settings.max_newton_steps,

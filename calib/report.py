@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from nnmusic_rt import Settings
 
-from .knobs import changes
+from .knobs import SACRIFICES, changes
 from .search import Trial
 from .units import show_bytes, show_time
 from .verdict import Budget, Verdict
@@ -52,6 +52,21 @@ def limits(budget: Budget) -> str:
     return ", ".join([*parts, f"{budget.error_ratio:g} times the defaults' error"])
 
 
+def remedies(verdict: Verdict, budget: Budget, needed: float | None) -> list[str]:
+    """What to change when no setting meets the budget."""
+    cap, lines = verdict.tuned.settings.max_work, []
+    if needed and verdict.at_least_cap:
+        lines.append(f"The time does not pay for one plain pass, the least max_work ({cap}).")
+    elif cap and verdict.cuts:
+        lines.append(f"max_work={cap} cuts {verdict.cuts} of these frames short.")
+    if needed:
+        lines.append(f"These frames need a --time of about {show_time(needed)}.")
+    lines.append("Raise the budget or --error-ratio, or use shorter frames, --modes or --band.")
+    if budget.excess_bytes(verdict.tuned.nbytes) and verdict.tuned.settings.holes:
+        lines.append(f"--allow no-holes saves memory, but {SACRIFICES['no-holes'].loss}.")
+    return lines
+
+
 def cautions(verdict: Verdict) -> list[str]:
     """What a user should know before relying on the tuned setting."""
     score, tuned = verdict.tuned.score, verdict.tuned.settings
@@ -64,11 +79,9 @@ def cautions(verdict: Verdict) -> list[str]:
         notes.append("Over a tenth of the modes are lost; try longer frames, --modes or --band.")
     if verdict.frames < _FEW_FRAMES:
         notes.append(f"{verdict.frames} frames are little evidence; give more if you can.")
-    if "holes" in changed:
-        notes.append(
-            "This setting takes no missing samples and sets no spoiled ones aside; "
-            "--set holes=true keeps room for both."
-        )
+    for option, value, loss in SACRIFICES.values():
+        if getattr(tuned, option) == value and (option == "holes" or tuned.method == "fit"):
+            notes.append(f"{option}={value} {loss}.")
     if "max_modes" in changed:
         notes.append(f"It finds at most {tuned.max_modes} modes; --set max_modes=N fixes the cap.")
     return [f"Note: {note}" for note in notes]

@@ -6,15 +6,26 @@ from typing import NamedTuple
 
 from nnmusic_rt import Settings
 
+from .deadline import affordable, pace
 from .knobs import changes, ladders
 from .recorded import spread
 from .scoring import Case, Score
 from .timing import Clock, race
-from .verdict import Budget, Verdict, assess, build, compare, inaccuracies
+from .verdict import (
+    FRAMES_PER_SPARE,
+    Budget,
+    Hostile,
+    Verdict,
+    assess,
+    build,
+    compare,
+    inaccuracies,
+)
 
 _GAIN = 0.97  # a change has to save 3 %; less may be the timer's noise
 _SWEEPS = 3
 _TIMED_FRAMES, _ROUNDS = 32, 3
+_CAP_STEP, _CAP_STEPS = 1.25, 20  # in the search for a cap that the frames can do with
 
 
 class Trial(NamedTuple):
@@ -22,6 +33,13 @@ class Trial(NamedTuple):
     score: Score
     nbytes: int
     time: float  # as a share of the defaults' time
+
+
+class Conclusion(NamedTuple):
+    verdict: Verdict
+    misses: list[str]
+    refused: int  # better settings that proved inaccurate on the held-out frames
+    needed: float | None = None  # the time that they need, where its cap is what misses
 
 
 class Search:
@@ -71,30 +89,60 @@ class Search:
             if len(timed) == 2 and self._is_accurate(timed[1]) and not self._beats(*timed):
                 self._path.append(timed[1].settings)
 
-    def conclude(self, held_out: Sequence[Case], margin: float) -> tuple[Verdict, int]:
-        """The best setting that meets the budget on `held_out`, or else the nearest.
+    def conclude(
+        self, held_out: Sequence[Case], hostile: Hostile, margin: float, capping: bool = False
+    ) -> Conclusion:
+        """The best setting that meets the budget on `held_out` and `hostile`, or else the nearest.
 
-        With it comes the number of better ones that proved inaccurate there.
+        With `capping`, each gets the `max_work` that the time pays for. That is measured on every
+        second hostile frame, and tested on all.
         """
         start, budget = self.defaults.settings, self._budget
+        seconds = budget.seconds if capping else None
+        spare = len(held_out) // FRAMES_PER_SPARE if seconds else 0
+        timed = [*self._timed, *(frame for _, frame in hostile[::2])]
+
+        def test(settings: Settings) -> Verdict:
+            if seconds:
+                cap = affordable(settings, timed, seconds / (1 + margin), self._clock)
+                settings = settings.replace(max_work=cap)
+            return compare(start, settings, held_out, hostile, self._clock)
+
         bar, refused, verdicts = assess(build(start, held_out), held_out), 0, []
         for settings in self._shortlist():
             if inaccuracies(assess(build(settings, held_out), held_out), bar, self._ratio):
                 refused += 1
                 continue
-            verdict = compare(start, settings, held_out, self._clock)
+            verdict = test(settings)
             faster = verdict.tuned.median < _GAIN * verdict.defaults.median
-            if faster and not verdict.misses(budget, margin):
-                return verdict, refused
+            if faster and not verdict.misses(budget, margin, spare):
+                return Conclusion(verdict, [], refused)
             verdicts.append(verdict)
 
-        def shortfall(verdict: Verdict) -> tuple[int, float]:
-            late = verdict.tuned.slow * (1 + margin) - (budget.seconds or math.inf)
-            return budget.excess_bytes(verdict.tuned.nbytes), max(late, 0.0)
+        def shortfall(verdict: Verdict) -> tuple[int, bool, float, int]:
+            tuned, missed = verdict.tuned, bool(verdict.misses(budget, margin, spare))
+            late = max(tuned.slow * (1 + margin) - (budget.seconds or math.inf), 0.0)
+            return budget.excess_bytes(tuned.nbytes), missed, late, missed * verdict.cuts
 
         # None is both measurably faster and within the budget, so the defaults win a tie.
-        untuned = compare(start, start, held_out, self._clock)
-        return min([untuned, *verdicts], key=shortfall), refused
+        nearest = min([test(start), *verdicts], key=shortfall)
+        misses, needed = nearest.misses(budget, margin, spare), None
+        if seconds and misses and (nearest.cuts > spare or nearest.at_least_cap):
+            enough = self._with_enough_work(nearest.tuned.settings, held_out, bar, spare)
+            if enough and enough.max_work:
+                needed = pace(enough, timed, self._clock).seconds(enough.max_work) * (1 + margin)
+        return Conclusion(nearest, misses, refused, needed)
+
+    def _with_enough_work(
+        self, settings: Settings, cases: Sequence[Case], bar: Score, spare: int
+    ) -> Settings | None:
+        """The same, with `max_work` raised until the frames come out as well as `bar`."""
+        for _ in range(_CAP_STEPS):
+            score = assess(build(settings, cases), cases)
+            if not inaccuracies(score, bar, self._budget.error_ratio, spare):
+                return settings
+            settings = settings.replace(max_work=round(_CAP_STEP * (settings.max_work or 0)))
+        return None
 
     def _shortlist(self) -> list[Settings]:
         """The leader, then the settings that are one change milder or led before it."""

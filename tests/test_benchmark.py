@@ -7,7 +7,7 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
-from tools.benchmark import commits, recipes
+from tools.benchmark import commits, deadline, recipes
 from tools.benchmark.__main__ import main
 from tools.benchmark.cases import HOLED, LONG, SHORT, SINGLE, SQUARE, mean_error
 from tools.benchmark.interpolator import Interpolator
@@ -60,6 +60,15 @@ def test_the_other_sections_print_their_tables(capsys):
     sections = ["stages", "jitter", "hostile", "cores", "memory", "trigger", "compiled"]
     main([*sections, "--frames", "4"])
     assert capsys.readouterr().out.count("\n| ---") == len(sections)
+
+
+def test_the_deadline_has_every_row_and_its_plot(capsys, monkeypatch, tmp_path):
+    monkeypatch.setattr(deadline, "SHAPES", deadline.SHAPES[:1])
+    main(["deadline", "--frames", "4", "--figure", str(tmp_path / "cap.png")])
+    figures = {name: float(cell) for name, cell in _table(capsys)[1:]}
+    right = [share for name, share in figures.items() if "right" in name]
+    assert len(figures) == 9 and min(right) > 50 and right[1] <= right[2]
+    assert (tmp_path / "cap.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_commit_runs_its_own_package(tmp_path):

@@ -1,13 +1,14 @@
 """No test here reads a real clock: `machine` charges each frame what a cost model says."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from nnmusic_calib import cli, recorded, search, timing, units
+from nnmusic_calib import cli, hostile, knobs, recorded, search, timing, units
 from nnmusic_calib.made import Description
 from nnmusic_calib.scoring import Case, score
 from nnmusic_calib.verdict import Budget, assess, build
@@ -23,6 +24,7 @@ class Machine:
     def __init__(self):
         self.now = 0.0
         self.cost = lambda settings: 1e-3 * settings.grid_density
+        self.rate = lambda frame: 0.0  # seconds for each unit of work
 
     def __call__(self):
         return self.now
@@ -33,8 +35,9 @@ def machine(monkeypatch):
     machine, process = Machine(), nn.Estimator.process
 
     def charged(self, frame):
-        machine.now += machine.cost(self.settings)
-        return process(self, frame)
+        modes = process(self, frame)
+        machine.now += machine.cost(self.settings) + machine.rate(frame) * modes.work
+        return modes
 
     monkeypatch.setattr(nn.Estimator, "process", charged)
     return machine
@@ -59,8 +62,19 @@ def tuned():
     return load_profile("profile.json").settings
 
 
+def uncapped():
+    return tuned().replace(max_work=None)
+
+
 def only(monkeypatch, **ladders):
     monkeypatch.setattr(search, "ladders", lambda *_: ladders)
+
+
+def only_of(monkeypatch, *names):
+    def ladders(*given):
+        return {name: values for name, values in knobs.ladders(*given).items() if name in names}
+
+    monkeypatch.setattr(search, "ladders", ladders)
 
 
 def made(count, seed, settings=None, shape=(128,), dtype=complex, **signal):
@@ -121,7 +135,7 @@ def test_taking_turns_cancels_a_slow_spell(machine):
 
 def test_tune_finds_the_gain_changes_nothing_else_and_check_agrees(run):
     code, text = run(f"{MADE} --time 0.7ms")
-    assert code == 0 and tuned() == nn.Settings(n_modes=2, grid_density=0.5)
+    assert code == 0 and uncapped() == nn.Settings(n_modes=2, grid_density=0.5)
     assert "Time against error" in text and "40 held-out frames" in text
     rows = [line.split()[:6] for line in text.splitlines()]
     assert ["defaults", "1", "ms", "1", "ms", "1.00"] in rows
@@ -132,19 +146,66 @@ def test_tune_finds_the_gain_changes_nothing_else_and_check_agrees(run):
     assert code == 1 and "time: 500 us is over 400 us" in text
 
 
-def test_a_busy_machine_does_not_change_the_choice(run, machine):
+def test_a_busy_machine_does_not_change_the_choice(run, machine, monkeypatch):
+    only(monkeypatch, tolerance=[0.1, 0.2], grid_density=[0.5, 0.75, 2.0], max_searches=[8, 24])
     rng = np.random.default_rng(0)
     machine.cost = lambda s: 1e-3 * s.grid_density + 0.02 * (rng.random() < 0.03)
     assert run(f"{MADE} --time 0.7ms --search-time 60min")[0] == 0
-    assert tuned() == nn.Settings(n_modes=2, grid_density=0.5)
+    assert uncapped() == nn.Settings(n_modes=2, grid_density=0.5)
 
 
-def test_a_missed_budget_shows_the_nearest_and_writes_nothing(run):
+def test_a_missed_budget_shows_the_nearest_and_writes_nothing(run, monkeypatch):
+    only(monkeypatch, grid_density=[0.5, 0.75])
     Path("profile.json").write_text("old")
     code, text = run(f"{MADE} --time 0.55ms")  # 0.5 ms fits only without the margin
     assert code == 1 and "No setting meets" in text and "600 us with the margin" in text
     assert "nearest" in text and "grid_density=0.5" in text
     assert Path("profile.json").read_text() == "old"
+
+
+@pytest.mark.parametrize(("shape", "dtype"), [("96", "complex128"), ("64x2", "float32")])
+def test_the_cap_follows_the_slowest_rate(run, machine, monkeypatch, shape, dtype):
+    """Here frames with holes are the slow ones, and only hostile frames have any."""
+    only(monkeypatch)
+    machine.cost = lambda s: 1e-4
+    machine.rate = lambda frame: 3e-9 if np.isnan(frame).any() else 1e-9
+    code, text = run(f"tune --shape {shape} --dtype {dtype} --modes 2 --frames 12 --time 0.6ms")
+    assert code == 0 and "of 30 hostile frames" in text
+    assert tuned().max_work == pytest.approx((0.6e-3 / 1.2 - 1e-4) / 3e-9, rel=0.03)
+    estimator, times = nn.Estimator.from_profile("profile.json"), []
+    for _, frame in hostile.frames(estimator.shape, dtype, 2, np.random.default_rng(9)):
+        began = machine()
+        estimator.process(frame)
+        times.append(machine() - began)
+    assert 0.3e-3 < max(times) < 0.6e-3
+    assert run("check profile.json --frames 12")[0] == 0
+
+    document = json.loads(Path("profile.json").read_text())
+    del document["settings"]["max_work"]  # as earlier releases wrote it
+    Path("profile.json").write_text(json.dumps(document))
+    code, text = run("check profile.json --frames 12")
+    assert code == 1 and "hostile frames: " in text and "tune it again" in text
+    assert "  time: " not in text
+
+
+def test_too_short_a_time_is_told_one_that_will_do(run, machine, monkeypatch):
+    only(monkeypatch)
+    machine.cost, machine.rate = lambda s: 1e-5, lambda frame: 1e-9
+    line = "tune --shape 128 --random-modes 4 --frames 12 --time"
+    code, text = run(f"{line} 5us")
+    assert code == 1 and "does not pay for one plain pass" in text
+    needed = units.parse_time(re.search(r"--time of about (.*)\.", text)[1])
+    assert run(f"{line} {0.7 * needed}s")[0] == 1 and not Path("profile.json").exists()
+    assert run(f"{line} {1.02 * needed}s")[0] == 0
+
+
+def test_a_given_cap_is_kept_and_tested(run, machine, monkeypatch):
+    only(monkeypatch)
+    machine.cost, machine.rate = lambda s: 0.0, lambda frame: 1e-9
+    line = f"{MADE} --frames 8 --set max_work=200000 --time"
+    assert run(f"{line} 1ms")[0] == 0 and tuned().max_work == 200_000
+    code, text = run(f"{line} 0.1ms")
+    assert code == 1 and "hostile frames: " in text
 
 
 def test_memory_comes_before_speed(run, machine):
@@ -172,21 +233,33 @@ def test_held_out_frames_overrule_the_search(machine, monkeypatch):
     machine.cost = lambda s: s.grid_density * (1e-4 if s.false_alarm else 1e-3)
     finder = search.Search(nn.Settings(), made(20, 0, noise=0.01), Budget(), machine)
     finder.run((), 1e9, print)
-    assert finder.conclude(made(20, 1, noise=0.01), 0.0)[0].tuned.settings.false_alarm == 1e-100
-    verdict, refused = finder.conclude(made(20, 1, noise=0.7), 0.0)
+    assert finder.conclude(made(20, 1, noise=0.01), (), 0.0)[0].tuned.settings.false_alarm == 1e-100
+    verdict, _, refused, _ = finder.conclude(made(20, 1, noise=0.7), (), 0.0)
     assert refused and verdict.tuned.settings == nn.Settings(grid_density=0.5)
 
 
 def test_fixed_options_and_holes_are_kept(run, machine):
     machine.cost = lambda s: 1e-3 * s.grid_density * (1 + s.holes)
-    flags = "--set grid_density=2 --set r_range=0.9,1 --missing 0.001"
+    flags = "--set grid_density=2 --set r_range=0.9,1 --missing 0.001 --allow no-holes"
     assert run(f"{MADE} {flags}")[0] == 0
     assert tuned() == nn.Settings(n_modes=2, grid_density=2, r_range=(0.9, 1))
-    code, text = run(MADE)
-    assert code == 0 and not tuned().holes and "takes no missing samples" in text
 
 
-def test_the_tolerance_is_one_that_the_error_ratio_affords(run, machine):
+def test_safeguards_go_only_if_allowed_and_the_loss_is_told(run, machine, monkeypatch):
+    only_of(monkeypatch, "holes", "screen", "noise")
+    machine.cost = lambda s: 1e-3 * (1 + s.holes + s.screen + (s.noise == "auto"))
+    code, text = run(f"{MADE} --frames 8")
+    assert code == 0 and tuned() == nn.Settings(n_modes=2) and "Note: screen" not in text
+    manual = re.sub(r"\s", "", run("tune --help")[1])
+    for word, (option, value, loss) in knobs.SACRIFICES.items():
+        code, text = run(f"{MADE} --frames 8 --allow {word}")
+        assert code == 0 and tuned() == nn.Settings(n_modes=2, **{option: value})
+        assert loss in text and loss in run("check profile.json --frames 8")[1]
+        assert loss.replace(" ", "") in manual
+
+
+def test_the_tolerance_is_one_that_the_error_ratio_affords(run, machine, monkeypatch):
+    only_of(monkeypatch, "tolerance")
     machine.cost = lambda s: 1e-5 / s.tolerance
     assert run(MADE)[0] == 0 and tuned().tolerance == 0.4
     assert run(f"{MADE} --error-ratio 3")[0] == 0 and tuned().tolerance == 2.0
@@ -267,6 +340,8 @@ def test_check_reads_version_1_and_catches_a_spoiled_profile(run):
         (f"{MADE} --error-ratio 0.1", "at least 1"),
         (f"{MADE} --set windw=8", "did you mean window"),
         (f"{MADE} --set window=999", "at most the 128"),
+        (f"{MADE} --set max_work=9", "give at least"),
+        (f"{MADE} --allow all", "no-screen"),
         (f"{MADE} --channels 0", "--channels is for recordings"),
         (f"{MADE} -o absent/p.json", "writable folder"),
         (f"{MADE} --tme 1ms", "unrecognized arguments: --tme"),

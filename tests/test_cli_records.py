@@ -114,6 +114,8 @@ def test_memory_does_not_grow_with_a_pipe(nnmusic, monkeypatch, flag):
         ("--trigger 1,2", 1, "one level, or 3"),
         ("--trigger --hop 5", 1, "leave out --hop"),
         ("--ambient --method music", 1, "leave it out"),
+        ("--ambient --max-work 900000", 1, "--max-work is for frames"),
+        ("--max-work 9", 1, "give at least"),
         ("--ambient --set window=8", 1, "lags"),
         ("--ambient --set lags=many", 1, "lags"),
         ("--ambient --frame 100", 1, "at least 256"),
@@ -131,6 +133,13 @@ def test_screening_and_whitening_can_be_turned_off(nnmusic, saved, knocked):
         "estimate", saved(frame), "--no-screen", "--noise", "white", "--format", "json"
     ).out
     assert strict(out) == [nn.estimate(frame, screen=False, noise="white").to_dict()]
+
+
+def test_a_frames_work_can_be_capped(nnmusic, saved):
+    frame = np.random.default_rng(0).normal(size=256).cumsum() % 3
+    cap = nn.estimate(frame).work // 2
+    (capped,) = strict(nnmusic("estimate", saved(frame), "--max-work", cap, "--format", "json").out)
+    assert capped == nn.estimate(frame, max_work=cap).to_dict() and capped["work"] <= cap
 
 
 @pytest.mark.parametrize("flags", ["--ambient", "--ambient --frame 7000", "--trigger --count 3"])

@@ -30,6 +30,7 @@ C = ["c", "--shape", "64"]
         (["c", "--shape", "0x4"], "shape"),
         ([*C, "--name", "my-plan"], "--name"),
         ([*C, "--set", "windw=8"], "did you mean window"),
+        ([*C, "--max-work", "9"], "give at least"),
         ([*C, "--hop", "8", "--trigger"], "not both"),
         ([*C, "--trigger", "soon"], "trigger must be"),
         ([*C, "--profile", "absent.json"], "absent.json"),

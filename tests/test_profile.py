@@ -45,6 +45,7 @@ def test_arguments_override_the_profile():
 
 def test_round_trip_spells_out_the_defaults(tmp_path):
     settings = nn.Settings(fs=1e6 / 3, band=(-10, 20), weights=(1, 0.1), offset=False, window=9)
+    settings = settings.replace(max_work=10**15)
     profile = Profile((64, 2), np.dtype("complex64"), settings, {"note": {"\u00b5": [1, None]}})
     save_profile(tmp_path / "p.json", profile)
     assert load_profile(tmp_path / "p.json") == profile

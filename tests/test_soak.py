@@ -26,7 +26,7 @@ def soak_with_a_leak():
 
 def test_a_short_soak():
     report = in_a_new_process(soak.soak, 3000)
-    assert report.frames.keys() == {*soak.GOOD, *soak.SPOILED, *soak.BAD}
+    assert report.frames.keys() == {*soak.GOOD, *soak.SPOILED, *soak.BAD, *soak.HOSTILE}
     assert report.frames.total() == 3000 and report.recoveries > 300
     assert not report.faults, report.examples
     assert report.passed, report.missed
@@ -36,6 +36,14 @@ def test_a_short_soak():
 def test_the_soak_notices_a_leak():
     report = in_a_new_process(soak_with_a_leak)
     assert not report.passed and report.memory_range > soak.MEMORY_LIMIT
+
+
+def test_the_soak_notices_work_beyond_the_cap(monkeypatch):
+    plan = nn.Estimator
+    monkeypatch.setattr(nn, "Estimator", lambda shape, dtype, **_: plan(shape, dtype))
+    monkeypatch.setattr(soak, "SENSORS", [s for s in soak.SENSORS if s.max_work])
+    report = soak.soak(100)
+    assert not report.passed and any("over max_work" in fault for fault in report.faults)
 
 
 def test_the_soak_notices_a_stale_answer(monkeypatch):

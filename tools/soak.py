@@ -1,8 +1,8 @@
 """Run good and damaged frames through `process` and a `Stream`; check answers and memory.
 
 It fails on an exception, on a wrong answer to a good frame or to one in ten spoiled ones, on a
-result that is not finite, on a change in the bits that `process` gives for one fixed frame, and on
-growth of resident memory.
+result that is not finite, on work beyond `max_work`, on a change in the bits that `process` gives
+for one fixed frame, and on growth of resident memory.
 """
 
 import argparse
@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import nnmusic_rt as nn
+from calib import hostile
 from nnmusic_rt import signals
 
 Samples = NDArray[Any]
@@ -30,8 +31,9 @@ _MODES = 3
 _NOISE = 0.02
 _EPISODE = 50  # frames before the modes jump elsewhere
 _WARM_UP = 500  # frames in which pages are first touched and Python's free lists fill
-_SHARES = (0.6, 0.15, 0.25)  # of good, spoiled and bad frames
+_SHARES = (0.6, 0.15, 0.2, 0.05)  # of good, spoiled, bad and hostile frames
 _MISSED_SHARE = 0.1  # of the spoiled ones
+_CUT_SHARE = 0.01  # of a capped sensor's good frames
 # In standard deviations of the Cramer-Rao bound for a full frame. Holes widen the error by up to
 # half, which still leaves chance no room in a million frames.
 _RIGHT = 10.0
@@ -68,6 +70,10 @@ def _wander(y: Samples, rng: np.random.Generator) -> Samples:
     return y + signals.add_noise(np.zeros_like(y), 0.5 * _NOISE, rng).cumsum(axis=0)
 
 
+def _replace(kind: str) -> Damage:
+    return lambda y, rng: hostile.draw(kind, y.shape, y.dtype, rng)
+
+
 # After these the modes must still be found.
 GOOD: dict[str, Damage] = {
     "clean": lambda y, rng: y,
@@ -98,6 +104,7 @@ BAD: dict[str, Damage] = {
     "all infinite": _spoil(-np.inf, 1.0),
     "gap": _spoil(np.nan, 1.0),  # the stream is told of it with `gap`
 }
+HOSTILE: dict[str, Damage] = {f"hostile {kind}": _replace(kind) for kind in hostile.KINDS}
 
 
 class Sensor(NamedTuple):
@@ -106,11 +113,13 @@ class Sensor(NamedTuple):
     n_modes: int | None
     r_range: tuple[float, float]
     hop: int
+    max_work: int | None = None
 
 
 SENSORS = (
     Sensor((50, 4), False, _MODES, (0.96, 0.995), hop=50),  # struck anew for each frame
     Sensor((128,), True, None, (1.0, 1.0), hop=64),  # steady tones, in frames that overlap
+    Sensor((256,), False, None, (0.98, 0.999), hop=256, max_work=300_000),  # with a deadline
 )
 
 
@@ -119,6 +128,8 @@ class Report:
     frames: Counter[str] = field(default_factory=Counter)  # by kind
     recoveries: int = 0  # good frames that came straight after a bad one
     missed: Counter[str] = field(default_factory=Counter)  # spoiled frames, by kind
+    capped: int = 0  # good frames under a `max_work`
+    cut: int = 0  # those of them that reached it
     faults: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)  # the first of each fault
     least_memory: float = np.inf
@@ -132,7 +143,8 @@ class Report:
     def passed(self) -> bool:
         spoiled = sum(self.frames[kind] for kind in SPOILED)
         screened = self.missed.total() <= _MISSED_SHARE * spoiled
-        return not self.faults and screened and self.memory_range <= MEMORY_LIMIT
+        finished = self.cut <= _CUT_SHARE * self.capped
+        return not self.faults and screened and finished and self.memory_range <= MEMORY_LIMIT
 
     def fault(self, what: str, modes: nn.Modes) -> None:
         self.faults[what] += 1
@@ -155,7 +167,9 @@ class Rig:
     def __init__(self, sensor: Sensor, rng: np.random.Generator, report: Report) -> None:
         self.sensor, self.rng, self.report = sensor, rng, report
         dtype = float if sensor.real else complex
-        self.estimator = nn.Estimator(sensor.shape, dtype, n_modes=sensor.n_modes)
+        self.estimator = nn.Estimator(
+            sensor.shape, dtype, n_modes=sensor.n_modes, max_work=sensor.max_work
+        )
         self.stream = nn.Stream(self.estimator, sensor.hop)
         self.probe = next(self._signal())
         self.modes = self.estimator.process(self.probe)
@@ -176,15 +190,18 @@ class Rig:
             yield signals.add_noise(clean, _NOISE, rng)
             amplitude = (amplitude.T * np.exp(1j * length * np.angle(self.poles))).T
 
+    def _is_cut(self, modes: nn.Modes) -> bool:
+        return bool(self.sensor.max_work) and modes.status is nn.Status.ITERATION_LIMIT
+
     def _is_right(self, modes: nn.Modes) -> bool:
         # Automatic order adds a mode at its false-alarm rate, and may warn that it is false.
         warned = modes.status is nn.Status.UNRELIABLE and len(modes) == _MODES + 1
         error = signals.pole_error(modes.pole, self.poles)
         found = bool(np.all(error < _RIGHT * self.bound))
-        return found and (modes.status is nn.Status.CONVERGED or warned)
+        return found and (modes.status is nn.Status.CONVERGED or warned or self._is_cut(modes))
 
     def _feed(self, kind: str, frame: Samples) -> None:
-        report, good = self.report, kind in GOOD
+        report, good, cap = self.report, kind in GOOD, self.sensor.max_work
         self.estimator.process(frame, out=self.modes)
         if kind == "gap":
             streamed = self.stream.gap(len(frame))
@@ -195,18 +212,24 @@ class Rig:
             for modes in results:
                 if not (np.isfinite(modes.pole).all() and np.isfinite(modes.residual)):
                     report.fault(f"{way}, {kind}: not finite", modes)
-            if good and not self._is_right(results[-1]):  # the last is this frame and no more
+                if cap and modes.work > cap:
+                    report.fault(f"{way}, {kind}: over max_work", modes)
+            # The last result is of this frame and no more.
+            if good and not (self._is_right(results[-1]) or self._is_cut(results[-1])):
                 when = " after a bad frame" if self.after_bad else ""
                 report.fault(f"{way}, {kind}{when}: wrong", results[-1])
         if kind in SPOILED and not (self._is_right(self.modes) and self._is_right(streamed[-1])):
             report.missed[kind] += 1
+        if good and cap:
+            report.capped += 1
+            report.cut += self._is_cut(self.modes) or self._is_cut(streamed[-1])
         report.recoveries += good and self.after_bad
         report.frames[kind] += 1
         self.after_bad = not good
 
     def episode(self, frames: int) -> None:
         for _, frame in zip(range(frames), self._signal(), strict=False):
-            kinds = (GOOD, SPOILED, BAD)[self.rng.choice(3, p=_SHARES)]
+            kinds = (GOOD, SPOILED, BAD, HOSTILE)[self.rng.choice(len(_SHARES), p=_SHARES)]
             kind = list(kinds)[self.rng.integers(len(kinds))]
             try:
                 self._feed(kind, kinds[kind](frame, self.rng))
@@ -248,6 +271,7 @@ def main() -> int:
     report = soak(arguments.frames, arguments.seed, _print_progress)
     print(", ".join(f"{kind} {count:,}" for kind, count in report.frames.most_common()))
     print(f"{report.recoveries:,} good frames came straight after a bad one")
+    print(f"max_work cut {report.cut:,} of {report.capped:,} good frames short")
     print("Spoiled and missed:", ", ".join(f"{kind} {report.missed[kind]:,}" for kind in SPOILED))
     for what, count in report.faults.most_common():
         print(f"\n{what}, {count} in all; first in {report.examples[what]}\n")

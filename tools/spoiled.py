@@ -152,6 +152,9 @@ CASES: dict[str, Callable[..., Frame]] = {
     "A second strike": _then(Frame, lambda f: f.struck_again().noisy()),
 }
 
+# Two strikes have no one right answer.
+SOLVABLE = {name: make for name, make in CASES.items() if name != "A second strike"}
+
 
 @dataclass
 class Score:
@@ -162,14 +165,18 @@ class Score:
     wasted: float  # the share of the good samples that were set aside
 
 
-def _errors(modes: nn.Modes, frame: Frame) -> Array | None:
-    """In frequency and decay, as angles and a sample; None unless the answer is right."""
-    if modes.status is not nn.Status.CONVERGED or len(modes) != 3:
+def mode_errors(modes: nn.Modes, frame: Frame) -> Array | None:
+    """In frequency and decay, as angles and a sample; None unless the modes are right."""
+    if len(modes) != 3:
         return None
     error = np.log(modes.pole / frame.pole)
     half_width = -np.log(abs(frame.pole))
     near = (abs(error.imag) < half_width / 4) & (abs(error.real) < half_width / 5)
     return np.array([error.imag, error.real]) if near.all() else None
+
+
+def _errors(modes: nn.Modes, frame: Frame) -> Array | None:
+    return mode_errors(modes, frame) if modes.status is nn.Status.CONVERGED else None
 
 
 def score(
@@ -226,7 +233,7 @@ def shapes(trials: int, rng: np.random.Generator) -> Iterator[list[str]]:
         "Complex": {"real": False},
     }
     yield ["Right, %", *kinds]
-    for name, make in list(CASES.items())[:-1]:  # a second strike has no right answer
+    for name, make in SOLVABLE.items():
         yield [name, *(f"{100 * score(make, trials, rng, **k).right:.0f}" for k in kinds.values())]
 
 

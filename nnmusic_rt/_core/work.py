@@ -45,11 +45,15 @@ def _default(settings: Settings, length: int, channels: int, real: bool) -> floa
     )
 
 
-def budget(settings: Settings, length: int, channels: int, real: bool) -> Budget:
+def least_work(settings: Settings, length: int, channels: int, real: bool) -> int:
     music = settings.method == "music"
     plain = plain_pass(settings.n_modes, length, channels, real) * (_MUSIC if music else 1.0)
     kept = _BY_SAMPLE * length * channels + _BY_MODE * min(settings.n_modes or _MODES, length)
-    least = math.ceil(_MARGIN * plain + kept)
+    return math.ceil(_MARGIN * plain + kept)
+
+
+def budget(settings: Settings, length: int, channels: int, real: bool) -> Budget:
+    music, least = settings.method == "music", least_work(settings, length, channels, real)
     if settings.max_work is not None and settings.max_work < least:
         raise ValueError(
             f"max_work={settings.max_work} is less than one plain pass over such a frame; "

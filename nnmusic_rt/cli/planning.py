@@ -18,7 +18,7 @@ from ..settings import Settings
 from .arguments import whole
 from .terminal import counted, explain_compile, on_compile
 
-_FLAGS = ("n_modes", "max_modes", "band", "method", "screen", "noise")
+_FLAGS = ("n_modes", "max_modes", "band", "method", "screen", "noise", "max_work")
 _AMBIENT = ("lags", "decimation", "references")  # what --set takes with --ambient
 _WORDS = {"true": True, "false": False, "none": None}
 
@@ -38,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take every sample as it is: look for no onset, spikes or clipping",
     )
     add("--noise", choices=("auto", "white"), help="allow for coloured noise (default), or not")
+    add(
+        "--max-work",
+        type=whole(1),
+        metavar="N",
+        help="the cap on a frame's arithmetic, which bounds its time (default: by its size)",
+    )
     add("--profile", metavar="FILE", help="settings from nnmusic-calib; flags override them")
     add(
         "--set",
@@ -76,7 +82,7 @@ def _ambient_sizes(arguments: argparse.Namespace, options: dict[str, Any]) -> di
     """Takes them out of `options`, and refuses what is only for frames."""
     for name, flag in (
         *(("method", "--method"), ("screen", "--no-screen")),
-        *(("noise", "--noise"), ("profile", "--profile")),
+        *(("noise", "--noise"), ("profile", "--profile"), ("max_work", "--max-work")),
     ):
         if getattr(arguments, name) is not None:
             raise ValueError(f"{flag} is for frames of free decay; leave it out with --ambient")

@@ -14,6 +14,7 @@ from nnmusic_rt.export import ExportError
 
 from ..tables import markdown
 from . import arm, commits, device, driven, exported, operational, peers, stages
+from .deadline import FIGURE, deadline, hostile
 from .timing import Rows, Unavailable
 
 SECTIONS: dict[str, Callable[..., Rows]] = {
@@ -22,7 +23,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
         *(peers.headline, peers.variants, peers.compiled, peers.packages),
         *(commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger, driven.frf),
-        *(device.jitter, device.hostile, device.cores, device.size, device.memory),
+        *(device.jitter, deadline, hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
     )
 }
@@ -48,7 +49,10 @@ def main(argv: list[str] | None = None) -> None:
         "--against", default=commits.FIRST_RELEASE, help="by default the first release"
     )
     group.add_argument("--rows", nargs="+", choices=commits.ROWS, default=commits.ROWS)
+    group = parser.add_argument_group("the section `deadline`")
+    group.add_argument("--figure", type=Path, default=FIGURE, help="by default docs/img/cap.png")
     arguments = parser.parse_args(argv)
+    extras = {"commit": (arguments.against, arguments.rows), "deadline": (arguments.figure,)}
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     if arguments.frames < 4:
@@ -59,7 +63,7 @@ def main(argv: list[str] | None = None) -> None:
         for name in arguments.sections or SECTIONS:
             print(f"\n{SECTIONS[name].__doc__}:\n", flush=True)
             rng = np.random.default_rng(arguments.seed)
-            more = (arguments.against, arguments.rows) if name == "commit" else ()
+            more = extras.get(name, ())
             try:
                 header, *rows = SECTIONS[name](arguments.frames, rng, *more)
             except (ExportError, Unavailable) as error:

@@ -1,17 +1,15 @@
-"""The sections on dependability: jitter, the worst frames, cores, size and memory."""
+"""The sections on dependability: jitter, cores, size and memory."""
 
 import hashlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 import nnmusic_rt as nn
 
-from ..soak import BAD, SPOILED
 from .cases import HOLED, SHORT, SQUARE, Case
 from .drift import LENGTH, drifting, frames_of, tracking
 from .timing import Rows, duration, in_turns
@@ -35,26 +33,6 @@ def jitter(count: int, rng: np.random.Generator) -> Rows:
     frames = frames_of(signal)
     for name, timed in zip(loops, in_turns(list(loops.values()), frames, keep=False), strict=True):
         yield _spread(name, timed.seconds)
-
-
-def hostile(count: int, rng: np.random.Generator) -> Rows:
-    """The slowest of the hostile frames; each counts with its best of three runs"""
-    kinds = ("noise", "impulses", "clipping", "nearly all missing", "second strike", "chirp")
-    damages = {kind: [BAD[kind]] for kind in kinds} | {"spoiled": list(SPOILED.values())}
-    plans: list[dict[str, Any]] = [{"n_modes": 3}, {"n_modes": 3, "max_iterations": 20}, {}]
-    yield ["Estimator", "A good frame", *damages]
-    for case in (SHORT, Case((50, 20), 3)):
-        for options in plans:
-            process = nn.Estimator(case.shape, **options).process
-            good, _ = case.draw(count // 2, rng)
-            cells = [in_turns([process], good)[0].median]
-            for ways in damages.values():
-                frames = [damage(frame, rng) for frame, damage in zip(good, cycle(ways))]
-                runs = in_turns([process] * 3, frames)
-                cells.append(np.min([run.seconds for run in runs], axis=0).max())
-            words = ", ".join(f"`{name}={value}`" for name, value in options.items())
-            shape = " x ".join(map(str, case.shape))
-            yield [f"{shape}, {words or 'automatic order'}", *map(duration, cells)]
 
 
 def _hash_twice(threads: int, data: bytes) -> None:
