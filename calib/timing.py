@@ -12,7 +12,7 @@ from nnmusic_rt import Estimator
 Clock = Callable[[], float]
 
 _TURN = 8  # frames: enough to run from a warm cache, too few for the machine's load to change
-_RUNS = 3
+_RUNS = 7
 
 
 def slowest(

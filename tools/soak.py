@@ -119,7 +119,7 @@ class Sensor(NamedTuple):
 SENSORS = (
     Sensor((50, 4), False, _MODES, (0.96, 0.995), hop=50),  # struck anew for each frame
     Sensor((128,), True, None, (1.0, 1.0), hop=64),  # steady tones, in frames that overlap
-    Sensor((256,), False, None, (0.98, 0.999), hop=256, max_work=300_000),  # with a deadline
+    Sensor((256,), False, None, (0.98, 0.999), hop=256, max_work=600_000),  # with a deadline
 )
 
 

@@ -26,6 +26,7 @@ SHAPES = [
 ]
 _CAP = 10  # times the median work of a clean frame
 _CAPS = (2, 3, 5, 7, _CAP, 15, 20, 30, 50, 100)
+_TICKS = (2, 5, 10, 20, 50, 100)
 _BUDGET, _MARGIN = 20, 0.2  # a profile's time in clean frames, and the calibrator's default margin
 _BURST = (0.02, 0.25)  # the share of a frame that a burst loses
 _DAMAGE = ("noise", "impulses", "clipping", "nearly all missing", "second strike", "subnormal")
@@ -43,7 +44,7 @@ class Bench:
     """One shape's clean frames, and its estimators."""
 
     def __init__(self, case: Case, count: int, rng: np.random.Generator) -> None:
-        self.case, self.rng, self.each = case, rng, max(count // 25, 1)
+        self.case, self.rng, self.each = case, rng, max(count // 40, 1)
         self.name = f"{' x '.join(map(str, case.shape))}, {'real' if case.real else 'complex'}"
         self.clean, _ = case.draw(max(count // 5, 4), rng)
         self.free = self.plan(None)
@@ -132,7 +133,7 @@ def _plot(curves: dict[str, dict[int, Answers]], path: Path) -> None:
         caps, (converged, right, _) = list(by_cap), np.transpose(list(by_cap.values()))
         axes.semilogx(caps, right, "s--", label="right, with any status")
         axes.semilogx(caps, converged, "o-", label="right and CONVERGED")
-        axes.set_xticks(_CAPS[::2], map(str, _CAPS[::2]))
+        axes.set_xticks(_TICKS, map(str, _TICKS))
         axes.set(title=name, ylim=(0, 102))
         axes.minorticks_off()
         axes.grid(alpha=0.3)
