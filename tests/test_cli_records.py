@@ -136,10 +136,10 @@ def test_screening_and_whitening_can_be_turned_off(nnmusic, saved, knocked):
 
 
 def test_a_frames_work_can_be_capped(nnmusic, saved):
-    frame = np.random.default_rng(0).normal(size=256).cumsum() % 3
-    cap = nn.estimate(frame).work // 2
+    frame = np.sign(np.cos(0.17 * np.arange(256))) + np.random.default_rng(0).normal(0, 0.01, 256)
+    cap = nn.estimate(frame).work // 4
     (capped,) = strict(nnmusic("estimate", saved(frame), "--max-work", cap, "--format", "json").out)
-    assert capped == nn.estimate(frame, max_work=cap).to_dict() and capped["work"] <= cap
+    assert capped == nn.estimate(frame[:, None], max_work=cap).to_dict() and capped["work"] <= cap
 
 
 @pytest.mark.parametrize("flags", ["--ambient", "--ambient --frame 7000", "--trigger --count 3"])
