@@ -5,12 +5,14 @@ import importlib.util
 import re
 import shutil
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt.cli import main
 from nnmusic_rt.export import ExportError, forms, library, toolchain
+from nnmusic_rt.export.folding import fold
 from nnmusic_rt.export.plan import Plan
 from nnmusic_rt.kernels import pipeline
 from nnmusic_rt.kernels.machine import Entry
@@ -109,3 +111,53 @@ def test_the_stored_tables_unpack_to_the_workspace_and_are_a_small_part_of_it():
 def test_a_name_changes_identifiers_and_files_but_not_the_prose():
     text = "`nnmusic export` nnmusic_rt libnnmusic.a nnmusic.h nnmusic_init NNMUSIC_H"
     assert library._named(text, "x") == "`nnmusic export` nnmusic_rt libx.a x.h x_init X_H"
+
+
+def test_no_name_can_make_one_of_the_examples_own_identifiers():
+    header, example = (library._source(file).lower() for file in ("nnmusic.h", "example.c"))
+    endings = tuple(
+        re.findall(r"\bnnmusic(_\w+)", header + Plan(64, "f8", nn.Settings()).constants().lower())
+    )
+    own = {x for x in re.findall(r"\w+", header + example) if not x.startswith("nnmusic")}
+    assert not {x for x in own if x.endswith(endings) and x not in endings}
+
+
+def test_a_name_that_hides_a_system_header_is_warned_of(tmp_path):
+    with toolchain.workshop(tmp_path) as shop:
+        assert shop.has_header("signal.h") and not shop.has_header("machine.h")
+
+
+KERNEL = """
+define i64 @door(ptr %root) {
+entry:
+  %first = getelementptr inbounds i8, ptr %root, i64 0
+  %left = load ptr, ptr %first, align 8, !field !0
+  %second = getelementptr inbounds i8, ptr %root, i64 8
+  %right = load ptr, ptr %second, align 8, !field !1
+  %on = load i64, ptr %left, align 8, !field !2
+  %is.on = icmp ne i64 %on, 0
+  br i1 %is.on, label %change, label %done
+change:
+  store i64 7, ptr %right, align 8, !field !2
+  br label %done
+done:
+  %seen = load i64, ptr %right, align 8, !field !2
+  ret i64 %seen
+}
+!0 = !{!"Root.left"}
+!1 = !{!"Root.right"}
+!2 = !{!"Leaf.value"}
+"""
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "constant"),
+    [(0, 5, True), (1, 7, True), (1, 5, False), (None, 5, False), (0, None, False)],
+)
+def test_a_field_is_folded_unless_a_store_that_can_run_changes_it(left, right, constant):
+    fields = {"Root.left": [(8, [100])], "Root.right": [(16, [200])]}
+    fields["Leaf.value"] = [(100, [left]), (200, [right])]
+    llvm.initialize_native_target()
+    folded = fold(KERNEL, fields, llvm.Target.from_default_triple().create_target_machine())
+    assert (f"%seen = bitcast i64 {right} to" if constant else "%seen = load") in folded
+    assert ("%on = load" in folded) == (left is None) and "store i64 7" in folded

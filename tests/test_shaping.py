@@ -1,6 +1,7 @@
 """The rewrites for ARM keep a function's results. They are portable, so they run on the host."""
 
 import ctypes
+import itertools
 import re
 
 import llvmlite.binding as llvm
@@ -145,3 +146,94 @@ def test_an_integer_converts_to_the_nearest_double(n):
     }""")
     assert "sitofp i64" not in source
     assert call(source, np.zeros(1), np.full(1, np.nan), n)[0] == float(n)
+
+
+def random_function(rng):
+    """Two nested loops, the inner one skipped at times, of random vector arithmetic. Their sums
+    change places, and their rows overlap."""
+    names, count = (f"%v{i}" for i in itertools.count()), int(rng.integers(1, 5))
+    literal = "<" + ", ".join(f"double {x}" for x in WEIGHTS) + ">"
+
+    def work(known, turn):
+        lines, known = [], [*known]
+        for _ in range(rng.integers(0, 12)):
+            a, b = rng.choice([*known, *known, literal, "splat (double 0.5)", "zeroinitializer"], 2)
+            c, d, e, new = itertools.islice(names, 4)
+            place = f"{c} = getelementptr double, ptr %x, i64 {turn}\n"
+            place += f"{d} = getelementptr double, ptr {c}, i64 {rng.integers(12)}\n"
+            choices = [
+                f"{new} = {rng.choice(['fadd', 'fsub'])} {V} {a}, {b}",
+                f"{new} = fmul {V} {a}, splat (double 0.75)",
+                f"{new} = call {V} @llvm.fabs.v8f64({V} {a})",
+                f"{new} = shufflevector {V} {a}, {V} poison, {REVERSED}",
+                f"{c} = fptrunc {V} {a} to <8 x float>\n{new} = fpext <8 x float> {c} to {V}",
+                f"{c} = fcmp ogt {V} {a}, {b}\n{new} = select <8 x i1> {c}, {V} {b}, {V} %start",
+                f"{new} = select <8 x i1> %flags, {V} {a}, {V} {b}",
+                f"{place}{new} = load {V}, ptr {d}, align 8",
+                f"{place}store {V} {a}, ptr {d}, align 8\n{new} = fneg {V} {b}",
+                f"{place}{e} = extractelement {V} {a}, i64 3\nstore double {e}, ptr {d}, align 8\n"
+                f"{new} = fneg {V} {b}",
+                f"{place}{e} = load double, ptr {d}, align 8\n"
+                f"{e}.one = insertelement {V} poison, double {e}, i64 0\n"
+                f"{new} = shufflevector {V} {e}.one, {V} poison, <8 x i32> zeroinitializer",
+            ]
+            lines.append(choices[rng.integers(len(choices))])
+            known.append(new)
+        return "\n".join(lines), known
+
+    def phis(own, sources):
+        given = (", ".join(f"[ {rng.choice(x)}, %{at} ]" for at, x in sources.items()) for _ in own)
+        return "\n".join(f"{name} = phi {V} {x}" for name, x in zip(own, given, strict=True))
+
+    outer, inner, joined = (list(itertools.islice(names, count)) for _ in range(3))
+    first, early = work(["%start"], 0)
+    second, above = work([*outer, early[-1]], "%i")
+    third, inside = work([*inner, above[-1]], "%j")
+    fourth, below = work([*joined, *outer], "%i")
+    results = "\n".join(
+        f"%to{i} = getelementptr {V}, ptr %out, i64 {i}\nstore {V} {x}, ptr %to{i}, align 8"
+        for i, x in enumerate(rng.choice(below, 3))
+    )
+    return f"""declare {V} @llvm.fabs.v8f64({V})
+    define void @f(ptr %x, ptr %out, i64 %n) {{
+    entry:
+      %start = load {V}, ptr %out, align 8
+      %flags = fcmp ogt {V} %start, zeroinitializer
+      {first}
+      br label %outer
+    outer:
+      %i = phi i64 [ 0, %entry ], [ %i.next, %joint ]
+      {phis(outer, {"entry": [*early, "zeroinitializer"], "joint": below})}
+      {second}
+      %skips = icmp eq i64 %i, 1
+      br i1 %skips, label %joint, label %inner
+    inner:
+      %j = phi i64 [ 0, %outer ], [ %j.next, %inner ]
+      {phis(inner, {"outer": above, "inner": inside})}
+      {third}
+      %j.next = add i64 %j, 1
+      %again = icmp sle i64 %j.next, %i
+      br i1 %again, label %inner, label %joint
+    joint:
+      {phis(joined, {"outer": above, "inner": inside})}
+      {fourth}
+      %i.next = add i64 %i, 1
+      %more = icmp slt i64 %i.next, %n
+      br i1 %more, label %outer, label %done
+    done:
+      {results}
+      ret void
+    }}"""
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_loops_over_the_lanes_give_the_same_bits(seed):
+    rng = np.random.default_rng(seed)
+    source = random_function(rng)
+    rolled = shape(str(llvm.parse_assembly(source)), 512, 32, spared=int(rng.choice([0, 4])))
+    assert "%lanes" in rolled
+    ours = rng.normal(size=(2, 32))
+    theirs = ours.copy()
+    call(rolled, *ours, TURNS)
+    call(source, *theirs, TURNS)
+    assert np.array_equal(ours, theirs)

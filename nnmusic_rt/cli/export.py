@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
         add("--quiet", action="store_true", help="no notes")
     add("--name", default="nnmusic", help="starts every C name, so that plans can share a program")
+    add("--fast", action="store_true", help="on a Cortex-M, fewer instructions from larger code")
     add = command.add_argument_group("frames").add_argument
     size = add("--shape", type=_shape, help="samples, or samples x channels, such as 256x4")
     add("--frame", dest=size.dest, type=_shape, metavar="N", help="the same as --shape")
@@ -94,7 +95,8 @@ def run(arguments: argparse.Namespace) -> None:
         if not arguments.quiet:
             say(text)
 
-    target = choose(arguments.target, arguments.cpu, arguments.level)
+    fast = arguments.kind == "c" and arguments.fast
+    target = choose(arguments.target, arguments.cpu, arguments.level, fast)
     explain = "Compiling the kernels, which takes minutes the first time. The result is cached."
     # Ctrl-C has to unwind, so that the temporary folders are removed.
     with on_interrupt(signal.default_int_handler), on_compile(lambda: note(explain)):

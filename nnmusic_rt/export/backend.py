@@ -12,8 +12,12 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from ..kernels.machine import LANES
 from ..kernels.machine.jit import passes
+from .fields import Fields
+from .folding import fold, return_by_value
 from .shaping import shape
+from .shaping.text import FUNCTION
 from .targets import Level
 
 # Numba's own wrappers of the C library, which a device does not have.
@@ -28,7 +32,15 @@ def _machine(triple: str, level: Level) -> Any:
     return target.create_target_machine(level.cpu, level.features, 3, reloc, "small")
 
 
-def _linked(folder: Path, triple: str, machine: Any, level: Level) -> Any:
+def _run(module: Any, machine: Any, *names: str) -> Any:
+    manager = llvm.create_new_module_pass_manager()
+    for name in names:
+        getattr(manager, f"add_{name}_pass")()
+    manager.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return module
+
+
+def _linked(folder: Path, triple: str, machine: Any, doors: list[str]) -> str:
     module, *others = (llvm.parse_bitcode(x.read_bytes()) for x in sorted(folder.glob("*.bc")))
     for other in others:
         module.link_in(other)
@@ -39,20 +51,44 @@ def _linked(folder: Path, triple: str, machine: Any, level: Level) -> Any:
     for function in module.functions:
         if wrapped := _WRAPPED.match(function.name):
             function.name = wrapped[1]
+        elif not function.is_declaration and function.name not in doors:
+            function.linkage = "internal"
+    return str(_run(module, machine, "global_dead_code_eliminate"))
+
+
+def _folded(text: str, machine: Any, fields: Fields) -> str:
+    """Short kernels are inlined first, so that each use of one has its own constants."""
+    module = llvm.parse_assembly(return_by_value(text))
+    _run(module, machine, "always_inliner", "sroa", "dead_code_elimination")
+    return fold(str(module), fields, machine)
+
+
+def _marked(text: str, level: Level, small: bool) -> str:
+    """With each function's attributes. One that holds no vector decides rather than computes."""
     # The warning, which no function with a frame escapes, is how we learn the frames' sizes.
     words = 'nounwind "warn-stack-size"="0"' + f' "tune-cpu"="{level.tune}"' * bool(level.tune)
-    define = re.compile(r"^(define .*\)(?: local_unnamed_addr)?)( #\d+)? \{$", re.MULTILINE)
-    return llvm.parse_assembly(define.sub(rf"\1\2 {words} {{", str(module)))
+
+    def mark(found: re.Match[str]) -> str:
+        decides, bare = f"<{LANES} x " not in found[0], level.spared is not None
+        size = " optsize" * (small and (decides or bare)) + " minsize" * (decides and bare)
+        return found[0].replace(" {\n", f" {words}{size} {{\n", 1)
+
+    return FUNCTION.sub(mark, text)
 
 
-def _shaped(module: Any, machine: Any, carried: int) -> Any:
+def _optimise_for_plan(module: Any, machine: Any) -> None:
+    """Unrolling the loops whose counts are now known would add a quarter, and gain no time."""
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+
+
+def _shaped(module: Any, machine: Any, level: Level) -> Any:
     bits = 32 if "-p:32:" in module.data_layout else 64
-    shaped = llvm.parse_assembly(shape(str(module), carried, bits))
+    shaped = llvm.parse_assembly(shape(str(module), level.carried, bits, level.spared))
     shaped.verify()
-    manager = llvm.create_new_module_pass_manager()
-    manager.add_aggressive_dce_pass()  # what the rewrites left unused would still take registers
-    manager.run(shaped, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    return shaped
+    return _run(shaped, machine, "aggressive_dce")  # what is left unused would take registers
 
 
 def _callees(function: Any) -> list[str]:
@@ -65,10 +101,16 @@ def main(folder: Path) -> None:
     for option in level.options:
         llvm.set_option("", option)
     machine = _machine(job["triple"], level)
-    module = _linked(folder, job["triple"], machine, level)
-    passes.optimise(module, machine, job["doors"])
+    fields = job["fields"]
+    text = _linked(folder, job["triple"], machine, job["doors"])
+    text = _folded(text, machine, fields) if fields else text
+    module = llvm.parse_assembly(_marked(text, level, small=bool(fields)))
+    if fields:
+        _optimise_for_plan(module, machine)
+    else:
+        passes.optimise(module, machine, job["doors"])
     if level.carried:
-        module = _shaped(module, machine, level.carried)
+        module = _shaped(module, machine, level)
     calls = {f.name: None if f.is_declaration else _callees(f) for f in module.functions}
     (folder / "calls.json").write_text(json.dumps(calls))
     code = machine.emit_assembly(module).encode() if job["text"] else machine.emit_object(module)

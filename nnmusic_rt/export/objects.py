@@ -11,11 +11,12 @@ import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..kernels.machine import cache
 from ..kernels.machine.entry import Form, compiler
 from . import ExportError
+from .fields import Fields
 from .targets import Level, Target
 
 Note = Callable[[str], None]
@@ -39,9 +40,14 @@ class Compiled(NamedTuple):
 
 
 def compile_for(
-    target: Target, forms: Mapping[str, Form], note: Note = lambda _: None, text: bool = False
+    target: Target,
+    forms: Mapping[str, Form],
+    note: Note = lambda _: None,
+    text: bool = False,
+    fields: Fields | None = None,
 ) -> list[Compiled]:
-    """For each level. With `text`, the code is assembly."""
+    """For each level. With `text`, the code is assembly. With `fields`, it serves only the
+    workspaces that start so, and holds only what they can reach."""
     compiler()  # without Numba, this says what to install
     from ..kernels.machine.jit.portable import portable
     from ..kernels.machine.jit.stored import toolchain
@@ -50,7 +56,7 @@ def compile_for(
     jobs, done = [], {}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for level in target.levels:
-            key = symbols, target.triple, level, text, toolchain(), _RECIPE
+            key = symbols, target.triple, level, text, fields, toolchain(), _RECIPE
             file = cache.file_name(f"{target.name}-{level.name}", key, "object")
             if cache.SOURCE and _RECIPE and (stored := cache.fetch(file)):
                 done[level] = stored
@@ -59,25 +65,23 @@ def compile_for(
             note(f"Compiling for {target.name} ({level.name})")
             bitcode = [module.bitcode for module in modules.values()]
             returns = {name: module.returns for name, module in modules.items()}
-            jobs.append((level, file, pool.submit(_build, target, level, bitcode, returns, text)))
-        for level, file, job in jobs:
-            done[level] = job.result()
+            job = {"triple": target.triple, "level": level, "text": text, "fields": fields}
+            jobs.append((level, file, pool.submit(_build, job, bitcode, returns)))
+        for level, file, future in jobs:
+            done[level] = future.result()
             cache.keep(file, done[level])
     unpacked = ((level, done[level].split(b"\n", 1)) for level in target.levels)
     return [Compiled(level, code, *json.loads(facts)) for level, (facts, code) in unpacked]
 
 
-def _build(
-    target: Target, level: Level, bitcode: list[bytes], returns: dict[str, str], text: bool
-) -> bytes:
+def _build(job: dict[str, Any], bitcode: list[bytes], returns: dict[str, str]) -> bytes:
     """A line of JSON with the rest of `Compiled`, and then the code."""
-    doors = [f"{name}_{level.name}" for name in returns]
+    doors = [f"{name}_{job['level'].name}" for name in returns]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for i, module in enumerate(bitcode):
             (folder / f"{i:03}.bc").write_bytes(module)
-        job = {"triple": target.triple, "level": level, "doors": doors, "text": text}
-        (folder / "job.json").write_text(json.dumps(job))
+        (folder / "job.json").write_text(json.dumps(job | {"doors": doors}))
         said = _python(["-m", f"{__package__}.backend", name])
         calls = json.loads((folder / "calls.json").read_text())
         code = (folder / "code").read_bytes()

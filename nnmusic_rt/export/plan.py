@@ -4,7 +4,7 @@ import inspect
 import json
 from collections.abc import Iterator, Mapping
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..modes import Status
 from ..settings import Settings
 from ..stream import Stream
 from . import ExportError
+from .fields import Fields, fields_of
 
 # What c/library.c passes to each entry, in this order.
 _PARAMETERS = {
@@ -28,6 +29,7 @@ _PARAMETERS = {
     "feed": ("cutter", "frame", "ring", "chunk", "action", "done", "rows"),
 }
 _BRIDGED = 2  # zero words between two runs, which take about the room of a new run's description
+_CHUNK = 32  # doubles that a stream converts at a time from another type, or else one row
 
 
 class Plan:
@@ -57,13 +59,21 @@ class Plan:
         self._images = {name: space.snapshot() for name, space in spaces.items()}
         size = {name: image.words.nbytes for name, image in self._images.items()}
         engine = self._record.nbytes + 3 * ALIGN  # with its pointers, and two alignments
-        self.workspace_bytes = engine + size["ESTIMATOR"]
-        buffers = self._frame.nbytes + self._ring.nbytes
+        self.workspace_bytes = engine + self._frame.nbytes + size["ESTIMATOR"]
+        row = self._cutter.width
+        self._chunk_rows = max(_CHUNK // row, 1)
+        buffers = self._frame.nbytes + self._ring.nbytes + self._chunk_rows * row * WORD
         self.stream_bytes = engine + buffers + size["STREAM"] + size["CUTTER"]
 
     def __str__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self.streaming.items())
         return f"estimator = {self.estimator!r}\nstream = Stream(estimator{options})"
+
+    def fields(self) -> Fields:
+        """What the workspaces start with. One piece of code serves the estimator and the stream."""
+        images, kinds = self._images, {name: form.kinds[0] for name, form in self.forms.items()}
+        trees = {"analyse": [images["ESTIMATOR"], images["STREAM"]], "feed": [images["CUTTER"]]}
+        return fields_of([(cast(SpaceKind, kinds[name]), trees[name]) for name in kinds])
 
     def constants(self) -> str:
         """For the header."""
@@ -93,6 +103,7 @@ class Plan:
             "STATUSES": status.STATUSES,
             "RECORD_DOUBLES": self._record.size,
             "RING_DOUBLES": self._ring.size,
+            "CHUNK_ROWS": self._chunk_rows,
             "TICKET_AT": (self._images["CUTTER"].root + ticket) // WORD,
             **{f"{name}_WORDS": image.words.size for name, image in self._images.items()},
             **_numbers("RECORD", record),

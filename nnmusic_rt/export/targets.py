@@ -16,6 +16,17 @@ class Level(NamedTuple):
     tune: str = ""  # whose timings it schedules for, if another's
     carried: int = 0  # bits of vectors that a loop may keep in registers; 0 turns `shaping` off
     options: tuple[str, ...] = ()  # LLVM's own
+    # On a microcontroller, code is made small, and only an innermost loop of at most so many vector
+    # instructions is written out for each lane.
+    spared: int | None = None
+
+
+class Board(NamedTuple):
+    """The variant of Arm's MPS2 board, as QEMU names it, for which a bare example is linked."""
+
+    name: str
+    code: int  # the address of 4 MB
+    data: int  # and of 16 MB
 
 
 class Target(NamedTuple):
@@ -25,6 +36,8 @@ class Target(NamedTuple):
     zig: str  # Zig's triple, with a place for the C library
     zig_cpu: str
     platform: str = ""  # as a wheel's tag has it; none for bare metal
+    board: Board | None = None  # for bare metal
+    needs: tuple[tuple[str, str], ...] = ()  # the header's tests of a compiler, and what each asks
 
     def flags(self, libc: str, version: str = "") -> list[str]:
         return ["-target", self.zig.format(libc) + version, f"-mcpu={self.zig_cpu}"]
@@ -35,6 +48,16 @@ class Target(NamedTuple):
 
 
 _X86 = Level("avx512", "x86-64-v4"), Level("avx2", "x86-64-v3"), Level("sse2", "x86-64")
+
+# By the macros of the Arm C Language Extensions. Debian compiles for armv7 without NEON, and
+# Raspberry Pi OS for armv6, whatever the processor has. So those two cannot be tested.
+_HARD_FLOAT = "defined(__ARM_PCS_VFP)", "the hard-float ABI (-mfloat-abi=hard)"
+_APPLICATION = "__ARM_ARCH_PROFILE != 'M' && __ARM_ARCH_PROFILE != 'R'", "a Cortex-A with NEON"
+_M = "__ARM_ARCH_PROFILE == 'M' && __ARM_ARCH_ISA_THUMB >= 2"
+_SINGLE = "__ARM_FP & 4", "the floating-point unit"
+_DOUBLE = "__ARM_FP & 8", "the double-precision unit; cortex-m4 and cortex-m33 do without"
+_UNALIGNED = "-branch-align-64,-loop-align"  # short loops gain less than their padding costs
+_THUMB = "thumb-linux-{}eabihf"  # an example borrows libm and snprintf, and nothing of Linux
 
 TARGETS = {
     target.name: target
@@ -55,21 +78,45 @@ TARGETS = {
             "arm-linux-{}eabihf",
             "generic+v7a+vfp3d16-neon-d32",
             "armv7l",
+            needs=(_APPLICATION, _HARD_FLOAT),
         ),
         Target(
             "cortex-m7",
             "thumbv7em-unknown-none-eabihf",
-            (Level("fpv5", "cortex-m7", carried=8 * 64),),
-            "thumb-linux-{}eabihf",  # the example borrows libm and snprintf, and nothing of Linux
+            (Level("fpv5", "cortex-m7", _UNALIGNED, carried=8 * 64, spared=8),),
+            _THUMB,
             "cortex_m7+fp_armv8d16",
+            board=Board("mps2-an500", 0x0000_0000, 0x6000_0000),
+            needs=((_M, "a Cortex-M7"), _DOUBLE, _HARD_FLOAT),
+        ),
+        Target(
+            "cortex-m4",
+            "thumbv7em-unknown-none-eabihf",
+            (Level("fpv4", "cortex-m4", _UNALIGNED, carried=8 * 64, spared=0),),
+            _THUMB,
+            "cortex_m4+vfp4d16sp",
+            board=Board("mps2-an386", 0x0000_0000, 0x2100_0000),
+            needs=((f"{_M} && __ARM_FEATURE_DSP", "a Cortex-M4"), _SINGLE, _HARD_FLOAT),
+        ),
+        Target(
+            "cortex-m33",
+            "thumbv8m.main-unknown-none-eabihf",
+            (Level("v8m", "cortex-m33", f"{_UNALIGNED},-dsp", carried=8 * 64, spared=0),),
+            _THUMB,
+            "cortex_m33+fp_armv8d16sp-dsp",  # not every M33 has the DSP instructions
+            board=Board("mps2-an505", 0x1000_0000, 0x8000_0000),
+            needs=((f"{_M} && __ARM_ARCH >= 8", "a Cortex-M33"), _SINGLE, _HARD_FLOAT),
         ),
     )
 }
 _HOSTS = {"x86_64": "x86_64", "amd64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
 
 
-def choose(name: str, cpu: str | None = None, level: str | None = None) -> Target:
-    """The target, tuned for `cpu`. Tuning changes the order of instructions and not their set."""
+def choose(
+    name: str, cpu: str | None = None, level: str | None = None, fast: bool = False
+) -> Target:
+    """The target, tuned for `cpu`. Tuning changes the order of instructions and not their set.
+    `fast` gives up what makes a microcontroller's code small."""
     if name == "host":
         if sys.platform != "linux" or platform.machine().lower() not in _HOSTS:
             raise ExportError(
@@ -84,4 +131,4 @@ def choose(name: str, cpu: str | None = None, level: str | None = None) -> Targe
     if not levels:
         known = ", ".join(x.name for x in target.levels)
         raise ExportError(f"unknown --level {level!r} for {name}; choose from {known}")
-    return target._replace(levels=tuple(levels))
+    return target._replace(levels=tuple(x._replace(spared=None) if fast else x for x in levels))

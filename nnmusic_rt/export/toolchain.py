@@ -39,6 +39,10 @@ class Workshop:
             said = done.stderr.decode(errors="replace").strip()[-2000:]
             raise ExportError(f"zig {arguments[0]} failed: {said or f'status {done.returncode}'}")
 
+    def has_header(self, name: str) -> bool:
+        """Whether C libraries have a header of this name, as Zig's copy of musl tells."""
+        return (self._zig.parent / "lib/libc/include/generic-musl" / name).exists()
+
     def cc(self, *arguments: str) -> None:
         self.zig(*_CC, *arguments)
 

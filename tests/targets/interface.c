@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "nnmusic.h"
-#include "other.h"
+#include "machine.h"
 
 enum { ROWS = 1300, LOST_FROM = 700, LOST = 300 };
 static nnmusic_result result, again;
@@ -53,19 +53,24 @@ int main(void) {
     }
     print();
 
-    static other_result beside;
-    char *memory = malloc(NNMUSIC_STREAM_BYTES), *others = malloc(OTHER_WORKSPACE_BYTES);
-    other_estimator *other = other_init(others, OTHER_WORKSPACE_BYTES);
+    static machine_result beside;
+    char *memory = malloc(NNMUSIC_STREAM_BYTES), *others = malloc(MACHINE_WORKSPACE_BYTES);
+    machine_estimator *other = machine_init(others, MACHINE_WORKSPACE_BYTES);
     assert(!nnmusic_stream_init(memory, NNMUSIC_STREAM_BYTES - 1));
     for (size_t step = 7; step < 2000; step *= 100) {
         nnmusic_stream *stream = nnmusic_stream_init(memory, NNMUSIC_STREAM_BYTES);
         push(stream, record, 0, LOST_FROM, step);
-        assert(other_process(other, frame, &beside) == OTHER_CONVERGED && beside.n_modes == 3);
+        assert(machine_process(other, frame, &beside) == MACHINE_CONVERGED && beside.n_modes == 1);
         assert(!nnmusic_gap(stream, (size_t)-1, &(size_t){0}, &result));
         for (size_t done = 0; nnmusic_gap(stream, LOST, &done, &result);) print();
         push(stream, record, LOST_FROM + LOST, ROWS, step);
         if (nnmusic_flush(stream, &result)) print();
     }
+    nnmusic_stream *stream = nnmusic_stream_init(memory, NNMUSIC_STREAM_BYTES);
+    float *floats = malloc(LOST_FROM * NNMUSIC_ROW_DOUBLES * sizeof(float));
+    for (int i = 0; i < LOST_FROM * NNMUSIC_ROW_DOUBLES; i++) floats[i] = (float)record[i];
+    for (size_t done = 0; nnmusic_push_float(stream, floats, LOST_FROM, &done, &result);) print();
+    free(floats);
     free(memory), free(others), free(record), free(frame);
     return 0;
 }

@@ -1,5 +1,6 @@
 """The benchmark's sections on exported code run. Nothing here depends on a time."""
 
+from tools.benchmark import exported
 from tools.benchmark.__main__ import main
 
 
@@ -24,6 +25,15 @@ def test_the_hottest_loops_are_modelled(capsys):
         assert int(cycles) >= int(instructions) / 2, name  # the core issues two at a time
 
 
-def test_the_wheel_and_the_library_are_measured(capsys):
+def test_the_wheel_is_measured(capsys):
     assert len(table("wheel", capsys)) == 8
-    assert len(table("library", capsys)) == 5
+
+
+def test_a_library_is_measured_and_counted(capsys, monkeypatch):
+    """One that test_library.py exports too."""
+    monkeypatch.setattr(exported, "BUILDS", [exported.Build("cortex-m33", *exported.LEAST)])
+    assert len(table("library", capsys)) == 1
+    ((_, _, *cells),) = table("bare", capsys)
+    total, software, operations, rest = (int(cell.replace(",", "")) for cell in cells)
+    assert total > software > total / 2 and rest > operations
+    assert 20 < software / operations < 200  # instructions in an addition or a product

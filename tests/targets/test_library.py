@@ -1,5 +1,9 @@
-"""The exported C library against Python: on the host, on ARM Linux and on a bare Cortex-M7."""
+"""The exported C library against Python: on the host, on ARM Linux and on bare Cortex-M cores.
 
+Each plan is compiled on its own, in a quarter of a minute, so the tests share the few in `BUILDS`.
+"""
+
+import contextlib
 import functools
 import json
 import platform
@@ -7,38 +11,85 @@ import re
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt.cli import main
+from nnmusic_rt.export.targets import TARGETS
+from nnmusic_rt.export.toolchain import workshop
+from nnmusic_rt.profile import Profile, save_profile
 
-from .support import FS, SHAPE, assert_agree, frames, strikes
+from .support import FS, SHAPE, assert_agree, clean, frames, strikes
 
 RUNNERS = {
     "x86_64": [] if platform.machine() == "x86_64" else ["qemu-x86_64"],
     "aarch64": ["qemu-aarch64", "-cpu", "cortex-a53"],
     "armv7": ["qemu-arm", "-cpu", "cortex-a8"],
-    "cortex-m7": [
-        *("qemu-system-arm", "-M", "mps2-an500", "-nodefaults", "-display", "none"),
-        *("-semihosting", "-kernel"),
-    ],
 }
+BARE = ["qemu-system-arm", "-nodefaults", "-display", "none", "-semihosting"]
 VALGRIND = ["valgrind", "--quiet", "--error-exitcode=9", "--leak-check=full"]
-targets = pytest.mark.parametrize("target", RUNNERS)
+
+
+class Build(NamedTuple):
+    target: str
+    shape: tuple
+    dtype: str
+    options: dict = {}  # noqa: RUF012
+    flags: tuple = ("--trigger",)
+
+    def estimator(self):
+        return nn.Estimator(self.shape, self.dtype, fs=FS, **self.options)
+
+
+LEAST = (64,), "complex128", {"n_modes": 1, "screen": False}, ()
+BUILDS = {
+    "x86_64": Build("x86_64", SHAPE, "float64"),
+    "aarch64": Build("aarch64", SHAPE, "complex128"),
+    "armv7": Build("armv7", SHAPE, "float64"),
+    "cortex-m7": Build("cortex-m7", SHAPE, "complex128"),
+    "cortex-m4": Build("cortex-m4", SHAPE, "float64", {"n_modes": 3}),
+    "cortex-m33": Build("cortex-m33", *LEAST),
+    "least": Build("cortex-m7", *LEAST),
+    "banded": Build(
+        "x86_64",
+        SHAPE[:1],
+        "complex128",
+        {"max_modes": 4, "band": (50, 150), "offset": False},
+        ("--hop", "128", "--level", "sse2", "--cpu", "znver2"),
+    ),
+}
+targets = pytest.mark.parametrize("build", TARGETS)
+whole = pytest.mark.parametrize("build", [x for x in TARGETS if BUILDS[x].shape == SHAPE])
 
 
 @pytest.fixture(scope="module")
 def export(tmp_path_factory):
     @functools.cache
-    def folder_of(target, dtype, *flags):
-        folder = tmp_path_factory.mktemp("c")
-        plan = ["--shape", "{}x{}".format(*SHAPE), "--dtype", dtype, "--fs", str(FS), *flags]
-        assert main(["export", "c", "--target", target, *plan, "-o", str(folder), "--quiet"]) == 0
+    def folder_of(build, name="nnmusic"):
+        """The options go in a profile, and flags override the rest of it."""
+        target, shape, dtype, options, flags = BUILDS[build]
+        folder, profile = tmp_path_factory.mktemp("c"), tmp_path_factory.mktemp("p") / "p.json"
+        save_profile(profile, Profile((9,), np.dtype("c8"), nn.Settings(fs=FS, **options)))
+        words = ["--profile", str(profile), "--shape", "x".join(map(str, shape)), "--dtype", dtype]
+        words += ["--target", target, "--name", name, *flags]
+        assert main(["export", "c", *words, "-o", str(folder), "--quiet"]) == 0
         return folder
 
     return folder_of
+
+
+@pytest.fixture(scope="module")
+def example(export):
+    def command(build, *words):
+        target, program = TARGETS[BUILDS[build].target], export(build) / "example"
+        if target.board:
+            return [*BARE, "-M", target.board.name, "-kernel", program, "-append", " ".join(words)]
+        return [*RUNNERS[target.name], program, *words]
+
+    return command
 
 
 def run(command, samples, status=0):
@@ -54,85 +105,146 @@ def output(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-def check_frames(command, dtype, only=None, **options):
-    made = {name: frame for name, frame in frames(dtype).items() if name in (only or [name])}
-    estimator = nn.Estimator(SHAPE, dtype, fs=FS, **options)
+def frames_for(build, only=None):
+    shape, dtype = BUILDS[build].shape, BUILDS[build].dtype
+    made = {name: x for name, x in frames(dtype).items() if name in (only or [name])}
+    if shape == LEAST[0]:  # one mode, and no fault but holes
+        made = {name: made[name] for name in ("clean", "holed", "silent", "absent")}
+        ring = nn.signals.add_noise(np.exp((0.7j - 0.02) * np.arange(64)), 0.02, 0)
+        return {name: np.where(abs(x[:64, 0]) > 0, ring, x[:64, 0]) for name, x in made.items()}
+    return made if len(shape) == 2 else {name: x[:, 0] for name, x in made.items()}
+
+
+def check_frames(command, build, made=None):
+    made, estimator = made or frames_for(build), BUILDS[build].estimator()
     lines = run(command, list(made.values()))
     for (name, frame), line in zip(made.items(), lines, strict=True):
         assert_agree(json.loads(line), estimator.process(frame).to_dict(), name)
 
 
-def check_stream(command, **cutting):
-    stream = nn.Stream(nn.Estimator(SHAPE, float, fs=FS), **cutting)
-    expected = stream.push(strikes(float)) + stream.flush()
+def check_stream(command, build, record, **cutting):
+    stream = nn.Stream(BUILDS[build].estimator(), **cutting)
+    expected = stream.push(record) + stream.flush()
     assert len(expected) >= 3
-    for modes, line in zip(expected, run(command, strikes(float)), strict=True):
+    for modes, line in zip(expected, run(command, record), strict=True):
         assert {"start", "track"} <= json.loads(line).keys()
         assert_agree(json.loads(line), modes.to_dict(), str(modes.start))
 
 
-@targets
-@pytest.mark.parametrize("dtype", ["complex128", "float64"])
-def test_the_example_agrees_on_clean_holed_spoiled_and_silent_frames(export, target, dtype):
-    check_frames([*RUNNERS[target], export(target, dtype) / "example"], dtype)
+@pytest.mark.parametrize("build", BUILDS)
+def test_the_example_agrees_on_clean_holed_spoiled_and_silent_frames(example, build):
+    check_frames(example(build, "frames"), build)
+
+
+@whole
+def test_a_stream_starts_its_frames_at_the_same_strikes(example, build):
+    check_stream(example(build), build, strikes(BUILDS[build].dtype), trigger="auto")
+
+
+def test_a_stream_hops(example):
+    check_stream(example("banded"), "banded", strikes(complex)[:, 0], hop=128)
+
+
+@whole
+@pytest.mark.parametrize(("word", "kind"), [("int16", np.int16), ("float", np.float32)])
+def test_integers_and_floats_give_what_the_same_numbers_give_as_doubles(example, build, word, kind):
+    dtype = BUILDS[build].dtype
+    for how, samples in {"frames": clean(dtype), "stream": strikes(dtype)[1000:]}.items():
+        numbers = (5000 * samples.view(float)).astype(kind)
+        lines = run(example(build, how, word), numbers)
+        assert lines == run(example(build, how), numbers.astype(float))
+        assert len(json.loads(lines[0])["frequency"]) == 3
 
 
 @targets
-def test_a_stream_starts_its_frames_at_the_same_strikes(export, target):
-    example = export(target, "float64", "--trigger") / "example"
-    check_stream([*RUNNERS[target], example], trigger="auto")
+def test_input_that_ends_inside_a_frame_is_an_error(example, build):
+    assert "ends inside a frame" in run(example(build, "frames"), np.zeros(5), status=1)
 
 
 @targets
-def test_input_that_ends_inside_a_frame_is_an_error(export, target):
-    example = export(target, "float64") / "example"
-    assert "ends inside a frame" in run([*RUNNERS[target], example], np.zeros(5), status=1)
-
-
-@targets
-def test_it_needs_only_libm_and_has_no_variables(export, target):
-    folder = export(target, "float64")
+def test_it_needs_only_libm_and_has_no_variables(export, build):
+    folder = export(build)
     names = {"nnmusic.h", "libnnmusic.a", "example.c", "example"}
     assert {path.name for path in folder.iterdir()} == names
     symbols = re.findall(r" (\w) (\S+)$", output("llvm-nm", folder / "libnnmusic.a"), re.M)
-    assert all(name.startswith("nnmusic_") for kind, name in symbols if kind in "TDRBWV")
+    defined = {name for kind, name in symbols if kind in "TDRBWV"}
+    assert all(name.startswith("nnmusic_") for name in defined)
     libm = output("llvm-nm", "-D", output("cc", "-print-file-name=libm.so.6").strip())
     allowed = {*re.findall(r" (\w+)@", libm), "memcpy", "memset", "memmove"}
-    helpers = ("nnmusic_", "__aeabi_", "_GLOBAL_OFFSET_TABLE_")  # ours, and the compiler's
-    wanted = {name for kind, name in symbols if kind == "U" and not name.startswith(helpers)}
+    wanted = {name for kind, name in symbols if kind == "U"} - defined - {"_GLOBAL_OFFSET_TABLE_"}
+    if build in ("cortex-m4", "cortex-m33"):  # and doubles in software
+        doubles = r"__aeabi_(d(add|sub|mul|div|cmp\w+|2f|2u?iz)|(f|u?i)2d)"
+        wanted = {name for name in wanted if not re.fullmatch(doubles, name)}
     assert "exp" in wanted and wanted <= allowed
     sections = output("llvm-size", "-A", folder / "libnnmusic.a")
     assert not re.findall(r"^\.t?(?:bss|data(?!\.rel\.ro))\S* +[1-9]", sections, re.M)
 
 
+@pytest.mark.parametrize(("build", "most"), [("least", 150_000), ("cortex-m7", 300_000)])
+def test_the_code_is_only_what_the_plan_can_reach(export, build, most):
+    archive = export(build) / "libnnmusic.a"
+    assert int(re.findall(r"^ *(\d+).*fpv5", output("llvm-size", archive), re.M)[0]) <= most
+    assert ("6review12review_frame" in output("llvm-nm", archive)) == (build != "least")
+
+
+@pytest.mark.parametrize(
+    ("build", "core", "complaint"),
+    [
+        ("least", "eabihf cortex_m7+fp_armv8d16", None),
+        ("least", "eabihf cortex_m4+vfp4d16sp", "double-precision"),
+        ("least", "eabihf cortex_m33+fp_armv8d16sp", "double-precision"),
+        ("least", "eabi cortex_m7+fp_armv8d16", "hard-float"),
+        ("least", "eabihf cortex_a9", "a Cortex-M7"),
+        ("cortex-m4", "eabihf cortex_m7+fp_armv8d16", None),
+        ("cortex-m4", "eabi cortex_m3", "a Cortex-M4"),
+        ("cortex-m4", "eabi cortex_m4-vfp4d16sp-vfp3d16sp-vfp2sp-fp16", "floating-point unit"),
+        ("cortex-m33", "eabihf cortex_m4+vfp4d16sp", "a Cortex-M33"),
+        ("armv7", "eabihf cortex_m7+fp_armv8d16", "a Cortex-A"),
+        ("armv7", "eabihf cortex_a9", None),
+    ],
+)
+def test_the_header_refuses_a_core_that_would_fault(export, tmp_path, build, core, complaint):
+    abi, cpu = core.split()
+    flags = ["-target", f"thumb-freestanding-{abi}", f"-mcpu={cpu}", "-fshort-enums"]
+    with workshop(tmp_path) as shop:
+        source = shop.write(
+            "main.c", '#include "nnmusic.h"\nchar four[sizeof(nnmusic_status) - 3];'
+        )
+        with pytest.raises(ValueError, match=complaint) if complaint else contextlib.nullcontext():
+            shop.cc(*flags, "-Werror", f"-I{export(build)}", "-c", source)
+
+
 @pytest.mark.parametrize("cpu", ["qemu64", "Haswell"])
 def test_an_older_x86_gets_code_that_it_can_run(export, cpu):
-    example = export("x86_64", "float64") / "example"
-    check_frames(["qemu-x86_64", "-cpu", cpu, example], float, only=("clean", "holed", "silent"))
+    command = ["qemu-x86_64", "-cpu", cpu, export("x86_64") / "example", "frames"]
+    check_frames(command, "x86_64", frames_for("x86_64", ("clean", "holed", "silent")))
 
 
-def test_a_hop_a_band_and_a_profile_reach_the_library(export, tmp_path):
-    from nnmusic_rt.profile import Profile, save_profile
-
-    check_stream([export("host", "float64", "--hop", "128") / "example"], hop=128)
-    save_profile(tmp_path / "p.json", Profile((9,), np.dtype("c8"), nn.Settings(max_modes=4)))
-    flags = "--profile", str(tmp_path / "p.json"), "--band", "50", "150", "--set", "offset=false"
-    example = export("host", "float64", *flags) / "example"
-    check_frames([example], float, max_modes=4, band=(50, 150), offset=False)
-
-
-def build(source, folders, program):
+def link(source, folders, program, *flags):
     """With the system's compiler, as a user would."""
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-g"]
+    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-g", *flags]
     archives = [next(folder.glob("*.a")) for folder in folders]
     output("cc", *flags, source, *(f"-I{x}" for x in folders), *archives, "-lm", "-o", program)
     return program
 
 
 def test_the_example_is_clean_under_valgrind(export, tmp_path):
-    folder = export("host", "complex128")
-    check_frames([*VALGRIND, folder / "example"], complex)
-    check_frames([*VALGRIND, build(folder / "example.c", [folder], tmp_path / "own")], complex)
+    check_frames([*VALGRIND, export("x86_64") / "example", "frames"], "x86_64")
+    folder = export("banded")
+    own = link(folder / "example.c", [folder], tmp_path / "own")
+    check_frames([*VALGRIND, own, "frames"], "banded")
+
+
+@pytest.mark.parametrize("name", ["machine", "plan", "read", "math"])
+def test_a_name_collides_with_no_file_or_identifier_of_ours(export, name):
+    check_frames([export("banded", name) / "example", "frames"], "banded")
+
+
+def test_packing_is_refused(export, tmp_path):
+    folder = export("banded")
+    with pytest.raises(subprocess.CalledProcessError) as caught:
+        link(folder / "example.c", [folder], tmp_path / "own", "-fpack-struct")
+    assert "needs_the_standard_layout" in caught.value.stderr
 
 
 def numbers(modes):
@@ -146,16 +258,19 @@ def numbers(modes):
 
 
 def test_every_call_and_field_agrees_in_any_memory_beside_another_plan(export, tmp_path):
-    other = export("host", "float64", "--name", "other", "--level", "sse2", "--cpu", "znver2")
-    folders = [export("host", "float64", "--trigger"), other]
-    program = build(Path(__file__).with_name("interface.c"), folders, tmp_path / "interface")
+    folders = [export("x86_64"), export("banded", "machine")]
+    source = Path(__file__).with_name("interface.c")
+    program = link(source, folders, tmp_path / "interface", "-fshort-enums")
     record = strikes(float)
     record[1200, 1] += 3.0
+    record = record.astype(np.float32).astype(float)  # it is also pushed as floats
     estimator = nn.Estimator(SHAPE, float, fs=FS)
     stream = nn.Stream(estimator, trigger="auto")
-    cut = stream.push(record[:700]) + stream.gap(300) + stream.push(record[1000:]) + stream.flush()
-    expected = [estimator.process(record[480 : 480 + SHAPE[0]]), *cut, *cut]
+    early = stream.push(record[:700])
+    cut = early + stream.gap(300) + stream.push(record[1000:]) + stream.flush()
+    expected = [estimator.process(record[480 : 480 + SHAPE[0]]), *cut, *cut, *early]
     lines = run([*VALGRIND, program], record)
     for line, modes in zip(lines, expected, strict=True):
         np.testing.assert_allclose(np.array(line.split(), float), numbers(modes), 1e-3, 1e-4)
-    assert lines[1 : 1 + len(cut)] == lines[1 + len(cut) :]
+    assert lines[1 : 1 + len(cut)] == lines[1 + len(cut) : 1 + 2 * len(cut)]
+    assert early and lines[-len(early) :] == lines[1 : 1 + len(early)]

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from nnmusic_rt.export import ExportError
 
 from ..tables import markdown
-from . import arm, commits, device, driven, exported, operational, peers, stages
+from . import arm, commits, device, driven, exported, microcontrollers, operational, peers, stages
 from .deadline import FIGURE, deadline, hostile
 from .timing import Rows, Unavailable
 
@@ -25,6 +25,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
         *(operational.ambient, operational.monitor, operational.trigger, driven.frf),
         *(device.jitter, deadline, hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
+        microcontrollers.bare,
     )
 }
 

@@ -68,11 +68,10 @@ def profiles(targets: list[str], count: int, rng: np.random.Generator) -> dict[s
         with recording.listening():
             program(frames, rng)
         recorded[name] = recording, frames
-    forms = [form for recording, _ in recorded.values() for form, _ in recording.calls]
     found: dict[str, list[Profile]] = {name: [] for name in recorded}
     with workshop(Path(gettempdir())) as shop:
         for target in targets:
-            replayer = Replayer(shop, choose(target), forms)
+            replayer = Replayer(shop, choose(target))
             for name, (recording, frames) in recorded.items():
                 runs, written = replayer.run(recording)
                 pairs = zip(written, recording.written, strict=True)
@@ -88,7 +87,7 @@ def _uses_stack(instruction: Instruction) -> bool:
 
 
 def instructions(count: int, rng: np.random.Generator) -> Rows:
-    """Thousands of instructions in a frame, counted under QEMU, and the share that use the stack"""
+    """Thousands of instructions in a wheel's frame, by QEMU, and the share that use the stack"""
     yield ["Case", *EMULATORS]
     for name, each in profiles([*EMULATORS], count, rng).items():
         yield [name, *(f"{x.total / 1e3:,.0f} ({100 * x.share(_uses_stack):.0f} %)" for x in each)]

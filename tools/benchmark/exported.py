@@ -3,10 +3,10 @@
 import importlib.util
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -14,13 +14,13 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt.export.library import export_library
 from nnmusic_rt.export.plan import Plan
-from nnmusic_rt.export.targets import TARGETS, choose
+from nnmusic_rt.export.targets import TARGETS, Target, choose
 from nnmusic_rt.export.wheel import export_wheel
 from nnmusic_rt.kernels.machine import Entry, prebuilt
 from nnmusic_rt.kernels.machine.entry import Form, kind_of
 
 from .. import device
-from .cases import HOLED, LONG, SHORT, SQUARE
+from .cases import HOLED, LONG, SHORT, SQUARE, Case
 from .timing import Rows, duration, in_turns
 
 _STARTS = 9
@@ -68,12 +68,53 @@ def wheel(count: int, rng: np.random.Generator) -> Rows:
             yield _times(f"A frame of {case}", ours.median, theirs.median)
 
 
+class Build(NamedTuple):
+    """A C library for a case's frames."""
+
+    target: str
+    case: Case
+    options: Mapping[str, Any] = {}  # besides the case's
+    level: str | None = None
+    fast: bool = False
+
+    @property
+    def settings(self) -> nn.Settings:
+        return nn.Settings(**self.case.options, **self.options)
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.case.shape, self.case.dtype, self.settings)
+
+    @property
+    def chosen(self) -> Target:
+        return choose(self.target, level=self.level, fast=self.fast)
+
+    def cells(self) -> list[str]:
+        target = [self.target, *[f"{self.level}"] * bool(self.level), *["`--fast`"] * self.fast]
+        case = self.case
+        plan = [" x ".join(map(str, case.shape)) + (" real" if case.real else " complex")]
+        plan += [f"`{name}={value}`" for name, value in {**case.options, **self.options}.items()]
+        return [", ".join(target), ", ".join(plan)]
+
+
+LEAST = Case((64,), 1), {"screen": False}
+DEFAULT = Case((256,), 3, dtype="float64", automatic=True)
+NODE = Case((2048, 3), 5, dtype="float64")  # three axes of an accelerometer
+BUILDS = [
+    *(Build(target, DEFAULT) for target in TARGETS),
+    Build("x86_64", DEFAULT, level="avx2"),
+    Build("cortex-m7", DEFAULT, fast=True),
+    *(Build(target, *LEAST) for target in ("cortex-m7", "cortex-m4")),
+    *(Build(target, NODE) for target in ("cortex-m7", "cortex-m4", "cortex-m33")),
+]
+
+
 def library(count: int, rng: np.random.Generator) -> Rows:
-    """Bytes in the C library for 256 complex samples and 3 modes"""
-    yield ["Target", "Code", "Tables", "Stack", "Workspace", "A stream's"]
-    plan = Plan(SHORT.shape, SHORT.dtype, nn.Settings(**SHORT.options))
-    targets = {"x86_64, avx2": choose("x86_64", level="avx2"), **TARGETS}
-    for name, target in sorted(targets.items()):
+    """Bytes in the C library"""
+    yield ["Target", "Plan", "Code", "Tables", "Stack", "Workspace", "A stream's"]
+    for build in BUILDS:
+        plan = build.plan
         with tempfile.TemporaryDirectory() as folder:
-            _, *sizes = export_library(target, plan, Path(folder))
-        yield [name, *(f"{size:,}" for size in (*sizes, plan.workspace_bytes, plan.stream_bytes))]
+            _, *sizes = export_library(build.chosen, plan, Path(folder))
+        sizes += [plan.workspace_bytes, plan.stream_bytes]
+        yield [*build.cells(), *(f"{size:,}" for size in sizes)]

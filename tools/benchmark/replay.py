@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 
 from nnmusic_rt.export import ExportError
+from nnmusic_rt.export.forms import all_forms
 from nnmusic_rt.export.objects import compile_for
 from nnmusic_rt.export.targets import Target, choose
 from nnmusic_rt.export.toolchain import SOURCES, Workshop
@@ -106,50 +107,48 @@ def tool(name: str) -> str:
     return found
 
 
-class Replayer:
-    """A static program with these entries, for the target's one level."""
+class Program:
+    """A static program for Linux on ARM, whose instructions QEMU counts."""
 
-    def __init__(self, shop: Workshop, target: Target, forms: Iterable[Form]) -> None:
-        self._shop, self._emulator = shop, tool(EMULATORS[target.name])
-        self._forms = sorted(set(forms), key=lambda form: form.symbol)
-        (compiled,) = compile_for(target, {form.symbol: form for form in self._forms})
-        doors = ",".join(f"{form.symbol}_{compiled.level.name}" for form in self._forms)
-        self._program = f"replay-{target.name}"
-        shop.cc(
-            *(*target.flags("musl"), "-static", "-g", "-D_GNU_SOURCE", f"-DDOORS={doors}"),
-            *(f"-I{SOURCES}", str(_C / "replay.c"), shop.write("kernels.o", compiled.code)),
-            *("-o", self._program),
-        )
-        release = re.findall(r"version (\d+)", self._run(self._emulator, "--version").decode())[0]
+    def __init__(self, shop: Workshop, target: Target, code: str, *source: str) -> None:
+        """`source` is a file with `main` and its flags, and `code` the file that it calls."""
+        self._shop, self._name = shop, f"counted-{target.name}"
+        # QEMU's most capable Cortex-A has every instruction that a Cortex-M's code holds.
+        self._emulator = [tool(EMULATORS.get(target.name, "qemu-arm")), "-cpu", "max"]
+        # The M33 runs the M4's C library, which saves building another.
+        flags = choose("cortex-m4" if target.name == "cortex-m33" else target.name).flags("musl")
+        shop.cc(*target.flags("musl"), "-c", *source, "-o", "main.o")
+        shop.cc(*flags, "-static", "-g", "main.o", code, "-o", self._name)
+        release = re.findall(r"version (\d+)", self._output(*self._emulator, "--version"))[0]
         shop.cc(
             *(*choose("host").flags("gnu", ".2.17"), "-shared", "-fPIC", "-o", "count.so"),
             *(f"-DVERSION={1 if int(release) < 9 else 2}", str(_C / "count.c")),
         )
         self.code = self._disassemble(target)
 
-    def _run(self, *command: str) -> bytes:
-        return subprocess.check_output(command, cwd=self._shop.folder)
+    def _output(self, *command: str) -> str:
+        return subprocess.check_output(command, cwd=self._shop.folder, text=True)
 
     def _disassemble(self, target: Target) -> dict[int, Instruction]:
         features = ["--triple=armv7a", "--mattr=+neon"] * (target.name == "armv7")
-        listing = self._run(
-            tool("llvm-objdump"), "-dC", "--no-show-raw-insn", *features, self._program
+        features += ["--mcpu=cortex-m7"] * bool(target.board)
+        listing = self._output(
+            tool("llvm-objdump"), "-dC", "--no-show-raw-insn", *features, self._name
         )
         code, function = {}, ""
-        for line in listing.decode().splitlines():
+        for line in listing.splitlines():
             if label := re.match(r"[0-9a-f]+ <([^$].*)>:", line):
                 function = re.split(r"[\[(]", label[1])[0]
             elif row := re.match(r" +([0-9a-f]+):\s+([^<@]*)", line):
                 code[int(row[1], 16)] = Instruction(function, " ".join(row[2].split()))
         return code
 
-    def run(self, recording: Recording) -> tuple[Counter[int], list[np.ndarray]]:
-        """How often the instruction at each address ran, and the arrays of `written`."""
-        packed, start = recording.packed(self._forms)
-        command = [self._emulator, "-plugin", "./count.so", self._program]
-        with open(self._shop.folder / self._shop.write("calls", packed), "rb") as calls:
+    def count(self, given: bytes) -> tuple[Counter[int], bytes]:
+        """How often the instruction at each address ran on this input, and the output."""
+        command = [*self._emulator, "-plugin", "./count.so", self._name]
+        with open(self._shop.folder / self._shop.write("input", given), "rb") as file:
             done = subprocess.run(
-                command, cwd=self._shop.folder, stdin=calls, capture_output=True, check=True
+                command, cwd=self._shop.folder, stdin=file, capture_output=True, check=True
             )
         addresses, runs = sorted(self.code), Counter[int]()
         place = {address: i for i, address in enumerate(addresses)}
@@ -160,8 +159,26 @@ class Replayer:
                     runs[address] += count
         if unread := [address for address in runs if not self.code[address].text]:
             raise RuntimeError(f"llvm-objdump cannot read {len(unread)} instructions that ran")
+        return runs, done.stdout
+
+
+class Replayer(Program):
+    """With the wheel's code, for the target's one level."""
+
+    def __init__(self, shop: Workshop, target: Target) -> None:
+        self._forms = all_forms()
+        (compiled,) = compile_for(target, {form.symbol: form for form in self._forms})
+        doors = ",".join(f"{form.symbol}_{compiled.level.name}" for form in self._forms)
+        flags = "-D_GNU_SOURCE", f"-DDOORS={doors}", f"-I{SOURCES}"
+        code = shop.write("kernels.o", compiled.code)
+        super().__init__(shop, target, code, *flags, str(_C / "replay.c"))
+
+    def run(self, recording: Recording) -> tuple[Counter[int], list[np.ndarray]]:
+        """How often the instruction at each address ran, and the arrays of `written`."""
+        packed, start = recording.packed(self._forms)
+        runs, output = self.count(packed)
         written = [
-            np.frombuffer(done.stdout, x.dtype, x.size, (start + at) * WORD).reshape(x.shape)
+            np.frombuffer(output, x.dtype, x.size, (start + at) * WORD).reshape(x.shape)
             for at, x in recording.written
         ]
         return runs, written

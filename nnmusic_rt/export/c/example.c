@@ -1,9 +1,10 @@
-/* Reads raw little-endian doubles from standard input, and prints a line of JSON for each frame.
+/* Reads raw little-endian samples from standard input, and prints a line of JSON for each frame.
  *
  *     ./example frames < samples.f64    each frame on its own
  *     ./example stream < samples.f64    as a running signal, with `start` and `track`
+ *     ./example int16 < samples.i16     16-bit integers; `float` reads floats, in place of doubles
  *
- * With neither word, it streams if the export had --hop or --trigger. To build it:
+ * With neither of the first two words, it streams if the export had --hop or --trigger. To build it:
  *
  *     cc example.c libnnmusic.a -lm -o example
  */
@@ -16,14 +17,19 @@
 
 static char memory[NNMUSIC_WORKSPACE_BYTES > NNMUSIC_STREAM_BYTES ? NNMUSIC_WORKSPACE_BYTES
                                                                   : NNMUSIC_STREAM_BYTES];
-static double samples[NNMUSIC_FRAME_DOUBLES];
+static union {
+    double doubles[NNMUSIC_FRAME_DOUBLES];
+    float floats[NNMUSIC_FRAME_DOUBLES];
+    int16_t integers[NNMUSIC_FRAME_DOUBLES];
+} samples;
+static size_t size = sizeof(double); /* of a number in the input */
 static nnmusic_result result;
 
 static void print_number(const char *before, double value) {
     printf(isfinite(value) ? "%s%.17g" : "%snull", before, value);
 }
 
-#define PRINT_EACH_MODE(field)                                       \
+#define PRINT_EACH(field)                                            \
     do {                                                             \
         printf(", \"" #field "\": [");                               \
         for (int k = 0; k < result.n_modes; k++)                     \
@@ -31,28 +37,28 @@ static void print_number(const char *before, double value) {
         printf("]");                                                 \
     } while (0)
 
-static void print_result(void) {
+static void report(void) {
     printf("{\"status\": \"%s\", \"advice\": \"", nnmusic_status_name(result.status));
     for (const char *c = result.advice; *c; c++) printf(*c == '"' ? "\\%c" : "%c", *c);
     printf("\"");
-    PRINT_EACH_MODE(frequency);
-    PRINT_EACH_MODE(decay_rate);
-    PRINT_EACH_MODE(frequency_std);
-    PRINT_EACH_MODE(decay_rate_std);
-    PRINT_EACH_MODE(snr_db);
+    PRINT_EACH(frequency);
+    PRINT_EACH(decay_rate);
+    PRINT_EACH(frequency_std);
+    PRINT_EACH(decay_rate_std);
+    PRINT_EACH(snr_db);
     print_number(", \"residual\": ", result.residual);
     print_number(", \"noise_std\": ", result.noise_std);
     print_number(", \"onset\": ", result.onset);
     print_number(", \"n_rejected\": ", result.n_rejected);
     print_number(", \"unexplained\": ", result.unexplained);
-    PRINT_EACH_MODE(share);
-    PRINT_EACH_MODE(reliable);
-    PRINT_EACH_MODE(steady);
-    PRINT_EACH_MODE(amplitude_std[0]);
-    PRINT_EACH_MODE(phase_std[0]);
+    PRINT_EACH(share);
+    PRINT_EACH(reliable);
+    PRINT_EACH(steady);
+    PRINT_EACH(amplitude_std[0]);
+    PRINT_EACH(phase_std[0]);
     if (result.start >= 0) {
         print_number(", \"start\": ", (double)result.start);
-        PRINT_EACH_MODE(track);
+        PRINT_EACH(track);
     }
     printf("}\n");
     fflush(stdout);
@@ -63,33 +69,46 @@ static int fail(const char *message) {
     return 1;
 }
 
-static int run_frames(void) {
+static int analyse(void) {
     nnmusic_estimator *estimator = nnmusic_init(memory, sizeof memory);
     if (!estimator) return fail("this processor lacks the instructions that were exported");
+    const size_t frame = NNMUSIC_FRAME_DOUBLES * size;
     size_t bytes;
-    while ((bytes = fread(samples, 1, sizeof samples, stdin)) == sizeof samples) {
-        nnmusic_process(estimator, samples, &result);
-        print_result();
+    while ((bytes = fread(&samples, 1, frame, stdin)) == frame) {
+        if (size == sizeof(int16_t)) nnmusic_process_int16(estimator, samples.integers, &result);
+        else if (size == sizeof(float)) nnmusic_process_float(estimator, samples.floats, &result);
+        else nnmusic_process(estimator, samples.doubles, &result);
+        report();
     }
     return bytes ? fail("the input ends inside a frame; is it of the plan's shape?") : 0;
 }
 
-static int run_stream(void) {
+static bool push(nnmusic_stream *stream, size_t *done) {
+    if (size == sizeof(int16_t)) return nnmusic_push_int16(stream, samples.integers, 1, done, &result);
+    if (size == sizeof(float)) return nnmusic_push_float(stream, samples.floats, 1, done, &result);
+    return nnmusic_push(stream, samples.doubles, 1, done, &result);
+}
+
+static int follow(void) {
     nnmusic_stream *stream = nnmusic_stream_init(memory, sizeof memory);
     if (!stream) return fail("this processor lacks the instructions that were exported");
-    const size_t row = NNMUSIC_ROW_DOUBLES * sizeof(double); /* so that no result is held back */
+    const size_t row = NNMUSIC_ROW_DOUBLES * size; /* so that no result is held back */
     size_t bytes;
-    while ((bytes = fread(samples, 1, row, stdin)) == row)
-        for (size_t done = 0; nnmusic_push(stream, samples, 1, &done, &result);) print_result();
-    if (nnmusic_flush(stream, &result)) print_result();
+    while ((bytes = fread(&samples, 1, row, stdin)) == row)
+        for (size_t done = 0; push(stream, &done);) report();
+    if (nnmusic_flush(stream, &result)) report();
     return bytes ? fail("the input ends inside a row; is it of the plan's shape?") : 0;
 }
 
 int main(int count, char **words) {
-    const char *how = count > 1 ? words[1] : NNMUSIC_STREAMING ? "stream" : "frames";
-    const bool frames = !strcmp(how, "frames");
-    if (count > 2 || (!frames && strcmp(how, "stream")))
-        return fail("usage: example [frames | stream] < samples.f64");
-    const int failed = frames ? run_frames() : run_stream();
+    bool streams = NNMUSIC_STREAMING;
+    for (int i = 1; i < count; i++) {
+        if (!strcmp(words[i], "frames")) streams = false;
+        else if (!strcmp(words[i], "stream")) streams = true;
+        else if (!strcmp(words[i], "int16")) size = sizeof(int16_t);
+        else if (!strcmp(words[i], "float")) size = sizeof(float);
+        else return fail("usage: example [frames | stream] [int16 | float] < samples");
+    }
+    const int failed = streams ? follow() : analyse();
     return ferror(stdin) || ferror(stdout) ? fail("cannot read or write") : failed;
 }

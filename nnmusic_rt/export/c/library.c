@@ -1,11 +1,13 @@
 /* The C library around the kernels. It is to C what Estimator, Stream and Modes are to Python.
  *
  * plan.py writes plan.h: the workspaces' images, the calls of the entries and the record's layout.
+ * library.py renames the symbols afterwards as --name asks, so no choice collides with a name here.
  */
 
 #include <math.h>
 #include <string.h>
 
+#include "helpers.h"
 #include "machine.h"
 #include "nnmusic.h"
 
@@ -29,6 +31,7 @@ struct engine {
 
 struct nnmusic_estimator {
     struct engine engine;
+    double frame[NNMUSIC_FRAME_DOUBLES]; /* of another type, since the kernels read doubles again */
     _Alignas(ALIGN) word workspace[ESTIMATOR_WORDS];
 };
 
@@ -36,9 +39,15 @@ struct nnmusic_stream {
     struct engine engine;
     void *cutter;
     double frame[NNMUSIC_FRAME_DOUBLES], ring[RING_DOUBLES + 1];
+    double chunk[CHUNK_ROWS * NNMUSIC_ROW_DOUBLES]; /* rows of another type, on their way in */
     _Alignas(ALIGN) word workspace[STREAM_WORDS];
     _Alignas(ALIGN) word cutting[CUTTER_WORDS];
 };
+
+#ifdef __arm__
+/* The interface holds no enum and no wchar_t, so the linker has no sizes of them to warn about. */
+__asm__(".eabi_attribute Tag_ABI_enum_size, 0\n.eabi_attribute Tag_ABI_PCS_wchar_t, 0");
+#endif
 
 _Static_assert(sizeof(nnmusic_estimator) + ALIGN <= NNMUSIC_WORKSPACE_BYTES, "plan.py counts wrong");
 _Static_assert(sizeof(nnmusic_stream) + ALIGN <= NNMUSIC_STREAM_BYTES, "plan.py counts wrong");
@@ -74,7 +83,7 @@ static void read_mode(const double *row, bool tracked, nnmusic_mode *mode) {
     mode->decay_rate_std = row[RECORD_LOG_R_STD] * NNMUSIC_FS;
     mode->damping_ratio = size > 0.0 ? (0.0 - log_r) / size : 0.0;
     mode->snr_db = 10.0 * log10(row[RECORD_SNR] < 1e-300 ? 1e-300 : row[RECORD_SNR]);
-    mode->track = tracked ? (int64_t)row[RECORD_TRACK] : -1;
+    mode->track = tracked ? nnmusic_aeabi_d2lz(row[RECORD_TRACK]) : -1;
     memcpy(mode->amplitude_at_onset, row + RECORD_MODE, sizeof mode->amplitude_at_onset);
     mode->share = row[RECORD_SHARE];
     mode->reliable = row[RECORD_RELIABLE] > 0.0;
@@ -161,6 +170,29 @@ nnmusic_status nnmusic_process(nnmusic_estimator *estimator, const double *frame
     return analyse(&estimator->engine, frame, -1, 0, 0, result);
 }
 
+/* Writes `count` doubles from the samples' number `first` on. */
+typedef void widen(const void *samples, size_t first, size_t count, double *to);
+
+static void widen_float(const void *samples, size_t first, size_t count, double *to) {
+    for (size_t i = 0; i < count; i++) to[i] = ((const float *)samples)[first + i];
+}
+
+static void widen_int16(const void *samples, size_t first, size_t count, double *to) {
+    for (size_t i = 0; i < count; i++) to[i] = ((const int16_t *)samples)[first + i];
+}
+
+nnmusic_status nnmusic_process_float(nnmusic_estimator *estimator, const float *frame,
+                                     nnmusic_result *result) {
+    widen_float(frame, 0, NNMUSIC_FRAME_DOUBLES, estimator->frame);
+    return nnmusic_process(estimator, estimator->frame, result);
+}
+
+nnmusic_status nnmusic_process_int16(nnmusic_estimator *estimator, const int16_t *frame,
+                                     nnmusic_result *result) {
+    widen_int16(frame, 0, NNMUSIC_FRAME_DOUBLES, estimator->frame);
+    return nnmusic_process(estimator, estimator->frame, result);
+}
+
 /* kernels/stream/cutter.py's `feed`, and the analysis of the frame that it makes due. */
 static bool feed(nnmusic_stream *stream, int action, const double *samples, size_t rows,
                  size_t *done, nnmusic_result *result) {
@@ -193,6 +225,30 @@ nnmusic_stream *nnmusic_stream_init(void *memory, size_t bytes) {
 bool nnmusic_push(nnmusic_stream *stream, const double *samples, size_t rows, size_t *done,
                   nnmusic_result *result) {
     return feed(stream, CUTTER_PUSH, samples, rows, done, result);
+}
+
+/* A chunk at a time. Even with no row left it feeds once, since another frame may be due. */
+static bool push_widened(nnmusic_stream *stream, widen *convert, const void *samples, size_t rows,
+                         size_t *done, nnmusic_result *result) {
+    if (*done > rows) return *done = rows, false;
+    bool due;
+    do {
+        size_t count = rows - *done < CHUNK_ROWS ? rows - *done : CHUNK_ROWS, taken = 0;
+        convert(samples, *done * NNMUSIC_ROW_DOUBLES, count * NNMUSIC_ROW_DOUBLES, stream->chunk);
+        due = nnmusic_push(stream, stream->chunk, count, &taken, result);
+        *done += taken;
+    } while (!due && *done < rows);
+    return due;
+}
+
+bool nnmusic_push_float(nnmusic_stream *stream, const float *samples, size_t rows, size_t *done,
+                        nnmusic_result *result) {
+    return push_widened(stream, widen_float, samples, rows, done, result);
+}
+
+bool nnmusic_push_int16(nnmusic_stream *stream, const int16_t *samples, size_t rows, size_t *done,
+                        nnmusic_result *result) {
+    return push_widened(stream, widen_int16, samples, rows, done, result);
 }
 
 bool nnmusic_gap(nnmusic_stream *stream, size_t rows, size_t *done, nnmusic_result *result) {

@@ -1,4 +1,4 @@
-/* Starts example.c on Arm's MPS2 board with a Cortex-M7 (AN500), which QEMU emulates.
+/* Starts example.c on Arm's MPS2 board with a Cortex-M4, M7 or M33, which QEMU emulates.
  *
  * There is no operating system. The few functions of stdio that the example uses go to the
  * debugger or emulator, by semihosting. mps2.ld has the board's memory.
@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { OPEN = 0x01, WRITE = 0x05, READ = 0x06, EXIT = 0x20, APPLICATION_EXIT = 0x20026 };
+enum { OPEN = 0x01, WRITE = 0x05, READ = 0x06, COMMAND_LINE = 0x15, EXIT = 0x20, APPLICATION_EXIT = 0x20026 };
 enum { INPUT, OUTPUT, ERRORS };
 
 extern char zeroed_start[], zeroed_end[], stack_top[];
@@ -68,12 +68,25 @@ static void fault(void) {
     host(EXIT, APPLICATION_EXIT, 2, 0);
 }
 
+/* The image's name and the words after it, which QEMU takes from -append. The name may hold spaces,
+ * so the words start after its last slash. */
+static int run(void) {
+    static char line[4096];
+    char *words[8], *name = line;
+    int count = 0;
+    if (host(COMMAND_LINE, (uintptr_t)line, sizeof line, 0)) return main(0, NULL);
+    if (strrchr(line, '/')) name = strrchr(line, '/');
+    for (char *word = strtok(name, " "); word && count < 8; word = strtok(NULL, " "))
+        words[count++] = word;
+    return main(count, words);
+}
+
 void reset(void) {
     *(volatile uint32_t *)0xE000ED88 |= 0xF << 20; /* CPACR: turn the floating-point unit on */
     __asm__ volatile("dsb; isb" ::: "memory");
     memset(zeroed_start, 0, zeroed_end - zeroed_start);
     for (int i = INPUT; i <= ERRORS; i++) consoles[i] = host(OPEN, (uintptr_t) ":tt", 4 * i, 3);
-    host(EXIT, APPLICATION_EXIT, main(0, NULL), 0);
+    host(EXIT, APPLICATION_EXIT, run(), 0);
 }
 
 __attribute__((section(".vectors"), used))

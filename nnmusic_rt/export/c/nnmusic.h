@@ -5,7 +5,7 @@
  * Link with libnnmusic.a and -lm. The library has no heap and no global state: all lives in memory
  * that you hand over, so threads may each use their own. Every loop in it has a cap.
  *
- * Samples are doubles, whatever type they had at first, in rows of one instant:
+ * Samples are doubles, floats or 16-bit integers, in rows of one instant:
  * samples[t * NNMUSIC_ROW_DOUBLES + channel * NNMUSIC_PARTS], with the imaginary part next if they
  * are complex. A sample that is NaN or infinite is missing.
  */
@@ -17,7 +17,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#ifdef __cplusplus
+@NEEDS@#ifdef __cplusplus
 extern "C" {
 #endif
 
@@ -26,10 +26,21 @@ extern "C" {
 #define NNMUSIC_ROW_DOUBLES (NNMUSIC_CHANNELS * NNMUSIC_PARTS)
 #define NNMUSIC_FRAME_DOUBLES (NNMUSIC_SAMPLES * NNMUSIC_ROW_DOUBLES)
 
-/* How a frame ended. Only NNMUSIC_CONVERGED says that the modes can be taken as they are. */
-typedef enum {
+/* How a frame ended. Only NNMUSIC_CONVERGED says that the modes can be taken as they are. It has
+ * 32 bits under every compiler, whereas some make a plain enum as short as its values allow. */
+#if defined(__cplusplus) && __cplusplus >= 201103L
+enum nnmusic_status : int {
+#else
+typedef int nnmusic_status;
+enum {
+#endif
 @STATUSES@
-} nnmusic_status;
+};
+
+/* This fails to compile under packing, or any other flag that would move the fields below. */
+struct nnmusic_layout { bool flags[2]; nnmusic_status status; bool flag; double number; };
+typedef char nnmusic_needs_the_standard_layout[
+    sizeof(bool) == 1 && sizeof(nnmusic_status) == 4 && sizeof(struct nnmusic_layout) == 24 ? 1 : -1];
 
 typedef struct {
     double real, imag;
@@ -90,6 +101,12 @@ nnmusic_estimator *nnmusic_init(void *memory, size_t bytes);
 nnmusic_status nnmusic_process(nnmusic_estimator *estimator, const double *frame,
                                nnmusic_result *result);
 
+/* The same for as many floats, or integers from a converter. Amplitudes are in the samples' units. */
+nnmusic_status nnmusic_process_float(nnmusic_estimator *estimator, const float *frame,
+                                     nnmusic_result *result);
+nnmusic_status nnmusic_process_int16(nnmusic_estimator *estimator, const int16_t *frame,
+                                     nnmusic_result *result);
+
 /* ---- A running signal, cut into frames at each hop or strike, whose modes are followed ---- */
 
 typedef struct nnmusic_stream nnmusic_stream;
@@ -105,6 +122,10 @@ nnmusic_stream *nnmusic_stream_init(void *memory, size_t bytes);
  * How the signal is divided among the pushes changes no bit. */
 bool nnmusic_push(nnmusic_stream *stream, const double *samples, size_t rows, size_t *done,
                   nnmusic_result *result);
+bool nnmusic_push_float(nnmusic_stream *stream, const float *samples, size_t rows, size_t *done,
+                        nnmusic_result *result);
+bool nnmusic_push_int16(nnmusic_stream *stream, const int16_t *samples, size_t rows, size_t *done,
+                        nnmusic_result *result);
 
 /* The same for rows that were lost. Frames that lie wholly among them are left out. */
 bool nnmusic_gap(nnmusic_stream *stream, size_t rows, size_t *done, nnmusic_result *result);

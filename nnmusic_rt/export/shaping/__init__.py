@@ -9,26 +9,27 @@ import re
 
 from .integers import convert_halves, count_in_32_bits
 from .products import chain_products
+from .rolling import roll_lanes
+from .text import FUNCTION
 from .width import narrow_loops
 
-_FUNCTION = re.compile(r"^define .*?^}$", re.MULTILINE | re.DOTALL)
 _NUMBERED = re.compile(r"(%|^)(\d+)\b", re.MULTILINE)
 
 
-def shape(module: str, carried: int, bits: int) -> str:
-    """For loops that may keep `carried` bits in registers, and pointers of so many `bits`."""
+def shape(module: str, carried: int, bits: int, spared: int | None = None) -> str:
+    """For loops that may keep `carried` bits in registers, and pointers of so many `bits`. With
+    `spared`, the code is to be small; see `rolling`."""
+    definitions: dict[str, str] = {}
 
     def rewrite(found: re.Match[str]) -> str:
         function = _NUMBERED.sub(r"\1n.\2", found[0])  # numbers would have to stay in order
         function = chain_products(function)
         if bits == 32:
-            function = convert_halves(count_in_32_bits(function))
+            function = count_in_32_bits(function)
+        if spared is not None:
+            function = roll_lanes(function, spared, definitions)
+        elif bits == 32:
+            function = convert_halves(function)
         return narrow_loops(function, carried)
 
-    text = _FUNCTION.sub(rewrite, module)
-    for name in set(re.findall(r"call .*@llvm\.fabs\.(v\d+f\d+)\(", text)):
-        if not re.search(rf"^declare .*@llvm\.fabs\.{name}\(", text, re.MULTILINE):
-            lanes, size = name[1:].split("f")
-            kind = f"<{lanes} x {'double' if size == '64' else 'float'}>"
-            text += f"\ndeclare {kind} @llvm.fabs.{name}({kind})\n"
-    return text
+    return "\n".join([FUNCTION.sub(rewrite, module), *definitions.values()])

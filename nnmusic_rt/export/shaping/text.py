@@ -3,6 +3,8 @@
 import re
 
 NAME = r'%(?:[-\w.$]+|"[^"]*")'
+SYMBOL = r'@(?:[-\w.$]+|"[^"]*")'
+FUNCTION = re.compile(r"^define .*?^}$", re.MULTILINE | re.DOTALL)
 _BRANCH = re.compile(rf"  br i1 {NAME}, label ({NAME}), label ({NAME})(?:, !.*)?")
 
 
