@@ -44,13 +44,14 @@ class Build(NamedTuple):
         return nn.Estimator(self.shape, self.dtype, fs=FS, **self.options)
 
 
+CAP = 200_000  # a few clean frames' work, which some spoiled ones would exceed
 LEAST = (64,), "complex128", {"n_modes": 1, "screen": False}, ()
 BUILDS = {
     "x86_64": Build("x86_64", SHAPE, "float64"),
     "aarch64": Build("aarch64", SHAPE, "complex128"),
     "armv7": Build("armv7", SHAPE, "float64"),
     "cortex-m7": Build("cortex-m7", SHAPE, "complex128"),
-    "cortex-m4": Build("cortex-m4", SHAPE, "float64", {"n_modes": 3}),
+    "cortex-m4": Build("cortex-m4", SHAPE, "float64", {"n_modes": 3, "max_work": CAP}),
     "cortex-m33": Build("cortex-m33", *LEAST),
     "least": Build("cortex-m7", *LEAST),
     "banded": Build(
@@ -139,6 +140,15 @@ def test_the_example_agrees_on_clean_holed_spoiled_and_silent_frames(example, bu
 @whole
 def test_a_stream_starts_its_frames_at_the_same_strikes(example, build):
     check_stream(example(build), build, strikes(BUILDS[build].dtype), trigger="auto")
+
+
+def test_a_cap_on_the_work_cuts_the_same_frames_at_the_same_count(example):
+    made, estimator = frames_for("cortex-m4"), BUILDS["cortex-m4"].estimator()
+    found = [json.loads(x) for x in run(example("cortex-m4", "frames"), list(made.values()))]
+    expected = [estimator.process(frame) for frame in made.values()]
+    assert {"converged", "iteration_limit"} <= {each["status"] for each in found}
+    assert [each["work"] for each in found] == pytest.approx([x.work for x in expected], rel=0.02)
+    assert found[0]["work"] == expected[0].work and max(each["work"] for each in found) <= CAP
 
 
 def test_a_stream_hops(example):

@@ -56,6 +56,7 @@ static void report(void) {
     PRINT_EACH(steady);
     PRINT_EACH(amplitude_std[0]);
     PRINT_EACH(phase_std[0]);
+    print_number(", \"work\": ", (double)result.work);
     if (result.start >= 0) {
         print_number(", \"start\": ", (double)result.start);
         PRINT_EACH(track);

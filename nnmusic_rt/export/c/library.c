@@ -134,6 +134,7 @@ static void read_record(const double *record, nnmusic_result *result) {
     result->residual = record[RECORD_RESIDUAL];
     result->unexplained = record[RECORD_UNEXPLAINED];
     result->noise_std = record[RECORD_NOISE];
+    result->work = nnmusic_aeabi_d2lz(ceil(record[RECORD_WORK]));
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) read_channel(record, n, &result->channels[n]);
     const double *row = record + RECORD_HEAD + NNMUSIC_CHANNELS * RECORD_CHANNEL;
     for (int k = 0; k < result->n_modes; k++, row += RECORD_MODE + 2 * NNMUSIC_CHANNELS) {

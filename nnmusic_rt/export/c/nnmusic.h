@@ -82,6 +82,7 @@ typedef struct {
     nnmusic_mode modes[NNMUSIC_MAX_MODES]; /* the first n_modes, by rising frequency; then zeros */
     nnmusic_channel channels[NNMUSIC_CHANNELS];
     double unexplained; /* what the modes and offsets leave, over the frame less its offset */
+    int64_t work;       /* the arithmetic that this frame took, in the units of max_work */
 } nnmusic_result;
 
 /* Such as "converged" or "no_signal". */
