@@ -57,7 +57,7 @@ class Choice(Space):
 
     def __init__(self, capacity: int) -> None:
         self.modes, self.noise, self.baseline = ModeList(capacity), Noise(), 0
-        self.cost = 0.0
+        self.cost = math.inf  # as at a frame's start, so that an export can find it constant
         self.capped, self.left = False, 0.0  # as the search left them
 
 
