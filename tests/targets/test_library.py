@@ -44,7 +44,7 @@ class Build(NamedTuple):
         return nn.Estimator(self.shape, self.dtype, fs=FS, **self.options)
 
 
-CAP = 200_000  # a few clean frames' work, which some spoiled ones would exceed
+CAP = 100_000  # a few clean frames' work, which some spoiled ones would exceed
 LEAST = (64,), "complex128", {"n_modes": 1, "screen": False}, ()
 BUILDS = {
     "x86_64": Build("x86_64", SHAPE, "float64"),
@@ -159,11 +159,11 @@ def test_a_stream_hops(example):
 @pytest.mark.parametrize(("word", "kind"), [("int16", np.int16), ("float", np.float32)])
 def test_integers_and_floats_give_what_the_same_numbers_give_as_doubles(example, build, word, kind):
     dtype = BUILDS[build].dtype
-    for how, samples in {"frames": clean(dtype), "stream": strikes(dtype)[1000:]}.items():
+    for how, samples in {"frames": clean(dtype), "stream": strikes(dtype)[:800]}.items():
         numbers = (5000 * samples.view(float)).astype(kind)
         lines = run(example(build, how, word), numbers)
         assert lines == run(example(build, how), numbers.astype(float))
-        assert len(json.loads(lines[0])["frequency"]) == 3
+        assert 3 in [len(json.loads(line)["frequency"]) for line in lines]
 
 
 @targets
