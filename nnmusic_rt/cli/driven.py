@@ -49,9 +49,10 @@ def _whole(source: Source, most: int | None = None) -> np.ndarray:
     chunks, count = [], 0
     for chunk in source.chunks(max((1 << 16) // len(source.channels), 1)):
         chunks.append(chunk)
-        if most is not None and (count := count + len(chunk)) >= most:
+        count += len(chunk)
+        if most is not None and count >= most:
             break
-        if len(chunks) << 16 > _MOST and sum(part.size for part in chunks) > _MOST:
+        if count * len(source.channels) > _MOST:
             raise ValueError("the record is too long to fit; give --frame or fewer --channels")
     return np.concatenate(chunks)[:most]
 

@@ -13,7 +13,8 @@ blows     the force's own errors, as further unknowns
 seeds     the compiled estimator finds the poles that a residual holds
 choice    which poles and smooth terms pay their price
 lines     which poles are one resonance
-report    which modes stand, and from that a `result`
+standing  which modes stand, and their error bars
+report    from that to a `result`
 """
 
 from .calls import forced, from_frf

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.checks import MAX_BYTES
 from ..kernels.score.false_alarm import peak_quantile
 from ..settings import Settings
 from . import blows, noise, seeds
@@ -55,6 +56,11 @@ def _term_price(fit: Fit) -> float:
     return (2.0 * len(fit.coefficients) + 1.0) * min(fit.tied, _MOST_TIED)
 
 
+def _affordable(spectra: Spectra, moving: bool) -> int:
+    """The terms that memory allows: each has up to eight complex columns, in two fits at once."""
+    return MAX_BYTES // (2 * 16 * 4 * (1 + moving) * spectra.force.size)
+
+
 class Search:
     """`crowded` says afterwards that lines were left for want of slots."""
 
@@ -74,7 +80,8 @@ class Search:
     def _room(self, fit: Fit) -> int:
         """For more terms."""
         lines = int(fit.spectra.usable.sum(axis=1).max())
-        return lines // (_LINES_EACH * (1 + fit.model.moving)) - fit.model.shared
+        by_lines = lines // (_LINES_EACH * (1 + fit.model.moving))
+        return min(by_lines, _affordable(fit.spectra, fit.model.moving)) - fit.model.shared
 
     def weighed(self, fit: Fit) -> Fit:
         """The same model, in the noise that its residual shows."""
@@ -177,6 +184,11 @@ class Search:
         return self.pruned(self.weighed(blows.corrected(fit)))
 
     def empty(self, spectra: Spectra, moving: bool) -> Fit:
+        if _affordable(spectra, moving) < 2 * _AHEAD:
+            raise ValueError(
+                f"{spectra.force.size:,} lines are too many to fit; give a band around the modes, "
+                "or a shorter record"
+            )
         power = np.mean(abs(spectra.response) ** 2, axis=0)
         model = Model(np.zeros(0, complex), LEAST_SMOOTH, moving)
         return Fit(spectra, Noise(spectra, noise.white(spectra, power)), model)

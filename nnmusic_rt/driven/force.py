@@ -70,11 +70,8 @@ def contacts(force: Array, response: Array | None = None) -> Array | None:
     # On a converter coarser than its noise, the smallest step is the noise.
     grain = size[size > 0].min(initial=peak) if spread == 0 else 0.0
     touching = size > max(_CONTACT * spread, min(2 * grain, peak / 50), 1e-6 * peak)
-    if peak <= _PLAIN * spread or np.sum(size > max(_CONTACT * spread, peak / 20)) * _BRIEF > len(
-        force
-    ):
-        return None
-    if (size[:_HELD] > peak / 2).all():
+    brief = np.sum(size > max(_CONTACT * spread, peak / 20)) * _BRIEF <= len(force)
+    if peak <= _PLAIN * spread or not brief or (size[:_HELD] > peak / 2).all():
         return None
     # A blow's feet lie under the noise, and are about as long as its top.
     top = _runs(size > peak / 2)

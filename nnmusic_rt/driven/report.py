@@ -1,4 +1,4 @@
-"""From a fit to a result: which poles are modes, which of those stand, and how well."""
+"""From a fit to a result: the modes in the band, the status, and the caller's units."""
 
 from typing import Any, NamedTuple
 
@@ -10,20 +10,16 @@ from ..kernels import status
 from ..kernels.report import record
 from ..modes import Layout
 from ..settings import Settings
-from . import blows, lines, seeds
-from .choice import Search, gains
+from .choice import Search
 from .delay import note
-from .fit import Fit, inverse
+from .fit import Fit
 from .result import Details, DrivenModes, Measured
+from .standing import DOUBTFUL, astray, judge
 from .terms import Curve, columns_of
 
 Array = NDArray[Any]
 
-# Shares of the response's energy that are left: the first casts doubt, the second is a misfit.
-_ASTRAY, _UNRELATED = 0.1, 0.25
-_RIPPLE, _CANCELS = 0.2, 4.0  # of the height of the FRF at a pole
-_DAMPED = 8.0  # times the usual damping: so broad a pole only mends the lines between the peaks
-_SLOW = 20  # cycles in the record
+_UNRELATED = 0.25  # of the response's energy: so much astray after a blow is a misfit
 _CAUSES = {
     "clipped": "The force is clipped, so the amplitudes are too large; lower its gain or hit more "
     "softly.",
@@ -56,95 +52,6 @@ class Given(NamedTuple):
     fault: str = ""
 
 
-class Standing(NamedTuple):
-    """By resonance."""
-
-    members: list[Array]  # the poles of the fit that make it
-    poles: Array
-    amplitude: Array  # (poles, channels)
-    pole_std: Array  # (poles, 2)
-    variances: Array  # (2, poles, channels), of the logarithm of the amplitude at time 0
-    gain: Array
-    reliable: Array
-    steady: Array
-
-
-def _errors(fit: Fit, inflation: Array, delay: float) -> tuple[Array, Array]:
-    """From the curvature of the cost. In nats, the covariance is half its inverse."""
-    (hessian, _, lever), _ = blows.curvature(fit)
-    count = len(fit.model.poles)
-    widen = np.sqrt(np.r_[np.repeat(inflation, 2), np.ones(len(hessian) - 2 * count)])
-    shared = 0.5 * inverse(hessian) * np.outer(widen, widen)
-    # The logarithm of a exp(-s delay) changes by da / a - delay ds.
-    amplitude = np.where(fit.amplitude == 0, 1e-150, fit.amplitude)
-    moves = -(lever[:, 0 : 2 * count : 2] + 1j * lever[:, 1 : 2 * count : 2]) / amplitude[..., None]
-    moves[:, :, : 2 * count] -= delay * np.kron(np.eye(count), [1, 1j])
-    at = columns_of(np.arange(count)[:, None])
-    own = 0.5 * fit.covariance[:, at[:, :, None], at[:, None, :]]
-    own = own * (inflation / seeds.shared(fit))[:, None, None]
-    direct = np.array([1, 1j]) / amplitude[..., None]
-    variances = [
-        np.sum(part(moves) @ shared * part(moves), axis=-1)
-        + np.einsum("cki,ckij,ckj->ck", part(direct), own, part(direct))
-        for part in (np.real, np.imag)
-    ]
-    spread = np.sqrt(abs(shared.diagonal()[: 2 * count])).reshape(count, 2)
-    return spread, abs(np.array(variances)).swapaxes(1, 2)
-
-
-def _astray(fit: Fit) -> float:
-    """The share of the response's energy that is left, and is not white noise."""
-    left = np.mean(abs(fit.residual) ** 2, axis=0)
-    excess = left.sum() - np.median(left, axis=1).sum() * left.shape[1] / np.log(2)
-    return float(excess / np.mean(abs(fit.predict(fit.coefficients) + fit.residual) ** 2, 0).sum())
-
-
-def _standing(fit: Fit, search: Search, given: Given) -> Standing:
-    inflation = seeds.inflation(fit)
-    spread, variances = _errors(fit, inflation, given.delay)
-    gain, price, step = gains(fit), search.price(fit), fit.spectra.step
-    inexact = not fit.noise.white or search.crowded
-    # A pole that some more smooth terms could replace stands for a filter, a delay or the blow.
-    driven = gains(search.smoother(fit), driven=True) / inflation
-    found = lines.group(fit, gain, inexact and given.settings.merge and not given.settings.n_modes)
-    first = np.array([line.members[0] for line in found], int)
-    poles, missed = np.array([[x.pole, x.missed] for x in found], complex).reshape(-1, 2).T
-    amplitude = np.array([line.amplitude for line in found]).reshape(len(found), len(fit.frf))
-    decay, spread, variances = -poles.real, spread[first], variances[:, first]
-    owned = fit.model.terms_of(len(fit.columns))
-    for k, line in enumerate(found):
-        if len(line.members) > 1:  # its poles trade off, and their sum is what is known
-            gain[first[k]] = driven[first[k]] = (
-                fit.losses(owned[line.members]).sum() / inflation[first[k]]
-            )
-            vague = missed[k].real + 2 / driven[first[k]]
-            spread[k], variances[:, k] = np.sqrt(vague) * abs(decay[k]), vague
-    level = np.sqrt(np.median(fit.noise.variance, axis=1))
-    driven, span = driven[first], np.ptp(fit.spectra.angle)
-    pinned = (spread.max(axis=1) < decay / 3) & (variances[0].min(axis=1) < 1 / 9)
-    rings = (decay < poles.imag) & (decay < span / 2) & (poles.imag > 1.5 * step)
-    reliable = pinned & rings & (driven > price * (1 + inexact))
-    reliable &= ~(inexact & lines.in_a_skirt(poles, amplitude / level, step))
-    # Drift, and ringing from another cause, make poles that gain several times what noise would.
-    suspect = (poles.imag < _SLOW * step) | (_astray(fit) > _ASTRAY)
-    reliable &= ~(inexact & suspect & (driven < 10 * price))
-    # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
-    at = fit.spectra.nearest(poles)
-    peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
-    peak /= np.linalg.norm(fit.frf[:, at].T / level, axis=1) + 1e-300
-    reliable &= (peak < _CANCELS) | (decay < span / 100)
-    if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
-        ratio = decay / abs(poles)
-        usual = np.median(ratio[reliable]) if reliable.any() else 1.0
-        reliable &= (peak > _RIPPLE) & ((ratio < _DAMPED * usual) | (decay < span / 100))
-    # A tone is there without the force, and never dies away.
-    steady = (decay < 3 * spread[:, 0]) & (decay < step / 20) & (driven < price) & fit.model.moving
-    members = [line.members for line in found]
-    return Standing(
-        members, poles, amplitude, spread, variances, gain[first], reliable | steady, steady
-    )
-
-
 def _energy(fit: Fit, given: Given, values: Array) -> float:
     return float(
         np.sum(abs(values * given.scale[:, None] / given.scale.max()) ** 2 * fit.spectra.usable)
@@ -164,10 +71,10 @@ def _verdict(fit: Fit, given: Given, reliable: Array, left: bool) -> tuple[int, 
         return status.UNRELIABLE, _CAUSES[given.fault]
     if not len(reliable):
         return status.NO_SIGNAL, _CAUSES["silent"]
-    astray, force = _astray(fit), fit.spectra.record
+    rest, force = astray(fit), fit.spectra.record
     hammer = force is not None and force.contact is not None and fit.noise.relative is not None
     # A shaker may work beside wind or traffic, and a long record still tells the two apart.
-    if astray > (_UNRELATED if hammer else np.inf) or (astray > _ASTRAY and not reliable.any()):
+    if rest > (_UNRELATED if hammer else np.inf) or (rest > DOUBTFUL and not reliable.any()):
         return status.MISFIT, _CAUSES["unrelated"]
     if left and not given.settings.n_modes:
         return status.MODE_LIMIT, ADVICE[status.MODE_LIMIT]
@@ -209,7 +116,7 @@ def nothing(given: Given, cause: str) -> DrivenModes:
 
 
 def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
-    standing = _standing(fit, search, given)
+    standing = judge(fit, search, given.settings, given.delay)
     spectra, poles, settings, fs = fit.spectra, standing.poles, given.settings, given.layout.fs
     low, high = spectra.angle[[0, -1]]
     if settings.band is not None:

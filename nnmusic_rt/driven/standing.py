@@ -1,0 +1,108 @@
+"""Which of a fit's poles are one mode, whether it stands, and its error bars."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..settings import Settings
+from . import blows, lines, seeds
+from .choice import Search, gains
+from .fit import Fit, inverse
+from .terms import columns_of
+
+Array = NDArray[Any]
+
+DOUBTFUL = 0.1  # of the response's energy, if so much is astray
+_RIPPLE, _CANCELS = 0.2, 4.0  # of the height of the FRF at a pole
+_DAMPED = 8.0  # times the usual damping: so broad a pole only mends the lines between the peaks
+_SLOW = 20  # cycles in the record
+
+
+class Standing(NamedTuple):
+    """By resonance."""
+
+    members: list[Array]  # the poles of the fit that make it
+    poles: Array
+    amplitude: Array  # (poles, channels)
+    pole_std: Array  # (poles, 2)
+    variances: Array  # (2, poles, channels), of the logarithm of the amplitude at time 0
+    gain: Array
+    reliable: Array
+    steady: Array
+
+
+def _errors(fit: Fit, inflation: Array, delay: float) -> tuple[Array, Array]:
+    """From the curvature of the cost. In nats, the covariance is half its inverse."""
+    (hessian, _, lever), _ = blows.curvature(fit)
+    count = len(fit.model.poles)
+    widen = np.sqrt(np.r_[np.repeat(inflation, 2), np.ones(len(hessian) - 2 * count)])
+    shared = 0.5 * inverse(hessian) * np.outer(widen, widen)
+    # The logarithm of a exp(-s delay) changes by da / a - delay ds.
+    amplitude = np.where(fit.amplitude == 0, 1e-150, fit.amplitude)
+    moves = -(lever[:, 0 : 2 * count : 2] + 1j * lever[:, 1 : 2 * count : 2]) / amplitude[..., None]
+    moves[:, :, : 2 * count] -= delay * np.kron(np.eye(count), [1, 1j])
+    at = columns_of(np.arange(count)[:, None])
+    own = 0.5 * fit.covariance[:, at[:, :, None], at[:, None, :]]
+    own = own * (inflation / seeds.shared(fit))[:, None, None]
+    direct = np.array([1, 1j]) / amplitude[..., None]
+    variances = [
+        np.sum(part(moves) @ shared * part(moves), axis=-1)
+        + np.einsum("cki,ckij,ckj->ck", part(direct), own, part(direct))
+        for part in (np.real, np.imag)
+    ]
+    spread = np.sqrt(abs(shared.diagonal()[: 2 * count])).reshape(count, 2)
+    return spread, abs(np.array(variances)).swapaxes(1, 2)
+
+
+def astray(fit: Fit) -> float:
+    """The share of the response's energy that is left, and is not white noise."""
+    left = np.mean(abs(fit.residual) ** 2, axis=0)
+    excess = left.sum() - np.median(left, axis=1).sum() * left.shape[1] / np.log(2)
+    return float(excess / np.mean(abs(fit.predict(fit.coefficients) + fit.residual) ** 2, 0).sum())
+
+
+def judge(fit: Fit, search: Search, settings: Settings, delay: float) -> Standing:
+    inflation = seeds.inflation(fit)
+    spread, variances = _errors(fit, inflation, delay)
+    gain, price, step = gains(fit), search.price(fit), fit.spectra.step
+    inexact = not fit.noise.white or search.crowded
+    # A pole that some more smooth terms could replace stands for a filter, a delay or the blow.
+    driven = gains(search.smoother(fit), driven=True) / inflation
+    found = lines.group(fit, gain, inexact and settings.merge and not settings.n_modes)
+    first = np.array([line.members[0] for line in found], int)
+    poles, missed = np.array([[x.pole, x.missed] for x in found], complex).reshape(-1, 2).T
+    amplitude = np.array([line.amplitude for line in found]).reshape(len(found), len(fit.frf))
+    decay, spread, variances = -poles.real, spread[first], variances[:, first]
+    owned = fit.model.terms_of(len(fit.columns))
+    for k, line in enumerate(found):
+        if len(line.members) > 1:  # its poles trade off, and their sum is what is known
+            gain[first[k]] = driven[first[k]] = (
+                fit.losses(owned[line.members]).sum() / inflation[first[k]]
+            )
+            vague = missed[k].real + 2 / driven[first[k]]
+            spread[k], variances[:, k] = np.sqrt(vague) * abs(decay[k]), vague
+    level = np.sqrt(np.median(fit.noise.variance, axis=1))
+    driven, span = driven[first], np.ptp(fit.spectra.angle)
+    pinned = (spread.max(axis=1) < decay / 3) & (variances[0].min(axis=1) < 1 / 9)
+    rings = (decay < poles.imag) & (decay < span / 2) & (poles.imag > 1.5 * step)
+    reliable = pinned & rings & (driven > price * (1 + inexact))
+    reliable &= ~(inexact & lines.in_a_skirt(poles, amplitude / level, step))
+    # Drift, and ringing from another cause, make poles that gain several times what noise would.
+    suspect = (poles.imag < _SLOW * step) | (astray(fit) > DOUBTFUL)
+    reliable &= ~(inexact & suspect & (driven < 10 * price))
+    # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
+    at = fit.spectra.nearest(poles)
+    peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
+    peak /= np.linalg.norm(fit.frf[:, at].T / level, axis=1) + 1e-300
+    reliable &= (peak < _CANCELS) | (decay < span / 100)
+    if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
+        ratio = decay / abs(poles)
+        usual = np.median(ratio[reliable]) if reliable.any() else 1.0
+        reliable &= (peak > _RIPPLE) & ((ratio < _DAMPED * usual) | (decay < span / 100))
+    # A tone is there without the force, and never dies away.
+    steady = (decay < 3 * spread[:, 0]) & (decay < step / 20) & (driven < price) & fit.model.moving
+    members = [line.members for line in found]
+    return Standing(
+        members, poles, amplitude, spread, variances, gain[first], reliable | steady, steady
+    )
