@@ -17,7 +17,7 @@ from .timing import Rows, duration, in_turns
 
 _HZ = np.fft.rfftfreq(SAMPLES, 1 / FS)
 _BAND = (10.0, 0.35 * FS)
-_ORDERS = (100, 60, 20)  # its default, that of its manual's example, and a low one
+_ORDERS = (100, 60, 20)  # its default, and two lower ones
 Case = tuple[Structure, Array, Array, Array]  # the response, the force, and their ratio
 
 
