@@ -24,6 +24,7 @@ _GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest
 _GRID_GROWTH, _FIT_GROWTH = 2.5, 20.0  # in e-foldings over the frame
 _MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
+_NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 
 
@@ -63,9 +64,7 @@ def completion_rows(length: int, channels: int, rank: int) -> int:
     return rows
 
 
-def _plan(
-    settings: Settings, frame: Frame, allowance: float, step: int, centre: float, reach: float
-) -> Plan:
+def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float) -> Plan:
     length, music = frame.length, settings.method == "music"
     wanted = settings.n_modes or settings.max_modes
     # The search looks past the count wanted: to outgrow a wrong choice, to know that the cap was
@@ -74,7 +73,9 @@ def _plan(
     if music and settings.n_modes:
         slots = wanted
     elif not music and not settings.n_modes:
-        slots = wanted + min(wanted, 32) + 8
+        numbers = length * frame.channels * (1 if frame.real else 2)
+        slots = wanted + min(min(wanted, 32) + 8, max(numbers // _NUMBERS_A_POLE - wanted, 5))
+    regroups = bool(settings.n_modes) and settings.merge and settings.screen and not music
     guards = settings.guard_modes if reach < math.pi else 0
     sought = slots + guards if music else wanted + guards // 2
     rank = sought * (2 if frame.real else 1) + frame.centred
@@ -90,9 +91,11 @@ def _plan(
     grid_log_r, fit_log_r = _log_r(settings, length, step)
     return Plan(
         dtype="complex64" if single else "complex128",
+        fits=not music,
         wanted=wanted,
         fixed=settings.n_modes is not None,
         slots=slots,
+        grouping_slots=wanted + min(wanted, 8) + 6 if regroups else 0,
         guards=guards,
         holes=frame.holes,
         centre=centre,
@@ -112,7 +115,6 @@ def _plan(
         colour=settings.noise == "auto" and not music,
         lam=settings.lam,
         tolerance=settings.tolerance,
-        allowance=allowance,
         fit_steps=settings.max_iterations,
         searches=settings.max_searches,
         lanczos_steps=settings.max_lanczos_steps or (3 * rank + 40 if music else 2 * rank + 8),
@@ -160,8 +162,7 @@ def _declare(
     real = dtype.kind != "c"
     _check(settings, length, channels, real)
     centred = real if settings.offset is None else settings.offset
-    cap, allowance = work.budget(settings, length, channels, real)
-    meter = Meter(cap)
+    meter = Meter(*(work.budget(settings, length, channels, real, x) for x in (False, True)))
     wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype), meter)
     if not isinstance(settings.weights, str):
         wide.weigh(np.divide(settings.weights, max(settings.weights)))
@@ -175,16 +176,14 @@ def _declare(
     step = filter_.step
 
     screen = Screen(wide, screens)
-    engines = [_engine(settings, screen, _plan(settings, wide, allowance, 1, centre, reach))]
+    engines = [_engine(settings, screen, _plan(settings, wide, 1, centre, reach))]
     if step > 1:
         passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
             filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12, meter
         )
         folded = math.remainder(centre * step, math.tau)
-        plan = _plan(
-            settings, narrow, allowance, step, abs(folded) if narrow.real else folded, reach * step
-        )
+        plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
         engines = [*engines[:holes], _engine(settings, Screen(narrow, False), plan)]
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)

@@ -1,48 +1,45 @@
 """The least `max_work` that a plan can do with, and the one that it gets by default."""
 
 import math
-from typing import NamedTuple
 
+from ..kernels.meter import Budget
 from ..settings import Settings
 
 _MODES = 3  # in a plain pass with automatic order
-_MARGIN = 1.3  # over a plain pass, since clean frames vary
+_MARGIN = 1.5  # over a plain pass, since clean frames vary
 _BY_SAMPLE, _BY_MODE = 15.0, 1500.0  # what is kept to load the frame again and to report
 _MUSIC = 4.0  # times a fit's plain pass, for a square matrix in double precision
-_PASSES = 90.0  # the default cap of a short frame
-_SHORTEST, _SHORT = 256, 1024  # samples. A frame under the first gets the default of that length
+_PASSES = 85.0  # the default cap of a short frame
+_SHORTEST = 256  # samples. A shorter frame gets the default of this length
+_SHORT = 1024  # real numbers. So does a real frame with fewer, whose modes have twice the columns
 _LONG_WORK, _LONG = 1e8, 500  # a long record gets this, times 1 + sqrt(its samples / so many)
 _DIRECTED = 4.0  # times the default, with `n_modes` or `band`: what they leave out is fitted too
+_HOLED = 5.0  # times the default, for a frame with missing samples: its local minima are many
 _PROPOSING = 0.6  # of the cap: after this, no further explanation is proposed
-
-
-class Budget(NamedTuple):
-    cap: float
-    allowance: float  # the work after which no further explanation is proposed
 
 
 def plain_pass(modes: int | None, length: int, channels: int, real: bool) -> float:
     """About the work of a clean frame: a Lanczos step for each singular vector, and the small
     matrices. Automatic order takes more steps, to see that there are no more modes."""
     count = modes or _MODES
-    rank = min(2 * count + 1 if real else count, length // 2) + (
-        0 if modes else 1.0 if real else 2.5
-    )
+    rank = min(2 * count + 1 if real else count, length / 2)
+    rank += 0.0 if modes else 1.0 if real else 2.5
     rows = length * (channels + 2) / 3 + min(length, _SHORTEST) * min(channels - 1, 4) / 4
     return rows * (10.0 + 8.5 * rank) + 900.0 * rank * (1.0 + rank / 8)
 
 
-def _default(settings: Settings, length: int, channels: int, real: bool) -> float:
+def _default(settings: Settings, length: int, channels: int, real: bool, holed: bool) -> float:
     """A short frame is part of a loop, and gets a short tail. A longer one resolves more lines, and
-    gets more passes in proportion, until the wait is felt."""
-    length = max(length, _SHORTEST)
+    gets more passes, until the wait is felt."""
+    length = max(length, _SHORTEST, _SHORT // channels * real)
     passes = max(plain_pass(modes, length, channels, real) for modes in (None, settings.n_modes))
     work, samples = _PASSES * passes, length * channels
-    work = max(work, min(work * samples / _SHORT, _LONG_WORK * (1.0 + math.sqrt(samples / _LONG))))
-    work *= _DIRECTED if settings.n_modes or settings.band else 1.0
-    return work * (
-        1.0 if settings.n_modes else max(settings.max_modes / Settings.max_modes, 1.0) ** 2
-    )
+    growth = (samples * (1 if real else 2) / _SHORT) ** 1.5
+    if not settings.n_modes:
+        growth = max(growth, 1.0) * max(settings.max_modes / Settings.max_modes, 1.0) ** 2
+    growth = max(growth, 1.0) * (_HOLED if holed else 1.0)
+    growth *= _DIRECTED if settings.n_modes or settings.band else 1.0
+    return max(work, min(work * growth, _LONG_WORK * (1.0 + math.sqrt(samples / _LONG))))
 
 
 def least_work(settings: Settings, length: int, channels: int, real: bool) -> int:
@@ -52,14 +49,14 @@ def least_work(settings: Settings, length: int, channels: int, real: bool) -> in
     return math.ceil(_MARGIN * plain + kept)
 
 
-def budget(settings: Settings, length: int, channels: int, real: bool) -> Budget:
+def budget(settings: Settings, length: int, channels: int, real: bool, holed: bool) -> Budget:
     music, least = settings.method == "music", least_work(settings, length, channels, real)
     if settings.max_work is not None and settings.max_work < least:
         raise ValueError(
             f"max_work={settings.max_work} is less than one plain pass over such a frame; "
             f"give at least {least}"
         )
-    default = math.inf if music else _default(settings, length, channels, real)
+    default = math.inf if music else _default(settings, length, channels, real, holed)
     cap = float(settings.max_work or default)
     # A small cap must not end the proposals early, or the frame would pass for finished.
     return Budget(cap, _PROPOSING * max(cap, default))

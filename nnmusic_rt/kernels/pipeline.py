@@ -8,11 +8,12 @@ from .explain.conclude import conclude
 from .explain.fitter import ANALYSED, Fitter, admit
 from .explain.keep import forget, hints_at_lead, invites_rivals, restore_best, salvage
 from .explain.propose import propose
+from .explain.regroup import regroup
 from .explain.settle import polish, settle_first
 from .load.frame import FULL, condition, largest_gain, read
 from .load.zoom import Zoom, decimate
 from .machine import ABANDONED, Entry, Space, attempt, inline, kernel
-from .meter import set_aside
+from .meter import grant, set_aside
 from .music import Music, music_frame
 from .report import record
 from .report.lines import Lines
@@ -45,7 +46,10 @@ class Pipeline(Space, Generic[Engine]):
         self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
         self.report = Report(zoom, screen, wide.order.wanted, poles)
-        frame, terms = zoom.wide, poles * wide.lines.merge
+        frame, terms = (
+            zoom.wide,
+            poles * (wide.lines.merge or getattr(wide, "grouping_slots", 0) > 0),
+        )
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
         self.record_size = record.size(wide.order.wanted, frame.channels, frame.length, terms)
 
@@ -61,9 +65,11 @@ class Pipeline(Space, Generic[Engine]):
 def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     frame = pipeline.zoom.wide
     frame.meter.spent, frame.meter.cut = 0.0, False
-    set_aside(frame.meter, 0.0)
+    grant(frame.meter, frame.meter.whole)
     read(frame, raw, origin)
     condition(frame)
+    if frame.pattern != FULL:
+        grant(frame.meter, frame.meter.holed)
     reset(pipeline.screen, origin)
     pipeline.report.zoomed, pipeline.wide.order.leak = False, 0.0
     if frame.n_live > 0 and frame.pattern != FULL and not pipeline.takes_holes:
@@ -117,6 +123,9 @@ def _fit(pipeline: Pipeline[Fitter], raw: Row, origin: int, warm: bool) -> int:
     if filtered and screen.active and hints_at_lead(pipeline.narrow):
         pipeline.report.zoomed = False
         code = _fit_band(pipeline, raw, False, seek_lead(wide, raw))
+    if code == ANALYSED and wide.grouping_slots:
+        zoomed = pipeline.report.zoomed
+        regroup(pipeline.narrow if zoomed else wide, pipeline.report.standing, raw, zoomed)
     return status.SQUARED if code != ANALYSED and is_mostly_aside(screen) else code
 
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Plan:
     dtype: str  # of the subspace and its peaks
+    fits: bool  # the method is "fit", and not the paper's
     wanted: int  # the most modes reported
     fixed: bool  # the caller gave that number
     slots: int  # the most poles held inside the band while searching
+    grouping_slots: int  # with `n_modes`: the same when resonances are sought, or 0 if they are not
     guards: int  # and outside it
     holes: bool  # the caller may send missing samples
     centre: float  # the band is the arc of angles within `reach` of this
@@ -28,7 +30,6 @@ class Plan:
     colour: bool  # the noise's spectrum is estimated
     lam: float
     tolerance: float
-    allowance: float  # the work after which no further explanation is proposed
     fit_steps: int
     searches: int
     lanczos_steps: int

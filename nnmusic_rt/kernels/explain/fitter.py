@@ -36,10 +36,11 @@ class Fitter(Space):
         self.review, self.backwards = Review(screen, model), Backwards(screen, model)
         self.leads, self.memory = Leads(self.chooser, screen), Memory(model.capacity)
         self.best = Explanation(screen, model.capacity)
+        self.ungrouped = Choice(model.capacity if plan.grouping_slots else 0)
+        self.wanted, self.slots, self.grouping_slots = plan.wanted, plan.slots, plan.grouping_slots
         self.lines = Lines(self.order, plan, unfitted=False)
-        self.misfit = Misfit(self.order, self.lines.resonances, plan.screen or plan.colour)
+        self.misfit = Misfit(self.order, self.lines.resonances, plan.colour)
         self.max_steps = plan.fit_steps
-        self.allowance = plan.allowance
         self.whole = True  # or only the screening is wanted, for a band's filter
         self.seeks = False  # other onsets may be proposed for this frame
         self.adapted = False  # the poles at hand were chosen in coloured or unsteady noise
@@ -56,3 +57,11 @@ def admit(order: Order) -> int:
                 return status.NO_SIGNAL
         return status.TOO_FEW_SAMPLES
     return ANALYSED if freedom(model, model.baseline + 1) > 0 else status.TOO_FEW_SAMPLES
+
+
+@kernel
+def direct(f: Fitter, fixed: bool) -> None:
+    """Search for the count that the caller gave, or for any."""
+    f.order.fixed, f.lines.merge = fixed, not fixed
+    f.order.wanted = f.wanted if fixed else f.grouping_slots
+    f.chooser.pursuit.slots = f.slots if fixed else f.grouping_slots

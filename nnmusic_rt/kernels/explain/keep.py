@@ -15,7 +15,7 @@ from ..screen.review import is_saturated
 from ..select.choice import copy_choice, recall, remember
 from ..select.colour import is_misfit
 from ..select.leads import NO_DECAY, explain_lead
-from .fitter import ANALYSED, Fitter, admit
+from .fitter import ANALYSED, Fitter, admit, direct
 
 _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
@@ -155,7 +155,7 @@ def invites_rivals(f: Fitter) -> bool:
     """Whether the first explanation has to be compared with others. A clean frame's has not."""
     screen = f.screen
     empty = f.order.fit.model.modes.count == 0 and is_mostly_aside(screen)
-    if f.misfit.enabled and is_saturated(f.review):
+    if is_saturated(f.review):
         return False
     return screen.onset > 0 or screen.levelled or empty or (f.seeks and not is_beyond_doubt(f))
 
@@ -164,6 +164,8 @@ def invites_rivals(f: Fitter) -> bool:
 def forget(f: Fitter) -> None:
     """There is no explanation yet but the empty one."""
     draft = f.chooser.best
+    if f.grouping_slots:
+        direct(f, True)
     f.best.choice.cost, f.best.exact, f.best.screening.onset = math.inf, False, 0
     draft.modes.count, draft.baseline, draft.left = 0, int(f.screen.frame.centred), 0.0
     make_white(draft.noise)
@@ -177,6 +179,8 @@ def salvage(f: Fitter, raw: Raw) -> int:
     fit, screen = f.order.fit, f.screen
     fit.lowest, fit.highest, f.order.share = f.lines.lowest, f.lines.highest, 1.0
     screen.mended = False
+    if f.grouping_slots:
+        direct(f, True)
     if f.best.choice.cost < math.inf:
         restore_best(f, raw)
         return ANALYSED

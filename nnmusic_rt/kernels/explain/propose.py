@@ -45,7 +45,7 @@ def _march(f: Fitter, raw: Raw, local: bool) -> bool:
             stride = min(stride, 2 if local or back.abrupt else length // 6) if gains else stride
         if stopped and fleeting > before:  # the new pole is no mode, or it would hold further back
             break
-        if onset == 0 or losses >= _LOSSES - local - (local and f.best.sound):
+        if onset == 0 or losses >= _LOSSES - local:
             break
         if stopped:
             earlier, stride = max(min(back.beyond, onset - stride), 0), 4 * stride
@@ -121,7 +121,7 @@ def propose(f: Fitter, raw: Raw) -> None:
     finished."""
     fit, meter = f.order.fit, f.screen.frame.meter
     cap, lowest, highest = meter.cap, fit.lowest, fit.highest
-    meter.cap = min(cap, max(_OVERRUN * f.allowance, meter.spent + 2.0 * meter.reserve))
+    meter.cap = min(cap, max(_OVERRUN * meter.allowance, meter.spent + 2.0 * meter.reserve))
     set_aside(meter, meter.reserve)
     dropped = _attempt(f, raw) == ABANDONED
     meter.cut, meter.cap = dropped and (meter.cap == cap or f.best.choice.cost == math.inf), cap

@@ -18,7 +18,7 @@ from ..select.elimination import eliminate_poles
 from ..select.escape import escape, is_sparse
 from ..select.order import INSIDE, prune, update, weigh
 from ..select.pursuit import add_poles, grow
-from ..select.seed import seed
+from ..select.seed import lacks_few_rows, seed
 from ..select.start import warm_start
 from .fitter import ANALYSED, Fitter, admit
 from .keep import forget
@@ -38,7 +38,9 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
         make_white(model.noise)
         f.adapted = False
     order.heard, pilot.rough = 0.0, pilot.rough or task == RESEED
-    f.chooser.seeder.hasty = screen.rejected > 0 and not order.fixed
+    f.chooser.seeder.hasty = (
+        screen.rejected > 0 or lacks_few_rows(screen.frame)
+    ) and not order.fixed
     kept = not (first and task == RESEED) and freedom(model, model.columns) > 0
     if kept:
         evaluate(model)
@@ -107,15 +109,12 @@ def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
 @kernel
 def settle_at(f: Fitter, raw: Raw, onset: int, task: int) -> bool:
     """False if there are too few samples from there on, or too few steps left."""
-    fit = f.order.fit
+    fit, meter = f.order.fit, f.screen.frame.meter
     winning = f.best.screening.onset == f.screen.onset > onset  # a march is not left half way
-    if fit.steps >= _ALL * f.max_steps > 0 or f.screen.frame.meter.spent >= f.allowance * (
-        1 + winning
-    ):
+    if fit.steps >= _ALL * f.max_steps > 0 or meter.spent >= meter.allowance * (1 + winning):
         return False
-    fit.allowance = f.screen.frame.meter.spent + 2.0 * _EACH * f.allowance
+    fit.allowance = meter.spent + 2.0 * _EACH * meter.allowance
     fit.budget = min(fit.steps + int(_EACH * f.max_steps), f.max_steps)
-    f.chooser.rival = True
     load_from(f.screen, raw, onset)
     return settle(f, raw, task, False) == ANALYSED
 
@@ -126,7 +125,6 @@ def polish(f: Fitter) -> None:
     order, fit, model = f.order, f.order.fit, f.order.fit.model
     fit.budget, fit.allowance = f.max_steps, math.inf
     if f.chooser.pursuit.capped and f.seeks:  # it had only a share of the steps
-        f.chooser.provisional = f.chooser.rival = False
         choose(f.chooser, not is_white(model.noise))
     spare = order.wanted - order.count[INSIDE]
     if order.fixed and (spare < 0 or (spare > 0 and model.noise.order > 0 and not wanders(model))):
@@ -157,10 +155,9 @@ def settle_first(f: Fitter, raw: Raw, warm: bool, whole: bool) -> int:
     alive = f.screen.frame.n_live > 0
     f.seeks, f.whole = f.screen.active and alive and not is_sparse(f.order), whole
     fit.steps, fit.budget = 0, int(_FIRST * f.max_steps) if f.seeks else f.max_steps
-    fit.allowance = _FIRST * f.allowance if f.seeks else math.inf
+    fit.allowance = _FIRST * f.screen.frame.meter.allowance if f.seeks else math.inf
     fit.lowest, fit.highest = f.lines.lowest, f.lines.highest
     forget(f)
-    f.chooser.provisional, f.chooser.rival = f.seeks, False
     f.chooser.score.has_idle = False
     code = settle(f, raw, RESEED, warm)
     f.chooser.pursuit.capped |= f.seeks and is_spent(fit)

@@ -219,8 +219,11 @@ def _charge(model: Model) -> None:
         / frame.n_live
     )
     solving = groups * (200.0 + size * size * (8.0 + size * (0.15 if frame.real else 0.5)))
-    moments = holes * size * (3.0 + 0.5 * atoms) if is_white(model.noise) else 0.0
-    charge(frame.meter, solving + moments + (0.35 * frame.length + 20.0) * frame.n_live * atoms)
+    moments = holes * max(size, LANES) * (3.0 + 0.5 * atoms) if is_white(model.noise) else 0.0
+    charge(
+        frame.meter,
+        solving + moments + ((0.35 * frame.length + 20.0) * frame.n_live + 100.0) * atoms,
+    )
 
 
 @kernel

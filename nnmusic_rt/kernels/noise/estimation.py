@@ -11,7 +11,7 @@ from ..algebra.vectors import set_scaled, trim, whole
 from ..load.frame import FULL, Frame
 from ..machine import LANES, Space, Table, abs2, conj, head, keep, kernel, load, splat, store, total
 from ..meter import charge
-from .model import ORDER, STEPS, Noise, make_steady
+from .model import ORDER, STEPS, Noise, make_steady, weigh_by_level
 from .whiteness import LISTENED
 
 _ENTRY = 9.0  # nats for any noise but white, so that chance rarely pays for one
@@ -66,15 +66,8 @@ def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> Non
     bring noise of their own."""
     frame, noise, half = e.frame, e.noise, 0.5 if e.frame.real else 1.0
     for i in range(min(frame.n_live, LISTENED)):
-        row, start = residual[frame.live[i]], 0
-        for j in range(noise.steps):  # so that the loud start does not outvote the rest
-            for t in range(start, noise.end[j], LANES):
-                store(
-                    row,
-                    t,
-                    load(row, t) + head(load(row, t), noise.end[j] - t) * (noise.weight[j] - 1.0),
-                )
-            start = noise.end[j]
+        row = residual[frame.live[i]]
+        weigh_by_level(noise, row)  # so that the loud start does not outvote the rest
         set_scaled(e.backward[i], 1.0, row, frame.length)
         trim(e.backward[i], frame.length)
     noise.order, noise.colour_price = 0, 0.0

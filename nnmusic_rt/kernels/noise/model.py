@@ -7,7 +7,7 @@ It is stated by its reflection coefficients, any of which inside the unit circle
 
 import numpy as np
 
-from ..machine import Space, Table, inline, kernel
+from ..machine import LANES, Space, Table, head, inline, kernel, load, store
 
 ORDER = 16  # the longest predictor
 STEPS = 48  # the most levels
@@ -57,3 +57,14 @@ def is_same_noise(one: Noise, other: Noise) -> bool:
     for j in range(one.steps if same else 0):
         same &= one.end[j] == other.end[j] and one.weight[j] == other.weight[j]
     return same
+
+
+@kernel
+def weigh_by_level(noise: Noise, row: Table) -> None:
+    """row[t] *= weight(t)"""
+    start = 0
+    for j in range(noise.steps):
+        for t in range(start, noise.end[j], LANES):
+            x = load(row, t)
+            store(row, t, x + head(x, noise.end[j] - t) * (noise.weight[j] - 1.0))
+        start = noise.end[j]

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..algebra.vectors import add_scaled, clear, energy, spread
+from ..algebra.vectors import add_scaled, clear, dot, energy, spread, write_atom
+from ..fit.atoms import project
 from ..fit.descent import variance_of
 from ..fit.model import (
     AXIS,
@@ -22,14 +23,16 @@ from ..load.frame import SCATTERED
 from ..machine import Space, Table, abs2, inline, kernel
 from ..meter import charge
 from ..noise.estimation import NoiseEstimator, fit_predictor
-from ..noise.model import is_white, make_white
-from ..noise.whitening import restart, spectrum
+from ..noise.model import is_white, make_white, weigh_by_level
+from ..noise.whitening import rings, spectrum
 from ..plan import Plan
-from ..select.order import Order, bar, is_inexact, threshold
+from ..select.order import INSIDE, Order, bar, is_inexact, threshold
 from .check import add_mode
 from .envelope import POINTS, match, place_times, slow_turn_information, sum_poles, variation
 from .resonance import FREE, GLIDED, Resonances, claim, release, strongest_free
 
+_NOTABLE = 0.02  # of the frame's energy: a pole with less may lie on a limit that no caller set
+_BESIDE = 4  # places on either side of a line, three widths apart, at which its noise is measured
 _ROUNDED = 1e-12  # of the frame's energy
 
 
@@ -39,6 +42,7 @@ class Lines(Space):
         self.order, self.resonances = order, Resonances(order)
         self.merge = plan.merge
         self.lowest, self.highest = plan.fit_log_r
+        self.bounded = plan.fit_log_r != plan.free_log_r  # by the caller
         self.unfitted = unfitted  # the poles are not the least-squares ones
         self.count = 0
         self.s = Table(np.complex128, model.capacity)
@@ -54,6 +58,9 @@ class Lines(Space):
         self.margin = Table(np.float64, model.capacity)  # its gain over the least that counts
         self.rank = Table(np.int64, model.capacity)  # the lines, by their claim to a slot
         self.crowded = False  # the search left lines unfitted
+        self.rich = False  # or it found more than can be reported
+        self.shift = Table(np.complex128, model.capacity)  # see `_write_shifts`
+        self.checked = True  # there was work left to look for a misfit
         self.coloured = False  # the noise under each pole is `excess` times the model's
         self.excess = Table(np.float64, model.capacity)
         self.moved = False  # a line is not its pole
@@ -74,6 +81,28 @@ def _along(lines: Lines, amplitude: Table) -> float:
     return energy(model.spare, frame.length) / norm * frame.n_live / model.rss
 
 
+@kernel
+def _nearby(lines: Lines, k: int) -> float:
+    """The noise beside pole k, over the model's. Lines that are not fitted are too narrow for a
+    predictor to follow, and move their neighbours as noise of their level would."""
+    model, frame, noise = (
+        lines.order.fit.model,
+        lines.order.fit.model.frame,
+        lines.order.fit.model.noise,
+    )
+    s, atom, power = model.modes.s[k], model.spare, 0.0
+    write_innovations(model)
+    charge(frame.meter, 2 * _BESIDE * frame.length * (0.8 + 0.2 * frame.n_live))
+    for place in range(2 * _BESIDE):
+        apart = 3.0 * ((place >> 1) + 1) * (1 - 2 * (place & 1)) / spread(s.real, frame.length)
+        write_atom(atom, complex(s.real, s.imag + apart), frame.length)
+        weigh_by_level(noise, atom)
+        size = energy(atom, frame.length) * frame.n_observed / frame.length + 1e-300
+        for i in range(frame.n_live):
+            power += abs2(dot(atom, model.residual[frame.live[i]], frame.length)) / size
+    return power / (2 * _BESIDE * variance(model))
+
+
 @inline
 def _plain_centre(log_r: float, length: int) -> float:
     """The mean of t under the weights r^2t."""
@@ -81,6 +110,25 @@ def _plain_centre(log_r: float, length: int) -> float:
     if abs(rate) * length < 1e-3:
         return 0.5 * (length - 1)
     return 1.0 / math.expm1(-rate) - length / math.expm1(min(-rate * length, 300.0))
+
+
+@kernel
+def _write_shifts(lines: Lines) -> None:
+    """The step that each pole would take if all samples weighed the same. A true exponential stays
+    put (Hausman's test), and a line whose variation had no slots moves by about that."""
+    model, frame = lines.order.fit.model, lines.order.fit.model.frame
+    write_residuals(model)
+    charge(frame.meter, 0.4 * model.modes.count * frame.length * frame.n_live)
+    for k in range(model.modes.count):
+        p, log_r, pull = model.column[k], model.modes.s[k].real, 0j
+        for i in range(frame.n_live):
+            n = frame.live[i]
+            plain, timed = project(model.atoms, p, model.residual[n], frame.real)
+            pull += model.amplitude[n, p].conjugate() * (
+                timed - _plain_centre(log_r, frame.length) * plain
+            )
+        inertia = term_energy(model, k) / model.atoms.twice[p] * spread(log_r, frame.length) ** 2
+        lines.shift[k] = pull * (1.0 / (inertia + 1e-300))
 
 
 @inline
@@ -106,13 +154,22 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
     lines.lever[i, 0], lines.lever[i, 1] = _centre(model, k), near
     shared = _along(lines, lines.amplitude[i]) if order.channels < frame.n_live else 1.0
     shared *= lines.excess[k] if lines.coloured else 1.0
+    nearby = _nearby(lines, k) / shared if lines.rich else 1.0
     lines.noise[i], lines.gain[i] = (
         level(model, k) * shared,
         model.gain[k] * level(model, k) / variance(model),
     )
     for axis in range(2):
         at = 2 * k + axis
-        doubt = variance_of(fit, at) * variance(model) * shared * (1.0 if frame.real else 0.5)
+        doubt = (
+            variance_of(fit, at)
+            * variance(model)
+            * shared
+            * max(nearby, 1.0)
+            * (1.0 if frame.real else 0.5)
+        )
+        if lines.rich and doubt > 0.0:
+            doubt += (lines.shift[k].imag if axis else lines.shift[k].real) ** 2
         if lines.unfitted:  # add the distance to the least-squares pole
             doubt += fit.step[at] ** 2
         if not doubt > 0.0 and fit.system[at, at] != 0.0:
@@ -161,7 +218,10 @@ def _write_line(lines: Lines, i: int, host: int, poles: int) -> None:
         if poles > 1:
             log_r = match(r.envelope, lines.s[i], -math.inf, math.inf)[0].real
             beyond, doubt = max(lines.lowest - log_r, log_r - lines.highest), 0.0
-        lines.outside |= beyond > 0.0 and beyond * beyond > 0.5 * threshold(order) * doubt
+        matters = lines.bounded or lines.energy[i] > _NOTABLE * order.fit.model.frame.total_energy
+        lines.outside |= (
+            matters and beyond > 0.0 and beyond * beyond > 0.5 * threshold(order) * doubt
+        )
         _take_waveform(lines, i)
         lines.moved = True
     if lines.kind[i] == AXIS:
@@ -202,6 +262,9 @@ def find_lines(lines: Lines, crowded: bool, merge: bool) -> None:
     merge = merge and lines.merge and not is_exact(model)
     release(r)
     lines.crowded = crowded
+    lines.rich = merge and (crowded or order.count[INSIDE] > order.wanted)
+    if lines.rich:
+        _write_shifts(lines)
     lines.count, lines.outside, lines.moved = 0, False, False
     for _ in range(model.modes.count):
         charge(model.frame.meter, 150.0 + model.modes.count * (10.0 + 1.0 * model.modes.count))
@@ -225,18 +288,26 @@ def find_lines(lines: Lines, crowded: bool, merge: bool) -> None:
 
 
 @kernel
-def allow_for_colour(lines: Lines, estimator: NoiseEstimator) -> None:
-    """If the fit took its residual for white and it is not, say by how much under each pole."""
-    model, noise, error = lines.order.fit.model, lines.order.fit.model.noise, 1.0
-    lines.coloured = lines.order.structured and is_white(noise)
-    if not lines.coloured:
-        return
+def allow_for_colour(lines: Lines, estimator: NoiseEstimator, adapts: bool) -> bool:
+    """If the fit took its residual for white and it is not, say by how much under each pole, unless
+    the caller vouches for white noise. Return whether that residual rings."""
+    order, model, noise, error = (
+        lines.order,
+        lines.order.fit.model,
+        lines.order.fit.model.noise,
+        1.0,
+    )
+    overlooked = order.structured and is_white(noise)
+    lines.coloured = overlooked and adapts
+    if not overlooked:
+        return False
     write_residuals(model)
-    fit_predictor(estimator, model.residual, 1.0)
     model.holds = STALE
-    restart(model.whitener)
+    fit_predictor(estimator, model.residual, 1.0)
+    resonant = rings(model.whitener, order.centre, order.reach)
     for m in range(noise.order):
         error *= 1.0 - abs2(noise.reflection[m])
     for k in range(model.modes.count):
         lines.excess[k] = max(error * spectrum(model.whitener, model.modes.s[k].imag), 1.0)
     make_white(noise)
+    return resonant and not adapts

@@ -31,7 +31,7 @@ _JUMP = 2.5  # the least rise in power that counts as a strike
 _UNFITTED = 0.15  # of the power after a strike, which the residual must hold
 _SWEPT = 0.1  # the least rms change of the correlation between neighbours, over the frame
 _FADED = 1.2  # the least fall in power that moves it so far
-_ROW = 3  # poles
+_ROW, _LONG_ROW = 3, 8  # poles
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
 _APART = 2.0  # and in all the atoms, each alone
@@ -39,8 +39,8 @@ _GROWTH = 0.5  # e-foldings over the frame
 
 
 class Misfit(Space):
-    def __init__(self, order: Order, resonances: Resonances, enabled: bool) -> None:
-        self.order, self.resonances, self.enabled = order, resonances, enabled
+    def __init__(self, order: Order, resonances: Resonances, adapts: bool) -> None:
+        self.order, self.resonances, self.adapts = order, resonances, adapts
         # By block of time. Powers are those of the steps between samples, which drift leaves alone.
         self.pairs = Table(np.float64, _BLOCKS)
         self.signal = Table(np.float64, _BLOCKS)
@@ -195,12 +195,24 @@ def _expansion(m: Misfit) -> int:
 
 
 @kernel
-def _find_sign(m: Misfit) -> int:
+def _is_a_row(m: Misfit) -> bool:
+    """Whether the strongest pole is one of so many overlapping ones that they can draw a jump."""
+    release(m.resonances)
+    host = strongest_free(m.resonances)
+    return host >= 0 and gather(m.resonances, host) > _LONG_ROW
+
+
+@kernel
+def _find_sign(m: Misfit, resonant: bool) -> int:
     order, model, frame = m.order, m.order.fit.model, m.order.fit.model.frame
     least = _LEAST_LENGTH // 2 if frame.n_live >= LANES else _LEAST_LENGTH
-    if not m.enabled or is_exact(model) or frame.length < least:
+    if is_exact(model) or frame.length < least:
         return status.CONVERGED
     share = raw_rss(model) / frame.total_energy
+    if model.modes.count > _LONG_ROW and _is_a_row(m):
+        _write_blocks(m, True)
+        if _is_struck(m, -1.0):
+            return status.STRUCK_AGAIN
     series = model.modes.count > 2 and _may_be_strained(model) and _expansion(m) >= 0
     # Among few samples, a row of poles can leave a strike's residual looking white.
     doubtful = share > _NOTABLE and model.modes.count > _ROW
@@ -220,14 +232,19 @@ def _find_sign(m: Misfit) -> int:
     for k in range(model.modes.count):
         sure |= order.margin[k] > _SURE
     sure |= order.count[INSIDE] >= order.wanted  # the rest may be lines that have no slot
-    forced = share > _LARGE and not sure and rings(model.whitener, order.centre, order.reach)
+    resonant = resonant or rings(model.whitener, order.centre, order.reach)
+    forced = share > _LARGE and not sure and resonant
+    # Where the noise has to be white, a row of poles takes the place of its resonance.
+    left = not (m.adapts or order.fixed) and order.structured and share > _NOTABLE
+    forced |= left and order.count[INSIDE] > _LONG_ROW and _is_a_row(m)
     return status.FORCED if forced else status.CONVERGED
 
 
 @kernel
-def find_misfit(m: Misfit) -> int:
-    """A verdict of the MISFIT kind on the weighed model, or CONVERGED."""
-    verdict = _find_sign(m)
+def find_misfit(m: Misfit, resonant: bool) -> int:
+    """A verdict of the MISFIT kind on the weighed model, or CONVERGED. `resonant` says that a
+    residual which had to be taken for white rings."""
+    verdict = _find_sign(m, resonant)
     if verdict == status.STRUCK_AGAIN or verdict == status.FORCED:
         _write_blocks(m, True)  # a chirp that is partly fitted shows those signs too
         return status.SWEPT if _is_swept(m, 0.0) else verdict

@@ -209,7 +209,7 @@ def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) ->
     trusted = kind != status.MISFIT and kind != status.ALIASED and code != status.TOO_SPARSE
     wide, frame = report.zoom.wide, order.fit.model.frame
     charge(wide.meter, 300.0 + lines.count * (200.0 + 10.0 * (lines.count + wide.channels)))
-    grade_lines(report.standing, lines, raw, report.zoomed, trusted)
+    grade_lines(report.standing, lines, raw, report.zoomed, trusted and lines.checked)
     for n in range(wide.channels):
         report.scale[n] = 1.0 / frame.gain[n]
         if report.zoomed:
@@ -217,6 +217,7 @@ def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) ->
     count = _sort(report, lines)
     if (
         code == status.CONVERGED
+        and not order.fixed
         and lines.count > count
         and report.standing.grade[lines.rank[count]] != REST
     ):

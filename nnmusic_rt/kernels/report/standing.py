@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..algebra.vectors import TAU, pole, wrap
+from ..algebra.vectors import TAU, coherence, pole, wrap
 from ..fit.model import AXIS, PAIR
 from ..load.zoom import Zoom, widen
 from ..machine import Space, Table, abs2, inline, kernel
@@ -22,6 +22,7 @@ REST, TONE, RINGING = range(3)  # a line's standing: not reliable; reliable and 
 _SIGMAS = 3.0  # by which a decay or a frequency must differ, to count as different
 _VAGUE = 0.5  # line widths: a pole with a larger error is not pinned down
 _FAINT = 2.0  # a margin that the errors of an inexact model can reach
+_CLEAR = 15.0  # and that the poles of an unfinished search can
 _HEAVY = 0.25  # a damping ratio at which a pole is gone within a cycle
 _BRIEFER = 3.0  # times the strongest line's decay
 _FLEETING = 0.4  # a decay a sample at which a pole is gone within a few
@@ -31,6 +32,8 @@ _UNDAMPED = 0.02  # e-foldings in the frame, which a tone's wavering can make
 _STILL = 0.3  # and the most that a wide error bar may excuse
 _HARMONICS = 3  # undamped lines that make a series
 _HIGHEST = 128  # harmonic that is looked for
+_REST, _SLIGHT = 0.25, 0.05  # of the energy, that an aloof line may leave; a coherence with another
+_ALOOF = 1e4  # its energy over the noise at its frequency, so that it is measured to 1 %
 _PRESENT = 25.0  # the energy, in noise variances, that a tone must have in the lead to show there
 
 
@@ -81,7 +84,7 @@ def _is_satellite(t: Standing, lines: Lines, k: int, inexact: bool) -> bool:
 
 
 @inline
-def _is_undamped(t: Standing, k: int) -> bool:
+def is_undamped(t: Standing, k: int) -> bool:
     s, length = t.s[k], t.zoom.wide.length
     still = abs(s.real) < _SIGMAS * t.error[k].real + _UNDAMPED / length
     return still and abs(s.real) * length < _STILL and abs(s.imag) * length > TAU
@@ -99,7 +102,7 @@ def _try_series(t: Standing, count: int, j: int, spacing: float) -> None:
             multiple = max(np.floor(abs(t.s[k].imag) / base + 0.5), 1.0)
             slack = _SIGMAS * (t.error[k].imag + multiple * doubt) + _UNDAMPED / t.zoom.wide.length
             fits = abs(abs(t.s[k].imag) - multiple * base) < min(slack, 0.02 * base)
-            if fits and _is_undamped(t, k):
+            if fits and is_undamped(t, k):
                 found, t.steady[k] = found + 1, t.steady[k] | marking
         if found < _HARMONICS + (own > 1.0):
             return
@@ -110,11 +113,11 @@ def _mark_harmonics(t: Standing, count: int) -> None:
     """The fundamental is sought at each undamped line, and at its distance to the next. Mains hum
     often has only odd harmonics, so half that distance is tried too."""
     for j in range(count if count >= _HARMONICS else 0):
-        if _is_undamped(t, j) and not t.steady[j]:
+        if is_undamped(t, j) and not t.steady[j]:
             gap = angle = abs(t.s[j].imag)
             for k in range(count):
                 apart = abs(abs(t.s[k].imag) - angle)
-                if apart * t.zoom.wide.length > TAU and _is_undamped(t, k):
+                if apart * t.zoom.wide.length > TAU and is_undamped(t, k):
                     gap = min(gap, apart)
             _try_series(t, count, j, angle)
             _try_series(t, count, j, gap)
@@ -139,11 +142,25 @@ def _was_there(t: Standing, lines: Lines, raw: Raw, k: int) -> bool:
 
 
 @kernel
+def _is_aloof(lines: Lines, k: int) -> bool:
+    """Whether line k is a decay that holds nearly all of the frame, and what does not fit lies at
+    other frequencies. A second strike or a sweep would lift the noise under the line itself."""
+    model = lines.order.fit.model
+    alone = abs(lines.energy[k] / model.frame.total_energy - 1.0) < _REST
+    for j in range(lines.count):
+        near = coherence(lines.s[j], lines.s[k], model.frame.length) > _SLIGHT
+        alone &= j == k or not near or lines.energy[j] < _MINOR * lines.energy[k]
+    clear = model.noise.order > 0 and lines.gain[k] > _ALOOF * lines.noise[k]
+    return alone and clear and lines.s[k].real < 0.0
+
+
+@kernel
 def grade_lines(t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool) -> None:
     """Fill `grade` and `steady`, and rank the lines by grade and then by gain. Unless the frame is
-    `trusted`, none stands."""
+    `trusted`, only a line that is aloof from its misfit stands."""
     order, main, rate = lines.order, 0, 1.0 / t.zoom.step if zoomed else 1.0
     inexact = lines.crowded or is_misfit(order)
+    unfinished = order.fit.model.frame.meter.cut
     for k in range(lines.count):
         t.s[k], t.steady[k] = widen(t.zoom, lines.s[k]) if zoomed else lines.s[k], 0
         t.error[k] = (
@@ -152,14 +169,16 @@ def grade_lines(t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool
         main = k if lines.energy[k] > lines.energy[main] else main
     _mark_harmonics(t, lines.count)
     for k in range(lines.count):
-        if t.screen.onset and not zoomed and _is_undamped(t, k) and _was_there(t, lines, raw, k):
+        if t.screen.onset and not zoomed and is_undamped(t, k) and _was_there(t, lines, raw, k):
             t.steady[k] = 1
-        stands = trusted and t.error[k].real < _VAGUE * _width(t, k) * (1.0 + lines.poles[k])
+        stands = trusted or (k == main and lines.checked and _is_aloof(lines, k))
+        stands &= t.error[k].real < _VAGUE * _width(t, k) * (1.0 + lines.poles[k])
         stands &= t.error[k].imag < _VAGUE * max(_width(t, k), TAU / t.zoom.wide.length) * (
             1.0 + lines.poles[k]
         )
         grows = t.s[k].real > 2.0 * t.error[k].real and not t.steady[k]
         stands &= not (inexact and (grows or lines.margin[k] < _FAINT))
+        stands &= not (unfinished and lines.margin[k] < _CLEAR)
         if k != main and stands:
             suspect = inexact or is_inexact(order) or t.screen.onset > 0
             stands = not (_is_transient(t, k, main, suspect) or _is_satellite(t, lines, k, inexact))

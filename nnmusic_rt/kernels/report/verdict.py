@@ -42,10 +42,11 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
     fit, model = order.fit, order.fit.model
     if is_starved(order):
         return status.TOO_FEW_SAMPLES
-    if model.frame.meter.cut:
-        return status.MODE_LIMIT if lines.count > order.wanted else status.OUT_OF_WORK
-    if not fit.converged or pursuit.capped or fit.steps >= fit.budget > 0:
-        return status.ITERATION_LIMIT
+    cut = model.frame.meter.cut
+    if cut or not fit.converged or pursuit.capped or fit.steps >= fit.budget > 0:
+        if lines.count > order.wanted and not order.fixed:  # more work would not bring them in
+            return status.MODE_LIMIT
+        return status.OUT_OF_WORK if cut else status.ITERATION_LIMIT
     # Holes spread the lines that met neither the band's filter nor a guard.
     unfiltered = order.leak == 0.0 and model.frame.pattern != FULL
     if unfiltered and order.count[GUARD] >= order.guards > 0 and leaves_a_line(pursuit):

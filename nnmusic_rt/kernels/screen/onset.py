@@ -17,6 +17,7 @@ from .triage import WATCHED, triage
 _LEAST_LEAD = 3  # a shorter one has no variance to speak of, and is left to the review
 _LOUDER = 4.0  # the least ratio of the activity after the lead to that in it
 _EVIDENCE = 7.5  # a log likelihood ratio that steady noise passes in about a frame of 1000
+_STRETCHES = 64  # of the frame: activity that fills one of them lasts
 _FOOT = 1.0 / 300.0  # of the highest activity, at which a blow is taken to begin
 
 
@@ -41,26 +42,36 @@ def _step_weight(frame: Frame, n: int) -> float:
     return frame.energy[n] / (total(steps) + 1e-6 * frame.energy[n])
 
 
+@inline
+def _unit(frame: Frame, n: int) -> float:
+    """A channel's weight. The loudest tells most unless their units differ, so it lies halfway."""
+    return 1.0 / math.sqrt(frame.energy[n])
+
+
 @kernel
 def _write_activity(screen: Screen) -> float:
     """Summed over the channels in `sizes`, with their number in `seen`, and as a mean over each
-    vector of samples in `scale`. Return the highest of those."""
+    vector of samples in `scale`. Return the highest of those, unless it is a brief burst beside
+    activity that lasts."""
     frame, sizes, seen, highest = screen.frame, screen.sizes, screen.seen, 0.0
     clear(sizes, frame.length + 1)
     clear(seen, frame.length + 1)
     for i in range(frame.n_live):
         n = frame.live[i]
         row, mask = frame.samples[n], frame.mask[n]
-        weight, unit = _step_weight(frame, n), 1.0 / frame.energy[n]
+        weight, unit = _step_weight(frame, n), _unit(frame, n)
         for t in range(0, frame.length - 1, LANES):  # index t holds sample t + 1
             x, there = load(row, t + 1), head(load(mask, t + 1), frame.length - 1 - t)
             activity = abs2(x) + abs2(x - load(row, t)) * load(mask, t) * weight
             store(sizes, t, load(sizes, t) + activity * there * unit)
             store(seen, t, load(seen, t) + there)
+    smooth, lasting, pace = 0.0, 0.0, min(_STRETCHES * LANES / frame.length, 1.0)
     for t in range(0, frame.length - 1, LANES):
         mean = total(load(sizes, t)) / max(total(load(seen, t)), 0.5 * LANES)
         screen.scale[t // LANES], highest = mean, max(highest, mean)
-    return highest
+        smooth += (mean - smooth) * pace
+        lasting = max(lasting, smooth)
+    return min(highest, 2.0 * lasting)
 
 
 @inline
@@ -78,7 +89,7 @@ def _accumulate(screen: Screen, start: int, stop: int) -> None:
     for i in range(frame.n_live):
         n = frame.live[i]
         row, mask = frame.samples[n], frame.mask[n]
-        weight, unit = _step_weight(frame, n), 1.0 / frame.energy[n]
+        weight, unit = _step_weight(frame, n), _unit(frame, n)
         mean, count, activity = 0j, 0.0, 0.0
         for t in range(start, stop):
             if mask[t] > 0.0:  # Welford's update

@@ -55,10 +55,10 @@ def _is_minor(model: Model, k: int) -> bool:
 @kernel
 def _is_local(model: Model, k: int) -> bool:
     """Whether pole k lives at one end of the frame, and far more briefly than the strongest."""
-    s, strongest = model.modes.s, 0
+    s, main = model.modes.s, 0
     for j in range(model.modes.count):
-        strongest = j if model.gain[j] > model.gain[strongest] else strongest
-    least = max(_EARLY / model.frame.length, _BRIEFER * abs(s[strongest].real))
+        main = j if model.gain[j] > model.gain[main] else main
+    least = max(_EARLY / model.frame.length, _BRIEFER * abs(s[main].real))
     return _is_fast(model, k) or abs(s[k].real) > least
 
 
@@ -126,16 +126,8 @@ def lead_like(model: Model) -> tuple[int, int]:
 
 
 @kernel
-def count_early(model: Model) -> int:
-    """The lead-like poles that live only at the frame's start. A row of them can draw any lead."""
-    count = 0
-    for k in range(model.modes.count):
-        count += -model.modes.s[k].real * model.frame.length > _EARLY and is_lead_like(model, k)
-    return count
-
-
-@kernel
 def count_fleeting(model: Model) -> int:
+    """The poles that live for a small part of the frame."""
     count = 0
     for k in range(model.modes.count):
         count += -model.modes.s[k].real * model.frame.length > _FLEETING

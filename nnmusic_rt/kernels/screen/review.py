@@ -198,7 +198,7 @@ def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> No
 @kernel
 def _judge_channel(review: Review, raw: Raw, n: int) -> None:
     screen, length, start = review.screen, review.model.frame.length, 0
-    charge(screen.frame.meter, 20.0 * length)
+    charge(screen.frame.meter, 24.0 * length)
     _write_errors(review, raw, n)
     _write_scales(review, n)
     _judge_samples(review, n)

@@ -212,7 +212,7 @@ def _flag_spikes(screen: Screen, n: int) -> None:
 def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
     """Set the flags afresh, with spikes if it looks `spiky`. True if any is set."""
     frame, found = screen.frame, 0
-    charge(frame.meter, 20.0 * frame.size * frame.channels)
+    charge(frame.meter, (28.0 if spiky else 18.0) * frame.size * frame.channels)
     for n in range(frame.channels):
         flags = screen.flags[n]
         for t in range(frame.size):

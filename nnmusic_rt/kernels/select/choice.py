@@ -32,7 +32,6 @@ from ..noise.estimation import NoiseEstimator
 from ..noise.model import Noise, copy_noise, is_same_noise, is_white, make_white
 from ..plan import Plan
 from ..score.description import Score, decay_cost, may_be_drift, wanders
-from ..screen.pilot import count_early
 from .aliases import fold_into_band, is_ambiguous
 from .colour import fit_noise, may_hide_lines, propose_noise
 from .elimination import eliminate_poles
@@ -46,9 +45,9 @@ _PATIENCE = 2  # rounds of the white search that the score does not reward
 _COLLAPSE = 0.25  # a round that leaves this share of the rss has found lines, whatever the score
 _WEAK = 10.0  # a row of poles that fits coloured noise ends in some with less margin than this
 _SURE = 30.0  # and once the noise has its colour, none of them has more than this
-_ROW = 3  # poles that may draw a lead, after which a provisional search waits for its rivals
 _ROUNDS = 4  # of fitting the noise and the poles in turn
-_CHECKING = 0.05  # of the cap, which is kept for grouping the poles and checking the result
+_RELOADING = 6.0  # the work, for each sample
+_CHECKING = 0.07  # of the cap, which is kept for grouping the poles and checking the result
 _SETTLED = 1.0  # nats: a round that gains less is the last
 
 
@@ -67,23 +66,20 @@ class Chooser(Space):
         self.order = self.pursuit.order
         model = self.order.fit.model
         self.score = Score(model, self.order.thresholds)
-        self.estimator = NoiseEstimator(frame, model.noise, plan.colour)
-        self.provisional = False  # other onsets will be tried, and the best one chosen for again
-        self.rival = False  # this onset is one of those
-        self.postponed = False  # so this choice was left unfinished
+        self.estimator = NoiseEstimator(frame, model.noise, True)
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
         self.best, self.trial = Choice(model.capacity), ModeList(model.capacity)
         self.free_lowest, self.free_highest = plan.free_log_r
         self.estimate_weights = plan.estimate_weights
         self.factors = Table(np.float64, frame.channels)
-        self.overhead = 6.0 * frame.size * frame.channels + _CHECKING * min(frame.meter.cap, 1e300)
 
 
 @kernel
 def reserve(c: Chooser) -> None:
     """Keep enough of the cap to load the frame again, and to evaluate and report this model."""
     model, meter = c.order.fit.model, c.order.fit.model.frame.meter
-    work = c.overhead + model.work + solving_work(2 * model.modes.count) + reporting_work(model)
+    work = _RELOADING * model.frame.size * model.frame.channels + _CHECKING * meter.cap
+    work += model.work + solving_work(2 * model.modes.count) + reporting_work(model)
     set_aside(meter, max(work, meter.reserve))
     charge(meter, 0.0)
 
@@ -238,9 +234,6 @@ def _grow_in_white(c: Chooser) -> bool:
     for search in range(pursuit.searches + 1):
         if c.adapts and order.structured and not is_sparse(order):
             pays, hides = _score_in_own_noise(c)
-            if pays and c.provisional and count_early(model) >= _ROW:
-                pursuit.capped = c.postponed = True
-                return False
             idle = 0 if pays or model.rss < _COLLAPSE * rss else idle + 1
             if idle >= _PATIENCE * (3 if hides else 1):
                 return False
@@ -326,7 +319,7 @@ def _toggle_slope(c: Chooser) -> None:
         model.baseline = int(model.frame.centred)
         if model.modes.count < model.capacity and not wanders(model):
             append_pole(model, complex(-1.0 / model.frame.length, 0.0))
-    elif not is_white(model.noise):
+    elif wanders(model):
         model.baseline = SLOPED
     else:
         return
@@ -402,7 +395,7 @@ def choose(c: Chooser, adapted: bool) -> None:
     looks.count, looks.budget = 0, (fit.budget - fit.steps) // 4
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
-    c.best.cost, pursuit.capped, c.postponed = math.inf, False, False
+    c.best.cost, pursuit.capped = math.inf, False
     if adapted:
         _adapt(c)
         _keep(c)
@@ -419,11 +412,7 @@ def choose(c: Chooser, adapted: bool) -> None:
         _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
     for left in range(_ROUNDS - 1, -1, -1):
         finished = _search_in_white(c)
-        if c.postponed:
-            return
-        if c.rival and finished and not order.structured:  # the rest can wait until it has won
-            pursuit.capped |= c.adapts and not _is_plain(c)
-        elif c.adapts and not (finished and _is_plain(c)):
+        if c.adapts and not (finished and _is_plain(c)):
             if finished and order.structured:
                 _score_in_own_noise(c)
             _keep(c)

@@ -6,7 +6,7 @@ from ..load.frame import Frame
 from ..machine import kernel
 from .aliases import is_ambiguous
 from .elimination import eliminate_poles
-from .lookalikes import hop
+from .lookalikes import UNDOUBTED, hop
 from .order import (
     INSIDE,
     Order,
@@ -67,12 +67,23 @@ def is_clear(order: Order) -> bool:
 
 
 @kernel
+def _leaves_no_trace(pursuit: Pursuit) -> bool:
+    """Whether every pole is so strong that on a look-alike it would have left a peak."""
+    order, model = pursuit.order, pursuit.order.fit.model
+    traceless = model.modes.count > 0 and pursuit.left == 0.0 and not order.structured
+    for k in range(model.modes.count):
+        traceless &= UNDOUBTED * order.margin[k] > 1.0 and model.inflation[k] < _STRAINED
+    return traceless and not (order.fixed and order.count[INSIDE] < order.wanted)
+
+
+@kernel
 def _ways(pursuit: Pursuit) -> int:
     """How many of the ways to start are worth trying."""
     order, model = pursuit.order, pursuit.order.fit.model
     lost = 1.0 - model.frame.n_observed / (model.frame.n_live * model.frame.length)
     aliased = order.structured and lost > _HARMLESS and is_ambiguous(model.frame)
     misled = pursuit.lookalikes.count > 0 or aliased
+    misled &= not _leaves_no_trace(pursuit)
     if (misled or is_sparse(order)) and not is_clear(order):
         return _WAYS
     # Lines that are left out pass for coloured or shared noise, and then the rss stands for them.

@@ -21,7 +21,7 @@ from .order import Order, restore, save
 
 _LOBES = 3
 _LIKENESS = 0.12  # the least share of a line's energy that a look-alike must explain
-_UNDOUBTED = 0.02  # a mode on a look-alike would leave an rss of more than this share of its gain
+UNDOUBTED = 0.02  # a mode on a look-alike would leave an rss of more than this share of its gain
 _PROGRESS = 0.01  # of the rss: less may only be the same minimum, reached again
 _SAME = 2e-3  # of the rss: two rough descents to one minimum differ by less
 _HOPS = 3  # of one mode in a row
@@ -77,7 +77,7 @@ def hop(looks: Lookalikes, order: Order) -> bool:
         return False
     for k in range(model.modes.count if looks.count else 0):
         for _ in range(0 if model.modes.kind[k] == AXIS else _HOPS):
-            if looks.budget <= 0 or model.rss < _UNDOUBTED * model.gain[k]:
+            if looks.budget <= 0 or model.rss < UNDOUBTED * model.gain[k]:
                 break
             steps = fit.steps
             better = _hop_one(looks, order, k)

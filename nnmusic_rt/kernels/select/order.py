@@ -45,12 +45,12 @@ _LEAK_GROWTH = 10.0  # the band filter's power leakage grows as exp(this * decay
 class Order(Space):
     def __init__(self, frame: Frame, plan: Plan, capacity: int, steps: int) -> None:
         self.fit = Fit(
-            Model(frame, capacity, plan.colour or plan.screen or plan.merge),
+            Model(frame, capacity, plan.fits),
             plan.fit_log_r,
             steps,
             plan.tolerance,
         )
-        self.listens, self.hears_sharing = plan.colour or plan.screen, plan.colour
+        self.listens, self.hears_sharing = plan.fits, plan.colour
         self.wanted, self.fixed, self.guards = plan.wanted, plan.fixed, plan.guards
         self.centre, self.reach, self.deepest = plan.centre, plan.reach, plan.deepest
         self._false_alarm = plan.false_alarm

@@ -55,7 +55,7 @@ class Pursuit(Space):
         self.slots = plan.slots
         # A pole takes one sample of each channel for its amplitude, and one more for itself.
         most = frame.length * frame.channels // (frame.channels + 1) // (2 if frame.real else 1) + 2
-        capacity = min(plan.slots + plan.guards + 1, most)
+        capacity = min(max(plan.slots, plan.grouping_slots) + plan.guards + 1, most)
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, _BATCH, frame.real)
         self.lags = Lags(self.grid, frame.channels)
@@ -182,6 +182,7 @@ def _enter(pursuit: Pursuit, role: int, first: int, room: int, share: float, lea
     centre, reach = (0.5 * math.pi, 0.5 * math.pi) if frame.real else (0.0, math.pi)
     if role == INSIDE and order.guards > 0:
         centre, reach = order.centre, order.reach
+    charge(frame.meter, 0.3 * grid.cells)
     holed = frame.n_observed <= 0.9 * frame.n_live * frame.length
     generous, highest = share < part_of_bar(order, _WORTH_TRYING) and not holed, 0.0
     for i in range(find_peaks(grid, _BATCH, share * here / model.rss, centre, reach)):

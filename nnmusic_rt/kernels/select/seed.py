@@ -3,7 +3,7 @@
 from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
 from ..fit.model import Model, append_pole, freedom, from_axis
-from ..load.frame import FULL, SCATTERED, Frame
+from ..load.frame import FULL, SCATTERED, SHARED, Frame
 from ..machine import Space, Table, inline, kernel
 from ..plan import Plan
 from ..score.false_alarm import singular_edge
@@ -23,6 +23,7 @@ from ..subspace.lanczos import (
 # The fit restores accuracy, so a seed need only lie well within a line width of its mode.
 _SUBSPACE_TOLERANCE = 3e-2
 _PEAK_TOLERANCE = 0.1
+_MOST = 0.75  # of the rows
 _HARD_STEPS = 60
 _STRONG, _HASTY = 0.005, 0.02  # shares of the largest squared singular value; see `Lanczos`
 
@@ -97,6 +98,12 @@ def _load(seeder: Seeder, frame: Frame) -> None:
     _resize(seeder, frame.length)
     load_frame(seeder.svd.matrix, frame)
     start_from_columns(seeder.svd)
+
+
+@inline
+def lacks_few_rows(frame: Frame) -> bool:
+    """Such holes give the singular values a long tail, and the search does better without it."""
+    return frame.pattern == SHARED and frame.n_observed > _MOST * frame.n_live * frame.length
 
 
 @inline

@@ -12,6 +12,7 @@ from .hankel import Hankel, first_column, gram_product, product_work
 
 _SURFACED = 45.0  # e-foldings from under the rounding of a double to 1
 _AFTERWARDS = 2.0  # the work of finding the peaks and fitting them, over that of their subspace
+_FEW = 8.0  # steps
 _PATIENCE = 6  # steps
 _GAP = 3.0  # between two squared singular values. A tail falls by less, even as 1 / k^2
 
@@ -181,6 +182,7 @@ def _step(svd: Lanczos, j: int) -> None:
 def _is_dear(svd: Lanczos, steps: int) -> bool:
     """Whether more steps would leave too little of a cap to make use of the vectors."""
     so_far = steps * product_work(svd.matrix) + _checking_work(steps)
+    so_far *= max(steps / _FEW, 1.0)  # more vectors make more poles, whose fit costs their square
     return steps > 1 and not affords(svd.matrix.meter, _AFTERWARDS * so_far)
 
 

@@ -34,6 +34,11 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
+_NEEDLESS = {
+    *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
+    *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass"),
+    *("InlineOverloads", "NoPythonSupportedFeatureValidation", "AnnotateTypes"),
+}
 _RARELY = 200_000  # new objects between two runs of Python's garbage collector; it has 700
 
 # A child forked while another thread compiles would find the lock held for ever. So fork waits.
@@ -83,6 +88,16 @@ class _Finished(_Library):
         passes.optimise(self._final_module, self._codegen._tm, self._public, int(config.OPT))
 
 
+class _KernelCompiler(compiler.Compiler):
+    """Without the passes for what no kernel has: closures, `with` blocks, overloads to inline."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+
 class _EntryCompiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         announce_compile()
@@ -114,7 +129,9 @@ def _register(function: Callable[..., Any], role: str) -> None:
         flags.forceinline = role == "inline"
         contexts = target.typing_context, target.target_context
         library = _Unfinished(target.target_context.codegen(), function.__name__)
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        return compiler.compile_extra(
+            *contexts, function, arguments, None, flags, {}, library, _KernelCompiler
+        )
 
     class Template(AbstractTemplate):
         key = staticmethod(function)
