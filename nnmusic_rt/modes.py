@@ -1,6 +1,7 @@
 """`Modes`: one frame's result. Fields are worked out from the kernel's record when asked for."""
 
 import enum
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._core import checks
-from ._core.advice import ADVICE
+from ._core.advice import advise
 from ._core.backbone import Backbone, trace
 from ._core.table import tabulate
 from .kernels import status
@@ -54,13 +55,42 @@ class Status(enum.Enum):
         return self.name.lower().replace("_", " ")
 
 
-class Layout(NamedTuple):
-    """What a record's numbers mean. All results of one estimator share one."""
+_STATUSES = {each.value: each for each in Status}
+_ZERO = np.array(0.0)  # added, it turns -0 into 0
+_COMPLEX = np.dtype(np.complex128)
 
+
+class _Layout(NamedTuple):
     shape: tuple[int, ...]
     channels: int
     real: bool
     fs: float
+
+
+class Layout(_Layout):
+    """What a record's numbers mean. All results of one estimator share one.
+
+    A loop reads a few fields of every result, so where those lie is worked out once.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout, tuple(self)
+
+    @functools.cached_property
+    def rows(self) -> tuple[int, int]:
+        """Where the first mode starts, and the numbers of each."""
+        return record.size(0, self.channels), record.MODE + 2 * self.channels
+
+    @functools.cached_property
+    def hertz(self) -> Reals:
+        """A radian a sample, rounded so that pi is not past fs / 2."""
+        scale = self.fs / math.tau
+        near = (math.nextafter(scale, math.inf), scale, math.nextafter(scale, 0.0))
+        return np.array(next((x for x in near if x * math.pi <= self.fs / 2), near[-1]))
+
+    @functools.cached_property
+    def per_second(self) -> Reals:
+        return np.array(-float(self.fs))
 
 
 class Modes:
@@ -93,7 +123,12 @@ class Modes:
         return Modes, (self._record.copy(), self._layout, self.start)
 
     def __len__(self) -> int:
-        return int(self._record[record.COUNT])
+        return int(self._record.item(record.COUNT))
+
+    def _field(self, field: int) -> Reals:
+        """A view of one number of each mode."""
+        numbers, (first, step) = self._record, self._layout.rows
+        return numbers[first + field : first + step * int(numbers.item(record.COUNT)) : step]
 
     def _modes(self) -> Reals:
         channels = self._layout.channels
@@ -117,7 +152,7 @@ class Modes:
     @property
     def frequency(self) -> Reals:
         """In Hz: [-fs/2, fs/2) for complex frames, [0, fs/2] for real ones."""
-        return self._modes()[:, record.ANGLE] / (2 * math.pi) * self._layout.fs
+        return self._field(record.ANGLE) * self._layout.hertz
 
     @property
     def damping_factor(self) -> Reals:
@@ -127,7 +162,7 @@ class Modes:
     @property
     def decay_rate(self) -> Reals:
         """In 1/s: the envelope is exp(-decay_rate * t)."""
-        return 0.0 - self._modes()[:, record.LOG_R] * self._layout.fs
+        return self._field(record.LOG_R) * self._layout.per_second + _ZERO
 
     @property
     def damping_ratio(self) -> Reals:
@@ -144,7 +179,12 @@ class Modes:
     @property
     def amplitude(self) -> NDArray[np.complex128]:
         """Complex, (modes, channels), in the samples' units, at the frame's first sample."""
-        return self.amplitude_at(0)
+        numbers, layout = self._record, self._layout
+        if numbers.item(record.ONSET) or not numbers.item(record.COUNT):
+            return self.amplitude_at(0)
+        (first, step), shape = layout.rows, (int(numbers.item(record.COUNT)), layout.channels)
+        start = 8 * (first + record.MODE)
+        return np.ndarray(shape, _COMPLEX, numbers, start, (8 * step, 16)).copy()
 
     def amplitude_at(self, sample: float) -> NDArray[np.complex128]:
         """The complex amplitudes, (modes, channels), that the modes have at the index `sample`.
@@ -245,12 +285,12 @@ class Modes:
     @property
     def reliable(self) -> NDArray[np.bool_]:
         """True for a resonance or a tone whose figures and error bars stand."""
-        return self._modes()[:, record.RELIABLE] > 0.0
+        return self._field(record.RELIABLE) > _ZERO
 
     @property
     def steady(self) -> NDArray[np.bool_]:
         """True where there is evidence that the mode is hum or a machine's tone, and no ringing."""
-        return self._modes()[:, record.STEADY] > 0.0
+        return self._field(record.STEADY) > _ZERO
 
     @property
     def mpc(self) -> Reals:
@@ -271,12 +311,15 @@ class Modes:
     @property
     def status(self) -> Status:
         """How the frame ended."""
-        return Status(int(self._record[record.VERDICT]) % status.STATUSES)
+        return _STATUSES[int(self._record.item(record.VERDICT)) % status.STATUSES]
 
     @property
     def advice(self) -> str:
-        """One sentence on the status and its remedy; empty if the status is CONVERGED."""
-        return ADVICE[int(self._record[record.VERDICT])]
+        """One sentence on the status and its remedy; empty if the status is CONVERGED.
+
+        Where single modes are at fault, it names them.
+        """
+        return advise(self, int(self._record[record.VERDICT]))
 
     @property
     def residual(self) -> float:

@@ -77,7 +77,9 @@ def test_csv_has_a_row_for_each_mode(nnmusic, table):
 
 def test_a_status_comes_with_its_advice_in_flags(nnmusic, table):
     out, err = nnmusic("estimate", table, "--max-modes", 1)
-    assert "raise --max-modes" in out and "Status 'mode limit'" in err and "--max-modes" in err
+    assert "mode limit" in out and "Status 'mode limit'" in err
+    assert (out + err).count("raise --max-modes") == 1
+    assert "raise --max-modes" in nnmusic("estimate", table, "--max-modes", 1, "--quiet").out
     out = nnmusic("estimate", table, "--max-modes", 1, "--format", "csv").out
     assert "raise --max-modes" in next(csv.DictReader(io.StringIO(out)))["advice"]
 

@@ -1,6 +1,15 @@
 """One sentence for each verdict: what it means, and what to do about it."""
 
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
 from ..kernels import status
+
+if TYPE_CHECKING:
+    from ..modes import Modes
 
 ADVICE = {
     status.CONVERGED: "",
@@ -49,3 +58,30 @@ ADVICE = {
     status.STRAY_PEAK: "The spectrum has a strong peak that none of these modes holds; plot it, "
     "and give a band around that peak.",
 }
+
+_NAMED = re.compile(r" \(at [^()]* Hz\)")
+
+
+def _at_fault(modes: "Modes", verdict: int) -> NDArray[np.bool_]:
+    if verdict == status.AT_EDGE:
+        return modes.decay_rate_std == 0.0
+    if verdict == status.UNRELIABLE:
+        return ~np.isfinite(modes.frequency_std + modes.decay_rate_std)
+    if verdict == status.TOO_SPARSE:
+        return modes.snr_db == modes.snr_db.min(initial=np.inf)
+    if verdict == status.RECORD_TOO_SHORT:
+        return ~modes.reliable
+    return np.zeros(len(modes), bool)
+
+
+def advise(modes: "Modes", verdict: int) -> str:
+    """The verdict's sentence, with the modes that it is about."""
+    named = [f"{hz:.5g}" for hz in modes.frequency[_at_fault(modes, verdict)]] if verdict else []
+    if not named:
+        return ADVICE[verdict]
+    return ADVICE[verdict].replace(";", f" (at {', '.join(named)} Hz);", 1)
+
+
+def in_general(advice: str) -> str:
+    """The same without them, so that it can be said once for many frames."""
+    return _NAMED.sub("", advice)

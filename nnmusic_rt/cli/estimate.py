@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
+from .._core.advice import in_general
 from ..modes import Modes, Status
 from ..operational import AmbientStream
 from ..operational.responses import sifted
@@ -186,8 +187,13 @@ class _Job:
         self._progress, self._plotter = progress, plotter
         self._planner = planning.Planner(arguments, source, self._note)
         self._writer = Writer(
-            arguments.format, source.channels, arguments.start, source._signal.places
+            arguments.format,
+            source.channels,
+            arguments.start,
+            source._signal.places,
+            arguments.quiet,
         )
+        self._advice = ""  # the latest, which names its modes
         self._statuses: Counter[tuple[Status, str]] = Counter()  # with their advice
         self._set_aside = wording.SetAside(bool(arguments.trigger))
         self._read = self._missing = 0
@@ -216,7 +222,8 @@ class _Job:
         if sys.stdout.isatty():
             self._progress.clear()
         self._writer.write(modes)
-        self._statuses[modes.status, modes.advice] += 1
+        self._advice = modes.advice
+        self._statuses[modes.status, in_general(self._advice)] += 1
         self._set_aside.add(modes)
         if self._plotter:
             self._plotter.add(modes)
@@ -228,6 +235,7 @@ class _Job:
         for (status, advice), count in self._statuses.most_common():
             if status is not Status.CONVERGED:
                 where = f" in {count} of {frames} frames" if frames > 1 else ""
+                advice = advice if frames > 1 else self._advice
                 self._note(f"Status '{status}'{where}. {wording.with_flags(advice)}")
         if self._plotter and (frames or self._plotter.outline):
             self._progress.show("Drawing")

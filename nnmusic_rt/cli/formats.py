@@ -26,7 +26,10 @@ class Writer:
         channels: Sequence[str],
         first: int,
         places: Mapping[str, str] | None = None,
+        advises: bool = True,
     ) -> None:
+        """Unless it `advises`, a table leaves its advice to a note."""
+        self._advises = advises
         self._print = getattr(self, f"_{form}")
         self._channels, self._first, self._places = channels, first, places or {}
         self._begun, self._frames = False, 0
@@ -39,7 +42,7 @@ class Writer:
         sys.stdout.flush()
 
     def _table(self, modes: Modes) -> None:
-        sys.stdout.write("\n" * self._begun + wording.table(modes) + "\n")
+        sys.stdout.write("\n" * self._begun + wording.table(modes, self._advises) + "\n")
 
     def _json(self, modes: Modes) -> None:
         sys.stdout.write(json.dumps(modes.to_dict(), allow_nan=False) + "\n")

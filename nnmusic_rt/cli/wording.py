@@ -36,8 +36,10 @@ def count_rejected(modes: Modes) -> int:
     return modes.n_rejected if isinstance(modes, AmbientModes) else int(modes.rejected.sum())
 
 
-def table(modes: Modes) -> str:
+def table(modes: Modes, advises: bool = True) -> str:
     text = str(modes)
+    if not advises:
+        return text.removesuffix("\n" + modes.advice)
     return text.replace(modes.advice, with_flags(modes.advice)) if modes.advice else text
 
 

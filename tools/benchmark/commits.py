@@ -40,6 +40,7 @@ _CASES = {
     "long": (LONG, 1),
     "holed": (HOLED, 1),
     "single": (SINGLE, 1),
+    "auto-short": (SHORT._replace(automatic=True), 1),
     "auto": (SQUARE._replace(automatic=True), 2),
     "auto-holed": (HOLED._replace(automatic=True), 2),
     "huge": (HUGE, 25),

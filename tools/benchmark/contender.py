@@ -40,6 +40,8 @@ class Contender:
         for frame in self._frames[first : first + count]:
             start = time.perf_counter()
             result = self._call(frame)
+            if hasattr(type(result), "pole"):  # what a loop reads
+                _ = result.status, result.frequency, result.decay_rate, result.amplitude
             timed.append((time.perf_counter() - start, result))
         return [(seconds, x.pole if hasattr(x, "pole") else x.matrix) for seconds, x in timed]
 

@@ -26,7 +26,7 @@ from .cases import (
 from .drift import LENGTH, drifting, frames_of, tracking
 from .interpolator import Interpolator
 from .packages import PACKAGES, Peer
-from .timing import Rows, Timed, duration, in_turns
+from .timing import Rows, Timed, duration, in_turns, with_reads
 
 _HEADER = ["Case", "Peer", "Ours", "Peer's", "Ratio", "Our error", "Peer's error"]
 _FAIR = 1.5  # a package's setting is fair if its error is within this factor of its best
@@ -60,7 +60,7 @@ def _against_recipe(case: Case, count: int, rng: np.random.Generator) -> list[st
     frames, true = case.draw(count, rng)
     name, peer = _recipe(case)
     estimator = nn.Estimator(case.shape, case.dtype, **case.options)
-    ours, theirs = in_turns([estimator.process, peer], frames)
+    ours, theirs = in_turns([with_reads(estimator.process), peer], frames)
     return _pole_row(case, name, ours, theirs, true)
 
 
@@ -83,9 +83,13 @@ def _stream(count: int, rng: np.random.Generator) -> Rows:
     signal, true = drifting(count, rng)
     estimator = nn.Estimator(LENGTH, n_modes=3)
     name, peer = _recipe(SHORT)
-    calls: list[Any] = [tracking(estimator, signal), estimator.process, peer]
+    push = tracking(estimator, signal)
+    calls: list[Any] = [
+        with_reads(lambda frame: push(frame)[0]),
+        with_reads(estimator.process),
+        peer,
+    ]
     tracked, cold, theirs = in_turns(calls, frames_of(signal))
-    tracked = tracked._replace(results=[modes for (modes,) in tracked.results])
     case = "`Stream`, 256, 3 drifting modes"
     yield _pole_row(case, name, tracked, theirs, true)
     cold = cold._replace(results=[modes.pole for modes in cold.results])
@@ -124,7 +128,7 @@ def compiled(count: int, rng: np.random.Generator) -> Rows:
         errors = [mean_error([peer(frame)[1] for frame in frames], true) for peer in peers]
         best = next(i for i, error in enumerate(errors) if error <= _SETTLED * min(errors))
         estimator = nn.Estimator(case.shape, **case.options)
-        ours, theirs = in_turns([estimator.process, peers[best]], frames)
+        ours, theirs = in_turns([with_reads(estimator.process), peers[best]], frames)
         seconds, poles = zip(*theirs.results, strict=True)
         theirs = Timed(np.array(seconds), list(poles))
         yield _pole_row(case, f"{_SWEEPS[best]} sweeps", ours, theirs, true)
@@ -143,7 +147,9 @@ def packages(count: int, rng: np.random.Generator) -> Rows:
             if settings:
                 frames, true = case.draw(max(count // 30, 3), rng)
                 estimator = nn.Estimator(case.shape, **case.options)
-                ours, *theirs = in_turns([estimator.process, *settings.values()], frames)
+                ours, *theirs = in_turns(
+                    [with_reads(estimator.process), *settings.values()], frames
+                )
                 errors = [mean_error(timed.results, true) for timed in theirs]
                 fair = [i for i, error in enumerate(errors) if error <= _FAIR * min(errors)]
                 best = min(fair, key=lambda i: theirs[i].median)

@@ -25,6 +25,17 @@ class Timed(NamedTuple):
         return float(np.median(self.seconds))
 
 
+def with_reads(process: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The call as a loop makes it, with the four fields that it then reads."""
+
+    def call(frame: Any) -> Any:
+        modes = process(frame)
+        _ = modes.status, modes.frequency, modes.decay_rate, modes.amplitude
+        return modes
+
+    return call
+
+
 def in_turns(
     contenders: Sequence[Callable[[Any], Any]],
     inputs: Sequence[Any],
