@@ -32,14 +32,14 @@ def _default(settings: Settings, length: int, channels: int, real: bool, holed: 
     """A short frame is part of a loop, and gets a short tail. A longer one resolves more lines, and
     gets more passes, until the wait is felt."""
     length = max(length, _SHORTEST, _SHORT // channels * real)
-    passes = max(plain_pass(modes, length, channels, real) for modes in (None, settings.n_modes))
-    work, samples = _PASSES * passes, length * channels
-    growth = (samples * (1 if real else 2) / _SHORT) ** 1.5
-    if not settings.n_modes:
-        growth = max(growth, 1.0) * max(settings.max_modes / Settings.max_modes, 1.0) ** 2
-    growth = max(growth, 1.0) * (_HOLED if holed else 1.0)
+    plain = max(plain_pass(modes, length, channels, real) for modes in (None, settings.n_modes))
+    least, samples = _PASSES * plain, length * channels
+    slots = 1.0 if settings.n_modes else max(settings.max_modes / Settings.max_modes, 1.0)
+    growth = max(samples * (1 if real else 2) / _SHORT, 1.0) ** 1.5 * slots
+    growth *= _HOLED if holed else 1.0
     growth *= _DIRECTED if settings.n_modes or settings.band else 1.0
-    return max(work, min(work * growth, _LONG_WORK * (1.0 + math.sqrt(samples / _LONG))))
+    most = _LONG_WORK * (1.0 + math.sqrt(samples / _LONG))
+    return slots * max(least, min(least * growth, most))
 
 
 def least_work(settings: Settings, length: int, channels: int, real: bool) -> int:

@@ -46,10 +46,8 @@ class Pipeline(Space, Generic[Engine]):
         self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
         self.report = Report(zoom, screen, wide.order.wanted, poles)
-        frame, terms = (
-            zoom.wide,
-            poles * (wide.lines.merge or getattr(wide, "grouping_slots", 0) > 0),
-        )
+        groups = wide.lines.merge or (isinstance(wide, Fitter) and wide.grouping_slots > 0)
+        frame, terms = zoom.wide, poles * groups
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
         self.record_size = record.size(wide.order.wanted, frame.channels, frame.length, terms)
 

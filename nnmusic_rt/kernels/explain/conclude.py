@@ -16,11 +16,8 @@ from .fitter import Fitter
 
 @attempt
 def _find_fault(f: Fitter) -> int:
-    if (
-        f.screen.frame.meter.cut
-        and f.order.fit.model.modes.count == 0
-        and is_mostly_aside(f.screen)
-    ):
+    empty = f.screen.frame.meter.cut and f.order.fit.model.modes.count == 0
+    if empty and is_mostly_aside(f.screen):  # all the work went on setting its edges aside
         return status.SQUARED
     resonant = allow_for_colour(f.lines, f.chooser.estimator, f.chooser.adapts)
     return status.SATURATED if is_saturated(f.review) else find_misfit(f.misfit, resonant)

@@ -11,7 +11,7 @@ from ..report.misfit import Misfit
 from ..screen.backwards import Backwards
 from ..screen.mask import Screen, Screening
 from ..screen.review import Review
-from ..select.choice import Choice, Chooser
+from ..select.chooser import Choice, Chooser
 from ..select.leads import Leads
 from ..select.order import Order
 from ..select.start import Memory

@@ -12,7 +12,7 @@ from ..score.description import cost_but_for_lead
 from ..screen.mask import Raw, is_mostly_aside, reload, restore_screening, save_screening
 from ..screen.pilot import is_lead_like, lead_like
 from ..screen.review import is_saturated
-from ..select.choice import copy_choice, recall, remember
+from ..select.chooser import copy_choice, recall, remember
 from ..select.colour import is_misfit
 from ..select.leads import NO_DECAY, explain_lead
 from .fitter import ANALYSED, Fitter, admit, direct

@@ -45,7 +45,7 @@ def _march(f: Fitter, raw: Raw, local: bool) -> bool:
             stride = min(stride, 2 if local or back.abrupt else length // 6) if gains else stride
         if stopped and fleeting > before:  # the new pole is no mode, or it would hold further back
             break
-        if onset == 0 or losses >= _LOSSES - local:
+        if onset == 0 or losses == _LOSSES - local:
             break
         if stopped:
             earlier, stride = max(min(back.beyond, onset - stride), 0), 4 * stride

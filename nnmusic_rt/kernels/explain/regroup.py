@@ -11,7 +11,8 @@ from ..noise.model import make_white
 from ..report.lines import Lines, find_lines
 from ..report.standing import RINGING, Standing, grade_lines, is_undamped
 from ..screen.mask import Raw
-from ..select.choice import choose, recall, remember
+from ..select.choice import choose
+from ..select.chooser import recall, remember
 from ..select.escape import is_sparse
 from ..select.order import bar, is_inexact, update
 from ..select.pursuit import UNRESOLVED

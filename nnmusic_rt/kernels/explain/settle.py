@@ -12,7 +12,8 @@ from ..screen.mask import Raw, reload, rounding_variance
 from ..screen.onset import load_from, skip_quiet
 from ..screen.pilot import drop_doubted, is_sound
 from ..screen.review import RESEED, SETTLED, has_outliers, review_frame
-from ..select.choice import choose, note_draft, reserve
+from ..select.choice import choose
+from ..select.chooser import note_draft, reserve
 from ..select.colour import peaks_at_a_line
 from ..select.elimination import eliminate_poles
 from ..select.escape import escape, is_sparse
@@ -38,9 +39,8 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
         make_white(model.noise)
         f.adapted = False
     order.heard, pilot.rough = 0.0, pilot.rough or task == RESEED
-    f.chooser.seeder.hasty = (
-        screen.rejected > 0 or lacks_few_rows(screen.frame)
-    ) and not order.fixed
+    holed = screen.rejected > 0 or lacks_few_rows(screen.frame)
+    f.chooser.seeder.hasty = holed and not order.fixed
     kept = not (first and task == RESEED) and freedom(model, model.columns) > 0
     if kept:
         evaluate(model)

@@ -7,127 +7,38 @@ is done. Otherwise the best model on its way is given a noise of its own, and is
 
 import math
 
-import numpy as np
-
-from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull, solving_work
+from ..fit.descent import ROUGHLY, STAY, descend, is_spent, pull
 from ..fit.model import (
     RESIDUALS,
     SLOPED,
     STALE,
     Model,
-    ModeList,
     append_pole,
-    copy_modes,
     freedom,
     is_exact,
     is_slow,
     remove,
-    reporting_work,
 )
 from ..fit.weights import equalise
-from ..load.frame import FULL, Frame
-from ..machine import Space, Table, inline, kernel
-from ..meter import charge, set_aside
-from ..noise.estimation import NoiseEstimator
-from ..noise.model import Noise, copy_noise, is_same_noise, is_white, make_white
-from ..plan import Plan
-from ..score.description import Score, decay_cost, may_be_drift, wanders
+from ..load.frame import FULL
+from ..machine import kernel
+from ..noise.model import is_white, make_white
+from ..score.description import decay_cost, may_be_drift, wanders
 from .aliases import fold_into_band, is_ambiguous
+from .chooser import Chooser, note_draft, remember, return_to_best
 from .colour import fit_noise, may_hide_lines, propose_noise
 from .elimination import eliminate_poles
 from .escape import escape, has_many_holes, is_sparse
 from .lookalikes import find_lookalikes
 from .order import Order, bar, be_lenient, part_of_bar, prune, restore, save, update, weigh
-from .pursuit import Pursuit, add_poles, grow
-from .seed import Seeder
+from .pursuit import add_poles, grow
 
 _PATIENCE = 2  # rounds of the white search that the score does not reward
 _COLLAPSE = 0.25  # a round that leaves this share of the rss has found lines, whatever the score
 _WEAK = 10.0  # a row of poles that fits coloured noise ends in some with less margin than this
 _SURE = 30.0  # and once the noise has its colour, none of them has more than this
 _ROUNDS = 4  # of fitting the noise and the poles in turn
-_RELOADING = 6.0  # the work, for each sample
-_CHECKING = 0.07  # of the cap, which is kept for grouping the poles and checking the result
 _SETTLED = 1.0  # nats: a round that gains less is the last
-
-
-class Choice(Space):
-    """A model, as far as it is needed to evaluate it again."""
-
-    def __init__(self, capacity: int) -> None:
-        self.modes, self.noise, self.baseline = ModeList(capacity), Noise(), 0
-        self.cost = math.inf  # as at a frame's start, so that an export can find it constant
-        self.capped, self.left = False, 0.0  # as the search left them
-
-
-class Chooser(Space):
-    def __init__(self, frame: Frame, plan: Plan) -> None:
-        self.seeder, self.pursuit = Seeder(frame, plan), Pursuit(frame, plan)
-        self.order = self.pursuit.order
-        model = self.order.fit.model
-        self.score = Score(model, self.order.thresholds)
-        self.estimator = NoiseEstimator(frame, model.noise, True)
-        self.adapts = plan.colour  # a slope and noise that is not white may be proposed
-        self.best, self.trial = Choice(model.capacity), ModeList(model.capacity)
-        self.free_lowest, self.free_highest = plan.free_log_r
-        self.estimate_weights = plan.estimate_weights
-        self.factors = Table(np.float64, frame.channels)
-
-
-@kernel
-def reserve(c: Chooser) -> None:
-    """Keep enough of the cap to load the frame again, and to evaluate and report this model."""
-    model, meter = c.order.fit.model, c.order.fit.model.frame.meter
-    work = _RELOADING * model.frame.size * model.frame.channels + _CHECKING * meter.cap
-    work += model.work + solving_work(2 * model.modes.count) + reporting_work(model)
-    set_aside(meter, max(work, meter.reserve))
-    charge(meter, 0.0)
-
-
-@inline
-def note_draft(c: Chooser) -> None:
-    """The evaluated model is the one to fall back on, until one has been scored."""
-    remember(c, c.best, math.inf)
-
-
-@kernel
-def remember(c: Chooser, choice: Choice, cost: float) -> None:
-    model = c.order.fit.model
-    reserve(c)
-    save(c.order, choice.modes)
-    copy_noise(model.noise, choice.noise)
-    choice.baseline, choice.cost = model.baseline, cost
-    choice.capped, choice.left = c.pursuit.capped, c.pursuit.left
-
-
-@kernel
-def copy_choice(source: Choice, target: Choice) -> None:
-    copy_modes(source.modes, target.modes)
-    copy_noise(source.noise, target.noise)
-    target.modes.converged, target.baseline = source.modes.converged, source.baseline
-    target.capped, target.left = source.capped, source.left
-
-
-@kernel
-def recall(c: Chooser, choice: Choice) -> None:
-    model = c.order.fit.model
-    copy_noise(choice.noise, model.noise)
-    model.baseline, c.order.heard = choice.baseline, 0.0
-    c.pursuit.capped, c.pursuit.left = choice.capped, choice.left
-    restore(c.order, choice.modes)
-
-
-@kernel
-def _return_to_best(c: Chooser) -> None:
-    """From an evaluated model, which often is the best already."""
-    model, best = c.order.fit.model, c.best
-    same = model.baseline == best.baseline and model.modes.count == best.modes.count
-    for k in range(model.modes.count if same else 0):
-        same &= model.modes.s[k] == best.modes.s[k]
-    if same and is_same_noise(model.noise, best.noise):
-        c.pursuit.capped, c.pursuit.left = best.capped, best.left
-    else:
-        recall(c, best)
 
 
 @kernel
@@ -341,22 +252,22 @@ def _has_slow(model: Model) -> bool:
 @kernel
 def _search_in_any_noise(c: Chooser) -> None:
     order, model = c.order, c.order.fit.model
-    _return_to_best(c)
+    return_to_best(c)
     c.best.cost = decay_cost(c.score)
     if not (is_white(model.noise) and not order.structured):
         _adapt(c)
         _keep(c)
         _regrow(c)
     for _ in range(_ROUNDS):
-        _return_to_best(c)
+        return_to_best(c)
         least = _least_margin(order)
         if not least < _SURE or is_spent(order.fit):
             break
         if not _thin(c, _SURE):
-            _return_to_best(c)
+            return_to_best(c)
             if is_white(model.noise) or not (least < _WEAK and _thin(c, least)):
                 break
-    _return_to_best(c)
+    return_to_best(c)
     if is_spent(order.fit):
         return
     if model.baseline == SLOPED and _has_slow(model):  # it may have taken part of a slow mode
@@ -364,14 +275,14 @@ def _search_in_any_noise(c: Chooser) -> None:
         update(order, ROUGHLY)
         _adapt(c)
         _keep(c)
-        _return_to_best(c)
+        return_to_best(c)
     _toggle_slope(c)
-    _return_to_best(c)
+    return_to_best(c)
     if c.pursuit.lookalikes.count > 0 and not is_white(model.noise):
         escape(c.pursuit, c.seeder)
         _adapt(c)
         _keep(c)
-        _return_to_best(c)
+        return_to_best(c)
 
 
 @kernel
@@ -401,7 +312,7 @@ def choose(c: Chooser, adapted: bool) -> None:
         _keep(c)
         if c.best.cost < math.inf:
             _regrow(c)
-            _return_to_best(c)
+            return_to_best(c)
         if not (is_white(model.noise) or may_hide_lines(model)):
             return
         make_white(model.noise)

@@ -12,7 +12,7 @@ from ..noise.model import make_steady
 from ..score.description import nats
 from ..score.lead import Decay, lead_cost, note_decay
 from ..screen.mask import LEAST_LENGTH, Raw, Screen, load_lead
-from .choice import Chooser
+from .chooser import Chooser
 from .seed import seed
 
 _HUM, _DRIVEN, _CONTINUED = range(3)  # the steady modes alone; all, undamped; all, as they are
