@@ -230,7 +230,7 @@ def random_function(rng):
 def test_loops_over_the_lanes_give_the_same_bits(seed):
     rng = np.random.default_rng(seed)
     source = random_function(rng)
-    rolled = shape(str(llvm.parse_assembly(source)), 512, 32, spared=int(rng.choice([0, 4])))
+    rolled = shape(str(llvm.parse_assembly(source)), 512, 32, small=True)
     assert "%lanes" in rolled
     ours = rng.normal(size=(2, 32))
     theirs = ours.copy()

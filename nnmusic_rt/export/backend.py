@@ -63,14 +63,14 @@ def _folded(text: str, machine: Any, fields: Fields) -> str:
     return fold(str(module), fields, machine)
 
 
-def _marked(text: str, level: Level, small: bool) -> str:
+def _marked(text: str, level: Level, planned: bool) -> str:
     """With each function's attributes. One that holds no vector decides rather than computes."""
     # The warning, which no function with a frame escapes, is how we learn the frames' sizes.
     words = 'nounwind "warn-stack-size"="0"' + f' "tune-cpu"="{level.tune}"' * bool(level.tune)
 
     def mark(found: re.Match[str]) -> str:
-        decides, bare = f"<{LANES} x " not in found[0], level.spared is not None
-        size = " optsize" * (small and (decides or bare)) + " minsize" * (decides and bare)
+        decides = planned and f"<{LANES} x " not in found[0]
+        size = " optsize minsize" if level.small else " optsize" * decides
         return found[0].replace(" {\n", f" {words}{size} {{\n", 1)
 
     return FUNCTION.sub(mark, text)
@@ -86,7 +86,7 @@ def _optimise_for_plan(module: Any, machine: Any) -> None:
 
 def _shaped(module: Any, machine: Any, level: Level) -> Any:
     bits = 32 if "-p:32:" in module.data_layout else 64
-    shaped = llvm.parse_assembly(shape(str(module), level.carried, bits, level.spared))
+    shaped = llvm.parse_assembly(shape(str(module), level.carried, bits, level.small))
     shaped.verify()
     return _run(shaped, machine, "aggressive_dce")  # what is left unused would take registers
 
@@ -104,7 +104,7 @@ def main(folder: Path) -> None:
     fields = job["fields"]
     text = _linked(folder, job["triple"], machine, job["doors"])
     text = _folded(text, machine, fields) if fields else text
-    module = llvm.parse_assembly(_marked(text, level, small=bool(fields)))
+    module = llvm.parse_assembly(_marked(text, level, planned=bool(fields)))
     if fields:
         _optimise_for_plan(module, machine)
     else:

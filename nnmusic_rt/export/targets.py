@@ -16,9 +16,7 @@ class Level(NamedTuple):
     tune: str = ""  # whose timings it schedules for, if another's
     carried: int = 0  # bits of vectors that a loop may keep in registers; 0 turns `shaping` off
     options: tuple[str, ...] = ()  # LLVM's own
-    # On a microcontroller, code is made small, and only an innermost loop of at most so many vector
-    # instructions is written out for each lane.
-    spared: int | None = None
+    small: bool = False  # all is optimised for size, and vector arithmetic loops over its lanes
 
 
 class Board(NamedTuple):
@@ -83,7 +81,7 @@ TARGETS = {
         Target(
             "cortex-m7",
             "thumbv7em-unknown-none-eabihf",
-            (Level("fpv5", "cortex-m7", _UNALIGNED, carried=8 * 64, spared=8),),
+            (Level("fpv5", "cortex-m7", _UNALIGNED, carried=8 * 64, small=True),),
             _THUMB,
             "cortex_m7+fp_armv8d16",
             board=Board("mps2-an500", 0x0000_0000, 0x6000_0000),
@@ -92,7 +90,7 @@ TARGETS = {
         Target(
             "cortex-m4",
             "thumbv7em-unknown-none-eabihf",
-            (Level("fpv4", "cortex-m4", _UNALIGNED, carried=8 * 64, spared=0),),
+            (Level("fpv4", "cortex-m4", _UNALIGNED, carried=8 * 64, small=True),),
             _THUMB,
             "cortex_m4+vfp4d16sp",
             board=Board("mps2-an386", 0x0000_0000, 0x2100_0000),
@@ -101,7 +99,7 @@ TARGETS = {
         Target(
             "cortex-m33",
             "thumbv8m.main-unknown-none-eabihf",
-            (Level("v8m", "cortex-m33", f"{_UNALIGNED},-dsp", carried=8 * 64, spared=0),),
+            (Level("v8m", "cortex-m33", f"{_UNALIGNED},-dsp", carried=8 * 64, small=True),),
             _THUMB,
             "cortex_m33+fp_armv8d16sp-dsp",  # not every M33 has the DSP instructions
             board=Board("mps2-an505", 0x1000_0000, 0x8000_0000),
@@ -131,4 +129,4 @@ def choose(
     if not levels:
         known = ", ".join(x.name for x in target.levels)
         raise ExportError(f"unknown --level {level!r} for {name}; choose from {known}")
-    return target._replace(levels=tuple(x._replace(spared=None) if fast else x for x in levels))
+    return target._replace(levels=tuple(x._replace(small=False) if fast else x for x in levels))

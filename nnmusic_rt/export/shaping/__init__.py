@@ -16,9 +16,8 @@ from .width import narrow_loops
 _NUMBERED = re.compile(r"(%|^)(\d+)\b", re.MULTILINE)
 
 
-def shape(module: str, carried: int, bits: int, spared: int | None = None) -> str:
-    """For loops that may keep `carried` bits in registers, and pointers of so many `bits`. With
-    `spared`, the code is to be small; see `rolling`."""
+def shape(module: str, carried: int, bits: int, small: bool = False) -> str:
+    """For loops that may keep `carried` bits in registers, and pointers of so many `bits`."""
     definitions: dict[str, str] = {}
 
     def rewrite(found: re.Match[str]) -> str:
@@ -26,8 +25,8 @@ def shape(module: str, carried: int, bits: int, spared: int | None = None) -> st
         function = chain_products(function)
         if bits == 32:
             function = count_in_32_bits(function)
-        if spared is not None:
-            function = roll_lanes(function, spared, definitions)
+        if small:
+            function = roll_lanes(function, definitions)
         elif bits == 32:
             function = convert_halves(function)
         return narrow_loops(function, carried)

@@ -8,10 +8,9 @@ stack. Each lane sees the same operations as before.
 import hashlib
 import itertools
 import re
-from collections import defaultdict
 
 from ...kernels.machine import LANES
-from .runs import INCOMING, LOAD, STORE, WIDE, Divided, Run
+from .runs import LOAD, STORE, WIDE, Divided, Run
 from .slots import assign
 from .text import NAME, suffixed
 
@@ -22,13 +21,12 @@ _OPERAND = re.compile(rf"{NAME}|splat \(\w+ ([^)]*)\)|<((double|float|i1) [^>]*)
 Lines = list[str]
 
 
-def roll_lanes(function: str, spared: int, definitions: dict[str, str]) -> str:
-    """Innermost loops of at most `spared` lanewise instructions stay as they are, for speed.
-    What the module must then define is added to `definitions`, by its symbol."""
+def roll_lanes(function: str, definitions: dict[str, str]) -> str:
+    """What the module must then define is added to `definitions`, by its symbol."""
     head, body = function.removesuffix("\n}").split("\n", 1)
     if not re.search(WIDE, body) or body.startswith(" "):  # its first block would have no name
         return function
-    return f"{head}\n{_Writer(Divided(body, spared), definitions).body()}\n}}"
+    return f"{head}\n{_Writer(Divided(body), definitions).body()}\n}}"
 
 
 def _stored(element: str) -> str:
@@ -152,22 +150,18 @@ class _Writer:
 
         return re.sub(NAME, fetched, text)
 
-    def _other(self, out: Lines, line: str, ends: dict[str, Lines]) -> None:
-        """An instruction that stays. A phi fetches its vectors at the ends of other blocks."""
+    def _other(self, out: Lines, line: str) -> None:
+        """An instruction that stays."""
         store = STORE.fullmatch(line)
         if store and store[2] in self._divided.rolled:
             source = self._home(out, store[2])
             out.append(f"  call void {self._copier(store[1])}(ptr {store[3]}, ptr {source})")
-        elif " = phi " in line:
-            given = {at: value for value, at in INCOMING.findall(line)}
-            whole = {at: self._whole(ends[at], value) for at, value in given.items()}
-            out.append(INCOMING.sub(lambda x: f"[ {whole[x[2]]}, {x[2]} ]", line))
         else:
             out.append(self._whole(out, line))
 
     def body(self) -> str:
         """A divided block's label goes to its last piece, which is the one that phis name."""
-        steps, ends = self._divided.steps, defaultdict[str, Lines](list)
+        steps = self._divided.steps
         tops = {x: suffixed(x, "top") for x in steps if Run in map(type, steps[x])}
         made: dict[str, Lines] = {}
         for label in steps:
@@ -177,10 +171,10 @@ class _Writer:
                 if isinstance(step, Run):
                     current = self._loop(out, step, current)
                 else:
-                    self._other(out, step, ends)
+                    self._other(out, step)
         for label, out in made.items():
             branch = re.sub(rf"(?<=label ){NAME}", lambda x: tops.get(x[0], x[0]), out.pop())
             joint = [f"  br label {label}", "", f"{label[1:]}:"] * (label in tops)
-            out += [*ends[label], *joint, branch]
+            out += [*joint, branch]
         next(iter(made.values())).insert(1, f"  %lanes = alloca [{self._size} x i8], align 8")
         return "\n\n".join(map("\n".join, made.values()))

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from ...kernels.machine import LANES
 from .slots import Access
-from .text import NAME, blocks, loop_label, suffixed
+from .text import NAME, blocks, suffixed
 
 WIDE = rf"<{LANES} x (double|float|i1)>"
 LOAD = re.compile(rf"  ({NAME}) = load {WIDE}, ptr ({NAME}),.*")
 STORE = re.compile(rf"  store <{LANES} x (double|float)> (.*), ptr ({NAME}),.*")
-INCOMING = re.compile(rf"\[ ([^\[\]]*), ({NAME}) \]")
+_INCOMING = re.compile(rf"\[ ([^\[\]]*), ({NAME}) \]")
 _ARITHMETIC = re.compile(
     rf"  {NAME} = (?:f(?:add|sub|mul|div|neg|cmp|pext|ptrunc)|select|and|or|xor|freeze"
     r"|(?:tail )?call [^@]*@llvm\.fabs\.)"
@@ -57,17 +57,11 @@ def _elements(line: str) -> dict[str, str]:
 
 
 class Divided:
-    """Innermost loops of at most `spared` lanewise instructions hold no run."""
-
-    def __init__(self, body: str, spared: int) -> None:
+    def __init__(self, body: str) -> None:
         self._blocks: dict[str, list[str]] = {}
-        self._spared = set()
         for block in blocks(body):
             title, *lines = re.sub(r"\n {3,}|\n  (?=\])", " ", block).split("\n")  # a switch's too
-            label = "%" + title.partition(":")[0]
-            self._blocks[label] = lines
-            if loop_label(block) and sum(map(_is_lanewise, lines)) <= spared:
-                self._spared.add(label)
+            self._blocks["%" + title.partition(":")[0]] = lines
         lines = [line for block in self._blocks.values() for line in block]
         first = {x[1]: x[3] for x in map(_INSERT.fullmatch, lines) if x}
         splats = (x for x in map(_SPLAT.fullmatch, lines) if x and x[3] in first)
@@ -75,9 +69,8 @@ class Divided:
         self.elements: dict[str, str] = {}  # of the vectors that runs take or give
         self.rolled: set[str] = set()  # those that they give, which no longer exist as vectors
         self._handed: dict[str, dict[str, str]] = defaultdict(dict)  # by the giving block
-        for label, lines in self._blocks.items():
-            for line in lines if label not in self._spared else ():
-                self._note(line)
+        for line in lines:
+            self._note(line)
         self.steps = {label: self._divide(label) for label in self._blocks}
         self.successors = {
             x: re.findall(rf"label ({NAME})", y[-1]) for x, y in self._blocks.items()
@@ -88,13 +81,12 @@ class Divided:
             self.elements |= _elements(line)
             self.rolled.add(line.split()[0])
         elif phi := _PHI.fullmatch(line):
-            given = {source: value for value, source in INCOMING.findall(line)}
-            if self._spared.isdisjoint(given):
-                tray = suffixed(phi[1], "handed")
-                self.elements |= dict.fromkeys([phi[1], tray, *given.values()], phi[2])
-                self.rolled |= {phi[1], tray}
-                for source, value in given.items():
-                    self._handed[source][tray] = value
+            given = {source: value for value, source in _INCOMING.findall(line)}
+            tray = suffixed(phi[1], "handed")
+            self.elements |= dict.fromkeys([phi[1], tray, *given.values()], phi[2])
+            self.rolled |= {phi[1], tray}
+            for source, value in given.items():
+                self._handed[source][tray] = value
 
     def _divide(self, label: str) -> list[str | Run]:
         """Other instructions move ahead of a run where they may. A store of a vector waits until
@@ -127,15 +119,12 @@ class Divided:
 
     def accesses(self) -> dict[str, list[Access]]:
         """Of each block, to the vectors that need a slot: those that cross the edge of a run."""
-        late: dict[str, set[str]] = defaultdict(set)  # read at a block's end, for phis that stay
         kept = set()
         for step in (step for steps in self.steps.values() for step in steps):
             if isinstance(step, Run):
                 kept |= {*step.inputs(), *step.taken, *step.handed}
             else:
                 kept |= self.rolled.intersection(re.findall(NAME, step))
-                for value, source in INCOMING.findall(step) if " = phi " in step else ():
-                    late[source].add(value)
         kept = kept.intersection(self.elements) - self.scalars.keys()
 
         def access(texts: list[str], writes: dict[str, str]) -> Access:
@@ -151,7 +140,6 @@ class Divided:
                     each.append(access([*step.taken.values()], step.taken))
                     each += [access([x.partition(" = ")[2]], {y: y}) for y, x in step.lines.items()]
                     each.append(access([*step.handed.values()], step.handed))
-                elif " = phi " not in step:
+                else:
                     each.append(access([*self.rolled.intersection(re.findall(NAME, step))], {}))
-            each.append(access([*late[label] & self.rolled], {}))
         return found
