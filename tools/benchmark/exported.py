@@ -104,8 +104,8 @@ BUILDS = [
     *(Build(target, DEFAULT) for target in TARGETS),
     Build("x86_64", DEFAULT, level="avx2"),
     Build("cortex-m7", DEFAULT, fast=True),
-    *(Build(target, *LEAST) for target in ("cortex-m7", "cortex-m4")),
-    *(Build(target, NODE) for target in ("cortex-m7", "cortex-m4", "cortex-m33")),
+    *(Build(target, *LEAST) for target in ("cortex-m7", "cortex-m33")),
+    *(Build(target, NODE) for target in ("cortex-m7", "cortex-m4")),
 ]
 
 
