@@ -101,8 +101,8 @@ def settle(f: Fitter, raw: Raw, task: int, warm: bool) -> int:
         if task == SETTLED:
             break
         reload(screen, raw)
-        if task == RESEED and f.best.choice.cost == math.inf and screen.onset == 0:
-            skip_quiet(screen, raw)  # spikes may have hidden the lead
+        if task == RESEED and f.best.choice.cost == math.inf:
+            skip_quiet(screen, raw)  # spikes may have hidden the lead, or passed for its end
     return ANALYSED
 
 

@@ -290,7 +290,7 @@ def find_lines(lines: Lines, crowded: bool, merge: bool) -> None:
 @kernel
 def allow_for_colour(lines: Lines, estimator: NoiseEstimator, adapts: bool) -> bool:
     """If the fit took its residual for white and it is not, say by how much under each pole, unless
-    the caller vouches for white noise. Return whether that residual rings."""
+    the caller vouches for white noise. In that case, return whether the residual rings."""
     order, model, noise, error = (
         lines.order,
         lines.order.fit.model,
@@ -304,10 +304,10 @@ def allow_for_colour(lines: Lines, estimator: NoiseEstimator, adapts: bool) -> b
     write_residuals(model)
     model.holds = STALE
     fit_predictor(estimator, model.residual, 1.0)
-    resonant = rings(model.whitener, order.centre, order.reach)
+    resonant = not adapts and rings(model.whitener, order.centre, order.reach)
     for m in range(noise.order):
         error *= 1.0 - abs2(noise.reflection[m])
     for k in range(model.modes.count):
         lines.excess[k] = max(error * spectrum(model.whitener, model.modes.s[k].imag), 1.0)
     make_white(noise)
-    return resonant and not adapts
+    return resonant

@@ -17,7 +17,7 @@ from .triage import WATCHED, triage
 _LEAST_LEAD = 3  # a shorter one has no variance to speak of, and is left to the review
 _LOUDER = 4.0  # the least ratio of the activity after the lead to that in it
 _EVIDENCE = 7.5  # a log likelihood ratio that steady noise passes in about a frame of 1000
-_STRETCHES = 64  # of the frame: activity that fills one of them lasts
+_SPIKES = 8  # that a lead may hold, besides those that were set aside
 _FOOT = 1.0 / 300.0  # of the highest activity, at which a blow is taken to begin
 
 
@@ -51,8 +51,7 @@ def _unit(frame: Frame, n: int) -> float:
 @kernel
 def _write_activity(screen: Screen) -> float:
     """Summed over the channels in `sizes`, with their number in `seen`, and as a mean over each
-    vector of samples in `scale`. Return the highest of those, unless it is a brief burst beside
-    activity that lasts."""
+    vector of samples in `scale`. Return the highest of those."""
     frame, sizes, seen, highest = screen.frame, screen.sizes, screen.seen, 0.0
     clear(sizes, frame.length + 1)
     clear(seen, frame.length + 1)
@@ -65,13 +64,10 @@ def _write_activity(screen: Screen) -> float:
             activity = abs2(x) + abs2(x - load(row, t)) * load(mask, t) * weight
             store(sizes, t, load(sizes, t) + activity * there * unit)
             store(seen, t, load(seen, t) + there)
-    smooth, lasting, pace = 0.0, 0.0, min(_STRETCHES * LANES / frame.length, 1.0)
     for t in range(0, frame.length - 1, LANES):
         mean = total(load(sizes, t)) / max(total(load(seen, t)), 0.5 * LANES)
         screen.scale[t // LANES], highest = mean, max(highest, mean)
-        smooth += (mean - smooth) * pace
-        lasting = max(lasting, smooth)
-    return min(highest, 2.0 * lasting)
+    return highest
 
 
 @inline
@@ -189,10 +185,32 @@ def load_from(screen: Screen, raw: Raw, onset: int) -> None:
 
 
 @kernel
+def _falls_quiet(screen: Screen) -> bool:
+    """Whether the loaded frame has a quiet stretch right after its first samples, as no decay has."""
+    if screen.frame.n_live == 0 or screen.frame.length < 4 * LANES:
+        return False
+    charge(screen.frame.meter, 1.5 * screen.frame.length * screen.frame.n_live)
+    _write_activity(screen)
+    later = 0.0
+    for b in range(3, (screen.frame.length - 1) // LANES):
+        later = max(later, screen.scale[b])
+    return later > _LOUDER * min(screen.scale[1], screen.scale[2])
+
+
+@kernel
 def skip_quiet(screen: Screen, raw: Raw) -> None:
+    """Load the frame from the end of its quiet lead, which a spike does not end."""
     lead = _find_start(screen)
-    if lead > 0:
+    for _ in range(_SPIKES if lead > 0 else 0):
         load_from(screen, raw, screen.onset + lead)
+        if not _falls_quiet(screen):
+            return
+        onset = screen.onset
+        load_from(screen, raw, onset + LANES)
+        lead = _find_start(screen)
+        if lead == 0:
+            load_from(screen, raw, onset)
+            return
 
 
 @kernel
