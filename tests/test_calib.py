@@ -210,8 +210,8 @@ def test_a_given_cap_is_kept_and_tested(run, machine, monkeypatch):
 
 def test_memory_comes_before_speed(run, machine):
     machine.cost = lambda s: 1e-3 * 16 / s.max_modes
-    most = nn.Estimator(128).nbytes * 3 // 4
-    assert run(f"tune --shape 128 --random-modes 2 --frames 40 --memory {most}")[0] == 0
+    most = nn.Estimator(256).nbytes * 3 // 4
+    assert run(f"tune --shape 256 --random-modes 2 --frames 40 --memory {most}")[0] == 0
     assert nn.Estimator.from_profile("profile.json").nbytes <= most
     code, text = run(f"{MADE} --memory 1kB")
     assert code == 1 and "is over 1 kB" in text

@@ -289,5 +289,6 @@ def test_gyroscope_with_its_rate_from_the_time_column(nnmusic, recordings):
 def test_oscilloscope_has_four_channels_at_2_ghz(nnmusic, recordings):
     out, err = nnmusic("estimate", recordings / "raw/DS1054Z-A.csv", "--format", "json")
     (found,) = strict(out)
-    assert (found["fs"], found["n_observed"]) == (2e9, [1200] * 4)
+    aside = np.bincount([channel for _, channel in found["rejected"]], minlength=4)
+    assert (found["fs"], list(found["n_observed"] + aside)) == (2e9, [1200] * 4)
     assert "'CH1', 'CH2', 'CH3', 'CH4'" in err

@@ -15,7 +15,8 @@ _SHORT = 1024  # real numbers. So does a real frame with fewer, whose modes have
 _LONG_WORK, _LONG = 1e8, 500  # a long record gets this, times 1 + sqrt(its samples / so many)
 _DIRECTED = 4.0  # times the default, with `n_modes` or `band`: what they leave out is fitted too
 _HOLED = 5.0  # times the default, for a frame with missing samples: its local minima are many
-_PROPOSING = 0.6  # of the cap: after this, no further explanation is proposed
+# Of the cap: after this, no further explanation is proposed. A band is still to be fitted then.
+_PROPOSING, _BEFORE_BAND = 0.6, 0.4
 
 
 def plain_pass(modes: int | None, length: int, channels: int, real: bool) -> float:
@@ -59,4 +60,4 @@ def budget(settings: Settings, length: int, channels: int, real: bool, holed: bo
     default = math.inf if music else _default(settings, length, channels, real, holed)
     cap = float(settings.max_work or default)
     # A small cap must not end the proposals early, or the frame would pass for finished.
-    return Budget(cap, _PROPOSING * max(cap, default))
+    return Budget(cap, (_BEFORE_BAND if settings.band else _PROPOSING) * max(cap, default))

@@ -156,6 +156,8 @@ def _close(pipeline: Pipeline, code: int, elapsed: int, out: Row) -> None:
         write_empty(pipeline.zoom.wide, status.OUT_OF_WORK if code == ABANDONED else code, out)
     if meter.cut and pipeline.has_deadline:
         out[record.VERDICT] = status.OUT_OF_WORK
+    elif meter.cut and out[record.COUNT] == 0 and is_mostly_aside(pipeline.screen):
+        out[record.VERDICT] = status.SQUARED  # all the work went on setting its edges aside
     out[record.WORK] = meter.spent
     if elapsed > 0:
         follow(pipeline.tracker, out, elapsed)

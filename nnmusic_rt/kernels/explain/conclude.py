@@ -8,7 +8,6 @@ from ..noise.model import is_white, make_white
 from ..report.lines import allow_for_colour, find_lines
 from ..report.misfit import find_misfit
 from ..report.verdict import verdict
-from ..screen.mask import is_mostly_aside
 from ..screen.review import is_saturated
 from ..select.start import memorise
 from .fitter import Fitter
@@ -16,9 +15,6 @@ from .fitter import Fitter
 
 @attempt
 def _find_fault(f: Fitter) -> int:
-    empty = f.screen.frame.meter.cut and f.order.fit.model.modes.count == 0
-    if empty and is_mostly_aside(f.screen):  # all the work went on setting its edges aside
-        return status.SQUARED
     resonant = allow_for_colour(f.lines, f.chooser.estimator, f.chooser.adapts)
     return status.SATURATED if is_saturated(f.review) else find_misfit(f.misfit, resonant)
 

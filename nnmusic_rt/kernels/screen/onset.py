@@ -186,31 +186,34 @@ def load_from(screen: Screen, raw: Raw, onset: int) -> None:
 
 @kernel
 def _falls_quiet(screen: Screen) -> bool:
-    """Whether the loaded frame has a quiet stretch right after its first samples, as no decay has."""
-    if screen.frame.n_live == 0 or screen.frame.length < 4 * LANES:
-        return False
-    charge(screen.frame.meter, 1.5 * screen.frame.length * screen.frame.n_live)
+    """Whether the loaded frame is quiet right after its first samples, as after a spike."""
+    frame, scale = screen.frame, screen.scale
+    if frame.n_live == 0 or frame.length < 4 * LANES:
+        return True
+    charge(frame.meter, 1.5 * frame.length * frame.n_live)
     _write_activity(screen)
-    later = 0.0
-    for b in range(3, (screen.frame.length - 1) // LANES):
-        later = max(later, screen.scale[b])
-    return later > _LOUDER * min(screen.scale[1], screen.scale[2])
+    return scale[0] > _LOUDER * min(scale[1], scale[2])
 
 
 @kernel
 def skip_quiet(screen: Screen, raw: Raw) -> None:
-    """Load the frame from the end of its quiet lead, which a spike does not end."""
+    """Load the frame from the end of its quiet lead. A spike does not end it, if something that
+    lasts comes later."""
     lead = _find_start(screen)
-    for _ in range(_SPIKES if lead > 0 else 0):
+    first = screen.onset + lead
+    if lead == 0:
+        return
+    for _ in range(_SPIKES):
         load_from(screen, raw, screen.onset + lead)
         if not _falls_quiet(screen):
             return
-        onset = screen.onset
-        load_from(screen, raw, onset + LANES)
+        if screen.frame.length < 4 * LANES:
+            break
+        load_from(screen, raw, screen.onset + LANES)
         lead = _find_start(screen)
         if lead == 0:
-            load_from(screen, raw, onset)
-            return
+            break
+    load_from(screen, raw, first)
 
 
 @kernel
