@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy import signal
 
 from nnmusic_rt import signals
 
@@ -34,8 +33,8 @@ def _faint(shape: Shape, rng: Rng) -> Array:
 
 def _periodic(wave: Callable[[Array], Array]) -> Callable[[Shape, Rng], Array]:
     def make(shape: Shape, rng: Rng) -> Array:
-        phase = 2 * np.pi * (_time(shape) * 10 ** rng.uniform(-2, -0.7) + rng.random(shape[1]))
-        return wave(phase) + 1j * wave(phase - np.pi / 2) + _faint(shape, rng)
+        turns = _time(shape) * 10 ** rng.uniform(-2, -0.7) + rng.random(shape[1])
+        return wave(turns % 1) + 1j * wave((turns - 0.25) % 1) + _faint(shape, rng)
 
     return make
 
@@ -55,7 +54,9 @@ def _chirp(shape: Shape, rng: Rng) -> Array:
 def _ambient(shape: Shape, rng: Rng) -> Array:
     force = _noise((4 * shape[0], shape[1]), rng)
     poles = signals.poles(1 - 10 ** rng.uniform(-2.5, -1, 3), rng.random(3) / 2)
-    return np.sum([signal.lfilter(1, [1, -z], force, axis=0) for z in poles], 0)[-shape[0] :]
+    delay = np.exp(-2j * np.pi * np.fft.fftfreq(len(force)))[:, None]
+    response = np.sum(1 / (1 - poles * delay), axis=1, keepdims=True)
+    return np.fft.ifft(response * np.fft.fft(force, axis=0), axis=0)[-shape[0] :]
 
 
 def _bursts(shape: Shape, rng: Rng) -> Array:
@@ -90,9 +91,9 @@ def _every_fault(shape: Shape, rng: Rng) -> Array:
 
 
 KINDS: dict[str, Callable[[Shape, Rng], Array]] = {
-    "square wave": _periodic(signal.square),
-    "sawtooth": _periodic(signal.sawtooth),
-    "pulse train": _periodic(lambda phase: signal.square(phase, 0.1)),
+    "square wave": _periodic(lambda turn: np.where(turn < 0.5, 1.0, -1.0)),
+    "sawtooth": _periodic(lambda turn: 2.0 * turn - 1.0),
+    "pulse train": _periodic(lambda turn: np.where(turn < 0.1, 1.0, -1.0)),
     "random bits": _bits,
     "chirp": _chirp,
     "ambient record": _ambient,

@@ -4,7 +4,16 @@ import math
 
 from ..algebra.vectors import TAU, wrap
 from ..fit.descent import is_spent
-from ..fit.model import Model, copy_modes, is_exact, own_energy, raw_rss, strongest, variance
+from ..fit.model import (
+    Model,
+    copy_modes,
+    is_exact,
+    is_tone,
+    own_energy,
+    raw_rss,
+    strongest,
+    variance,
+)
 from ..load.frame import reweigh
 from ..machine import attempt, inline, kernel
 from ..noise.model import Noise, is_white, make_white
@@ -21,7 +30,6 @@ _ROW = 3  # doubtful poles that suggest a long lead
 _LARGE = 0.02  # of the frame's energy: coloured noise with more may be a lead's misfit
 _TOWERING = 300.0  # times the noise in its own band. A lead leaves a far larger share of a line
 _SLIGHT = 0.002  # of the energy: what a pole with less may hide of a lead does little harm
-_LASTING = 0.25  # e-foldings in the frame, under which a pole is a tone
 _BEATING = 4  # poles. More can fit a strike as well as beats
 _SUDDEN = 3.0  # a fall in the noise's deviation from one level to the next, which may end a lead
 
@@ -90,7 +98,7 @@ def _only_hums(model: Model) -> bool:
     lasting = not _leaves_much(model)
     for k in range(model.modes.count):
         if _is_strong(model, k) and _leads_its_bin(model, k):
-            lasting &= abs(model.modes.s[k].real) * model.frame.length < _LASTING
+            lasting &= is_tone(model, k)
     return lasting
 
 

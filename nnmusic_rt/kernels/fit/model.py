@@ -26,6 +26,7 @@ SINGLE, PAIR, AXIS = 0, 1, 2  # of a complex frame; a real oscillation; a real p
 
 SLOPED = 2  # the baseline's columns when it is a straight line
 STALE, RESIDUALS, INNOVATIONS, WHITENED = range(4)  # what `residual` holds; the last is the samples
+_LASTING = 0.25  # e-foldings in the frame, under which a pole is a tone
 _ON_AXIS = 0.1  # line widths, within which a peak and its mirror image are one
 
 
@@ -163,6 +164,11 @@ def level(model: Model, k: int) -> float:
 def is_slow(model: Model, k: int) -> bool:
     """Whether mode k turns by under half a cycle, and decays by under pi e-foldings."""
     return abs2(model.modes.s[k]) * model.frame.length**2 < 10.0
+
+
+@inline
+def is_tone(model: Model, k: int) -> bool:
+    return abs(model.modes.s[k].real) * model.frame.length < _LASTING
 
 
 @inline

@@ -17,6 +17,7 @@ from ..fit.model import (
     freedom,
     is_exact,
     is_slow,
+    is_tone,
     remove,
 )
 from ..fit.weights import equalise
@@ -37,6 +38,7 @@ _PATIENCE = 2  # rounds of the white search that the score does not reward
 _COLLAPSE = 0.25  # a round that leaves this share of the rss has found lines, whatever the score
 _WEAK = 10.0  # a row of poles that fits coloured noise ends in some with less margin than this
 _SURE = 30.0  # and once the noise has its colour, none of them has more than this
+_LITTLE = 0.02  # of the frame's energy
 _ROUNDS = 4  # of fitting the noise and the poles in turn
 _SETTLED = 1.0  # nats: a round that gains less is the last
 
@@ -143,7 +145,7 @@ def _grow_in_white(c: Chooser) -> bool:
     """False if it gave up, on a residual that poles will not make white."""
     order, pursuit, model, idle, rss = c.order, c.pursuit, c.order.fit.model, 0, math.inf
     for search in range(pursuit.searches + 1):
-        if c.adapts and order.structured and not is_sparse(order):
+        if c.adapting and order.structured and not is_sparse(order):
             pays, hides = _score_in_own_noise(c)
             idle = 0 if pays or model.rss < _COLLAPSE * rss else idle + 1
             if idle >= _PATIENCE * (3 if hides else 1):
@@ -164,12 +166,12 @@ def _search_in_white(c: Chooser) -> bool:
     _free_the_edges(c)
     be_lenient(order, True)
     prune(order, part_of_bar(order, 0.3), pursuit.slots)
-    if c.adapts and order.structured:
+    if c.adapting and order.structured:
         _try_slope(c)
     if not _grow_in_white(c) or (_free_the_edges(c) and not _grow_in_white(c)):
         return False
     eliminate_poles(order, True)
-    if not (c.adapts and order.structured) or is_sparse(order) or order.fixed:
+    if not (c.adapting and order.structured) or is_sparse(order) or order.fixed:
         escape(pursuit, c.seeder)
     return True
 
@@ -296,6 +298,17 @@ def _reweigh(c: Chooser) -> bool:
 
 
 @kernel
+def _holds_its_tones(order: Order) -> bool:
+    """Whether the `n_modes` poles are undamped and leave little. That little is their wandering,
+    which is no noise to be modelled; the error bars allow for it."""
+    model = order.fit.model
+    tones = order.fixed and model.modes.count == order.wanted and model.rss < _LITTLE * model.energy
+    for k in range(model.modes.count if tones else 0):
+        tones &= is_tone(model, k) and not is_slow(model, k) and order.margin[k] > _SURE
+    return tones
+
+
+@kernel
 def choose(c: Chooser, adapted: bool) -> None:
     """From a rough fit in white noise to the best model of these samples, roughly fitted.
 
@@ -307,6 +320,7 @@ def choose(c: Chooser, adapted: bool) -> None:
     if is_ambiguous(model.frame):
         find_lookalikes(looks, pursuit.grid, model.frame)
     c.best.cost, pursuit.capped = math.inf, False
+    c.adapting = c.adapts and (adapted or not _holds_its_tones(order))
     if adapted:
         _adapt(c)
         _keep(c)
@@ -323,7 +337,7 @@ def choose(c: Chooser, adapted: bool) -> None:
         _reweigh(c)  # the residual is noise already, and the loudest would breed false poles
     for left in range(_ROUNDS - 1, -1, -1):
         finished = _search_in_white(c)
-        if c.adapts and not (finished and _is_plain(c)):
+        if c.adapting and not (finished and _is_plain(c)):
             if finished and order.structured:
                 _score_in_own_noise(c)
             _keep(c)

@@ -38,6 +38,7 @@ class Chooser(Space):
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, True)
         self.adapts = plan.colour  # a slope and noise that is not white may be proposed
+        self.adapting = plan.colour  # and are, for these samples
         self.best, self.trial = Choice(model.capacity), ModeList(model.capacity)
         self.free_lowest, self.free_highest = plan.free_log_r
         self.estimate_weights = plan.estimate_weights
