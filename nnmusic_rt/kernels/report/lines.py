@@ -24,7 +24,7 @@ from ..machine import Space, Table, abs2, inline, kernel
 from ..meter import charge
 from ..noise.estimation import NoiseEstimator, fit_predictor
 from ..noise.model import is_white, make_white, weigh_by_level
-from ..noise.whitening import rings, spectrum
+from ..noise.whitening import restart, rings, spectrum
 from ..plan import Plan
 from ..select.order import INSIDE, Order, bar, is_inexact, threshold
 from .check import add_mode
@@ -304,6 +304,7 @@ def allow_for_colour(lines: Lines, estimator: NoiseEstimator, adapts: bool) -> b
     write_residuals(model)
     model.holds = STALE
     fit_predictor(estimator, model.residual, 1.0)
+    restart(model.whitener)
     resonant = not adapts and rings(model.whitener, order.centre, order.reach)
     for m in range(noise.order):
         error *= 1.0 - abs2(noise.reflection[m])
