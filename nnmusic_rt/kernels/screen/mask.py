@@ -70,7 +70,7 @@ def is_screenable(length: int, channels: int) -> bool:
 def reset(screen: Screen, origin: int) -> None:
     """Start on a frame that has just been read whole."""
     screen.origin, screen.onset, screen.rejected, screen.missing = origin, 0, 0, 0
-    for n in range(screen.frame.channels if screen.levelled else 0):
+    for n in range(screen.frame.channels):
         screen.jumps[n] = 0
     screen.examined = screen.sifted = screen.mended = screen.levelled = screen.peppered = False
     screen.levels = True
