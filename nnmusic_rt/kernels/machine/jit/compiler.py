@@ -128,9 +128,11 @@ def _register(function: Callable[..., Any], role: str) -> None:
         flags.no_compile = flags.no_cpython_wrapper = True
         flags.forceinline = role == "inline"
         contexts = target.typing_context, target.target_context
+        # Inferred, a constant result would be a literal type, which has no room for ABANDONED.
+        result = types.int64 if role == "attempt" else None
         library = _Unfinished(target.target_context.codegen(), function.__name__)
         return compiler.compile_extra(
-            *contexts, function, arguments, None, flags, {}, library, _KernelCompiler
+            *contexts, function, arguments, result, flags, {}, library, _KernelCompiler
         )
 
     class Template(AbstractTemplate):
