@@ -2,7 +2,7 @@
 
 Numba optimises and emits machine code for every function together with all that it calls, so a
 leaf under six callers is compiled seven times. Kernels here stop at LLVM IR, and only an `Entry`
-is linked, optimised and emitted, once. That makes a cold start several times shorter.
+is linked, optimised and emitted, once. `inference` and `lowering` shorten the way to that IR.
 """
 
 import contextlib
@@ -10,10 +10,10 @@ import functools
 import gc
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
-from numba.core import codegen, compiler, config, registry, types
+from numba.core import codegen, compiler, config, registry, targetconfig, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
@@ -22,6 +22,8 @@ from ..declare import UNREGISTERED
 from ..kinds import Kind
 from ..watch import announce_compile
 from . import calls, hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
+from .inference import Typing, infer
+from .lowering import Lowering
 from .spaces import numba_type
 from .stored import cache_for
 
@@ -34,11 +36,6 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_NEEDLESS = {
-    *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
-    *("FindLiterallyCalls", "LiteralUnroll", "LiteralPropagationSubPipelinePass"),
-    *("InlineOverloads", "NoPythonSupportedFeatureValidation", "AnnotateTypes"),
-}
 _RARELY = 200_000  # new objects between two runs of Python's garbage collector; it has 700
 
 # A child forked while another thread compiles would find the lock held for ever. So fork waits.
@@ -50,52 +47,43 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-class _Library(codegen.JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        passes.tidy(module, self._codegen._tm)
-
-
-class _Unfinished(_Library):
+class _Unfinished(codegen.JITCodeLibrary):
     """A kernel's own LLVM IR, which is only ever linked into an entry."""
+
+    def add_llvm_module(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        self._final_module = module
 
     def finalize(self) -> None:
         self._finalized = True
 
 
-class _Finished(_Library):
+class _Finished(codegen.JITCodeLibrary):
     """An entry and all that it calls."""
 
     portable = b""  # its bitcode, before it is optimised for this processor
     _linking_libraries: list[Any]
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def finalize(self) -> None:
         self._public = {x.name for x in self._final_module.functions if not x.is_declaration}
-        waiting, kernels, numbas = list(self._linking_libraries), set(), []
+        waiting, kernels, numbas = list(self._linking_libraries), {}, []
         while waiting:
             library = waiting.pop()
             if not isinstance(library, _Unfinished):
                 numbas.append(library)
             elif library not in kernels:
-                kernels.add(library)
-                self._final_module.link_in(library._final_module, preserve=True)
+                kernels[library] = library._final_module.clone()
                 waiting += library._linking_libraries
+        passes.link([self._final_module, *kernels.values()])
         self._linking_libraries = numbas
         super().finalize()
 
     def _optimize_final_module(self) -> None:
         self.portable = self._final_module.as_bitcode()
         passes.optimise(self._final_module, self._codegen._tm, self._public, int(config.OPT))
-
-
-class _KernelCompiler(compiler.Compiler):
-    """Without the passes for what no kernel has: closures, `with` blocks, overloads to inline."""
-
-    def define_pipelines(self) -> list[Any]:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS]
-        pipeline.finalize()
-        return [pipeline]
 
 
 class _EntryCompiler(compiler.Compiler):
@@ -118,36 +106,48 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(first, *others)
 
 
+class _Kernel(NamedTuple):
+    descriptor: Any
+    library: _Unfinished
+
+
+@functools.cache
+def _target() -> tuple[Any, Any]:
+    """The flags and the context that every kernel is compiled with."""
+    target, flags = registry.cpu_target, compiler.Flags()
+    target.options.parse_as_flags(flags, {"nopython": True, **_OPTIONS})
+    context = compiler._make_subtarget(target.target_context, flags)
+    return flags, context.subtarget(typing_context=Typing(target.typing_context))
+
+
+@functools.cache
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], role: str) -> _Kernel:
+    flags, context = _target()
+    library = _Unfinished(context.codegen(), function.__name__)
+    # Inferred, a constant result would be a literal type, which has no room for ABANDONED.
+    result = types.int64 if role == "attempt" else None
+    with targetconfig.ConfigStack().enter(flags):
+        code, descriptor = infer(context, function, arguments, result)
+        with context.push_code_library(library):
+            Lowering(context, library, descriptor, code).lower()
+    return _Kernel(descriptor, library)
+
+
 def _register(function: Callable[..., Any], role: str) -> None:
-    target = registry.cpu_target
-
-    @functools.cache
-    def compiled(arguments: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
-        target.options.parse_as_flags(flags, {"nopython": True, **_OPTIONS})
-        flags.no_compile = flags.no_cpython_wrapper = True
-        flags.forceinline = role == "inline"
-        contexts = target.typing_context, target.target_context
-        # Inferred, a constant result would be a literal type, which has no room for ABANDONED.
-        result = types.int64 if role == "attempt" else None
-        library = _Unfinished(target.target_context.codegen(), function.__name__)
-        return compiler.compile_extra(
-            *contexts, function, arguments, result, flags, {}, library, _KernelCompiler
-        )
-
     class Template(AbstractTemplate):
         key = staticmethod(function)
 
         def generic(self, args: Any, kws: Any) -> Any:
-            return compiled(tuple(types.unliteral(kind) for kind in args)).signature
+            arguments = tuple(map(types.unliteral, args))
+            return _compile(function, arguments, role).descriptor.restype(*arguments)
 
     infer_global(function, types.Function(Template))
 
     @lower_builtin(function, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        result = compiled(tuple(sig.args))
+        result = _compile(function, tuple(sig.args), role)
         context.add_linking_libs([result.library])
-        callee = context.declare_function(builder.module, result.fndesc)
+        callee = context.declare_function(builder.module, result.descriptor)
         return calls.call(context, builder, callee, sig, args, role)
 
 

@@ -80,16 +80,16 @@ def _parts(context: Any, builder: Any, kind: Any, value: Any, part: Any) -> Part
     return [_spread(builder, context.cast(builder, scalar, kind, part)) for scalar in scalars]
 
 
-def _add(b: Any, x: Parts, y: Parts) -> Parts:
+def add(b: Any, x: Parts, y: Parts) -> Parts:
     both = [b.fadd(p, q, flags=_FUSE) for p, q in zip(x, y, strict=False)]
     return both + x[len(both) :] + y[len(both) :]
 
 
-def _subtract(b: Any, x: Parts, y: Parts) -> Parts:
-    return _add(b, x, [b.fneg(q) for q in y])
+def subtract(b: Any, x: Parts, y: Parts) -> Parts:
+    return add(b, x, [b.fneg(q) for q in y])
 
 
-def _multiply(b: Any, x: Parts, y: Parts) -> Parts:
+def multiply(b: Any, x: Parts, y: Parts) -> Parts:
     terms = [b.fmul(p, q, flags=_FUSE) for p in x for q in y]
     if len(terms) < 4:
         return terms
@@ -124,9 +124,9 @@ def _define_operator(operators: list[Any], emit: Callable[[Any, Parts, Parts], P
             lower_builtin(function, *pair)(lower)
 
 
-_define_operator([operator.add, operator.iadd], _add)
-_define_operator([operator.sub, operator.isub], _subtract)
-_define_operator([operator.mul, operator.imul], _multiply)
+_define_operator([operator.add, operator.iadd], add)
+_define_operator([operator.sub, operator.isub], subtract)
+_define_operator([operator.mul, operator.imul], multiply)
 _define_operator([operator.truediv], _divide)
 
 
@@ -227,7 +227,7 @@ def flip(x: Any) -> Any:
 def abs2(x: Any) -> Any:
     def emit(b: Any, parts: Parts) -> Parts:
         squares = [b.fmul(p, p, flags=_FUSE) for p in parts]
-        return _add(b, squares[:1], squares[1:])
+        return add(b, squares[:1], squares[1:])
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         return emit(builder, [builder.extract_value(args[0], i) for i in (0, 1)])[0]

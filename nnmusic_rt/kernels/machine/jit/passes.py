@@ -6,12 +6,12 @@ from typing import Any
 import llvmlite.binding as llvm
 
 
-def tidy(module: Any, machine: Any) -> None:
-    """Put Numba's variables in registers. It suits every processor, and shrinks the IR a lot."""
-    manager = llvm.create_new_module_pass_manager()
-    manager.add_sroa_pass()
-    manager.add_simplify_cfg_pass()
-    manager.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+def link(modules: list[Any]) -> None:
+    """Into the first. By halves, since each link goes through all that its target holds."""
+    if (half := len(modules) // 2) > 0:
+        link(modules[:half])
+        link(modules[half:])
+        modules[0].link_in(modules[half])
 
 
 def optimise(module: Any, machine: Any, public: Container[str], level: int = 3) -> None:

@@ -17,7 +17,7 @@ from .spaces import SpaceType
 
 _WORD = ir.IntType(64)
 # Numba counts the functions that a process compiles, and puts the count in each one's name.
-_SERIAL = re.compile(r"B\d+v\d+(?=B)")
+_SERIAL = re.compile(r"B\d+v\d+(?=[BE])")
 
 
 class Portable(NamedTuple):

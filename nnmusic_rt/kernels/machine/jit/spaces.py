@@ -61,7 +61,7 @@ def _get_field(context: Any, builder: Any, kind: SpaceType, space: Any, name: st
     field, value = kind.fields[name], builder.load(_field(context, builder, kind, space, name))
     _label(builder, value, kind, name)
     if not isinstance(field, TableType | SpaceType):
-        return context.data_model_manager[field].from_data(builder, value)
+        return builder.icmp_unsigned("!=", value, value.type(0)) if field == types.bool_ else value
     # Tables never move, so LLVM may lift these loads out of loops that write to memory.
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
