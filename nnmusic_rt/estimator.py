@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._core import checks
 from ._core.intake import as_doubles, check_kind, check_observed, copy_in, is_masked
+from ._core.layout import Layout
 from ._core.planning import is_screened
 from ._core.reuse import reuse
 from ._core.workspace import Workspace
-from .modes import Layout, Modes
+from .modes import Modes, from_kernel
 from .settings import EstimateOptions, Options, Settings
 
 _DEFAULTS = Settings()
@@ -168,7 +169,7 @@ class Estimator:
                 space.frame[...] = frame
             if out is None:
                 space.run(space.address, raw, space.record, 0, 0)
-                return Modes(space.record.copy(), self._layout)
+                return from_kernel(space.record.copy(), self._layout)
             space.run(space.address, raw, out._record, 0, 0)
             return out
 
@@ -213,7 +214,7 @@ class Estimator:
                 rows = records[part]
                 copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
                 space.run(address, raw, rows.ravel(), 0, 0)
-                results[part] = [Modes(row, self._layout) for row in rows]
+                results[part] = [from_kernel(row, self._layout) for row in rows]
 
         with self._lock, ThreadPoolExecutor(workers) as pool:
             try:

@@ -1,9 +1,9 @@
 """`Modes`: one frame's result. Fields are worked out from the kernel's record when asked for."""
 
+import contextlib
 import enum
-import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from ._core import checks
 from ._core.advice import advise
 from ._core.backbone import Backbone, trace
+from ._core.layout import Frames
+from ._core.layout import Layout as _Layout
+from ._core.released import ReleasedLayout, migrate
 from ._core.table import tabulate
 from .kernels import status
 from .kernels.report import record
@@ -55,42 +58,12 @@ class Status(enum.Enum):
         return self.name.lower().replace("_", " ")
 
 
-_STATUSES = {each.value: each for each in Status}
-_ZERO = np.array(0.0)  # added, it turns -0 into 0
+Layout = ReleasedLayout  # pickles of earlier releases name it here
+
+_STATUSES = {float(each.value): each for each in Status}
+_COUNT, _VERDICT, _ONSET = record.COUNT, record.VERDICT, record.ONSET
+_ZERO = np.array(0.0)
 _COMPLEX = np.dtype(np.complex128)
-
-
-class _Layout(NamedTuple):
-    shape: tuple[int, ...]
-    channels: int
-    real: bool
-    fs: float
-
-
-class Layout(_Layout):
-    """What a record's numbers mean. All results of one estimator share one.
-
-    A loop reads a few fields of every result, so where those lie is worked out once.
-    """
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Layout, tuple(self)
-
-    @functools.cached_property
-    def rows(self) -> tuple[int, int]:
-        """Where the first mode starts, and the numbers of each."""
-        return record.size(0, self.channels), record.MODE + 2 * self.channels
-
-    @functools.cached_property
-    def hertz(self) -> Reals:
-        """A radian a sample, rounded so that pi is not past fs / 2."""
-        scale = self.fs / math.tau
-        near = (math.nextafter(scale, math.inf), scale, math.nextafter(scale, 0.0))
-        return np.array(next((x for x in near if x * math.pi <= self.fs / 2), near[-1]))
-
-    @functools.cached_property
-    def per_second(self) -> Reals:
-        return np.array(-float(self.fs))
 
 
 class Modes:
@@ -114,9 +87,11 @@ class Modes:
 
     __slots__ = ("_layout", "_record", "start")
 
-    def __init__(self, numbers: Reals, layout: Layout, start: int | None = None) -> None:
-        self._record = numbers
-        self._layout = layout
+    def __init__(self, numbers: Reals, layout: Frames, start: int | None = None) -> None:
+        if not isinstance(layout, _Layout):
+            numbers, layout = migrate(numbers, layout)
+        self._record, self._layout = np.require(numbers, requirements="W"), layout
+        layout.add_units(self._record)
         self.start = start  # from a Stream: the index of the frame's first sample
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -125,15 +100,8 @@ class Modes:
     def __len__(self) -> int:
         return int(self._record.item(record.COUNT))
 
-    def _field(self, field: int) -> Reals:
-        """A view of one number of each mode."""
-        numbers, (first, step) = self._record, self._layout.rows
-        return numbers[first + field : first + step * int(numbers.item(record.COUNT)) : step]
-
     def _modes(self) -> Reals:
-        channels = self._layout.channels
-        rows = self._record[record.size(0, channels) : record.size(len(self), channels)]
-        return rows.reshape(-1, record.MODE + 2 * channels)
+        return self._layout.modes(self._record)
 
     def _channels(self) -> Reals:
         return self._record[record.HEAD : record.size(0, self._layout.channels)].reshape(
@@ -152,7 +120,8 @@ class Modes:
     @property
     def frequency(self) -> Reals:
         """In Hz: [-fs/2, fs/2) for complex frames, [0, fs/2] for real ones."""
-        return self._field(record.ANGLE) * self._layout.hertz
+        numbers = self._record
+        return numbers[self._layout.places[numbers.item(_COUNT)].frequency]
 
     @property
     def damping_factor(self) -> Reals:
@@ -162,7 +131,8 @@ class Modes:
     @property
     def decay_rate(self) -> Reals:
         """In 1/s: the envelope is exp(-decay_rate * t)."""
-        return self._field(record.LOG_R) * self._layout.per_second + _ZERO
+        numbers = self._record
+        return numbers[self._layout.places[numbers.item(_COUNT)].decay_rate]
 
     @property
     def damping_ratio(self) -> Reals:
@@ -179,12 +149,11 @@ class Modes:
     @property
     def amplitude(self) -> NDArray[np.complex128]:
         """Complex, (modes, channels), in the samples' units, at the frame's first sample."""
-        numbers, layout = self._record, self._layout
-        if numbers.item(record.ONSET) or not numbers.item(record.COUNT):
-            return self.amplitude_at(0)
-        (first, step), shape = layout.rows, (int(numbers.item(record.COUNT)), layout.channels)
-        start = 8 * (first + record.MODE)
-        return np.ndarray(shape, _COMPLEX, numbers, start, (8 * step, 16)).copy()
+        numbers = self._record
+        places = self._layout.places[numbers.item(_COUNT)].amplitude
+        if places is None or numbers.item(_ONSET):
+            return self._carried(-numbers.item(_ONSET))
+        return numbers[places].view(_COMPLEX)
 
     def amplitude_at(self, sample: float) -> NDArray[np.complex128]:
         """The complex amplitudes, (modes, channels), that the modes have at the index `sample`.
@@ -192,11 +161,17 @@ class Modes:
         `modes.amplitude_at(modes.onset)` is the size of the strike. The index may lie outside
         the frame, or between two samples.
         """
-        stored = self._modes()[:, record.MODE :].copy().view(np.complex128)
-        elapsed = checks.number("sample", sample) - self.onset
+        return self._carried(checks.number("sample", sample) - self.onset)
+
+    def _carried(self, elapsed: float) -> NDArray[np.complex128]:
+        """The amplitudes so many samples after the onset."""
+        rows = self._modes()
+        stored = rows[:, record.MODE :].view(_COMPLEX)
         if not elapsed:
-            return stored
-        exponent = self._exponent()[:, None] * elapsed
+            return stored.copy()
+        exponent = rows[:, : record.ANGLE + 1].view(_COMPLEX) * elapsed
+        with np.errstate(over="raise", invalid="raise"), contextlib.suppress(FloatingPointError):
+            return stored * np.exp(exponent)
         with np.errstate(over="ignore", invalid="ignore"):
             moved = stored * np.exp(1j * exponent.imag)
             for part in (moved.real, moved.imag):  # apart, so that an overflow makes no NaN
@@ -285,12 +260,13 @@ class Modes:
     @property
     def reliable(self) -> NDArray[np.bool_]:
         """True for a resonance or a tone whose figures and error bars stand."""
-        return self._field(record.RELIABLE) > _ZERO
+        numbers = self._record
+        return numbers[self._layout.places[numbers.item(_COUNT)].reliable] > _ZERO
 
     @property
     def steady(self) -> NDArray[np.bool_]:
         """True where there is evidence that the mode is hum or a machine's tone, and no ringing."""
-        return self._field(record.STEADY) > _ZERO
+        return self._modes()[:, record.STEADY] > _ZERO
 
     @property
     def mpc(self) -> Reals:
@@ -311,7 +287,7 @@ class Modes:
     @property
     def status(self) -> Status:
         """How the frame ended."""
-        return _STATUSES[int(self._record.item(record.VERDICT)) % status.STATUSES]
+        return _STATUSES[self._record.item(_VERDICT) % status.STATUSES]
 
     @property
     def advice(self) -> str:
@@ -398,6 +374,14 @@ class Modes:
         return tabulate(self, int(self._record[record.REJECTED]))
 
 
+def from_kernel(numbers: Reals, layout: _Layout, start: int | None = None) -> Modes:
+    """A kernel's record is complete, so this spares it the constructor."""
+    modes = _new(Modes)
+    modes._record, modes._layout, modes.start = numbers, layout, start
+    return modes
+
+
+_new = object.__new__
 _FIELDS = (
     *("frequency", "decay_rate", "damping_factor", "damping_ratio", "quality", "pole", "amplitude"),
     *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),

@@ -8,7 +8,6 @@ import numpy as np
 from ..kernels.explain.fitter import Fitter
 from ..kernels.load.frame import Frame
 from ..kernels.load.zoom import Zoom
-from ..kernels.machine import Table
 from ..kernels.meter import Meter
 from ..kernels.music import Music
 from ..kernels.pipeline import Pipeline
@@ -18,6 +17,7 @@ from ..kernels.screen.mask import Screen, is_screenable
 from ..settings import Settings
 from . import bandpass, checks, work
 from .intake import rounding
+from .scratch import share_scratch
 
 _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
 _GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest
@@ -25,6 +25,7 @@ _GRID_GROWTH, _FIT_GROWTH = 2.5, 20.0  # in e-foldings over the frame
 _MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
+_LONG = 1024  # samples
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 
 
@@ -78,7 +79,10 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
     regroups = bool(settings.n_modes) and settings.merge and settings.screen and not music
     guards = settings.guard_modes if reach < math.pi else 0
     sought = slots + guards if music else wanted + guards // 2
-    rank = sought * (2 if frame.real else 1) + frame.centred
+    # A long real frame gets seeds for half of its modes. Its lines cannot hide each other from the
+    # search, which finds the rest.
+    halved = length > _LONG and not (music or settings.n_modes)
+    rank = sought * (2 if frame.real and not halved else 1) + frame.centred
     if settings.window is not None:
         rows = hole_rows = max(min(-(-settings.window // step), length), 2)
     elif music:
@@ -189,28 +193,7 @@ def _declare(
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
     tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
     pipeline = Pipeline(
-        zoom, engines[0], engines[-1], tracker, screen, holes, bool(settings.max_work)
+        zoom, engines[0], engines[-1], tracker, screen, holes, bool(settings.max_work), settings.fs
     )
-    fitters = [each for each in engines if isinstance(each, Fitter)]
-    if fitters:
-        rest = [table for each in fitters for table in _idle_while_seeding(each)]
-        rest += [screen.row, screen.sizes, screen.seen]
-        pipeline.overlay(rest, *(each.chooser.seeder.scratch() for each in fitters))
+    share_scratch(pipeline, [each for each in engines if isinstance(each, Fitter)])
     return pipeline
-
-
-def _idle_while_seeding(fitter: Fitter) -> list[Table]:
-    """Tables that are written afresh before they are next read, so the seeder may borrow them."""
-    pursuit, fit = fitter.chooser.pursuit, fitter.order.fit
-    model, sampler = fit.model, fit.model.sampler
-    tables = [
-        *pursuit.grid.scratch(),
-        pursuit.lags.rows,
-        model.spare,
-        fitter.chooser.estimator.backward,
-    ]
-    tables += [model.batch.matrix, model.batch.mask]
-    tables += [model.gram, model.unmasked, model.hessian, model.atoms.first]
-    for normal in (model.normal, model.real_normal):
-        tables += [normal.work, normal.schur, normal.solved, normal.outer]
-    return [*tables, sampler.powers, sampler.rows, fit.system, fit.factor]

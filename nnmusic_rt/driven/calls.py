@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import checks
-from ..modes import Layout
+from .._core.layout import Layout
 from ..settings import Numbers, Settings
 from . import delay, records, report
 from .choice import Search

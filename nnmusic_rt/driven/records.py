@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..modes import Layout
+from .._core.layout import Layout
 from ..settings import Settings
 from . import blows, delay, report, spectra, spoiled
 from . import force as forces

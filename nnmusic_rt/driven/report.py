@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.advice import ADVICE
+from .._core.layout import Layout
 from ..kernels import status
 from ..kernels.report import record
-from ..modes import Layout
 from ..settings import Settings
 from .choice import Search
 from .delay import note

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core import checks
 from .._core.backbone import Backbone
+from .._core.layout import Layout
 from ..kernels.report import record
-from ..modes import Layout, Modes
+from ..modes import Modes
 from .terms import Curve
 
 Array = NDArray[Any]

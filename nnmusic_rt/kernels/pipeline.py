@@ -39,13 +39,14 @@ class Pipeline(Space, Generic[Engine]):
         screen: Screen,
         holes: bool,
         has_deadline: bool,
+        fs: float,
     ) -> None:
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
         self.screen, self.takes_holes = screen, holes
         self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
-        self.report = Report(zoom, screen, wide.order.wanted, poles)
+        self.report = Report(zoom, screen, wide.order.wanted, poles, fs)
         groups = wide.lines.merge or (isinstance(wide, Fitter) and wide.grouping_slots > 0)
         frame, terms = zoom.wide, poles * groups
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.layout import Layout
 from ..kernels import status
 from ..kernels.report import record
-from ..modes import Layout
 from .accumulator import Accumulator
 from .ladder import Ladder
 from .lines import transform

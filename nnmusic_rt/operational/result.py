@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.backbone import Backbone
+from .._core.layout import Layout
 from ..kernels.report import record
-from ..modes import Layout, Modes
+from ..modes import Modes
 
 Array = NDArray[Any]
 
 _LISTED = 8  # events in a printed result
+_NO_EVENTS, _NO_CROSS = np.zeros((0, 2), int), np.zeros((0, 0, 0))  # in a pickle of release 0.2.0
 
 
 class Spectrum(NamedTuple):
@@ -46,8 +48,8 @@ class AmbientModes(Modes):
         start: int | None,
         spectrum: Spectrum,
         runs: Array,
-        events: Array,
-        cross: Array,
+        events: Array = _NO_EVENTS,
+        cross: Array = _NO_CROSS,
     ) -> None:
         super().__init__(numbers, layout, start)
         self.spectrum, self._runs, self.events, self._cross = spectrum, runs, events, cross

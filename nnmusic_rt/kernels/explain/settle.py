@@ -20,7 +20,7 @@ from ..select.escape import escape, is_sparse
 from ..select.order import INSIDE, prune, update, weigh
 from ..select.pursuit import add_poles, grow
 from ..select.seed import lacks_few_rows, seed
-from ..select.start import warm_start
+from ..select.start import is_worth_a_scan, scan_start, warm_start
 from .fitter import ANALYSED, Fitter, admit
 from .keep import forget
 
@@ -50,7 +50,8 @@ def _place_poles(f: Fitter, task: int, first: bool, warm: bool) -> None:
     if not kept:
         make_white(model.noise)
         f.memory.warm = warm and f.memory.last.count > 0 and warm_start(f.memory, order)
-        if not f.memory.warm:
+        scans = not f.memory.warm and is_worth_a_scan(f.chooser.seeder, order)
+        if not (f.memory.warm or (scans and scan_start(f.chooser.pursuit))):
             seed(f.chooser.seeder, model)
             evaluate(model)
     if pilot.rough and (screen.rejected or screen.levelled):

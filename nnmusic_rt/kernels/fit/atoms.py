@@ -31,7 +31,7 @@ class Atoms(Space):
         self.count, self.length = 0, 0
         self.sloped = False  # atom 1 is not 1^t but t
         self.poles = Table(np.complex128, most)
-        self.first = Table(np.complex128, most, min(length, BLOCK))
+        self.first = Table(np.complex128, most, whole(min(length, BLOCK)), padded=False)
         self.leap = Table(np.complex128, most)  # z^BLOCK
         self.life = Table(np.int64, most)  # samples, after which the atom counts as 0
         self.twice = Table(np.float64, most)  # 2 if its conjugate is in the sum too, or else 1

@@ -255,6 +255,7 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
     if not moved:
         copy_modes(fit.before, model.modes)
         evaluate_again(model)
+        fit.damped = True  # an evaluation may use the factor's memory
 
 
 @inline

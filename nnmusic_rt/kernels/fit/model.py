@@ -55,9 +55,9 @@ class Model(Space):
         self.batch = Batch(frame, self.atoms)
         self.generalised = Generalised(self.atoms, self.whitener, adapts)
         width = whole(most) * (2 if frame.real else 1)
-        self.gram = Table(np.complex128, 3, most, width)
+        self.gram = Table(np.complex128, 3, most, width, padded=False)
         scatters = frame.holes and frame.channels > 1
-        self.unmasked = Table(np.complex128, 3 * scatters, most, width)  # for all channels
+        self.unmasked = Table(np.complex128, 3 * scatters, most, width, padded=False)  # for all
         self.whole_energy = Table(np.float64, most)  # of each atom, holes and all
         real, other = (2 * most, frame.channels), (0, 0)
         self.real_normal = Normal(np.float64, *(real if frame.real else other))
@@ -73,9 +73,10 @@ class Model(Space):
         self.channel_rss = Table(np.float64, frame.channels)
         self.work = 0.0  # that its evaluation took
         self.rss, self.dof = 0.0, 0  # residual sum of squares; its degrees of freedom
-        # With Kaufman's Jacobian J of the model, by each log r and angle in turn.
+        # With Kaufman's Jacobian J of the model, by each log r and angle in turn. Of J^T J, the
+        # `hessian`, only the upper triangle is written.
         self.slope = Table(np.complex128, most)  # J^T residual, an atom's two in one number
-        self.hessian = Table(np.float64, 2 * capacity, 2 * capacity)  # J^T J, upper triangle
+        self.hessian = Table(np.float64, 2 * capacity, whole(2 * capacity), padded=False)
         self.gain = Table(np.float64, capacity)  # what rss would rise by without the mode
         self.inflation = Table(np.float64, capacity)  # 1 for an atom orthogonal to the rest
 

@@ -19,6 +19,8 @@ from ..machine import (
     larger,
     largest,
     load,
+    load_pairs,
+    load_strided,
     magnitude,
     ramp,
     splat,
@@ -81,17 +83,24 @@ class Frame(Space):
         self.weights[:] = self._weights
 
 
-@inline
+@kernel
 def _transpose(frame: Frame, raw: NDArray[np.float64], source: int, start: int, stop: int) -> None:
     """Times `start` to `stop`, from row `source` on. A few rows at a time, to read in order."""
     width = 1 if frame.real else 2
-    stride, block = width * frame.channels, LANES if frame.channels > 1 else frame.length
-    for first in range(start, stop, block):
+    stride, block = width * frame.channels, LANES if frame.channels > LANES else 32 * LANES
+    end = stop - (stop - start) % LANES
+    for first in range(start, end, block):
         for n in range(frame.channels):
-            row, at = frame.samples[n], np.uint64((source + first - start) * stride + width * n)
-            for t in range(first, min(first + block, stop)):
-                row[t] = complex(raw[at], 0.0 if frame.real else raw[at + np.uint64(1)])
-                at += np.uint64(stride)
+            row, at = frame.samples[n], (source - start) * stride + width * n
+            for t in range(first, min(first + block, end), LANES):
+                if frame.real:
+                    store(row, t, load_strided(raw, at + t * stride, stride))
+                else:
+                    store(row, t, load_pairs(raw, at + t * stride, stride))
+    for t in range(end, stop):
+        for n in range(frame.channels):
+            i = np.uint64((source + t - start) * stride + width * n)
+            frame.samples[n, t] = complex(raw[i], 0.0 if frame.real else raw[i + np.uint64(1)])
 
 
 @kernel

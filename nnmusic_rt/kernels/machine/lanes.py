@@ -16,6 +16,16 @@ def load(row: Any, index: Any) -> Any:
 
 
 @compiled_only
+def load_strided(array: Any, index: Any, stride: Any) -> Any:
+    """array[index::stride][:LANES], of an array of doubles."""
+
+
+@compiled_only
+def load_pairs(array: Any, index: Any, stride: Any) -> Any:
+    """The same for complex numbers, each of which is a double and the next."""
+
+
+@compiled_only
 def store(row: Any, index: Any, value: Any) -> Any:
     """row[index : index + LANES] = value, a vector or a scalar."""
 

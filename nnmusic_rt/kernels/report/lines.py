@@ -47,11 +47,11 @@ class Lines(Space):
         self.count = 0
         self.s = Table(np.complex128, model.capacity)
         self.host = Table(np.int64, model.capacity)  # its strongest pole
-        self.lever = Table(np.float64, model.capacity, 2)  # see `record`
+        self.lever = Table(np.float64, model.capacity, 2, padded=False)  # see `record`
         self.poles = Table(np.int64, model.capacity)  # that the line stands for
         self.kind = Table(np.int64, model.capacity)
-        self.amplitude = Table(np.complex128, model.capacity, model.frame.channels)
-        self.variance = Table(np.float64, model.capacity, 2)  # of log r and of the angle
+        self.amplitude = Table(np.complex128, model.capacity, model.frame.channels, padded=False)
+        self.variance = Table(np.float64, model.capacity, 2, padded=False)  # of log r and angle
         self.gain = Table(np.float64, model.capacity)  # the energy that only this line explains
         self.noise = Table(np.float64, model.capacity)  # the variance that it stands in
         self.energy = Table(np.float64, model.capacity)  # that it holds

@@ -4,7 +4,8 @@
          | TERMS times, the TERM fields of a pole that is part of a mode with several
          | at the very end, per channel: a flag for each sample that was set aside
 
-Frequencies are angles and decays are log r, per sample. Amplitudes are those at the onset, since
+Poles are given by their angle and log r, per sample, and again in the caller's units as FREQUENCY
+and DECAY_RATE, which a loop reads in every frame. Amplitudes are those at the onset, since
 a fast decay that starts late may have none at sample 0 that a double can hold. VERDICT is a number
 from `status`. Sample t's flag is bit t % FLAGS of word t // FLAGS, and the words are written only
 if REJECTED, their count, is not 0.
@@ -13,6 +14,8 @@ An amplitude c varies by the noise, |c|^2 / SNR over the channels, and with the 
 pole's error times a lever, whose square is (CENTRE - t)^2 + LEVER at t samples from the onset.
 A term's amplitude is relative to its mode's.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +28,17 @@ COUNT, VERDICT, RESIDUAL, NOISE, ITERATIONS, ONSET, REJECTED, UNEXPLAINED, TERMS
     range(11)
 )
 OFFSET_REAL, OFFSET_IMAG, CHANNEL_NOISE, OBSERVED, CHANNEL = range(5)
-LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK, SHARE, RELIABLE, STEADY, CENTRE, LEVER, MODE = (
-    range(12)
-)
+LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK = range(6)
+SHARE, RELIABLE, STEADY, CENTRE, LEVER, FREQUENCY, DECAY_RATE, MODE = range(6, 14)
 OWNER, TERM_LOG_R, TERM_ANGLE, TERM_REAL, TERM_IMAG, TERM = range(6)
 FLAGS = 32
+
+
+def hertz(fs: float) -> float:
+    """A radian a sample, rounded so that pi is not past fs / 2."""
+    scale = fs / math.tau
+    near = (math.nextafter(scale, math.inf), scale, math.nextafter(scale, 0.0))
+    return next((x for x in near if x * math.pi <= fs / 2), near[-1])
 
 
 def size(modes: int, channels: int, samples: int = 0, terms: int = 0) -> int:

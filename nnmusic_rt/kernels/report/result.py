@@ -22,8 +22,9 @@ from .standing import REST, Standing, grade_lines
 
 
 class Report(Space):
-    def __init__(self, zoom: Zoom, screen: Screen, wanted: int, capacity: int) -> None:
+    def __init__(self, zoom: Zoom, screen: Screen, wanted: int, capacity: int, fs: float) -> None:
         self.zoom, self.wanted = zoom, wanted
+        self.fs, self.hertz = float(fs), record.hertz(fs)
         self.standing = Standing(zoom, screen, capacity)
         self.zoomed = False  # this frame was analysed at the decimated rate
         self.rank = Table(np.int64, wanted)  # the lines reported, by frequency
@@ -82,6 +83,8 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
     k, at = report.rank[i], mode_start(wide.channels, i)
     s, kind = _exponent(report, lines.s[k]), lines.kind[k]
     out[at + record.LOG_R], out[at + record.ANGLE] = s.real, report.angle[i]
+    out[at + record.FREQUENCY] = report.angle[i] * report.hertz
+    out[at + record.DECAY_RATE] = math.copysign(s.real * report.fs, 1.0 if s.real <= 0.0 else -1.0)
     rate = report.zoom.step if report.zoomed else 1
     for axis in range(2):
         out[at + record.LOG_R_STD + axis] = math.sqrt(lines.variance[k, axis]) / rate

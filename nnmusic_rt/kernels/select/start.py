@@ -1,16 +1,24 @@
-"""The poles that a fit starts from: the subspace's seeds, or a stream's last frame."""
+"""The poles that a fit starts from: the frame's own peaks, or those of a stream's last frame.
+
+Either is given up for the subspace's seeds unless it explains the frame.
+"""
 
 import numpy as np
 
 from ..algebra.vectors import spread
 from ..fit.descent import ROUGHLY
-from ..fit.model import Model, ModeList, copy_modes, raw_rss, unexplained
-from ..machine import Space, Table, kernel
-from .order import Order, prune, update
+from ..fit.model import Model, ModeList, copy_modes, freedom, raw_rss, unexplained
+from ..fit.varpro import evaluate
+from ..machine import Space, Table, inline, kernel
+from .order import ENTANGLED, GUARD, INSIDE, Order, prune, threshold, update
+from .pursuit import Pursuit, add_poles
+from .seed import Seeder
 
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
 _CHANGED = 4.0
 _MUFFLED = 0.2  # or this share as coloured noise, which may be new lines that only seeds will find
+_SCANS, _FALL = 3, 0.5  # a scan is followed by another only if it left this share of the rss
+_MOST = 0.75  # of the samples. With fewer, a line's aliases rival a weaker line
 _STEADY = 0.3  # line widths a hop, past which a move is a jump and will not go on
 
 
@@ -22,6 +30,37 @@ class Memory(Space):
         self.drift = Table(np.float64, capacity)  # of their angles, a hop
         self.last_share = 0.0  # of its energy that they left
         self.warm = False  # this frame started from them
+
+
+@inline
+def is_worth_a_scan(seeder: Seeder, order: Order) -> bool:
+    """Whether the frame's own peaks are cheaper than its subspace, and no less telling. The highest
+    of m equal lines has 1 / m of their energy, and must pass the threshold."""
+    model, frame = order.fit.model, order.fit.model.frame
+    dear = seeder.svd.matrix.by_fft and not seeder.single
+    ample = freedom(model, 0) > threshold(order) * order.wanted
+    whole = frame.n_observed > _MOST * frame.n_live * frame.length
+    return dear and ample and whole and order.guards == 0
+
+
+@kernel
+def scan_start(pursuit: Pursuit) -> bool:
+    """Fit the frame's own peaks on the grid; say whether they are apart, and leave white noise."""
+    order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
+    steps, model.modes.count, pursuit.lookalikes.count = fit.steps, 0, 0
+    evaluate(model)
+    order.structured, order.channels, order.heard = True, model.frame.n_live, 0.0
+    order.count[INSIDE] = order.count[GUARD] = 0
+    for _ in range(min(_SCANS, pursuit.searches)):
+        rss = model.rss
+        if not (add_poles(pursuit, False, True) and order.structured and model.rss < _FALL * rss):
+            break
+    found = model.modes.count > 0 and not order.structured
+    for k in range(model.modes.count):
+        found &= model.inflation[k] < ENTANGLED
+    if not found:
+        fit.steps, order.heard = steps, 0.0
+    return found
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
@@ -171,6 +171,39 @@ def load(row: Any, index: Any) -> Any:
         return cgutils.pack_array(builder, [builder.load(p, align=align) for p in pointers])
 
     return (lanes(row, types.int64), lower) if row.ndim == 1 else None
+
+
+def _strided(array: Any, parts: int) -> Any:
+    lanes = LanesType(types.float64, parts == 2)
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        (_, at, stride), vectors = args, [lanes.vector(None)] * parts
+        doubles = context.make_array(array)(context, builder, args[0])
+        if config.BOUNDSCHECK:
+            last = builder.add(builder.mul(stride, at.type(LANES - 1)), at.type(parts - 1))
+            for index in (at, builder.add(at, last)):
+                cgutils.do_boundscheck(context, builder, index, doubles.nitems)
+        for lane in range(LANES):
+            first = builder.gep(doubles.data, [at], inbounds=True)
+            item = builder.bitcast(first, ir.VectorType(ir.DoubleType(), parts).as_pointer())
+            item, at = builder.load(item, align=8), builder.add(at, stride)
+            vectors = [
+                builder.insert_element(vector, builder.extract_element(item, _INT(i)), _INT(lane))
+                for i, vector in enumerate(vectors)
+            ]
+        return cgutils.pack_array(builder, vectors)
+
+    return lanes(array, types.int64, types.int64), lower
+
+
+@intrinsic
+def load_strided(array: Any, index: Any, stride: Any) -> Any:
+    return _strided(array, 1)
+
+
+@intrinsic
+def load_pairs(array: Any, index: Any, stride: Any) -> Any:
+    return _strided(array, 2)
 
 
 @intrinsic
