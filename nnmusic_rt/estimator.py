@@ -16,6 +16,7 @@ from ._core.layout import Layout
 from ._core.planning import is_screened
 from ._core.reuse import reuse
 from ._core.workspace import Workspace
+from .kernels.report.record import COUNT
 from .modes import Modes, from_kernel
 from .settings import EstimateOptions, Options, Settings
 
@@ -171,6 +172,7 @@ class Estimator:
                 space.run(space.address, raw, space.record, 0, 0)
                 return from_kernel(space.record.copy(), self._layout)
             space.run(space.address, raw, out._record, 0, 0)
+            out._places = self._layout.places[out._record.item(COUNT)]
             return out
 
     def _adopt(self, out: Modes) -> None:

@@ -85,12 +85,13 @@ class Modes:
         (300,)
     """
 
-    __slots__ = ("_layout", "_record", "start")
+    __slots__ = ("_layout", "_places", "_record", "start")
 
     def __init__(self, numbers: Reals, layout: Frames, start: int | None = None) -> None:
         if not isinstance(layout, _Layout):
             numbers, layout = migrate(numbers, layout)
         self._record, self._layout = np.require(numbers, requirements="W"), layout
+        self._places = layout.places[numbers.item(_COUNT)]
         layout.add_units(self._record)
         self.start = start  # from a Stream: the index of the frame's first sample
 
@@ -120,8 +121,7 @@ class Modes:
     @property
     def frequency(self) -> Reals:
         """In Hz: [-fs/2, fs/2) for complex frames, [0, fs/2] for real ones."""
-        numbers = self._record
-        return numbers[self._layout.places[numbers.item(_COUNT)].frequency]
+        return self._record[self._places.frequency]
 
     @property
     def damping_factor(self) -> Reals:
@@ -131,8 +131,7 @@ class Modes:
     @property
     def decay_rate(self) -> Reals:
         """In 1/s: the envelope is exp(-decay_rate * t)."""
-        numbers = self._record
-        return numbers[self._layout.places[numbers.item(_COUNT)].decay_rate]
+        return self._record[self._places.decay_rate]
 
     @property
     def damping_ratio(self) -> Reals:
@@ -149,8 +148,7 @@ class Modes:
     @property
     def amplitude(self) -> NDArray[np.complex128]:
         """Complex, (modes, channels), in the samples' units, at the frame's first sample."""
-        numbers = self._record
-        places = self._layout.places[numbers.item(_COUNT)].amplitude
+        numbers, places = self._record, self._places.amplitude
         if places is None or numbers.item(_ONSET):
             return self._carried(-numbers.item(_ONSET))
         return numbers[places].view(_COMPLEX)
@@ -260,8 +258,7 @@ class Modes:
     @property
     def reliable(self) -> NDArray[np.bool_]:
         """True for a resonance or a tone whose figures and error bars stand."""
-        numbers = self._record
-        return numbers[self._layout.places[numbers.item(_COUNT)].reliable] > _ZERO
+        return self._record[self._places.reliable] > _ZERO
 
     @property
     def steady(self) -> NDArray[np.bool_]:
@@ -378,6 +375,7 @@ def from_kernel(numbers: Reals, layout: _Layout, start: int | None = None) -> Mo
     """A kernel's record is complete, so this spares it the constructor."""
     modes = _new(Modes)
     modes._record, modes._layout, modes.start = numbers, layout, start
+    modes._places = layout.places[numbers.item(_COUNT)]
     return modes
 
 

@@ -25,7 +25,7 @@ _GRID_GROWTH, _FIT_GROWTH = 2.5, 20.0  # in e-foldings over the frame
 _MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
-_LONG = 1024  # samples
+_LONG = 2048  # samples
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 
 

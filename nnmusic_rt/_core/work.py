@@ -8,6 +8,7 @@ from ..settings import Settings
 _MODES = 3  # in a plain pass with automatic order
 _MARGIN = 1.5  # over a plain pass, since clean frames vary
 _BY_SAMPLE, _BY_MODE = 15.0, 1500.0  # what is kept to load the frame again and to report
+_SCANNED = 16  # complex samples for each mode, from which a frame is scanned
 _MUSIC = 4.0  # times a fit's plain pass, for a square matrix in double precision
 _PASSES = 85.0  # the default cap of a short frame
 _SHORTEST = 256  # samples. A shorter frame gets the default of this length
@@ -20,13 +21,26 @@ _PROPOSING, _BEFORE_BAND = 0.6, 0.4
 
 
 def plain_pass(modes: int | None, length: int, channels: int, real: bool) -> float:
-    """About the work of a clean frame: a Lanczos step for each singular vector, and the small
-    matrices. Automatic order takes more steps, to see that there are no more modes."""
+    """About the work of a clean frame that is seeded from its subspace: a Lanczos step for each
+    singular vector, and the small matrices. Automatic order takes more steps, to see that there are
+    no more modes."""
     count = modes or _MODES
     rank = min(2 * count + 1 if real else count, length / 2)
     rank += 0.0 if modes else 1.0 if real else 2.5
     rows = length * (channels + 2) / 3 + min(length, _SHORTEST) * min(channels - 1, 4) / 4
     return rows * (10.0 + 8.5 * rank) + 900.0 * rank * (1.0 + rank / 8)
+
+
+def _scanned_pass(settings: Settings, length: int, channels: int, real: bool) -> float:
+    """The same where the frame's own peaks start the fit (see kernels/select/start.py), or infinity
+    if the plan may not allow that. Automatic order scans the residual too."""
+    wanted, count = settings.n_modes or settings.max_modes, settings.n_modes or _MODES
+    ample = length * min(channels, 2) >= _SCANNED * max(wanted * (2 if real else 1), 8)
+    if not ample or channels > wanted or settings.band or settings.window:
+        return math.inf
+    scans = 20.0 if settings.n_modes else 26.0 if real else 38.0
+    rank = 2 * count + 1 if real else count
+    return length * channels * (scans + 1.6 * count) + 900.0 * rank * (1.0 + rank / 8)
 
 
 def _default(settings: Settings, length: int, channels: int, real: bool, holed: bool) -> float:
@@ -45,7 +59,8 @@ def _default(settings: Settings, length: int, channels: int, real: bool, holed: 
 
 def least_work(settings: Settings, length: int, channels: int, real: bool) -> int:
     music = settings.method == "music"
-    plain = plain_pass(settings.n_modes, length, channels, real) * (_MUSIC if music else 1.0)
+    plain = plain_pass(settings.n_modes, length, channels, real)
+    plain = plain * _MUSIC if music else min(plain, _scanned_pass(settings, length, channels, real))
     kept = _BY_SAMPLE * length * channels + _BY_MODE * min(settings.n_modes or _MODES, length)
     return math.ceil(_MARGIN * plain + kept)
 

@@ -24,6 +24,7 @@ from .screen.mask import Screen, is_mostly_aside, reset
 from .screen.onset import propose_screening
 from .screen.review import is_saturated, mend
 from .select.aliases import is_aliased
+from .select.chooser import note_draft, recall
 from .select.order import is_too_broad
 
 Engine = TypeVar("Engine", bound=Fitter | Music)
@@ -108,6 +109,21 @@ def _fit_band(pipeline: Pipeline[Fitter], raw: Row, warm: bool, screened: bool) 
     return explain(pipeline.narrow if _zoom_in(pipeline) else wide, raw, warm)
 
 
+@kernel
+def _fit_after_lead(pipeline: Pipeline[Fitter], raw: Row) -> int:
+    """Seek a lead at the full rate, and fit the band again if that changes the samples."""
+    chooser, frame, screen = pipeline.narrow.chooser, pipeline.zoom.wide, pipeline.screen
+    onset, energy = screen.onset, frame.total_energy
+    note_draft(chooser)
+    pipeline.report.zoomed = False
+    screened = seek_lead(pipeline.wide, raw)
+    if screen.onset != onset or frame.total_energy != energy:
+        return _fit_band(pipeline, raw, False, screened)
+    pipeline.report.zoomed = True
+    recall(chooser, chooser.best)
+    return ANALYSED
+
+
 @attempt
 def _fit(pipeline: Pipeline[Fitter], raw: Row, origin: int, warm: bool) -> int:
     wide, screen, filters = pipeline.wide, pipeline.screen, pipeline.zoom.step > 1
@@ -120,8 +136,7 @@ def _fit(pipeline: Pipeline[Fitter], raw: Row, origin: int, warm: bool) -> int:
     code = _fit_band(pipeline, raw, warm, suspect and filters and screen_roughly(wide, raw))
     filtered = code == ANALYSED and pipeline.report.zoomed
     if filtered and screen.active and hints_at_lead(pipeline.narrow):
-        pipeline.report.zoomed = False
-        code = _fit_band(pipeline, raw, False, seek_lead(wide, raw))
+        code = _fit_after_lead(pipeline, raw)
     if code == ANALYSED and wide.grouping_slots:
         zoomed = pipeline.report.zoomed
         regroup(pipeline.narrow if zoomed else wide, pipeline.report.standing, raw, zoomed)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.vectors import clear, whole
-from ..machine import LANES, Space, Table, conj, head, inline, kernel, load, splat, store
+from ..machine import LANES, Space, Table, conj, head, inline, kernel, load, real_row, splat, store
 from ..meter import charge
 from ..noise.model import ORDER
 from ..noise.whitening import Whitener, advance, is_observed, look_ahead, restart
@@ -83,7 +83,10 @@ def _add_sides(g: Generalised, sides: Table, x: Table, t: int, rows: int) -> Non
     for k in range(g.atoms.count if rows > 1 else 0):
         a, b = g.row[0, k].conjugate(), g.row[1, k].conjugate()
         if a != 0.0 or b != 0.0:
-            plain, later = project_span(g.atoms, k, x, t, rows)
+            if g.whitener.frame.real:
+                plain, later = project_span(g.atoms, k, real_row(x), t, rows)
+            else:
+                plain, later = project_span(g.atoms, k, x, t, rows)
             sides[0, k] += a * plain
             sides[1, k] += b * plain + a * later
 

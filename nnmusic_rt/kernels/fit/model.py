@@ -220,6 +220,7 @@ def write_residual(model: Model, n: int) -> None:
     frame, residual = model.frame, model.residual[n]
     charge(frame.meter, frame.length * (0.5 + 0.2 * model.atoms.count))
     subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, residual)
+    store(residual, whole(frame.length), 0.0)  # a shifted load reads into it
     for t in range(0, 0 if frame.observed[n] == frame.length else frame.length, LANES):
         store(residual, t, load(residual, t) * load(frame.mask[n], t))
 

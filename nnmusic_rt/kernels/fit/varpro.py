@@ -42,16 +42,16 @@ def _products(model: Model, p: int, i: int, x: Table, real: bool) -> tuple[compl
 
 @kernel
 def correlate(model: Model, rows: Table, first: int, channels: int) -> None:
-    """A^H x and A^H T x, for the rows x of so many live channels. An atom stays in the cache."""
-    live = model.frame.live
-    for p in range(model.atoms.count):
+    """A^H x and A^H T x, for the rows x of so many live channels. A row stays in the cache."""
+    for i in range(channels):
+        row = rows[model.frame.live[first + i]]
         if model.frame.real:
-            for i in range(channels):
-                plain, timed = _products(model, p, i, rows[live[first + i]], True)
+            for p in range(model.atoms.count):
+                plain, timed = _products(model, p, i, row, True)
                 set_real_side(model.real_normal, i, p, plain, timed)
         else:
-            for i in range(channels):
-                plain, timed = _products(model, p, i, rows[live[first + i]], False)
+            for p in range(model.atoms.count):
+                plain, timed = _products(model, p, i, row, False)
                 set_complex_side(model.normal, i, p, plain, timed)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..algebra.vectors import dot, set_scaled
+from ..algebra.vectors import dot, set_scaled, whole
 from ..machine import (
     LANES,
     Space,
@@ -66,6 +66,7 @@ class Frame(Space):
         self.mean = Table(np.complex128, channels)
         self.observed = Table(np.int64, channels)
         self.energy = Table(np.float64, channels)
+        self.peak = Table(np.float64, channels)  # the largest squared sample, as conditioned
         self.rounding = Table(np.float64, channels)  # the variance that rounding may explain
         self.live = Table(np.int64, channels)  # the channels that hold more than that
         self.centroid = Table(np.float64, channels)  # of the energy in time: copies share it
@@ -143,14 +144,14 @@ def _normalise(frame: Frame, n: int) -> None:
         for t in range(0, frame.length, LANES):
             sums += load(row, t) * gain
         mean = total(sums) * (1.0 / frame.observed[n])
-    power = moment = splat(row, 0.0)
-    for t in range(0, frame.length, LANES):
-        x = load(row, t) * gain - load(mask, t) * mean
+    power = later = peak = splat(row, 0.0)
+    for t in range(whole(frame.length) - LANES, -1, -LANES):  # a sum of sums then weighs by t
+        x = load(row, t) * gain - load(mask, t) * mean if frame.centred else load(row, t) * gain
         store(row, t, x)
-        power, moment = power + abs2(x), moment + abs2(x) * (ramp(row) + t)
-    frame.mean[n] = complex(mean.real / gain, mean.imag / gain)
-    frame.energy[n] = total(power)
-    frame.centroid[n] = total(moment) / frame.energy[n]
+        power, later, peak = power + abs2(x), later + power, larger(peak, abs2(x))
+    frame.mean[n] = complex(mean.real / gain, mean.imag / gain) if frame.centred else 0j
+    frame.energy[n], frame.peak[n] = total(power), largest(peak)
+    frame.centroid[n] = total(later * LANES + power * ramp(row)) / frame.energy[n]
 
 
 @kernel

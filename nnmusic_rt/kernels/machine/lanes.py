@@ -31,6 +31,17 @@ def store(row: Any, index: Any, value: Any) -> Any:
 
 
 @compiled_only
+def real_row(row: Any) -> Any:
+    """The real parts of a complex row, as a real row in the same memory. A kernel that is given
+    such rows is compiled for them, and does a quarter of the products."""
+
+
+@compiled_only
+def imaginary_row(row: Any) -> Any:
+    """The same for its imaginary parts."""
+
+
+@compiled_only
 def splat(like: Any, value: Any) -> Any:
     """A scalar in every lane, in the precision of the table `like`."""
 

@@ -9,7 +9,22 @@ import numpy as np
 
 from ..algebra.vectors import set_scaled, trim, whole
 from ..load.frame import FULL, Frame
-from ..machine import LANES, Space, Table, abs2, conj, head, keep, kernel, load, splat, store, total
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    conj,
+    head,
+    inline,
+    keep,
+    kernel,
+    load,
+    real_row,
+    splat,
+    store,
+    total,
+)
 from ..meter import charge
 from .model import ORDER, STEPS, Noise, make_steady, weigh_by_level
 from .whiteness import LISTENED
@@ -32,32 +47,56 @@ class NoiseEstimator(Space):
         self.least = 0.0  # the variance of a converter's rounding, under which no level falls
 
 
+@inline
+def _cross(ahead: Table, behind: Table, length: int, holed: bool) -> tuple[complex, float, float]:
+    """The sums of b^* f and of |f|^2 + |b|^2, and their rows. An error of just 0 marks a hole."""
+    ones, cross = splat(ahead, 1.0), splat(ahead, behind[0] * 0.0)  # of the rows' own type
+    power = rows = splat(ahead, 0.0)
+    for t in range(0, length, LANES):
+        f, b = load(ahead, t + 1), load(behind, t)
+        both = ones
+        if holed or t + LANES > length:
+            f, b = head(f, length - t), head(b, length - t)
+            both = keep(ones, abs2(f) * abs2(b))
+        cross, power, rows = cross + conj(b) * f, power + (abs2(f) + abs2(b)) * both, rows + both
+    return complex(total(cross)), total(power), total(rows)
+
+
+@inline
+def _lattice(ahead: Table, behind: Table, length: int, k: complex, holed: bool) -> None:
+    for t in range(0, length, LANES):
+        f, b = load(ahead, t + 1), load(behind, t)
+        forward, backward = f - b * k, b - f * k.conjugate()
+        if holed or t + LANES > length:
+            both = head(abs2(f) * abs2(b), length - t)
+            forward, backward = keep(forward, both), keep(backward, both)
+        store(ahead, t, forward)
+        store(behind, t, backward)
+
+
 @kernel
 def _reflection(e: NoiseEstimator, forward: Table, length: int) -> tuple[complex, float]:
-    """Burg's coefficient, and the rows that it rests on. An error of exactly 0 marks a hole."""
-    ones = splat(e.energy, 1.0)
-    cross, power, rows = splat(forward, 0j), splat(forward, 0.0), splat(forward, 0.0)
+    """Burg's coefficient, and the rows that it rests on."""
+    cross, power, rows, holed = 0j, 1e-300, 0.0, e.frame.pattern != FULL
     for i in range(min(e.frame.n_live, LISTENED)):
         ahead, behind = forward[e.frame.live[i]], e.backward[i]
-        for t in range(0, length, LANES):
-            f, b = head(load(ahead, t + 1), length - t), head(load(behind, t), length - t)
-            both = keep(ones, abs2(f) * abs2(b))
-            cross, power, rows = (
-                cross + conj(b) * f,
-                power + (abs2(f) + abs2(b)) * both,
-                rows + both,
-            )
-    return total(cross) * (2.0 / (total(power) + 1e-300)), total(rows)
+        if e.frame.real:
+            sums = _cross(real_row(ahead), real_row(behind), length, holed)
+        else:
+            sums = _cross(ahead, behind, length, holed)
+        cross, power, rows = cross + sums[0], power + sums[1], rows + sums[2]
+    return cross * (2.0 / power), rows
 
 
 @kernel
 def _lattice_step(e: NoiseEstimator, forward: Table, length: int, k: complex) -> None:
+    holed = e.frame.pattern != FULL
     for i in range(min(e.frame.n_live, LISTENED)):
         ahead, behind = forward[e.frame.live[i]], e.backward[i]
-        for t in range(0, length, LANES):
-            f, b = head(load(ahead, t + 1), length - t), head(load(behind, t), length - t)
-            store(ahead, t, keep(f - b * k, abs2(f) * abs2(b)))
-            store(behind, t, keep(b - f * k.conjugate(), abs2(f) * abs2(b)))
+        if e.frame.real:
+            _lattice(real_row(ahead), real_row(behind), length, k.real, holed)
+        else:
+            _lattice(ahead, behind, length, k, holed)
 
 
 @kernel
@@ -72,9 +111,10 @@ def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> Non
         trim(e.backward[i], frame.length)
     noise.order, noise.colour_price = 0, 0.0
     gain, price, best, error, most = 0.0, _ENTRY, 0.0, 1.0, 0.0
+    effort = (0.5 if frame.real else 1.0) * (1.0 if frame.pattern == FULL else 1.5)
     for m in range(min(ORDER, frame.length // 4)):
         k, rows = _reflection(e, residual, frame.length - 1 - m)
-        charge(frame.meter, 1.5 * frame.length * min(frame.n_live, LISTENED))
+        charge(frame.meter, effort * frame.length * min(frame.n_live, LISTENED))
         error *= 1.0 - abs2(k)
         most = rows if m == 0 else most
         if (

@@ -7,27 +7,37 @@ import math
 
 from ..algebra.vectors import dot, energy
 from ..load.frame import FULL, Frame
-from ..machine import LANES, Table, abs2, conj, head, kernel, load, splat, total
+from ..machine import LANES, Table, abs2, conj, head, inline, kernel, load, real_row, total
 
 LISTENED = 8  # channels that are enough to tell the noise from
 _CLEARLY = 4.3  # standard deviations, which white noise passes once in 100,000 tries
 
 
+@inline
+def _lagged(row: Table, pairs: int) -> tuple[complex, complex]:
+    """The sums of conj(x[t]) x[t + 1] and of conj(x[t]) x[t + 2], over t < pairs."""
+    last = pairs & -LANES
+    x = conj(head(load(row, last), pairs - last))
+    one, two = x * load(row, last + 1), x * load(row, last + 2)
+    for t in range(0, last, LANES):
+        x = conj(load(row, t))
+        one, two = one + x * load(row, t + 1), two + x * load(row, t + 2)
+    return complex(total(one)), complex(total(two))
+
+
 @kernel
 def is_correlated(frame: Frame, rows: Table, rss: Table, columns: int) -> bool:
     """Whether samples one or two apart resemble each other more than chance allows."""
-    one = two = splat(rows, 0j)
-    variance = 0.0
+    one, two, variance = 0j, 0j, 0.0
     for i in range(min(frame.n_live, LISTENED)):
         n = frame.live[i]
-        row = rows[n]
-        for t in range(0, frame.length - 2, LANES):
-            x = conj(head(load(row, t), frame.length - 2 - t))
-            one, two = one + x * load(row, t + 1), two + x * load(row, t + 2)
+        row, pairs = rows[n], max(frame.length - 2, 0)
+        sums = _lagged(real_row(row), pairs) if frame.real else _lagged(row, pairs)
+        one, two = one + sums[0], two + sums[1]
         variance += rss[n] ** 2 / frame.length
     # The fit itself leaves each of the two a bias of up to columns / samples.
     bias = columns * math.sqrt(min(frame.n_live, LISTENED) / frame.length)
-    return max(abs2(total(one)), abs2(total(two))) > (_CLEARLY + bias) ** 2 * variance
+    return max(abs2(one), abs2(two)) > (_CLEARLY + bias) ** 2 * variance
 
 
 @kernel

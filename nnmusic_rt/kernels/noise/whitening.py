@@ -11,7 +11,20 @@ import numpy as np
 
 from ..algebra.vectors import clear, pole, trim, whole, wrap
 from ..load.frame import Frame
-from ..machine import LANES, Space, Table, abs2, conj, inline, kernel, load, splat, store, total
+from ..machine import (
+    LANES,
+    Space,
+    Table,
+    abs2,
+    conj,
+    inline,
+    kernel,
+    load,
+    real_row,
+    splat,
+    store,
+    total,
+)
 from ..meter import charge
 from .model import ORDER, Noise
 
@@ -128,11 +141,23 @@ def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
     return (x - predicted) * (1.0 / math.sqrt(variance))
 
 
+@inline
+def _filter(a: Table, order: int, x: Table, t: int, rows: int, weight: float, out: Table) -> None:
+    """The innovations of regular rows. What spills over is written again later."""
+    for u in range(t, t + rows, LANES):
+        even, odd = load(x, u), load(x, u) * 0.0  # two sums, so that neither waits
+        for j in range(0, order - 1, 2):
+            even, odd = even - load(x, u - 1 - j) * a[j], odd - load(x, u - 2 - j) * a[j + 1]
+        if order & 1:
+            even -= load(x, u - order) * a[order - 1]
+        store(out, u, (even + odd) * weight)
+
+
 @kernel
 def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
     """out = the innovations of x, with channel n's holes. They add to `determinant`."""
     order, length, t = w.noise.order, w.frame.length, 0
-    charge(w.frame.meter, length * (1.0 + 0.3 * order))
+    charge(w.frame.meter, length * (1.0 + (0.1 if w.frame.real else 0.3) * order))
     restart(w)
     clear(w.past, order)
     while t < length:
@@ -143,11 +168,10 @@ def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
             w.determinant -= 2.0 * math.log(weight) if observed and weight != 1.0 else 0.0
             t += 1
             continue
-        for u in range(t, t + rows, LANES):  # what spills over is written again later
-            value = load(x, u)
-            for j in range(order):
-                value -= load(x, u - 1 - j) * w.predictor[j]
-            store(out, u, value * weight)
+        if w.frame.real:
+            _filter(real_row(w.predictor), order, real_row(x), t, rows, weight, out)
+        else:
+            _filter(w.predictor, order, x, t, rows, weight, out)
         t += rows
         for j in range(order):
             w.past[j] = x[t - 1 - j]

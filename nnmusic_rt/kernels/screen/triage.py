@@ -8,17 +8,19 @@ import math
 from ..load.frame import Frame
 from ..machine import (
     LANES,
+    Table,
     abs2,
     head,
+    imaginary_row,
+    inline,
     keep,
     kernel,
     larger,
     largest,
     load,
     magnitude,
-    real_part,
+    real_row,
     splat,
-    times_i,
     total,
 )
 from ..meter import charge
@@ -41,20 +43,31 @@ def longest_run(repeats: float, pairs: float) -> float:
 
 
 @kernel
-def _extremes_recur(frame: Frame, n: int) -> bool:
-    """Whether a part reaches its two extremes more than once each, as at a rail."""
-    row, ones, recur = frame.samples[n], splat(frame.samples, 1.0), False
-    for imaginary in range(1 if frame.real else 2):
-        high = low = count = splat(row, 0.0)
-        for t in range(0, frame.length, LANES):
-            x = real_part(times_i(load(row, t))) if imaginary else real_part(load(row, t))
-            high, low = larger(high, x), larger(low, x * -1.0)
-        top, bottom = largest(high) * (1.0 - 1e-15), largest(low) * (1.0 - 1e-15)
-        for t in range(0, frame.length, LANES):
-            x = real_part(times_i(load(row, t))) if imaginary else real_part(load(row, t))
-            count += keep(ones, larger(x - top, x * -1.0 - bottom))
-        recur |= total(count) > 3.0
-    return recur
+def _extremes_recur(part: Table, length: int) -> bool:
+    """Whether a real row reaches its two extremes more than once each, as at a rail."""
+    high = low = count = splat(part, 0.0)
+    for t in range(0, length, LANES):
+        high, low = larger(high, load(part, t)), larger(low, load(part, t) * -1.0)
+    top, bottom = largest(high) * (1.0 - 1e-15), largest(low) * (1.0 - 1e-15)
+    for t in range(0, length, LANES):
+        count += keep(splat(part, 1.0), larger(load(part, t) - top, -bottom - load(part, t)))
+    return total(count) > 3.0
+
+
+@inline
+def _count_signs(
+    row: Table, mask: Table, length: int, rounding: float
+) -> tuple[float, float, float]:
+    """The samples that tie with the next, start a straight line, or tower over the next two."""
+    ties = straight = lone = splat(mask, 0.0)
+    for t in range(0, length - 2, LANES):
+        first, second, third = load(row, t), load(row, t + 1), load(row, t + 2)
+        x, y, z = magnitude(first), magnitude(second), magnitude(third)
+        there = load(mask, t + 1) * load(mask, t + 2)
+        ties += keep(there, 1e-300 - abs2(x - y))
+        straight += keep(there, rounding - abs2(first + third - second * 2.0)) * load(mask, t)
+        lone += keep(there, x - larger(y, z) * _LONE)
+    return total(ties), total(straight), total(lone)
 
 
 @kernel
@@ -86,7 +99,7 @@ def _has_crest(frame: Frame) -> bool:
         row, energy = frame.samples[n], frame.energy[n]
         limit = energy * _CREST / frame.observed[n]
         early = max(0.4 * energy, limit)
-        for t in range(0, frame.length, LANES):
+        for t in range(0, frame.length if frame.peak[n] > limit else 0, LANES):
             excess = larger(excess, abs2(load(row, t)) - (early if t < late else limit))
     return largest(excess) > 0.0
 
@@ -114,23 +127,19 @@ def triage(frame: Frame, closely: bool) -> tuple[bool, bool]:
         frame.meter, 1.0 * frame.length * (frame.n_live if closely else min(frame.n_live, WATCHED))
     )
     step = 1 if closely else (frame.n_live + WATCHED - 1) // WATCHED
-    repeats, spiky, seen = False, _has_crest(frame), 0.0
-    lone = splat(frame.mask, 0.0)
+    repeats, spiky, seen, lone = False, _has_crest(frame), 0.0, 0.0
     for i in range(0, frame.n_live, max(step, 1)):
         n = frame.live[i]
         row, mask, rounding = frame.samples[n], frame.mask[n], 16.0 * frame.rounding[n]
-        ties = straight = splat(frame.mask, 0.0)
-        for t in range(0, frame.length - 2, LANES):
-            x = magnitude(load(row, t))
-            y, z = magnitude(load(row, t + 1)), magnitude(load(row, t + 2))
-            there = load(mask, t + 1) * load(mask, t + 2)
-            ties += keep(there, 1e-300 - abs2(x - y))
-            bend = abs2(load(row, t) + load(row, t + 2) - load(row, t + 1) * 2.0)
-            straight += keep(there, rounding - bend) * load(mask, t)
-            lone += keep(there, x - larger(y, z) * _LONE)
-        repeats = repeats or _extremes_recur(frame, n) or (total(ties) > 0.0 and _has_run(frame, n))
-        repeats = repeats or 2.0 < total(straight) < 0.25 * frame.observed[n]
+        if frame.real:
+            ties, straight, alone = _count_signs(real_row(row), mask, frame.length, rounding)
+        else:
+            ties, straight, alone = _count_signs(row, mask, frame.length, rounding)
+            repeats = repeats or _extremes_recur(imaginary_row(row), frame.length)
+        repeats = repeats or _extremes_recur(real_row(row), frame.length)
+        repeats = repeats or (ties > 0.0 and _has_run(frame, n))
+        repeats, lone = repeats or 2.0 < straight < 0.25 * frame.observed[n], lone + alone
         spiky = spiky or (closely and _has_local_crest(frame, n))
         seen += frame.observed[n]
     chance = _LONE_BY_CHANCE * seen * (1.0 if frame.real else 0.1)
-    return repeats, spiky or total(lone) > chance + 4.0 * math.sqrt(chance) + 2.0
+    return repeats, spiky or lone > chance + 4.0 * math.sqrt(chance) + 2.0

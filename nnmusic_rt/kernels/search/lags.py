@@ -9,7 +9,7 @@ with c[0] halved. The inner sum serves all rings, and each ring then takes one F
 import numpy as np
 
 from ..algebra.vectors import clear, set_scaled, trim, whole
-from ..machine import LANES, Space, Table, kernel, load, splat, store
+from ..machine import LANES, Space, Table, kernel, load, splat, store, times_i
 from .grid import Grid, add_lagged
 
 _LONGEST, _FEWEST = 160, 8  # samples and rows, past which FFTs of each row are the cheaper
@@ -43,20 +43,24 @@ def add_rows(lags: Lags, x: Table, chosen: Table, count: int, gain: float) -> No
         set_scaled(rows[n], gain, x[chosen[n]], length)
         trim(rows[n], length)
         store(rows[n], whole(length), 0.0)
-        store(rows[n], whole(length) + LANES, 0.0)
     for ring in range(grid.rings):
         clear(sums[ring], length + LANES)
-    for t in range(length):
-        for d in range(0, length - t, 2 * LANES):
-            near = far = splat(rows, 0j)
+    for t in range(0, length, 2):  # a row is 0 past its end
+        for d in range(0, length - t, LANES):
+            now = later = now_turned = later_turned = splat(rows, 0j)
             for n in range(count):
-                early = rows[n, t].conjugate()
-                near += load(rows[n], t + d) * early
-                far += load(rows[n], t + d + LANES) * early
+                x, y, a, b = (
+                    load(rows[n], t + d),
+                    load(rows[n], t + d + 1),
+                    rows[n, t],
+                    rows[n, t + 1],
+                )
+                now, now_turned = now + x * a.real, now_turned + x * a.imag
+                later, later_turned = later + y * b.real, later_turned + y * b.imag
+            now, later = now - times_i(now_turned), later - times_i(later_turned)
             for ring in range(grid.rings):
-                store(sums[ring], d, load(sums[ring], d) + near * lags.fade[ring, t])
-                at = d + LANES
-                store(sums[ring], at, load(sums[ring], at) + far * lags.fade[ring, t])
+                faded = now * lags.fade[ring, t] + later * lags.fade[ring, t + 1]
+                store(sums[ring], d, load(sums[ring], d) + faded)
     for ring in range(grid.rings):
         sums[ring, 0] *= 0.5
         add_lagged(grid, ring, sums[ring])

@@ -3,8 +3,18 @@
 import math
 
 from ..algebra.vectors import wrap
-from ..machine import LANES, inline, kernel, larger, largest, load
+from ..machine import LANES, Table, inline, kernel, larger, largest, load
 from .grid import Grid, cell_offset, cell_width, ring_log_r
+
+_RUN = 4 * LANES  # cells that are passed over together. A ring has a multiple of that
+
+
+@inline
+def _highest(score: Table, first: int) -> float:
+    highest = load(score, first)
+    for at in range(LANES, _RUN, LANES):
+        highest = larger(highest, load(score, first + at))
+    return largest(highest)
 
 
 @inline
@@ -76,11 +86,15 @@ def _search(grid: Grid, most: int, floor: float, centre: float, reach: float, on
     _close_rings(grid)
     for ring in range(max(only, 0), grid.rings if only < 0 else only + 1):
         cells, width = grid.points[ring] * LANES, cell_width(grid, ring)
-        start = (math.floor((centre - reach) / width) - 1) & -LANES
+        start = (math.floor((centre - reach) / width) - 1) & -_RUN
         stop = math.ceil((centre + reach) / width) + 1
         start = max(start, 0) if grid.real else start
-        for column in range(start, min(stop, cells if grid.real else start + cells), LANES):
+        column, stop = start - LANES, min(stop, cells if grid.real else start + cells)
+        while (column := column + LANES) < stop:
             first = grid.first_cell[ring] + (column & (cells - 1))
+            if column & (_RUN - 1) == 0 and not _highest(score, first) > floor:
+                column += _RUN - LANES
+                continue
             sides = larger(load(score, first - 1), load(score, first + 1))
             if largest(load(score, first) - larger(sides, floor)) < 0.0:
                 continue

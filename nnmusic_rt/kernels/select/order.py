@@ -65,6 +65,7 @@ class Order(Space):
         self.share = 1.0  # of the thresholds that is asked for now: that or 1
         self.thresholds = Table(np.float64, frame.channels)  # by the number of channels
         self.leak = 0.0  # the energy that the band filter may let in from outside
+        self.ratio, self.odds = 0.0, 0.0  # the last x of `bar`, and exp(x) - 1
         self.saved = ModeList(capacity)
 
         # What `weigh` finds.
@@ -102,8 +103,10 @@ def bar(order: Order) -> float:
     is where a pole pays its price in the score. Channels that share noise count as fewer."""
     model = order.fit.model
     ratio = min(order.share * order.thresholds[order.channels - 1] / max(model.dof, 1), 300.0)
+    if ratio != order.ratio:
+        order.ratio, order.odds = ratio, math.expm1(ratio)
     doubt = _ESTIMATED if model.noise.order else 1.0
-    return unexplained(model) * math.expm1(ratio) * doubt * model.frame.n_live / order.channels
+    return unexplained(model) * order.odds * doubt * model.frame.n_live / order.channels
 
 
 @inline

@@ -10,6 +10,7 @@ from ..fit.descent import ROUGHLY
 from ..fit.model import Model, ModeList, copy_modes, freedom, raw_rss, unexplained
 from ..fit.varpro import evaluate
 from ..machine import Space, Table, inline, kernel
+from ..meter import affords
 from .order import ENTANGLED, GUARD, INSIDE, Order, prune, threshold, update
 from .pursuit import Pursuit, add_poles
 from .seed import Seeder
@@ -18,6 +19,7 @@ from .seed import Seeder
 _CHANGED = 4.0
 _MUFFLED = 0.2  # or this share as coloured noise, which may be new lines that only seeds will find
 _SCANS, _FALL = 3, 0.5  # a scan is followed by another only if it left this share of the rss
+_TIGHT = 20.0  # times the work of those scans
 _MOST = 0.75  # of the samples. With fewer, a line's aliases rival a weaker line
 _STEADY = 0.3  # line widths a hop, past which a move is a jump and will not go on
 
@@ -48,6 +50,7 @@ def scan_start(pursuit: Pursuit) -> bool:
     """Fit the frame's own peaks on the grid; say whether they are apart, and leave white noise."""
     order, fit, model = pursuit.order, pursuit.order.fit, pursuit.order.fit.model
     steps, model.modes.count, pursuit.lookalikes.count = fit.steps, 0, 0
+    meter, before = model.frame.meter, model.frame.meter.spent
     evaluate(model)
     order.structured, order.channels, order.heard = True, model.frame.n_live, 0.0
     order.count[INSIDE] = order.count[GUARD] = 0
@@ -58,6 +61,8 @@ def scan_start(pursuit: Pursuit) -> bool:
     found = model.modes.count > 0 and not order.structured
     for k in range(model.modes.count):
         found &= model.inflation[k] < ENTANGLED
+    # Under a tight cap, the work that the subspace would take is better spent on this model.
+    found |= model.modes.count > 0 and not affords(meter, _TIGHT * (meter.spent - before))
     if not found:
         fit.steps, order.heard = steps, 0.0
     return found

@@ -1,5 +1,6 @@
 """The code behind `machine.lanes`: portable LLVM vectors, which become AVX or NEON."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from numba.extending import lower_builtin, models, register_model
 
 from .. import lanes as declared
 from ..table import LANES
-from .tables import locate
+from .tables import TableType, locate
 
 Parts = list[Any]  # [real] or [real, imaginary] LLVM vectors
 _FUSE = ("contract", "nsz")
@@ -221,6 +222,21 @@ def store(row: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def real_row(row: Any) -> Any:
+    same = TableType(row.part, 1)(row), lambda context, builder, sig, args: args[0]
+    return same if row.ndim == 1 else None
+
+
+@intrinsic
+def imaginary_row(row: Any) -> Any:
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        data, pitch = (builder.extract_value(args[0], i) for i in (0, 1))
+        return builder.insert_value(args[0], builder.gep(data, [pitch], inbounds=True), 0)
+
+    return (TableType(row.part, 1)(row), lower) if row.ndim == 1 and row.is_complex else None
+
+
+@intrinsic
 def splat(like: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         return cgutils.pack_array(builder, _parts(context, builder, value, args[1], like.part))
@@ -273,7 +289,7 @@ def abs2(x: Any) -> Any:
 @intrinsic
 def magnitude(x: Any) -> Any:
     def emit(b: Any, parts: Parts) -> Parts:
-        return [_larger(b, *(_absolute(b, p) for p in parts))]
+        return [functools.reduce(lambda *q: _larger(b, *q), (_absolute(b, p) for p in parts))]
 
     return _lanewise(LanesType(x.part, False), (x,), emit)
 
