@@ -11,7 +11,7 @@ from nnmusic_rt.kernels.machine import Space
 from tools import spoiled
 
 
-@pytest.mark.parametrize(("length", "most"), [(4096, 60), (1_000_000, 21)])
+@pytest.mark.parametrize(("length", "most"), [(256, 200), (4096, 40), (1_000_000, 20)])
 def test_one_real_channel_with_automatic_order_takes_a_bounded_multiple_of_its_bytes(length, most):
     assert nn.Estimator(length, float).nbytes <= most * 8 * length
 
