@@ -68,13 +68,13 @@ def levelled(line: Line) -> Line:
     return replace(line, step=line.step * (1 + slope), lag=lag)
 
 
-def losses(ahead: np.ndarray) -> np.ndarray:
-    """The samples lost before each row, whose stamp is `ahead` steps past the row's number.
+def losses(ahead: np.ndarray, phase: np.ndarray | float = 0.0) -> np.ndarray:
+    """The samples lost before each row, whose stamp is `ahead - phase` steps past its number.
 
     No stamp precedes its tick, and a lost sample delays every later row. So the count is the
     least over all rows to come, and a stamp that is merely late leaves no trace.
     """
-    return np.minimum.accumulate(np.floor(ahead)[..., ::-1], axis=-1)[..., ::-1]
+    return np.floor(np.minimum.accumulate(ahead[..., ::-1], axis=-1)[..., ::-1] - phase)
 
 
 def refit(times: np.ndarray, step: float, run: np.ndarray) -> Line:
@@ -83,7 +83,7 @@ def refit(times: np.ndarray, step: float, run: np.ndarray) -> Line:
     firsts, counts = np.flatnonzero(np.diff(run, prepend=-1)), np.bincount(run)
     for _ in range(3):
         ahead = times / step - rows
-        lost = losses(ahead - _PHASES)
+        lost = losses(ahead, _PHASES)
         lag = ahead - lost
         sums, squares = (np.add.reduceat(part, firsts, axis=1) for part in (lag, lag * lag))
         best = (squares - sums * sums / counts).argmin(axis=0)

@@ -59,7 +59,7 @@ def _pieces(values: np.ndarray) -> np.ndarray:
     steps = np.abs(np.diff(values, axis=0))
     steps = np.linalg.norm(steps / np.maximum(steps.max(axis=0, initial=0), 1e-300), axis=1)
     padded = np.r_[np.full(_SIDE, np.inf), steps]
-    before = sliding_window_view(padded, _SIDE)[:-1].max(axis=1)
+    before = sliding_window_view(padded, len(steps))[:-1].max(axis=0)
     return np.r_[0, np.cumsum(steps > _SUDDEN * before)]
 
 
@@ -76,26 +76,24 @@ def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _changes(
-    apart: np.ndarray, toward: np.ndarray, own: tuple, values: np.ndarray, choice: int, rule: _Rule
+    apart: np.ndarray, toward: np.ndarray, own: np.ndarray, x: np.ndarray, choice: int, rule: _Rule
 ) -> np.ndarray:
-    """By how much the signal at each point differs from that at its nearest row.
+    """By how much the signal at each point of each window differs from that at its `own` row.
 
     `apart` is the distance between the rows of each window, and `toward` that from each point to
-    the rows of its window. `own` has each point's window, and its nearest row in that.
+    the rows of its window.
     """
     band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
-    among, shared = (_kernel(band).take(parts, mode="clip") for parts in (apart, toward))
-    change, window = shared - among[own], own[0]
+    among, change = (_kernel(band).take(parts, mode="clip") for parts in (apart, toward))
+    windows = np.arange(len(own))[:, None]
+    prior = 4 - 2 * change[windows, np.arange(own.shape[1]), own]
+    change -= among[windows, own]
     np.einsum("wii->wi", among)[...] += noise
-    weights = np.linalg.solve(among, values)
-    place = np.arange(len(window)) - np.searchsorted(window, window)
-    padded = np.zeros((len(among), place.max() + 1, among.shape[1]))
-    padded[window, place] = change
-    changes = (padded @ weights)[window, place]
-    if band[1] - band[0] > 0.2 and noise < 0.1:  # Else doubt is rare, and dear to find.
-        known = np.linalg.solve(among, padded.transpose(0, 2, 1))[window, :, place]
-        doubt = 4 - 2 * shared[np.arange(len(window)), own[1]] - np.sum(known * change, axis=1)
-        changes[doubt > max(rule.of_noise * noise, rule.of_signal)] = np.nan
+    if band[1] - band[0] < 0.2 or noise >= 0.1:  # Doubt is then rare, and dear to find.
+        return change @ np.linalg.solve(among, x)
+    weights = np.linalg.solve(among, change.transpose(0, 2, 1)).transpose(0, 2, 1)
+    changes, doubt = weights @ x, prior - np.einsum("wpr,wpr->wp", weights, change)
+    changes[doubt > max(rule.of_noise * noise, rule.of_signal)] = np.nan
     return changes
 
 
@@ -109,7 +107,7 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
     if not len(near):
         return result
     ticks, nearest = ticks[near], nearest[near]
-    cores, window = np.unique((nearest - nearest[0]) // _CORE, return_inverse=True)
+    cores, counts = np.unique((nearest - nearest[0]) // _CORE, return_counts=True)
     size = min(_CORE + 2 * _SIDE, len(times))
     firsts = np.clip(nearest[0] + cores * _CORE - _SIDE, 0, len(times) - size)
     rows = firsts[:, None] + np.arange(size)
@@ -121,25 +119,28 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
     x /= scale
     loudest = np.argsort((np.abs(x) ** 2).sum(axis=(1, 2)))[-_TRIALS:]
     chosen = _likeliest(np.abs(parts[loudest, :, None] - parts[loudest, None]), x[loudest])
+    # Each window's points, with the last repeated to fill its line.
+    ends = np.cumsum(counts)[:, None]
+    served = np.minimum(ends - counts[:, None] + np.arange(counts.max()), ends - 1)
+    own, moved = nearest[served] - firsts[:, None], np.empty((*served.shape, len(scale)), x.dtype)
+    groups = {choice: np.flatnonzero(chosen == choice) for choice in np.unique(chosen)}
     for first in range(0, len(rows), _AT_ONCE):
         batch = slice(first, first + _AT_ONCE)
-        served = slice(*np.searchsorted(window, [first, first + _AT_ONCE]))
+        used = batch, slice(counts[batch].max())
         apart = np.abs(parts[batch, :, None] - parts[batch, None])
-        toward = np.abs(points[served, None] - parts[window[served]])
-        own = window[served] - first, nearest[served] - firsts[window[served]]
-        for choice in np.unique(chosen):
-            (channels,) = np.nonzero(chosen == choice)
-            moved = _changes(apart, toward, own, x[batch][:, :, channels], choice, rule)
-            moved *= scale[channels]
-            result[near[served, None], channels] = values[nearest[served, None], channels] + moved
+        toward = np.abs(points[served[used], None] - parts[batch, None])
+        for choice, channels in groups.items():
+            some = x[batch][:, :, channels]
+            moved[used][:, :, channels] = _changes(apart, toward, own[used], some, choice, rule)
+    result[near] = values[nearest] + scale * moved[np.arange(counts.max()) < counts[:, None]]
     return result
 
 
 @np.errstate(all="ignore")
 def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float, long: bool) -> Placed:
     """The points from `begin` to before `end`. Channels that lack the same rows go together."""
-    ticks = np.unique(np.floor(times)[:, None] + [0, 1])
-    ticks = ticks[(ticks >= begin) & (ticks < end)]
+    ticks = np.sort(np.floor(times) + [[0], [1]], axis=None, kind="stable")
+    ticks = ticks[(ticks >= begin) & (ticks < end) & (np.diff(ticks, prepend=-np.inf) > 0)]
     samples = np.full((len(ticks), rows.shape[1]), np.nan, rows.dtype)
     there, alike = np.isfinite(rows), dict[bytes, list[int]]()
     for channel in np.flatnonzero(there.any(axis=0)):

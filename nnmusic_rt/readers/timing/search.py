@@ -19,6 +19,7 @@ _SPARSEST = 20  # ticks to a row
 _LOSSY = 0.2  # lost samples to a row, from which a second clock may fit the same stamps
 _SEED_ROWS = 192
 _BENEFIT = 3.0  # nats by which the less common reading must win: odds of 20 to 1
+_HOPELESS = 0.2  # nats a row by which a clock loses, from which it is not followed further
 _CLEAR = 0.4  # steps; lags in a narrower band leave no room for another reading
 # Lags under this many steps, rms, move a tone at a tenth of the rate by about 1 % of its height.
 EVEN = 0.02
@@ -56,7 +57,7 @@ def _symbols(values: np.ndarray) -> float:
     if not len(values):
         return 0.0
     counts, half = np.unique(values, return_counts=True)[1], (float(np.ptp(values)) + 1) / 2
-    seen = sum(math.lgamma(count + 0.5) for count in counts) - len(counts) * math.lgamma(0.5)
+    seen = float(np.cumsum(np.log(np.arange(counts.max()) + 0.5))[counts - 1].sum())
     return math.lgamma(len(values) + half) - math.lgamma(half) - seen
 
 
@@ -86,7 +87,7 @@ def _narrowest(line: Line) -> float:
 def _only_rounded(line: Line, unit: float) -> bool:
     """Whether the stamps' last digit explains all their lags."""
     units = line.step / (unit or math.inf)
-    return line.stray * units < 2 and 0 < _narrowest(line) * units < 1.001
+    return 0 < line.stray * units < 2 and 0 < _narrowest(line) * units < 1.001
 
 
 def _price(line: Line, width: float, unit: float) -> float:
@@ -128,29 +129,43 @@ def _seeds(times: np.ndarray, unit: float) -> np.ndarray:
     n, rows = len(times), np.arange(len(times))
     mean = through(times, rows, np.zeros(n, int)).step
     steps = mean * n / np.arange(0.97 * n, 2.5 * n, 0.25)
-    prices = np.full(len(steps), np.inf)
-    ahead = (times - times[0]) / steps[:, None] - rows
-    for phase in (0, 0.25, 0.5, 0.75):
-        lost = losses(ahead - phase)
-        share = (lost[:, -1] - lost[:, 0]) / n + 1e-9
-        spread = np.maximum((ahead - lost).std(axis=1) * steps, max(unit / 4, mean / 50))
-        geometric = (1 + share) * np.log1p(share) - share * np.log(share)
-        prices = np.minimum(prices, np.log(spread) + geometric)
+    shares, variances = np.empty((2, 4, len(steps)))
+    for at in range(0, len(steps), 64):  # So few stay in the cache.
+        some = slice(at, at + 64)
+        ahead = ((times - times[0]) / steps[some, None] - rows).astype(np.float32)
+        lost = losses(ahead, np.arange(0, 1, 0.25, np.float32)[:, None, None])
+        shares[:, some] = (lost[..., -1] - lost[..., 0]) / n + 1e-9
+        lag = ahead - lost
+        variances[:, some] = np.einsum("psr,psr->ps", lag, lag) / n - lag.mean(axis=2) ** 2
+    spreads = np.maximum(np.sqrt(np.abs(variances)) * steps, max(unit / 4, mean / 50))
+    geometric = (1 + shares) * np.log1p(shares) - shares * np.log(shares)
+    prices = (np.log(spreads) + geometric).min(axis=0)
     padded = np.pad(prices, 1, constant_values=np.inf)
     dips = np.flatnonzero((prices <= padded[:-2]) & (prices < padded[2:]))
     return steps[dips[np.argsort(prices[dips])[:3]]]
 
 
-def _grown(times: np.ndarray, run: np.ndarray, unit: float) -> Iterator[Line]:
+def _hopeless(line: Line, times: np.ndarray, width: float, unit: float) -> bool:
+    """Whether these first stamps already cost far more on the line than as uneven times."""
+    excess = _price(line, width, unit) - _length(np.diff(times) / width)
+    return excess > _HOPELESS * len(times) and not _only_rounded(line, unit)
+
+
+def _grown(
+    times: np.ndarray, run: np.ndarray, width: float, unit: float, batched: bool
+) -> Iterator[Line]:
     """Lines found on a few rows, and refitted on twice as many until they hold all."""
     longest = times[run == np.bincount(run).argmax()]
     start = longest[:_SEED_ROWS]
     for step in _seeds(start, unit) if len(start) > 4 and start[-1] > start[0] else ():
         count = _SEED_ROWS
         while count < len(longest):
-            step = refit(longest[:count], step, np.zeros(count, int)).step
-            count *= 2
-        yield refit(times, step, run)
+            line = refit(longest[:count], step, np.zeros(count, int))
+            if not batched and _hopeless(line, longest[:count], width, unit):
+                break
+            step, count = line.step, 2 * count
+        else:
+            yield refit(times, step, run)
 
 
 def _smooth(line: Line) -> bool:
@@ -178,7 +193,7 @@ def read_stamps(times: np.ndarray, near: float = 0.0, stated: float = 0.0) -> Re
         pauses &= steps > _PAUSE * near
     run, rows = runs(pauses), np.arange(len(times))
     plain = through(times, rows, run)
-    batched = np.mean(steps < steps[steps <= np.quantile(steps, 0.999)].mean() / 8) > 0.4
+    batched = bool(np.mean(steps < steps[steps <= np.quantile(steps, 0.999)].mean() / 8) > 0.4)
     if batched and run[-1] > 3 and not plain.stray < 1:  # or else they are bursts of sampling
         pauses = steps > _PAUSE * np.median(steps[pauses])
         run = runs(pauses)
@@ -214,7 +229,7 @@ def read_stamps(times: np.ndarray, near: float = 0.0, stated: float = 0.0) -> Re
         or best.gaps.mean() > (0 if unit > best.step / 2 else _LOSSY)
     ):
         found += priced(allowed([refit(times, near or float(np.median(forward)), run)]))
-        found += priced(allowed([] if near else _grown(times, run, unit)))
+        found += priced(allowed([] if near else _grown(times, run, width, unit, batched)))
     if not found or not width > 0:
         return None
     price, best = min(found, key=lambda pair: pair[0])
