@@ -19,6 +19,8 @@ _CORE, _SIDE = 24, 10  # rows that one solution serves, and those on each side t
 # In cycles a step. Those that leave out the low frequencies are more exact near half the rate.
 _BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
 _BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
+_WIDE = (0.0, 0.41)
+_BENEFIT = 6.0  # twice the nats by which a process with power outside its band must win
 _NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
 _TAPER = 10.0  # steps, over which the kernel fades, so that a strike disturbs few points
 # The kernel is looked up in a table, for times rounded to so many parts of a step. That changes
@@ -54,6 +56,19 @@ def _kernel(band: tuple[float, float]) -> np.ndarray:
     return 1 + shape * np.exp(-0.5 * (apart / _TAPER) ** 2)
 
 
+class _Process(NamedTuple):
+    band: tuple[float, float]
+    beside: float = 0.0  # the power that is spread over _WIDE, as a share of that in the band
+    noise: float = 0.0
+
+    def between(self, parts: np.ndarray) -> np.ndarray:
+        """The covariance of samples that are so many parts apart, without the noise."""
+        shared = _kernel(self.band).take(parts, mode="clip")
+        if self.beside:
+            shared += self.beside * _kernel(_WIDE).take(parts, mode="clip")
+        return shared
+
+
 def _pieces(values: np.ndarray) -> np.ndarray:
     """Each row's piece. A strike begins a new one, about which the rows before it say nothing."""
     steps = np.abs(np.diff(values, axis=0))
@@ -63,33 +78,47 @@ def _pieces(values: np.ndarray) -> np.ndarray:
     return np.r_[0, np.cumsum(steps > _SUDDEN * before)]
 
 
-def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each channel, the number of the band and noise that best explain these windows."""
-    costs = []
-    for band in _BANDS:
-        powers, axes = np.linalg.eigh(_kernel(band).take(apart, mode="clip"))
-        spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
-        misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
-        cost = apart.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
-        costs.append(cost.sum(axis=0))
-    return np.concatenate(costs).argmin(axis=0)
+def _costs(covariance: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(noises, channels): twice the negative log likelihood of these windows, at the best power."""
+    powers, axes = np.linalg.eigh(covariance)
+    spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
+    misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
+    cost = values.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
+    return cost.sum(axis=0)
+
+
+def _likeliest(apart: np.ndarray, values: np.ndarray) -> dict[_Process, list[int]]:
+    """The processes that best explain these windows, each with its channels."""
+    costs = np.concatenate([_costs(_Process(band).between(apart), values) for band in _BANDS])
+    best, found = costs.argmin(axis=0), dict[_Process, list[int]]()
+    for choice in np.unique(best):
+        band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
+        # What passes for noise may be a weaker line outside the band, which must be moved too.
+        wider = _costs(_Process(band, noise).between(apart), values)[_NOISES < noise / 30]
+        for channel in np.flatnonzero(best == choice):
+            process = _Process(band, 0.0, noise)
+            if wider[:, channel].min(initial=np.inf) + _BENEFIT < costs[choice, channel]:
+                process = _Process(band, noise, _NOISES[wider[:, channel].argmin()])
+            found.setdefault(process, []).append(int(channel))
+    return found
 
 
 def _changes(
-    apart: np.ndarray, toward: np.ndarray, own: np.ndarray, x: np.ndarray, choice: int, rule: _Rule
+    apart: np.ndarray, toward: np.ndarray, own: np.ndarray, x: np.ndarray, process: _Process, rule: _Rule
 ) -> np.ndarray:
     """By how much the signal at each point of each window differs from that at its `own` row.
 
     `apart` is the distance between the rows of each window, and `toward` that from each point to
     the rows of its window.
     """
-    band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
-    among, change = (_kernel(band).take(parts, mode="clip") for parts in (apart, toward))
+    (low, high), beside, noise = process
+    among, change = process.between(apart), process.between(toward)
     windows = np.arange(len(own))[:, None]
-    prior = 4 - 2 * change[windows, np.arange(own.shape[1]), own]
+    prior = 2 * among[0, 0, 0] - 2 * change[windows, np.arange(own.shape[1]), own]
     change -= among[windows, own]
     np.einsum("wii->wi", among)[...] += noise
-    if band[1] - band[0] < 0.2 or noise >= 0.1:  # Doubt is then rare, and dear to find.
+    bridged = high - low < 0.2 and not beside and apart.diagonal(1, 1, 2).max(initial=0) < 2 * _PARTS
+    if bridged or noise >= 0.1:  # Doubt is then rare, and dear to find.
         return change @ np.linalg.solve(among, x)
     weights = np.linalg.solve(among, change.transpose(0, 2, 1)).transpose(0, 2, 1)
     changes, doubt = weights @ x, prior - np.einsum("wpr,wpr->wp", weights, change)
@@ -123,15 +152,14 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
     ends = np.cumsum(counts)[:, None]
     served = np.minimum(ends - counts[:, None] + np.arange(counts.max()), ends - 1)
     own, moved = nearest[served] - firsts[:, None], np.empty((*served.shape, len(scale)), x.dtype)
-    groups = {choice: np.flatnonzero(chosen == choice) for choice in np.unique(chosen)}
     for first in range(0, len(rows), _AT_ONCE):
         batch = slice(first, first + _AT_ONCE)
         used = batch, slice(counts[batch].max())
         apart = np.abs(parts[batch, :, None] - parts[batch, None])
         toward = np.abs(points[served[used], None] - parts[batch, None])
-        for choice, channels in groups.items():
+        for process, channels in chosen.items():
             some = x[batch][:, :, channels]
-            moved[used][:, :, channels] = _changes(apart, toward, own[used], some, choice, rule)
+            moved[used][:, :, channels] = _changes(apart, toward, own[used], some, process, rule)
     result[near] = values[nearest] + scale * moved[np.arange(counts.max()) < counts[:, None]]
     return result
 
