@@ -236,15 +236,17 @@ def to_signal(table: Table, options: Options) -> Signal:
     if axis:
         notes += axis.notes + roles.conflicts(table, head, found)
         n_samples = None if table.live else axis.samples
+    elif found.axis is None and not options.no_time:
+        notes += roles.overlooked(table, head, real)
 
     def blocks() -> Iterator[np.ndarray]:
         source = chain([head], rows.rest) if table.live else table.rows()
         if not axis or not axis.follower:
-            yield from (_gather(block, chosen, dtype) for block in source)
+            yield from (_gather(block, chosen, dtype, table) for block in source)
             return
         follower = axis.follower()
         try:
-            placed = ((_gather(block, chosen, dtype), t) for block, t in follower.place(source))
+            placed = ((_gather(b, chosen, dtype, table), t) for b, t in follower.place(source))
             yield from spread(axis.onto_ticks(placed))
         except Unusable as error:
             raise ReadError(
@@ -269,7 +271,10 @@ def to_signal(table: Table, options: Options) -> Signal:
     return signal
 
 
-def _gather(block: np.ndarray, chosen: list[Channel], dtype: np.dtype) -> np.ndarray:
+def _gather(block: np.ndarray, chosen: list[Channel], dtype: np.dtype, table: Table) -> np.ndarray:
+    if table.codes:  # A code may have been stored in single precision.
+        codes = np.array([table.codes.get(column, np.nan) for column in range(block.shape[1])])
+        block = np.where(np.isclose(block, codes, rtol=1e-7, atol=0), np.nan, block)
     samples = block[:, [column for _, column, _ in chosen]]
     if samples.dtype.kind == "c" and dtype.kind != "c":
         if samples.imag.any():

@@ -34,6 +34,18 @@ _UNIT = re.compile(
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9, "m": 1e-3}
 _MULTIPLES |= {"kilo": 1e3, "mega": 1e6, "giga": 1e9}
 _TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "tstamp", "zeit", "temps"}
+_TIME_WORDS |= {"ts", "tt", "tvec"}
+_RATE = re.compile(
+    r"fs|fsamp(le)?|sr|srate|sfreq|rate|(scan|acq|acquisition)rate|samplespersec(ond)?"
+    r"|.*samp(le|ling)?(rate|freq|frequency)"
+)
+_STEP = re.compile(
+    r"dt|deltat|tinterval|tsamp(le)?|time(step|increment|interval)|dwell(time)?|spacing"
+    r"|x(inc|increment|spacing|delta)|wfincrement|.*sampl(e|ing)(interval|period|spacing)"
+)
+_JOINED_HERTZ = re.compile(r"(.+?)[\W_]*((?:[kK]|(?<![A-Z])[MG]|(?<=[\W_])[mg])?(?i:hz|sps))")
+# The name of the number that stands in for a missing sample. The last is DIAdem's.
+MISSING = r"missing[ _]?(?:value|data)|fill[ _]?val(?:ue)?|no[ _]?data(?:[ _]?value)?|novaluesign"
 _PAIRS = {"i": "q", "re": "im", "real": "imag", "inphase": "quadrature"}
 
 
@@ -57,6 +69,29 @@ def time_unit(label: str) -> float | None:
     return seconds_per(label) or (seconds_per(unit) if unit else 1.0 if is_time(label) else None)
 
 
+def key(name: str) -> str:
+    """One spelling for 'Sample Rate', 'sample_rate' and 'sampleRate'."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def rate_meaning(name: str) -> tuple[bool, str] | None:
+    """Whether the name is that of a step rather than a rate, and the unit in it; or None."""
+    joined = _JOINED_HERTZ.fullmatch(name[:200])
+    for stem, unit in (split_unit(name), joined.groups() if joined else (name, "")):
+        if _RATE.fullmatch(key(stem)) or _STEP.fullmatch(key(stem)):
+            return not _RATE.fullmatch(key(stem)), unit
+    return None
+
+
+def is_missing_code(name: str) -> bool:
+    return bool(re.fullmatch(MISSING, key(name)))
+
+
+def may_be_code(value: float) -> bool:
+    """A small number under such a name may count the missing samples, or be a flag."""
+    return not 0 <= value < 999
+
+
 def is_blank(unit: str) -> bool:
     return unit.strip().lower() in ("", "none", "-", "n/a", "unknown")
 
@@ -64,7 +99,7 @@ def is_blank(unit: str) -> bool:
 def split_unit(name: str) -> tuple[str, str]:
     """'Time (ms)', 'time_ms', 'timeMs', 't/ms' and 'Time in ms' all give a stem and 'ms'."""
     name = unicodedata.normalize("NFKC", name[:200]).strip()
-    if found := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", name):
+    if found := re.fullmatch(r"(.*?)\s*[(\[{<]([^()\[\]]*)[)\]}>]", name):
         return found[1], found[2].strip()
     # LabVIEW's graphs put the plot's name after the unit.
     if (found := re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]](.+)", name)) and is_unit(found[2]):
@@ -89,14 +124,29 @@ def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(_words(name)))
 
 
-def spaced(name: str) -> str:
-    """In small letters, without its unit, and with a blank before each capital inside a word."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(name)[0]).lower()
+def tokens(name: str) -> tuple[str, ...]:
+    """Its words and numbers in small letters, without its unit: ('time', '2') of 'Time2 (s)'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(name)[0])
+    return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
+
+
+def tags(name: str) -> list[tuple[str, ...]]:
+    """Its ends and beginnings, longest first. Each may pair it with a clock or a rate."""
+    words = tokens(name)
+    return [part for n in range(len(words), 0, -1) for part in (words[-n:], words[:n])]
 
 
 def may_be_time(name: str) -> bool:
     """Whether time is named anywhere in it, as in 'Data1_time_AI_1' but also 'Time_chan_2'."""
-    return is_time(name) or not _TIME_WORDS.isdisjoint(re.findall(r"[^\W\d_]+", spaced(name)))
+    return is_time(name) or not _TIME_WORDS.isdisjoint(tokens(name))
+
+
+def may_be_temperature(name: str) -> bool:
+    return bool(re.fullmatch(r"(.*[/.])?T[\W_]*\d*", name))
+
+
+def is_other_axis(name: str) -> bool:
+    return bool(re.search(r"(?i)freq|rpm|speed|order|angle", name))
 
 
 def is_index(name: str) -> bool:
@@ -105,7 +155,7 @@ def is_index(name: str) -> bool:
 
 def is_abscissa(name: str) -> bool:
     """A name that may stand for time, an index or a channel: only the values can tell."""
-    return _words(name) in ("", "x", "x axis")
+    return _words(name) in ("", "x", "x axis", "arr 0")  # The last is numpy.savez's.
 
 
 def is_unit(text: str) -> bool:

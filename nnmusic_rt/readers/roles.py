@@ -29,8 +29,10 @@ class Roles:
 
 def _rises_as_time(values: np.ndarray) -> bool:
     """Whether a column that nothing else marks as time rises as only time does."""
+    there = np.isfinite(values)
+    values = values[there]  # A clock with a few stamps missing is still no channel.
     steps = np.diff(values)
-    if len(values) < 4 or not np.isfinite(steps).all() or not values[-1] > values[0]:
+    if len(values) < 4 or there.mean() < 0.9 or not values[-1] > values[0]:
         return False
     if len(values) < _SHORT:
         counts = steps / steps.min()
@@ -154,17 +156,19 @@ def _given(table: Table, options: Options) -> int:
 
 
 def _demote(table: Table, head: np.ndarray, roles: Roles) -> None:
-    """Beside a sure clock, a ramp whose name only hints at time is a channel."""
+    """Beside a sure clock, what swings up and down or only hints at time is a channel."""
+
+    def unsure(column: int) -> bool:
+        name, unit = table.names[column], table.unit(column)
+        hints = labels.may_be_time(name) and _only_hints(name, unit)
+        falls = np.count_nonzero(np.diff(head[:, column]) < 0) > max(0.3 * len(head), 2)
+        return bool(falls and column not in table.stamped) or (
+            hints and not labels.seconds_per(unit)
+        )
+
     clocks = [c for c, role in roles.of.items() if role == TIME and not np.isnan(head[:, c]).all()]
-    hinted = [
-        c
-        for c in clocks
-        if labels.may_be_time(table.names[c])
-        and _only_hints(table.names[c], table.unit(c))
-        and not labels.seconds_per(table.unit(c))
-    ]
-    if len(hinted) < len(clocks):
-        for column in hinted:
+    if len(doubted := list(filter(unsure, clocks))) < len(clocks):
+        for column in doubted:
             del roles.of[column]
 
 
@@ -208,7 +212,8 @@ def assign(table: Table, head: np.ndarray, options: Options) -> Roles:
         for column in real:
             spare = column not in roles.of and len(roles.of) < count - 1
             unit = table.unit(column)
-            measured = labels.is_unit(unit) and not labels.seconds_per(unit)
+            measured = labels.is_unit(unit) or labels.may_be_temperature(table.names[column])
+            measured = measured and not labels.seconds_per(unit)
             if spare and not measured and _second_clock(head[:, column], times):
                 roles.of[column] = TIME
                 clocks.append(column)
@@ -230,13 +235,25 @@ def conflicts(table: Table, head: np.ndarray, roles: Roles) -> list[str]:
     notes, spans = [], np.ptp(head[:WINDOW].real, axis=0)
     ours = labels.seconds_per(roles.unit or table.unit(roles.axis))
     for column in (c for c, role in roles.of.items() if role == TIME and c != roles.axis):
-        twin = table.names[column] == table.names[roles.axis] != ""
+        ours_named, named = (re.sub(r"\d", "", table.names[c]) for c in (roles.axis, column))
+        twin = named == ours_named != ""
         theirs = labels.seconds_per(table.unit(column))
         ratio = spans[column] / spans[roles.axis] * (theirs / ours if theirs and ours else 1)
         coarse = np.abs(np.diff(head[:WINDOW, column].real)).max() / spans[column]
         if (twin or (theirs and ours)) and abs(ratio - 1) > 0.01 + 2 * coarse:
             notes.append(f"{table.title(column)} disagrees, with {ratio:.4g} times the duration")
     return notes
+
+
+@np.errstate(all="ignore")
+def overlooked(table: Table, head: np.ndarray, channels: list[int]) -> list[str]:
+    """What to say of a table with no clock, if one of its channels could be that."""
+    for column in channels[:64] if len(channels) > 1 else ():
+        measured = column in table.signals or labels.may_be_temperature(table.names[column])
+        if not measured and _rises_as_time(head[:WINDOW, column].real.astype(float)):
+            advice = f"if it is time, give {option('time_column')}"
+            return [f"{table.title(column)} rises steadily; {advice}"]
+    return []
 
 
 def seconds(table: Table, roles: Roles, times: np.ndarray, options: Options) -> float | None:

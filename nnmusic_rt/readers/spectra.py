@@ -30,7 +30,7 @@ class Column(NamedTuple):
 
 
 def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", labels.spaced(name)))
+    return " ".join(labels.tokens(name))
 
 
 def is_axis(name: str, unit: str, values: np.ndarray) -> bool:

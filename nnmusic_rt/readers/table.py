@@ -30,6 +30,7 @@ class Table:
     stamped: set[int] = field(default_factory=set)  # Dates or clock times, as seconds.
     unnamed: set[int] = field(default_factory=set)
     signals: set[int] = field(default_factory=set)  # Known to be no clocks or counters.
+    codes: dict[int, float] = field(default_factory=dict)  # What stands for a missing sample.
     rate: Rate | None = None  # What the file states.
     notes: list[str] = field(default_factory=list)
 

@@ -241,7 +241,26 @@ def test_jcamp_that_is_no_whole_fid():
     ):
         with pytest.raises(ReadError, match=reason):
             parse(bad)
-    assert "sign of frequency" in parse(jcamp(counts, 1, origin="other")).describe()
+
+
+@pytest.mark.parametrize(
+    ("origin", "mirrored", "confirmed"),
+    [
+        ("Bruker BioSpin\n##$REVERSE= no", False, True),
+        ("Bruker BioSpin $$ exported by MestReNova", False, False),
+        ("Nanalysis Corp.", False, False),
+        ("\n##$REVERSE= yes", True, False),
+        ("Magritek", True, False),
+        ("Magritek\n##$REVERSE= yes", True, False),
+    ],
+)
+def test_the_sign_of_frequency_in_jcamp(origin, mirrored, confirmed):
+    pytest.importorskip("nmrglue")
+    counts = (X * 128).astype(int)
+    recording = parse(jcamp(counts, 1, origin=origin))
+    assert_allclose(recording.samples[:, 0], counts[3:] @ [0.001, -0.002j if mirrored else 0.002j])
+    assert ("mirrored" in recording.describe()) == mirrored
+    assert ("not confirmed" not in recording.describe()) == confirmed
 
 
 def test_varian_as_nmrglue_writes_it(tmp_path):
@@ -271,6 +290,19 @@ def test_each_channel_has_the_clock_that_is_named_after_it(form):
 def test_a_rising_temperature_is_a_channel():
     recording = parse(saved(np.savez, T1=np.linspace(20, 25, 50), a=X[:, 0], fs=10))
     assert (recording.channels, recording.fs) == (("T1", "a"), 10)
+
+
+def test_tdms_with_many_channels_a_code_and_a_spectrum(tmp_path):
+    nptdms = pytest.importorskip("nptdms")
+    said = {"wf_increment": "0,001", "wf_start_offset": "", "novaluesign": -9999.0}
+    coded = np.where(X[:, 1] > 0.5, -9999, X[:, 0])
+    channels = [nptdms.ChannelObject(str(i), "a", coded, said) for i in range(130)]
+    spectrum = {"wf_increment": 2.0, "wf_xname": "Frequency"}
+    with nptdms.TdmsWriter(str(tmp_path / "a.tdms")) as writer:
+        writer.write_segment([*channels, nptdms.ChannelObject("0", "power", coded, spectrum)])
+    recording = read(tmp_path / "a.tdms")
+    assert recording.fs == 1000 and "'0/power'" in recording.describe()
+    assert_array_equal(recording.samples.T, [np.where(coded < -1, np.nan, coded)] * 130)
 
 
 def test_a_rate_in_an_unknown_unit_is_not_guessed():

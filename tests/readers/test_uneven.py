@@ -44,6 +44,17 @@ def test_the_samples_are_the_signal_at_even_times_and_no_more_than_the_rows(kind
     assert np.nanstd(x - np.cos(2 * np.pi * hertz * np.arange(len(x)) / recording.fs)) < 0.02
 
 
+def test_a_weak_line_far_from_a_strong_one_is_moved_too():
+    def signal(t):
+        return np.cos(2 * np.pi * 3 * t) + 0.3 * np.cos(2 * np.pi * 33 * t)
+
+    t = times("10 or 11 ms", 500)
+    noise = np.random.default_rng(1).normal(0, 0.01, len(t))
+    recording = parse(saved(np.savez, time_s=t, x=signal(t) + noise))
+    x = recording.samples[:, 0]
+    assert np.nanstd(x - signal(np.arange(len(x)) / recording.fs)) < 0.015
+
+
 def test_a_long_record_at_random_times_has_white_noise():
     """Colour in a long frame with holes all through it is what makes the fit slow."""
     t = times("at random", 20000)

@@ -79,7 +79,7 @@ def _essentials(text: str) -> str:
         kept.append(f"0,{name},,,{cells[4]},{cells[5]},{cells[6]},{numbers},{cells[12]}")
     rates = max(int(lines[at + 1][0]), 1)
     kept += ["0,,,,0"] * status + ["", lines[at + 1][0]]
-    kept += [",".join(cells[:2]) for cells in lines[at + 2 : at + 2 + rates]]
+    kept += [f"{cells[0]},{float(cells[1]):.0f}" for cells in lines[at + 2 : at + 2 + rates]]
     first, _, kind, factor = [*lines[at + 2 + rates :], [""], [""]][:4]
     nano = re.search(r"\.\d{7}", first[-1])  # The date's digits give the unit of the stamps.
     kept += ["01/01/2000,00:00:00.000000" + "000" * bool(nano)] * 2
@@ -89,13 +89,15 @@ def _essentials(text: str) -> str:
 def _ascii(data: bytes, cfg: Any) -> np.ndarray:
     """Each row's number, stamp and analog values, with NaN for what is missing."""
     width = 2 + cfg.analog_count
-    lines = [line for line in data.decode("latin-1").split("\n") if line.strip(" \r\t\0\x1a")]
-    if lines and lines[-1].count(",") < max(width - 1, lines[0].rstrip(", \r").count(",")):
+    lines = [x.decode("latin-1") for x in data.splitlines() if x.strip(b" ,\t\0\x1a")]
+    if lines and "," not in lines[0]:
+        raise ReadError(f"COMTRADE rows are numbers between commas, not {show(lines[0])}")
+    if lines and lines[-1].count(",") < max(width - 1, lines[0].rstrip(", ").count(",")):
         raise ReadError("cut short: the COMTRADE record ends inside a row")
-    text = re.sub(r",[ \t]*(?=[,\r\n]|$)", ",nan", "\n".join(lines).replace("\x1a", ""))
+    text = re.sub(r",[ \t]*(?=[,\n]|$)", ",nan", "\n".join(lines).replace("\x1a", ""))
     if not lines:
         return np.empty((0, width))
-    rows = np.loadtxt(text.split("\n"), delimiter=",", usecols=range(width), ndmin=2)
+    rows = np.loadtxt(text.split("\n"), comments=None, delimiter=",", usecols=range(width), ndmin=2)
     # The code is 99999, or 999999 in the first standard, unless a channel's range goes beyond it.
     tops = np.array([channel.cmax for channel in cfg.analog_channels])
     for code in (99999, 999999):

@@ -7,9 +7,9 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import foreign, library, show
-from ..labels import may_be_time, seconds_per
+from ..labels import is_missing_code, may_be_time, seconds_per
 from ..variables import Contents, Path, Variable
-from ..variables.contents import NOT_NUMBERS, text
+from ..variables.contents import NOT_NUMBERS, number, text
 from . import frames
 
 Said = dict[str, Any]  # a node's attributes
@@ -29,16 +29,18 @@ def _attributes(node: Any) -> Said:
             value = np.asarray(node.attrs[name])
         except (OSError, TypeError):  # A type that NumPy lacks.
             continue
-        if value.size == 1:
-            item = value.item()
+        few = 1 < value.size <= _FEW and value.dtype.kind in "iuf"
+        if value.size == 1 or (few and value.min() == value.max()):  # as one for each channel
+            item = value.item(0)
             found[text(name)] = text(item) if isinstance(item, bytes) else item
-        elif value.size <= _FEW and value.dtype.kind in "iuf":
+        elif few:
             found[text(name)] = value.ravel().tolist()
     return found
 
 
 def _numbers(said: Said, *keys: str) -> list[float]:
     values = (x for key in keys if key in said for x in np.ravel([said[key]]).tolist())
+    values = (found[0] if type(x) is str and (found := number(x)) else x for x in values)
     return [value for value in values if type(value) in (int, float)]
 
 
@@ -53,7 +55,7 @@ def _variable(path: Path, data: Any, said: Said, part: str = "") -> Variable:
     paired = not part and data.dtype.names is not None
     stored = data.dtype[part or 0] if part or paired else data.dtype
     gain, offset = map(float, _scale(said))
-    absent = _numbers(said, "_FillValue", "missing_value")
+    absent = _numbers(said, *filter(is_missing_code, said))
     # What was never written holds the fill value. netCDF's default for bytes is an ordinary one.
     if data.dtype.kind in "iuf" and stored.itemsize > 1 and data.fillvalue:
         absent.append(data.fillvalue)
@@ -77,9 +79,8 @@ def _variable(path: Path, data: Any, said: Said, part: str = "") -> Variable:
             gone = gone | (judged < low) | (judged > high)
         return np.where(gone, np.nan, result) if gone.any() else result
 
-    unit = str(said.get("units", said.get("unit", ""))).partition(" since ")[0]
     dtype = np.result_type(stored, np.complex64) if paired else stored
-    return Variable(path, data, dtype, decode, "MATLAB_class" in said, unit)
+    return Variable(path, data, dtype, decode, "MATLAB_class" in said)
 
 
 class _Visitor:
@@ -99,7 +100,10 @@ class _Visitor:
         if "MATLAB_sparse" in above or any(path[:n] in self._frames for n in range(len(path))):
             return
         said = self._said[path] = _attributes(node)
-        found.facts |= {(*path, k): v for k, v in said.items() if type(v) in (int, float, str)}
+        # A data set's own codes are among its stored values, so they are sought before scaling.
+        own = set(filter(is_missing_code, said)) if isinstance(node, self._h5py.Dataset) else ()
+        single = ((k, v) for k, v in said.items() if type(v) in (int, float, str) and k not in own)
+        found.facts |= {(*path, key): value for key, value in single}
         if "MATLAB_sparse" in said:
             found.leave(path, "sparse")
         elif isinstance(node, self._h5py.Dataset):

@@ -17,7 +17,7 @@ from ..labels import seconds_per
 from ..timing.rates import Rate
 from ..variables import Contents, Variable
 
-JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?[\r\n]##JCAMP[-_ ]?DX *=")
+JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?[\r\n] *##JCAMP[-_ ]?DX *=")
 _FILES = ("fid", "ser", "acqus", "procpar")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -31,9 +31,9 @@ def experiment(path: Path) -> Path | None:
 def _parameters(data: bytes, name: str) -> dict[str, float]:
     """Bruker's single numbers. nmrglue's parser never returns from a cut or a short array."""
     text = data.decode("latin-1").replace("\r", "\n")
-    if not re.search(r"(?m)^##END *=", text):
+    if not re.search(r"(?m)^ *##END *=", text):
         raise ReadError(f"{name} is cut short: it has no line ##END=")
-    pairs = re.findall(rf"(?m)^##\$(\w+)= *({_NUMBER})[ \t]*(?:\$\$.*)?$", text)
+    pairs = re.findall(rf"(?m)^ *##\$(\w+)= *({_NUMBER})[ \t]*(?:\$\$.*)?$", text)
     return {key: float(value) for key, value in reversed(pairs)}
 
 
@@ -138,6 +138,19 @@ def _check_repeats(block: dict[str, list[str]], count: int) -> None:
             raise ReadError(f"damaged JCAMP-DX: it repeats values {repeats} times")
 
 
+def _in_brukers_sense(data: np.ndarray, block: dict, text: bytes, notes: list[str]) -> np.ndarray:
+    """Writers differ in which way the two parts rotate, and only some of them say so."""
+    head = text.partition(b"##$")[0][:4096].lower()  # what names the maker and the program
+    maker = " ".join([*block.get("ORIGIN", ()), *block.get("SPECTROMETERDATASYSTEM", ())]).lower()
+    marked = block.get("$REVERSE", [""])[0].lower() == "yes"
+    if mirrored := marked or bool(re.search("magritek|spinsolve", maker)):
+        why = "the file says REVERSE= yes" if marked else "Spinsolve stores its mirror image"
+        notes.append(f"the spectrum is mirrored about the carrier, since {why}")
+    if mirrored or "bruker" not in maker or re.search(rb"mestre|mnova|acd/", head):
+        notes.append("the sign of frequency is not confirmed for this writer: check a known line")
+    return data.conj() if mirrored else data
+
+
 def jcamp(file: IO[bytes]) -> Contents:
     found, text = Contents("JCAMP-DX FID"), file.read()
     nmrglue, said = library("nmrglue", "JCAMP-DX"), _parameters(text, "the JCAMP-DX file")
@@ -164,6 +177,7 @@ def jcamp(file: IO[bytes]) -> Contents:
     data = (parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])[None]
     if "SW_h" in said and abs(said["SW_h"] / rate.hertz - 1) < 2 / count + rate.error:
         rate = Rate(said["SW_h"], "SW_h")  # Some writers end the axis a step late.
-    if "bruker" not in block.get("ORIGIN", [""])[0].lower():
-        found.notes.append("makers differ in the sign of frequency, so check it on a known line")
+    if "SEQUENTIAL" in block.get(".ACQUISITIONMODE", [""])[0].upper() and len(parts) == 2:
+        found.notes.append("its two parts may have been sampled in turn, which adds mirror images")
+    data = _in_brukers_sense(data, block, text, found.notes)
     return _decays(found, _undelayed(nmrglue, data, said, found.notes), rate)

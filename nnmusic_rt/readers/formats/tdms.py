@@ -8,13 +8,16 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import foreign, library
-from ..labels import is_blank, time_unit
+from ..labels import is_blank, is_other_axis, time_unit
 from ..timing.rates import Rate, roundest
 from ..timing.segments import Segment, Times
 from ..variables import Contents, Variable
-from ..variables.contents import NOT_OF_TIME
+from ..variables.contents import NOT_OF_TIME, number
 
 _TIMING = ("wf_increment", "wf_start_time", "wf_start_offset")
+# Channels and groups, beyond which the file is loaded whole: to read a part of one channel, npTDMS
+# walks past all the others.
+_MANY = 256
 
 Changes = list[tuple[int, dict[str, Any]]]  # a row, and the timing that is stated from there on
 
@@ -29,8 +32,8 @@ class _Channel:
         return self._channel[index[0] if isinstance(index, tuple) else slice(None)]
 
 
-def _history(nptdms: Any, file: IO[bytes]) -> tuple[dict[str, Changes], bool]:
-    """Each channel's timing as its segments state it, and whether the file is whole.
+def _history(nptdms: Any, file: IO[bytes]) -> tuple[dict[str, Changes], bool, int]:
+    """Each channel's timing as its segments state it, whether the file is whole, and its objects.
 
     npTDMS keeps only the last value of a property, so its reader of segments is listened to.
     """
@@ -47,10 +50,10 @@ def _history(nptdms: Any, file: IO[bytes]) -> tuple[dict[str, Changes], bool]:
                     changes[path].append((before.num_values if before else 0, said))
             return segment, properties
 
-    Listener(file).read_metadata()
+    (reader := Listener(file)).read_metadata()
     whole = end >= file.seek(0, 2)
     file.seek(0)
-    return changes, whole
+    return changes, whole, len(reader.object_metadata)
 
 
 def _segments(changes: Changes, count: int, seconds: float, epoch: list[int]) -> list[Segment]:
@@ -64,8 +67,8 @@ def _segments(changes: Changes, count: int, seconds: float, epoch: list[int]) ->
         if row >= count and segments:
             break
         now |= said
-        step = float(now.get("wf_increment", 0)) * seconds
-        start = float(now.get("wf_start_offset", 0)) * seconds
+        stated_as = (number(now.get(key)) for key in ("wf_increment", "wf_start_offset"))
+        step, start = (x[0] * (time_unit(x[1]) or seconds) if x else 0.0 for x in stated_as)
         if whole := getattr(began := now.get("wf_start_time"), "seconds", 0):
             epoch[:] = epoch or [whole]
             start += whole - epoch[0] + began.second_fractions / 2**64  # type: ignore[union-attr]
@@ -111,8 +114,9 @@ def contents(file: IO[bytes], files: ExitStack) -> Contents:
                 found.facts[(*path, key)] = value
 
     with foreign("TDMS file"):
-        changes, whole = _history(nptdms, file)
-        root = files.enter_context(nptdms.TdmsFile.open(file))
+        changes, whole, objects = _history(nptdms, file)
+        opened = nptdms.TdmsFile.read if objects > _MANY else nptdms.TdmsFile.open
+        root = files.enter_context(opened(file))
         if root.file_status.incomplete_final_segment or not whole:
             found.notes.append("the file is cut short inside its last segment")
         remember(root)
@@ -121,7 +125,9 @@ def contents(file: IO[bytes], files: ExitStack) -> Contents:
             for channel in group.channels():
                 said, path = channel.properties, (group.name, channel.name)
                 across = str(said.get("wf_xunit_string", ""))
-                if not (seconds := 1.0 if is_blank(across) else time_unit(across)):
+                axis = str(said.get("wf_xname", ""))
+                bare = None if is_other_axis(axis) else time_unit(axis) or 1.0
+                if not (seconds := bare if is_blank(across) else time_unit(across)):
                     found.leave(path, NOT_OF_TIME)
                     continue
                 variable = Variable(path, _Channel(channel), channel.dtype)

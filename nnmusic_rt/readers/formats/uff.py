@@ -9,7 +9,16 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import ReadError, foreign, library, show
-from ..labels import channel_names, hertz_per, is_blank, is_time, seconds_per, split_unit, time_unit
+from ..labels import (
+    channel_names,
+    hertz_per,
+    is_blank,
+    is_other_axis,
+    is_time,
+    seconds_per,
+    split_unit,
+    time_unit,
+)
 from ..timing.rates import Rate, unit_near
 from ..variables import Contents, Variable
 from ..variables.contents import NOT_OF_TIME
@@ -52,7 +61,7 @@ def _seconds(record: dict[str, Any]) -> float | None:
 
 def _is_time(record: dict[str, Any]) -> bool:
     axis, label = record["abscissa_spec_data_type"], record["abscissa_axis_lab"]
-    other = re.search(r"(?i)freq|rpm|speed|order|angle", label) or not _seconds(record)
+    other = is_other_axis(label) or not _seconds(record)
     return axis == _TIME_AXIS or (
         axis in _UNNAMED_AXES and record["func_type"] in _OF_TIME and not other
     )

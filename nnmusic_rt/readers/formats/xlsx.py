@@ -15,6 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import ReadError, foreign, library, listing, option, show
+from ..labels import is_time
 from ..options import Options, find
 from ..source import Signal
 from ..stream import Stream
@@ -46,6 +47,13 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _is_number(value: Any) -> bool:
     return type(value) in (int, float) or bool(isinstance(value, str) and _NUMBER.fullmatch(value))
+
+
+def _merit(top: list[Row]) -> tuple[bool, int]:
+    """A sheet with a column of times and many rows comes first, and then the most rows."""
+    count = sum(any(map(_is_number, row)) for row in top)
+    timed = any(type(value) is str and is_time(value) for row in top for value in row[:_APART])
+    return timed and count > _GLANCE / 2, count
 
 
 def _extent(top: list[Row]) -> slice:
@@ -101,9 +109,8 @@ def load(file: IO[bytes], options: Options, files: ExitStack) -> Signal:
         closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
     ):
         sheets, titles = book.worksheets, [sheet.title for sheet in book.worksheets]
-        glances = (islice(_rows(sheet), _GLANCE) for sheet in sheets)
-        counts = [sum(any(map(_is_number, row)) for row in top) for top in glances]
-        chosen = counts.index(max(counts))
+        merits = [_merit(list(islice(_rows(sheet), _GLANCE))) for sheet in sheets]
+        chosen = merits.index(max(merits))
         if options.sheet is not None:
             chosen = find(options.sheet, titles, "sheet")
         top = list(islice(_rows(sheets[chosen]), _GLANCE))

@@ -60,6 +60,8 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
             raise ReadError(f"the text is not {encoding}; change {option('encoding')}") from error
         if "\x1b" in text:  # Colours, in a log copied from a terminal.
             text = re.sub(r"\x1b\[[\d;]*m", "", text)
+        if "\0" in text:  # What pads a cell to a fixed width.
+            text = re.sub(r"(?<=[ -~]{2})\0+(?=[,;\t\"\r\n])", "", text)
         if any(code in text for code in _CONTROL):  # many times faster than a pattern
             raise ReadError(
                 f"binary data where {encoding} text was expected; give {option('sample_type')} "

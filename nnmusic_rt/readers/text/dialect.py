@@ -100,6 +100,16 @@ def _decimal(rows: list[str], delimiter: str) -> tuple[str, bool]:
     return ("," if unclear else "."), False
 
 
+def doubt(rows: list[list[str]], spelling: Spelling) -> list[str]:
+    """Where semicolons separate, commas often mark decimals, and 5.000 is then five thousand."""
+    cells = [cell for row in rows for cell in row[:64] if "." in cell]
+    if (spelling.delimiter, spelling.decimal) != (";", ".") or not cells:
+        return []
+    unclear = all(map(_THOUSANDS.fullmatch, cells))
+    note = f"the point in {show(cells[0])} is taken to mark decimals; see {option('decimal')}"
+    return [note] * unclear
+
+
 def sniff(lines: list[str], options: Options) -> Spelling:
     rows = body(lines)
     if not rows:

@@ -11,7 +11,7 @@ from ..options import Options
 from . import preamble
 from .cells import Spelling, comment
 from .console import Console
-from .dialect import body, no_table, sniff
+from .dialect import body, doubt, no_table, sniff
 from .stamps import is_stamp
 
 _NOT_DATA = re.compile(r"start|increment|comments?|notes?|remarks?|t0 ?=.*|tinc ?=.*", re.I)
@@ -211,6 +211,7 @@ def find_layout(lines: list[str], options: Options) -> Layout:
     skipped = {c for c, kind in enumerate(kinds) if kind == "text"}
     top = [spelling.split(line) for line in lines[first : first + 256] if comment(line) is None]
     top = [cells for cells in top if len(cells) >= least]
+    notes += [] if options.decimal else doubt(top, spelling)
     dates = {c + 1: c for c in skipped if top and kinds[c + 1 : c + 2] == ["stamp"]}
     dates = {c: d for c, d in dates.items() if is_stamp(f"{top[0][d]} {top[0][c]}")}
     texts = sorted(skipped - set(dates.values()))

@@ -26,6 +26,7 @@ _KEY = re.compile(
 _STEP_UNIT = re.compile(
     r"\W*(?:horizontal|time|x)[ _]?units?[\s:=,;\"|]+([^\W\d_]+)", re.IGNORECASE
 )
+_MISSING = re.compile(rf'(?i)[\W_]*(?:{labels.MISSING})(?: code)?[\s:=,;"|]+(\S+?)[\s,;"|]*$')
 
 
 def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
@@ -90,6 +91,13 @@ def _stated(
     if not 1e-200 < number < 1e200:
         return None
     return Rate.written(number if found["rate"] else 1 / number, origin, found["value"])
+
+
+def missing_code(lines: list[str], spelling: Spelling) -> float | None:
+    """The number that the header gives for a missing sample, as in 'Missing value: -9999'."""
+    found = next(filter(None, (_MISSING.match(line[:200]) for line in lines)), None)
+    value = spelling.number(found[1]) if found else None
+    return value.real if value is not None and labels.may_be_code(value.real) else None
 
 
 def _splits(line: str, spelling: Spelling, width: int) -> list[str]:

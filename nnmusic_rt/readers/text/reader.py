@@ -80,7 +80,10 @@ def load(stream: Stream, options: Options, kind: str = "") -> Signal:
     table = Table(kind or _kind(layout), layout.names, rows, stream.live and not kept, rate=rate)
     table.notes, table.stamped = notes, layout.stamped
     table.units, table.positions = dict(enumerate(layout.units)), layout.columns
-    signal = to_signal(_turned(table, options), options)
+    table = _turned(table, options)
+    if (code := preamble.missing_code(layout.header, spelling)) is not None:
+        table.codes = dict.fromkeys(range(len(table.names)), code)
+    signal = to_signal(table, options)
     # An unclear header matters only where nothing else gives the rate.
     if unclear and not (options.fs or signal.fs):
         raise unclear

@@ -10,6 +10,7 @@ import numpy as np
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
     r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
+    r"|\d{1,4} days?,?"  # a duration, as pandas writes it
 )
 _STAMP = re.compile(
     rf"(?:(?P<date>{_DATE})[T _]+)?"
@@ -27,6 +28,8 @@ LONGEST = 64  # characters
 def _days(text: str) -> list[int | None]:
     """The date's number if the day comes first, and if the month does; None if it cannot."""
     parts = re.findall(r"\d+|[A-Za-z]+", text)
+    if len(parts) == 2:
+        return [int(parts[0]) + 1] * 2
     if len(parts[0]) == 4 and parts[0].isdecimal():
         orders = [parts[::-1]] * 2
     else:

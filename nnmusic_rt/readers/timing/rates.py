@@ -77,8 +77,8 @@ def guess_unit(first: float, step: float) -> str:
     # Loggers count milliseconds or ticks in steps of 1 or more; fractions are seconds.
     if step > 0.999 or abs(first) > 1e11:
         return ""
-    if 30_000 < first < 60_000:
-        # A spreadsheet counts days here, and so many seconds are half a day since a start.
+    if 30_000 < first < 60_000 or 724_000 < first < 754_000:
+        # A spreadsheet or MATLAB counts days here, but a logger may count seconds since its start.
         interval = step * 86400
         usual = [n for n in range(10, 3600, 5) if 3600 % n == 0] + list(range(3600, 86400, 3600))
         if interval < 9 or any(abs(interval / n - 1) < 0.005 for n in usual):

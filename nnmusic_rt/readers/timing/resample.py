@@ -94,7 +94,7 @@ def _likeliest(apart: np.ndarray, values: np.ndarray) -> dict[_Process, list[int
     for choice in np.unique(best):
         band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
         # What passes for noise may be a weaker line outside the band, which must be moved too.
-        wider = _costs(_Process(band, noise).between(apart), values)[_NOISES < noise / 30]
+        wider = _costs(_Process(band, noise).between(apart), values)[noise / 30 > _NOISES]
         for channel in np.flatnonzero(best == choice):
             process = _Process(band, 0.0, noise)
             if wider[:, channel].min(initial=np.inf) + _BENEFIT < costs[choice, channel]:
@@ -104,7 +104,12 @@ def _likeliest(apart: np.ndarray, values: np.ndarray) -> dict[_Process, list[int
 
 
 def _changes(
-    apart: np.ndarray, toward: np.ndarray, own: np.ndarray, x: np.ndarray, process: _Process, rule: _Rule
+    apart: np.ndarray,
+    toward: np.ndarray,
+    own: np.ndarray,
+    x: np.ndarray,
+    process: _Process,
+    rule: _Rule,
 ) -> np.ndarray:
     """By how much the signal at each point of each window differs from that at its `own` row.
 
@@ -117,7 +122,9 @@ def _changes(
     prior = 2 * among[0, 0, 0] - 2 * change[windows, np.arange(own.shape[1]), own]
     change -= among[windows, own]
     np.einsum("wii->wi", among)[...] += noise
-    bridged = high - low < 0.2 and not beside and apart.diagonal(1, 1, 2).max(initial=0) < 2 * _PARTS
+    bridged = (
+        high - low < 0.2 and not beside and apart.diagonal(1, 1, 2).max(initial=0) < 2 * _PARTS
+    )
     if bridged or noise >= 0.1:  # Doubt is then rare, and dear to find.
         return change @ np.linalg.solve(among, x)
     weights = np.linalg.solve(among, change.transpose(0, 2, 1)).transpose(0, 2, 1)
@@ -167,7 +174,7 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
 @np.errstate(all="ignore")
 def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float, long: bool) -> Placed:
     """The points from `begin` to before `end`. Channels that lack the same rows go together."""
-    ticks = np.sort(np.floor(times) + [[0], [1]], axis=None, kind="stable")
+    ticks = np.sort(np.r_[np.floor(times), np.floor(times) + 1], kind="stable")
     ticks = ticks[(ticks >= begin) & (ticks < end) & (np.diff(ticks, prepend=-np.inf) > 0)]
     samples = np.full((len(ticks), rows.shape[1]), np.nan, rows.dtype)
     there, alike = np.isfinite(rows), dict[bytes, list[int]]()

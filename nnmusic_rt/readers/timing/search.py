@@ -133,7 +133,7 @@ def _seeds(times: np.ndarray, unit: float) -> np.ndarray:
     for at in range(0, len(steps), 64):  # So few stay in the cache.
         some = slice(at, at + 64)
         ahead = ((times - times[0]) / steps[some, None] - rows).astype(np.float32)
-        lost = losses(ahead, np.arange(0, 1, 0.25, np.float32)[:, None, None])
+        lost = losses(ahead, np.arange(0, 1, 0.25, dtype=np.float32)[:, None, None])
         shares[:, some] = (lost[..., -1] - lost[..., 0]) / n + 1e-9
         lag = ahead - lost
         variances[:, some] = np.einsum("psr,psr->ps", lag, lag) / n - lag.mean(axis=2) ** 2

@@ -1,7 +1,5 @@
 """Which variables hold times, and which of them times each channel."""
 
-import re
-
 import numpy as np
 
 from .. import labels, roles
@@ -35,11 +33,14 @@ def find(series: dict[str, Variable], options: Options) -> dict[str, Variable]:
     if options.no_time:
         return {name: v for name, v in series.items() if v.dtype.kind in "mM"}
     given = [] if options.time_column is None else named(str(options.time_column), series)
-    return {name: v for name, v in series.items() if given == [name] or _is_clock(v)}
-
-
-def _tokens(name: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W\d_]+|\d+", labels.spaced(name)))
+    found = {name: v for name, v in series.items() if given == [name] or _is_clock(v)}
+    # Beside a sure clock, a ramp named T or T1 is a temperature.
+    warm = {
+        n for n, v in found.items() if labels.may_be_temperature(v.path[-1]) and not _seconds(v)
+    }
+    sure = {(v.path[:-1], v.shape) for name, v in found.items() if name not in warm}
+    channels = {n for n in warm.difference(given) if (found[n].path[:-1], found[n].shape) in sure}
+    return {name: v for name, v in found.items() if name not in channels}
 
 
 def _seconds(clock: Variable) -> float | None:
@@ -77,7 +78,7 @@ class _Candidates:
         self._by_path = {clock.path: clock for clock in clocks}
         self._by_tag: dict[tuple[Path, Path], list[Variable]] = {}
         for clock in clocks:
-            tag = tuple(word for word in _tokens(clock.path[-1]) if not labels.is_time(word))
+            tag = tuple(w for w in labels.tokens(clock.path[-1]) if not labels.may_be_time(w))
             self._by_tag.setdefault((clock.path[:-1], tag), []).append(clock)
         # A clock in another group is that group's, if there are channels in it.
         taken = {v.path[:depth] for v in series.values() for depth in range(len(v.path))}
@@ -88,8 +89,7 @@ class _Candidates:
 
     def of(self, variable: Variable) -> list[Variable]:
         """As t2 times y2, or else as a group's clocks time all that is in it."""
-        words, free = _tokens(variable.path[-1]), self._free.nearest(variable.path)
-        tags = [part for n in range(len(words), 0, -1) for part in (words[-n:], words[:n])]
+        tags, free = labels.tags(variable.path[-1]), self._free.nearest(variable.path)
         for depth in range(len(variable.path) - 1, -1, -1):
             group = variable.path[:depth]
             if group in self._in_group:

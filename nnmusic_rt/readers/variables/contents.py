@@ -1,22 +1,35 @@
 """What a format finds in its file: arrays, single values, and what it cannot use."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from ..arrays import as_numbers
 from ..errors import listing
-from ..labels import split_unit
+from ..labels import rate_meaning, split_unit
 from ..timing.rates import Rate
 
 Path = tuple[str, ...]  # the groups or structs that hold a variable, and its own name
 NOT_NUMBERS, NOT_OF_TIME = "not numbers", "no functions of time"  # reasons to be left out
+_WRITTEN = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]\S*|1/s)?\s*")
+_FEW = 64  # values, up to which a vector may be a list of rates
 
 
 def text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def number(value: Any) -> tuple[float, str] | None:
+    """A single value as a number, and the unit after it if it is text such as '2,5 kHz'."""
+    if not isinstance(value, str):
+        return (float(value), "") if isinstance(value, int | float) else None
+    # A comma before three digits may group thousands instead.
+    found = _WRITTEN.fullmatch(re.sub(r"(?<=^0),|,(?!\d{3}(?!\d))", ".", value[:200], count=1))
+    return (float(found[1]), found[2] or "") if found else None
 
 
 @dataclass(eq=False)
@@ -81,8 +94,14 @@ class Contents:
 
     def add(self, variable: Variable) -> None:
         size, kind = math.prod(variable.shape), variable.dtype.kind
-        if size == 1 and kind in "iufSU":
+        states_rate = size <= _FEW and not variable.signal and rate_meaning(variable.path[-1])
+        if states_rate and size > 1 and kind in "iuf":
+            values = variable.rows(0, size)  # One rate may be stated for each channel.
+            size = 1 if values.min() == values.max() > 0 else size
+        if size == 1 and (kind in "iufSU" or (states_rate and kind == "m")):
             value = variable.decode(variable.data[...]).ravel()[0]
+            if kind == "m":
+                value = f"{as_numbers(value, value * 0)} s"
             self.facts[variable.path] = float(value) if kind in "iuf" else text(value)
         elif size > 1 and kind not in "iufcmM":
             self.leave(variable.path, NOT_NUMBERS)

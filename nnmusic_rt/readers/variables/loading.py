@@ -10,7 +10,7 @@ from .. import spectra
 from ..arrays import as_numbers, convert, floating
 from ..assemble import to_signal
 from ..errors import ReadError, foreign, listing, option
-from ..labels import is_index
+from ..labels import is_index, is_time, may_be_temperature
 from ..options import Options
 from ..source import Signal
 from ..table import Table
@@ -60,7 +60,12 @@ def _in_time(contents: Contents, options: Options) -> Signal:
         raise ReadError(
             "the file holds FRFs and no function of time; the command fits them with --frf"
         )
-    kind = f"{contents.kind} file"
+    kind, stated = f"{contents.kind} file", Stated(contents)
+    for variable in contents.series.values():
+        stems = (
+            ["time", "t"] * is_time(variable.path[-1]) * (not may_be_temperature(variable.path[-1]))
+        )
+        variable.unit = variable.unit or stated.unit(variable.path, *stems).partition(" since ")[0]
     with foreign(kind):
         timers = clocks.find(contents.series, options)
     series = {name: v for name, v in contents.series.items() if name not in timers}
@@ -76,7 +81,7 @@ def _in_time(contents: Contents, options: Options) -> Signal:
         wanted = [n for n in choice.default if max(series[n].shape) == length and n != force[0]]
         wanted += force
     columns = choice.columns(None if lone else wanted)
-    chosen, stated = list(dict.fromkeys(column.variable for column in columns)), Stated(contents)
+    chosen = list(dict.fromkeys(column.variable for column in columns))
     with foreign(kind):
         clock = clocks.choose(contents, timers, columns, stated, options)
     rate = stated.rate(chosen, options.fs is None and not clock)
@@ -93,6 +98,8 @@ def _in_time(contents: Contents, options: Options) -> Signal:
     table = Table(contents.kind, names, lambda: _blocks(columns, wide, kind), False, dtype, length)
     table.rate, table.notes = rate, contents.remarks()
     table.units = {i: c.variable.unit for i, c in enumerate(columns) if c.variable.unit}
+    codes = (stated.code(column.variable.path) for column in columns)
+    table.codes = {i: code for i, code in enumerate(codes) if not math.isnan(code)}
     asked = wanted is not None and not lone
     table.signals = {i for i, c in enumerate(columns) if c.variable.signal or asked}
     starts = [variable.start for variable in chosen if variable.start is not None]

@@ -1,33 +1,24 @@
-"""The rate that a file states for its variables: as a rate or a step, in whatever unit."""
+"""What a file's single values state for its variables: rates or steps, units and missing codes."""
 
 import math
-import re
 
+from .. import labels
 from ..errors import ReadError, listing, option, show
-from ..labels import hertz_per, is_blank, split_unit, time_unit
 from ..timing.rates import Rate
-from .contents import Contents, Path, Places, Variable
+from .contents import Contents, Path, Places, Variable, number
 
-_RATE = re.compile(r"fs|sr|srate|sfreq|rate|scanrate|.*samp(le|ling)?(rate|freq|frequency)")
-_STEP = re.compile(
-    r"dt|deltat|tinterval|time(step|increment|interval)|dwell(time)?|spacing"
-    r"|x(inc|increment|spacing|delta)|wfincrement|.*sampl(e|ing)(interval|period|spacing)"
-)
-_JOINED_HERTZ = re.compile(r"(.+?)[\W_]*((?:[kK]|(?<![A-Z])[MG]|(?<=[\W_])[mg])?(?i:hz|sps))")
-_WRITTEN = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]\S*|1/s)?\s*")
+_UNITS = ("units", "unit")
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
-
-
-def _meaning(name: str) -> tuple[bool, str] | None:
-    """Whether the name is that of a step rather than a rate, and the unit in it."""
-    joined = _JOINED_HERTZ.fullmatch(name[:200])
-    for stem, unit in (split_unit(name), joined.groups() if joined else (name, "")):
-        if _RATE.fullmatch(_key(stem)) or _STEP.fullmatch(_key(stem)):
-            return not _RATE.fullmatch(_key(stem)), unit
-    return None
+def _tagged(name: str) -> tuple[str, Path]:
+    """'fs' and ('2',) of 'fs2'; 'sample rate' and ('mic',) of 'mic_sample_rate'; else no tag."""
+    words = labels.tokens(name)
+    for n in (1, 2):
+        for stem, tag in ((words[:n], words[n:]), (words[-n:], words[:-n])):
+            # Many things have a rate or a spacing.
+            if labels.rate_meaning(" ".join(stem)) and stem not in (("rate",), ("spacing",)):
+                return f"{' '.join(stem)} ({labels.split_unit(name)[1]})", tag
+    return name, ()
 
 
 class Stated:
@@ -35,37 +26,55 @@ class Stated:
 
     def __init__(self, contents: Contents) -> None:
         self._contents, facts = contents, contents.facts
-        self._texts = {(*p[:-1], _key(p[-1])): v for p, v in facts.items() if isinstance(v, str)}
-        self._hertz = {path: hertz for path in facts if (hertz := self._read(path)) is not None}
-        # What is said of one variable does not hold for another.
-        owners = {variable.path for variable in contents.series.values()}
-        self._own = Places([path for path in self._hertz if path[:-1] in owners])
-        self._shared = Places([path for path in self._hertz if path[:-1] not in owners])
+        self._texts = {(*p[:-1], labels.key(p[-1])): v for p, v in facts.items() if type(v) is str}
+        codes = ((path, number(facts[path])) for path in facts if labels.is_missing_code(path[-1]))
+        self._codes = {path[:-1]: x[0] for path, x in codes if x and labels.may_be_code(x[0])}
+        series = [variable.path for variable in contents.series.values()]
+        owners, tags = set(series), {(p[:-1], t) for p in series for t in labels.tags(p[-1])}
+        self._hertz: dict[Path, float] = {}
+        # What is said of one variable does not hold for another: an attribute, or fs2 beside y2.
+        self._own: dict[tuple[Path, Path], list[Path]] = {}
+        shared = []
+        for path in facts:
+            name, tag = _tagged(path[-1])
+            name, tag = (name, tag) if (path[:-1], tag) in tags else (path[-1], ())
+            if (hertz := self._read(path, name)) is not None:
+                self._hertz[path] = hertz
+                if tag or path[:-1] in owners:
+                    self._own.setdefault((path[:-1], tag), []).append(path)
+                else:
+                    shared.append(path)
+        self._shared = Places(shared)
 
-    def _unit(self, path: Path, step: bool) -> str:
-        """As an attribute of the value, or beside it."""
-        group, key = path[:-1], _key(path[-1])
-        stems = [key, *["x", "time", "t"] * step]
-        places = [(*path, word) for word in ("units", "unit")]
-        places += [(*group, stem + word) for stem in stems for word in ("units", "unit")]
+    def unit(self, path: Path, *stems: str) -> str:
+        """As an attribute of the value, or beside it under its own name or one of the `stems`."""
+        places = [(*path, word) for word in _UNITS]
+        places += [
+            (*path[:-1], x + word) for x in (labels.key(path[-1]), *stems) for word in _UNITS
+        ]
         return next((self._texts[place] for place in places if place in self._texts), "")
 
-    def _read(self, path: Path) -> float | None:
+    def code(self, path: Path) -> float:
+        """What stands for a missing sample in this variable or its groups; NaN if nothing does."""
+        places = (path[:depth] for depth in range(len(path), -1, -1))
+        return next((self._codes[place] for place in places if place in self._codes), math.nan)
+
+    def _read(self, path: Path, name: str) -> float | None:
         """In Hz; NaN if its unit is unknown, and None if this is no rate or step."""
-        if not (meaning := _meaning(path[-1])):
+        meaning, written = labels.rate_meaning(name), number(self._contents.facts[path])
+        if not meaning or not written or not 0 < written[0] < math.inf:  # 0 or -1 means unknown.
             return None
-        (step, unit), value = meaning, self._contents.facts[path]
-        if isinstance(value, str):
-            if not (found := _WRITTEN.fullmatch(value[:200])):
-                return None
-            value, unit = float(found[1]), found[2] or unit
-        unit = unit or self._unit(path, step)
-        scale = 1.0 if is_blank(unit) else (time_unit if step else hertz_per)(unit) or math.nan
-        return float(f"{1 / value / scale if step and value else value * scale:.15g}")
+        step, value = meaning[0], written[0]
+        unit = written[1] or meaning[1] or self.unit(path, *["x", "time", "t"] * step)
+        scale = (labels.time_unit if step else labels.hertz_per)(unit) or math.nan
+        scale = 1.0 if labels.is_blank(unit) else scale
+        return float(f"{1 / value / scale if step else value * scale:.15g}")
 
     def _paths(self, variable: Variable) -> list[Path]:
-        own = self._own.nearest(variable.path)
-        return own if own and own[0][:-1] == variable.path else self._shared.nearest(variable.path)
+        path = variable.path
+        # fs_gyro beside fs may be a full scale, so the two must agree.
+        tagged = filter(None, (self._own.get((path[:-1], tag)) for tag in labels.tags(path[-1])))
+        return self._own.get((path, ())) or [*next(tagged, ()), *self._shared.nearest(path)]
 
     def _rates(self, chosen: list[Variable]) -> dict[str, Rate]:
         rates, seen = {}, set()
