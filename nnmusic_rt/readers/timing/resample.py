@@ -19,6 +19,8 @@ _CORE, _SIDE = 24, 10  # rows that one solution serves, and those on each side t
 # In cycles a step. Those that leave out the low frequencies are more exact near half the rate.
 _BANDS = [(0.0, high) for high in (0.03, 0.08, 0.15, 0.23, 0.32, 0.41, 0.5)]
 _BANDS += [(0.17, 0.33), (0.26, 0.41), (0.34, 0.46)]
+_WIDE = (0.0, 0.41)
+_BENEFIT = 6.0  # twice the nats by which a process with power outside its band must win
 _NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
 _TAPER = 10.0  # steps, over which the kernel fades, so that a strike disturbs few points
 # The kernel is looked up in a table, for times rounded to so many parts of a step. That changes
@@ -54,48 +56,80 @@ def _kernel(band: tuple[float, float]) -> np.ndarray:
     return 1 + shape * np.exp(-0.5 * (apart / _TAPER) ** 2)
 
 
+class _Process(NamedTuple):
+    band: tuple[float, float]
+    beside: float = 0.0  # the power that is spread over _WIDE, as a share of that in the band
+    noise: float = 0.0
+
+    def between(self, parts: np.ndarray) -> np.ndarray:
+        """The covariance of samples that are so many parts apart, without the noise."""
+        shared = _kernel(self.band).take(parts, mode="clip")
+        if self.beside:
+            shared += self.beside * _kernel(_WIDE).take(parts, mode="clip")
+        return shared
+
+
 def _pieces(values: np.ndarray) -> np.ndarray:
     """Each row's piece. A strike begins a new one, about which the rows before it say nothing."""
     steps = np.abs(np.diff(values, axis=0))
     steps = np.linalg.norm(steps / np.maximum(steps.max(axis=0, initial=0), 1e-300), axis=1)
     padded = np.r_[np.full(_SIDE, np.inf), steps]
-    before = sliding_window_view(padded, _SIDE)[:-1].max(axis=1)
+    before = sliding_window_view(padded, len(steps))[:-1].max(axis=0)
     return np.r_[0, np.cumsum(steps > _SUDDEN * before)]
 
 
-def _likeliest(apart: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each channel, the number of the band and noise that best explain these windows."""
-    costs = []
-    for band in _BANDS:
-        powers, axes = np.linalg.eigh(_kernel(band).take(apart, mode="clip"))
-        spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
-        misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
-        cost = apart.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
-        costs.append(cost.sum(axis=0))
-    return np.concatenate(costs).argmin(axis=0)
+def _costs(covariance: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(noises, channels): twice the negative log likelihood of these windows, at the best power."""
+    powers, axes = np.linalg.eigh(covariance)
+    spread = np.maximum(powers, 0)[:, None, :] + _NOISES[:, None]
+    misfit = (1 / spread) @ np.abs(axes.transpose(0, 2, 1) @ values) ** 2
+    cost = values.shape[1] * np.log(misfit + 1e-300) + np.log(spread).sum(axis=2)[..., None]
+    return cost.sum(axis=0)
+
+
+def _likeliest(apart: np.ndarray, values: np.ndarray) -> dict[_Process, list[int]]:
+    """The processes that best explain these windows, each with its channels."""
+    costs = np.concatenate([_costs(_Process(band).between(apart), values) for band in _BANDS])
+    best, found = costs.argmin(axis=0), dict[_Process, list[int]]()
+    for choice in np.unique(best):
+        band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
+        # What passes for noise may be a weaker line outside the band, which must be moved too.
+        wider = _costs(_Process(band, noise).between(apart), values)[noise / 30 > _NOISES]
+        for channel in np.flatnonzero(best == choice):
+            process = _Process(band, 0.0, noise)
+            if wider[:, channel].min(initial=np.inf) + _BENEFIT < costs[choice, channel]:
+                process = _Process(band, noise, _NOISES[wider[:, channel].argmin()])
+            found.setdefault(process, []).append(int(channel))
+    return found
 
 
 def _changes(
-    apart: np.ndarray, toward: np.ndarray, own: tuple, values: np.ndarray, choice: int, rule: _Rule
+    apart: np.ndarray,
+    toward: np.ndarray,
+    own: np.ndarray,
+    x: np.ndarray,
+    process: _Process,
+    rule: _Rule,
 ) -> np.ndarray:
-    """By how much the signal at each point differs from that at its nearest row.
+    """By how much the signal at each point of each window differs from that at its `own` row.
 
     `apart` is the distance between the rows of each window, and `toward` that from each point to
-    the rows of its window. `own` has each point's window, and its nearest row in that.
+    the rows of its window.
     """
-    band, noise = _BANDS[choice // len(_NOISES)], _NOISES[choice % len(_NOISES)]
-    among, shared = (_kernel(band).take(parts, mode="clip") for parts in (apart, toward))
-    change, window = shared - among[own], own[0]
+    (low, high), beside, noise = process
+    among, change = process.between(apart), process.between(toward)
+    windows = np.arange(len(own))[:, None]
+    prior = 2 * among[0, 0, 0] - 2 * change[windows, np.arange(own.shape[1]), own]
+    change -= among[windows, own]
     np.einsum("wii->wi", among)[...] += noise
-    weights = np.linalg.solve(among, values)
-    place = np.arange(len(window)) - np.searchsorted(window, window)
-    padded = np.zeros((len(among), place.max() + 1, among.shape[1]))
-    padded[window, place] = change
-    changes = (padded @ weights)[window, place]
-    if band[1] - band[0] > 0.2 and noise < 0.1:  # Else doubt is rare, and dear to find.
-        known = np.linalg.solve(among, padded.transpose(0, 2, 1))[window, :, place]
-        doubt = 4 - 2 * shared[np.arange(len(window)), own[1]] - np.sum(known * change, axis=1)
-        changes[doubt > max(rule.of_noise * noise, rule.of_signal)] = np.nan
+    bridged = (
+        high - low < 0.2 and not beside and apart.diagonal(1, 1, 2).max(initial=0) < 2 * _PARTS
+    )
+    if bridged or noise >= 0.1:  # Doubt is then rare, and dear to find.
+        return change @ np.linalg.solve(among, x)
+    weights = np.linalg.solve(among, change.transpose(0, 2, 1)).transpose(0, 2, 1)
+    changes, doubt = weights @ x, prior - np.einsum("wpr,wpr->wp", weights, change)
+    changes[doubt > max(rule.of_noise * noise, rule.of_signal)] = np.nan
     return changes
 
 
@@ -109,7 +143,7 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
     if not len(near):
         return result
     ticks, nearest = ticks[near], nearest[near]
-    cores, window = np.unique((nearest - nearest[0]) // _CORE, return_inverse=True)
+    cores, counts = np.unique((nearest - nearest[0]) // _CORE, return_counts=True)
     size = min(_CORE + 2 * _SIDE, len(times))
     firsts = np.clip(nearest[0] + cores * _CORE - _SIDE, 0, len(times) - size)
     rows = firsts[:, None] + np.arange(size)
@@ -121,25 +155,27 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
     x /= scale
     loudest = np.argsort((np.abs(x) ** 2).sum(axis=(1, 2)))[-_TRIALS:]
     chosen = _likeliest(np.abs(parts[loudest, :, None] - parts[loudest, None]), x[loudest])
+    # Each window's points, with the last repeated to fill its line.
+    ends = np.cumsum(counts)[:, None]
+    served = np.minimum(ends - counts[:, None] + np.arange(counts.max()), ends - 1)
+    own, moved = nearest[served] - firsts[:, None], np.empty((*served.shape, len(scale)), x.dtype)
     for first in range(0, len(rows), _AT_ONCE):
         batch = slice(first, first + _AT_ONCE)
-        served = slice(*np.searchsorted(window, [first, first + _AT_ONCE]))
+        used = batch, slice(counts[batch].max())
         apart = np.abs(parts[batch, :, None] - parts[batch, None])
-        toward = np.abs(points[served, None] - parts[window[served]])
-        own = window[served] - first, nearest[served] - firsts[window[served]]
-        for choice in np.unique(chosen):
-            (channels,) = np.nonzero(chosen == choice)
-            moved = _changes(apart, toward, own, x[batch][:, :, channels], choice, rule)
-            moved *= scale[channels]
-            result[near[served, None], channels] = values[nearest[served, None], channels] + moved
+        toward = np.abs(points[served[used], None] - parts[batch, None])
+        for process, channels in chosen.items():
+            some = x[batch][:, :, channels]
+            moved[used][:, :, channels] = _changes(apart, toward, own[used], some, process, rule)
+    result[near] = values[nearest] + scale * moved[np.arange(counts.max()) < counts[:, None]]
     return result
 
 
 @np.errstate(all="ignore")
 def _stretch(rows: np.ndarray, times: np.ndarray, begin: float, end: float, long: bool) -> Placed:
     """The points from `begin` to before `end`. Channels that lack the same rows go together."""
-    ticks = np.unique(np.floor(times)[:, None] + [0, 1])
-    ticks = ticks[(ticks >= begin) & (ticks < end)]
+    ticks = np.sort(np.r_[np.floor(times), np.floor(times) + 1], kind="stable")
+    ticks = ticks[(ticks >= begin) & (ticks < end) & (np.diff(ticks, prepend=-np.inf) > 0)]
     samples = np.full((len(ticks), rows.shape[1]), np.nan, rows.dtype)
     there, alike = np.isfinite(rows), dict[bytes, list[int]]()
     for channel in np.flatnonzero(there.any(axis=0)):
