@@ -19,8 +19,10 @@ $(READY): pyproject.toml | $(BIN)/python
 demo: .venv/.runs
 	$(BIN)/nnmusic demo
 
+# The kernels are compiled first, so that the workers do not each do it.
 test: $(READY)
-	$(BIN)/python -m pytest -q $(ARGS)
+	$(BIN)/nnmusic warmup --precision auto
+	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # With every index checked. The machine code differs, so it gets a cache of its own.
 test-bounds: $(READY)

@@ -114,6 +114,7 @@ def test_frames_of_free_decay_are_load_cases(run, tmp_path):
         ("--force none", "does not name"),
         ("--force hammer --channels hammer", "no response"),
         ("--force hammer --ambient", "does not apply"),
+        ("--force hammer --max-work 1000000", "does not apply"),
         ("--force hammer --set window=8", "no option"),
         ("--force hammer --trigger 1e6", "no blows"),
         ("--frf", "frequency axis"),

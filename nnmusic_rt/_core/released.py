@@ -17,15 +17,16 @@ class ReleasedLayout(Frames):
 
 
 def _head(numbers: Reals, layout: Frames) -> int:
-    """Neither stated its version, so take the first whose counts of samples lie where they must."""
+    """Neither stated its version, so take the one whose counts of samples lie where they must."""
+    heard = {}
     for head in (_HEAD_2, _HEAD_1):
         observed = numbers[head + record.OBSERVED :: record.CHANNEL][: layout.channels]
         counts = np.append(observed, numbers[_HEAD_1:head])  # with the onset and those set aside
-        whole = np.all((counts >= 0) & (counts == np.floor(counts)))
-        heard = observed.sum() > 1 or not numbers[record.COUNT]
-        if len(observed) == layout.channels and whole and heard:
-            return head
-    raise ValueError("this result was pickled by no release of nnmusic_rt")
+        if len(observed) == layout.channels and np.all(counts == np.floor(abs(counts))):
+            heard[head] = observed.any()
+    if not heard:
+        raise ValueError("this result was pickled by no release of nnmusic_rt")
+    return max(heard, key=heard.__getitem__)
 
 
 def migrate(numbers: Reals, old: Frames) -> tuple[Reals, Layout]:

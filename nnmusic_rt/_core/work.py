@@ -33,12 +33,12 @@ def plain_pass(modes: int | None, length: int, channels: int, real: bool) -> flo
 
 def _scanned_pass(settings: Settings, length: int, channels: int, real: bool) -> float:
     """The same where the frame's own peaks start the fit (see kernels/select/start.py), or infinity
-    if the plan may not allow that. Automatic order scans the residual too."""
+    if the plan may not allow that. It allows for a second scan."""
     wanted, count = settings.n_modes or settings.max_modes, settings.n_modes or _MODES
     ample = length * min(channels, 2) >= _SCANNED * max(wanted * (2 if real else 1), 8)
     if not ample or channels > wanted or settings.band or settings.window:
         return math.inf
-    scans = 20.0 if settings.n_modes else 26.0 if real else 38.0
+    scans = 26.0 if real else 38.0
     rank = 2 * count + 1 if real else count
     return length * channels * (scans + 1.6 * count) + 900.0 * rank * (1.0 + rank / 8)
 

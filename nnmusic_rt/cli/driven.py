@@ -26,6 +26,7 @@ def check(arguments: argparse.Namespace) -> None:
     refused = {
         "--ambient": arguments.ambient,
         "--hop": arguments.hop,
+        "--max-work": arguments.max_work,
         "--method": arguments.method,
         "--noise": arguments.noise,
         "--profile": arguments.profile,

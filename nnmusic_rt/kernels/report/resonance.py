@@ -28,12 +28,11 @@ from .envelope import (
 
 FREE = -1  # the host of a pole that is not yet part of a line
 _OVERLAP = 0.1  # the least coherence of a pole with another of its resonance
-# of the strongest pole's energy: a pole with less has no peak of its own
 # The share of a resonance's energy that the best exponential may miss. A Gaussian envelope, a
 # straight one and one that stops half way leave 3 to 6 %; a shimmed NMR line was seen to leave 10.
 _DISTORTED = 0.15
 GLIDED = 0.35  # the same for a line that is shown to follow its amplitude
-_ALIKE = 5e-5  # of its energy: what a search can leave unfitted within one peak
+_ALIKE = 5e-5  # of its energy: what a search can leave unfitted in one peak, or an inexact frame
 _SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
 _SERIES = 4  # so many unresolved poles are the terms of an expansion
 _CANCELLING = 2.0  # times their joint energy, in terms that cancel
@@ -93,10 +92,10 @@ def _spare_unknowns(r: Resonances, count: int) -> float:
 
 
 @kernel
-def _has_backbone(r: Resonances, count: int, one_peak: bool) -> bool:
+def _has_backbone(r: Resonances, count: int, one_peak: bool, inexact: bool) -> bool:
     """Whether one line whose exponent follows its amplitude is the same waveform."""
     laws = min(2 * count - 3 + one_peak, LAWS)
-    slack = _ALIKE * r.envelope.energy if one_peak else 0.0
+    slack = _ALIKE * r.envelope.energy if one_peak or inexact else 0.0
     slack += _tolerance(r, _spare_unknowns(r, count) - 2.0 * laws)
     return backbone_misfit(r.envelope, laws) < slack
 
@@ -158,7 +157,7 @@ def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
     if not misfit < GLIDED or e.aside > _SLIGHTLY * e.energy + noise:
         return False
     one_peak, oscillates = _is_one_peak(r, count), model.modes.kind[r.members[0]] != AXIS
-    if oscillates and _has_backbone(r, count, one_peak):
+    if oscillates and _has_backbone(r, count, one_peak, inexact):
         return True
     if not misfit < _DISTORTED:
         return False
