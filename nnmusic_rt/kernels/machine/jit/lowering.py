@@ -6,8 +6,10 @@ counts. This one takes the operations that kernels are made of, and leaves it al
 
 import functools
 import operator
+from collections.abc import Iterator
 from typing import Any
 
+from llvmlite.ir import Aggregate, Undefined
 from numba.core import ir, lowering, types
 from numba.core.analysis import compute_cfg_from_blocks
 
@@ -23,9 +25,32 @@ def _is_phi(statement: Any) -> bool:
     return isinstance(value, ir.Expr) and value.op == "phi"
 
 
+class _Merge:
+    """A phi node for each member of a value, since LLVM optimises poorly through one for all."""
+
+    def __init__(self, builder: Any, kind: Any) -> None:
+        self._kind, whole = kind, isinstance(kind, Aggregate)
+        self._members = [_Merge(builder, member) for member in kind.elements] if whole else []
+        self._phi = None if whole else builder.phi(kind)
+
+    def value(self, builder: Any) -> Any:
+        value = self._phi or self._kind(Undefined)
+        for i, member in enumerate(self._members):
+            value = builder.insert_value(value, member.value(builder), i)
+        return value
+
+    def split(self, builder: Any, value: Any) -> Iterator[tuple[Any, Any]]:
+        """Each phi node, with its part of this value."""
+        if self._phi:
+            yield self._phi, value
+        for i, member in enumerate(self._members):
+            yield from member.split(builder, builder.extract_value(value, i))
+
+
 class Lowering(lowering.Lower):
     def init(self) -> None:
         self._values: dict[str, Any] = {}
+        self._merges: dict[str, _Merge] = {}
 
     @functools.cached_property
     def _rolled(self) -> Any:
@@ -55,7 +80,9 @@ class Lowering(lowering.Lower):
             phis[label] = list(filter(_is_phi, block.body))
             for phi in phis[label]:
                 kind = self.context.get_value_type(self._kind(phi.target))
-                self._values[phi.target.name] = self.builder.phi(kind)
+                self._merges[phi.target.name] = _Merge(self.builder, kind)
+            for name in (phi.target.name for phi in phis[label]):
+                self._values[name] = self._merges[name].value(self.builder)
         for label in compute_cfg_from_blocks(self.func_ir.blocks).topo_order():
             *statements, last = self.blocks[label].body
             self.builder.position_at_end(self.blkmap[label])
@@ -77,12 +104,13 @@ class Lowering(lowering.Lower):
 
     def _leave(self, label: int, last: Any, phis: list[Any]) -> None:
         """End a block, and hand its values to the phi nodes of those that follow."""
-        handed = []
+        handed: list[tuple[Any, Any]] = []
         for phi in phis:
             kind = self._kind(phi.target)
             source = phi.value.incoming_values[phi.value.incoming_blocks.index(label)]
             unset = source is ir.UNDEFINED
-            handed.append(self.context.get_constant_null(kind) if unset else self._as(source, kind))
+            value = self.context.get_constant_null(kind) if unset else self._as(source, kind)
+            handed += self._merges[phi.target.name].split(self.builder, value)
         if isinstance(last, ir.Branch):
             ways = self.blkmap[last.truebr], self.blkmap[last.falsebr]
             self.builder.cbranch(self._as(last.cond, types.boolean), *ways)
@@ -92,8 +120,8 @@ class Lowering(lowering.Lower):
             self._lower(last)
         if any(target <= label for target in last.get_targets()):
             self.builder.block.terminator.set_metadata("llvm.loop", self._rolled)
-        for phi, value in zip(phis, handed, strict=True):
-            self._values[phi.target.name].add_incoming(value, self.builder.block)
+        for node, value in handed:
+            node.add_incoming(value, self.builder.block)
 
     def lower_assign(self, ty: Any, inst: Any) -> Any:
         if isinstance(inst.value, ir.Var):
