@@ -43,3 +43,18 @@ def test_the_fit_is_exact_wherever_music_is():
             assert signals.pole_error(fit.process(frame).pole, pole).max() < 1e-6
             exact += 1
     assert exact > 80
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_equal_lines_do_not_hide_each_other_beside_a_strong_one(real):
+    """In a short frame they leave a residual that looks white, with no peak that stands out."""
+    rng, right = np.random.default_rng(14), 0
+    for _ in range(60):
+        length, count = int(48 * 12 ** rng.random()), int(rng.integers(3, 7))
+        ranges = {"r_range": (np.exp(-1 / length), 1.0), "f_range": (0.03, 0.47)}
+        pole = signals.random_poles(count, rng, separation=1.5 / length, **ranges)
+        heights = signals.random_amplitudes(count, None, rng) * np.r_[30.0, np.ones(count - 1)]
+        frame = signals.add_noise(signals.synthesize(pole, heights, length, real=real), 0.01, rng)
+        found = nn.estimate(frame).pole
+        right += len(found) == count and signals.pole_error(found, pole).max() < 0.3 / length
+    assert right >= 58

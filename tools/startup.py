@@ -9,7 +9,7 @@ import tempfile
 import time
 
 WARM_LIMIT = 3.0  # times the baseline
-COLD_LIMIT = 60.0  # seconds
+COLD_LIMIT = 40.0  # seconds
 
 _BASELINE = "import numba, scipy.linalg"
 _FRAME = "import nnmusic_rt as nn; frame = nn.signals.paper_frame(50, 20, 0)[0]; "

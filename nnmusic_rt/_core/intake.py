@@ -35,8 +35,10 @@ def check_observed(observed: ArrayLike, shape: tuple[int, ...], time_axis: int) 
     if flags.dtype.kind == "O" and column_kinds(observed) == {"b"}:
         flags = observed.to_numpy(bool, na_value=False)  # type: ignore[union-attr]
     if flags.dtype != np.bool_:
+        hint = "; a sample rate is given as fs=" if flags.ndim == 0 else ""
         raise TypeError(
-            f"observed must be a boolean array, True where a sample is good, not {flags.dtype}"
+            "observed must be a boolean array, True where a sample is good, "
+            f"not {flags.dtype}{hint}"
         )
     if flags.shape == shape:
         return flags

@@ -81,7 +81,7 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
     sought = slots + guards if music else wanted + guards // 2
     # A long real frame gets seeds for half of its modes. Its lines cannot hide each other from the
     # search, which finds the rest.
-    halved = length > _LONG and not (music or settings.n_modes)
+    halved = length > _LONG and not (music or settings.n_modes or guards)
     rank = sought * (2 if frame.real and not halved else 1) + frame.centred
     if settings.window is not None:
         rows = hole_rows = max(min(-(-settings.window // step), length), 2)

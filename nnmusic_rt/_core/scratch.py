@@ -26,7 +26,14 @@ def _steps(fitter: Fitter) -> list[list[Table]]:
 def _model(fitter: Fitter) -> list[Table]:
     """What an evaluation and a descent write afresh, as they do after new seeds."""
     fit, model = fitter.order.fit, fitter.order.fit.model
-    tables = [model.residual, model.spare, model.gram, model.unmasked, model.hessian, model.atoms.first]
+    tables = [
+        model.residual,
+        model.spare,
+        model.gram,
+        model.unmasked,
+        model.hessian,
+        model.atoms.first,
+    ]
     return [*tables, model.normal.solved, model.real_normal.solved, fit.system]
 
 

@@ -3,7 +3,7 @@
 from typing import Generic, TypeVar
 
 from . import status
-from .explain.band import screen_roughly, seek_lead
+from .explain.band import screen_from, screen_roughly, seek_onset
 from .explain.conclude import conclude
 from .explain.fitter import ANALYSED, Fitter, admit
 from .explain.keep import forget, hints_at_lead, invites_rivals, restore_best, salvage
@@ -20,7 +20,14 @@ from .report.lines import Lines
 from .report.record import Row
 from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
 from .report.track import Tracker, follow
-from .screen.mask import Screen, is_mostly_aside, reset
+from .screen.mask import (
+    Screen,
+    Screening,
+    is_mostly_aside,
+    reset,
+    restore_screening,
+    save_screening,
+)
 from .screen.onset import propose_screening
 from .screen.review import is_saturated, mend
 from .select.aliases import is_aliased
@@ -45,6 +52,8 @@ class Pipeline(Space, Generic[Engine]):
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
         self.screen, self.takes_holes = screen, holes
+        # The screening of the samples that were filtered. Without a filter, it needs no memory.
+        self.filtered = Screening(screen if zoom.step > 1 else Screen(screen.frame, False))
         self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
         self.report = Report(zoom, screen, wide.order.wanted, poles, fs)
@@ -111,14 +120,15 @@ def _fit_band(pipeline: Pipeline[Fitter], raw: Row, warm: bool, screened: bool) 
 
 @kernel
 def _fit_after_lead(pipeline: Pipeline[Fitter], raw: Row) -> int:
-    """Seek a lead at the full rate, and fit the band again if that changes the samples."""
-    chooser, frame, screen = pipeline.narrow.chooser, pipeline.zoom.wide, pipeline.screen
-    onset, energy = screen.onset, frame.total_energy
+    """Seek a lead at the full rate, and fit the band again if the onset moves."""
+    chooser, screen = pipeline.narrow.chooser, pipeline.screen
     note_draft(chooser)
+    save_screening(screen, pipeline.filtered)
     pipeline.report.zoomed = False
-    screened = seek_lead(pipeline.wide, raw)
-    if screen.onset != onset or frame.total_energy != energy:
-        return _fit_band(pipeline, raw, False, screened)
+    onset = seek_onset(pipeline.wide, raw)
+    if onset != pipeline.filtered.onset:
+        return _fit_band(pipeline, raw, False, screen_from(pipeline.wide, raw, onset))
+    restore_screening(screen, pipeline.filtered, raw)
     pipeline.report.zoomed = True
     recall(chooser, chooser.best)
     return ANALYSED

@@ -44,7 +44,7 @@ class Build(NamedTuple):
         return nn.Estimator(self.shape, self.dtype, fs=FS, **self.options)
 
 
-CAP = 100_000  # a few clean frames' work, which some spoiled ones would exceed
+CAP = 60_000  # a few clean frames' work, which some spoiled ones would exceed
 LEAST = (64,), "complex128", {"n_modes": 1, "screen": False}, ()
 BUILDS = {
     "x86_64": Build("x86_64", SHAPE, "float64"),

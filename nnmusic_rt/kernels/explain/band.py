@@ -21,13 +21,19 @@ def screen_roughly(f: Fitter, raw: Raw) -> bool:
 
 
 @kernel
-def seek_lead(f: Fitter, raw: Raw) -> bool:
-    """The same with the onset of the best explanation, for a band that hints at a lead."""
-    screen, onset = f.screen, f.screen.onset
-    load_from(screen, raw, onset)
+def seek_onset(f: Fitter, raw: Raw) -> int:
+    """That of the best explanation at the full rate, for a band that hints at a lead."""
+    onset = f.screen.onset
+    load_from(f.screen, raw, onset)
     if settle_first(f, raw, False, True) == ANALYSED and invites_rivals(f):
         propose(f, raw)
-        onset = f.best.screening.onset
-    forget_review(screen)
-    load_from(screen, raw, onset)
-    return screen.rejected > 0 and settle_first(f, raw, False, False) == ANALYSED
+        return f.best.screening.onset
+    return onset
+
+
+@kernel
+def screen_from(f: Fitter, raw: Raw, onset: int) -> bool:
+    """As `screen_roughly`, from a new onset. False if nothing is set aside."""
+    forget_review(f.screen)
+    load_from(f.screen, raw, onset)
+    return f.screen.rejected > 0 and settle_first(f, raw, False, False) == ANALYSED

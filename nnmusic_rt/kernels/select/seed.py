@@ -13,6 +13,7 @@ from ..search.peaks import Peaks, search, split_pairs
 from ..subspace.hankel import Hankel, load_frame
 from ..subspace.impute import Imputer, hard_threshold, hole_noise, impute
 from ..subspace.lanczos import (
+    BEYOND,
     Lanczos,
     leading_vector,
     start_from_columns,
@@ -24,6 +25,9 @@ from ..subspace.lanczos import (
 _SUBSPACE_TOLERANCE = 3e-2
 _PEAK_TOLERANCE = 0.1
 _MOST = 0.75  # of the rows
+# Among so few samples, a few equal lines pass for noise, in the search and among the singular values
+# that have surfaced. So Lanczos cuts no tail, and goes on for as many steps as six real lines take.
+_SHORT, _FURTHER = 128, 12
 _HARD_STEPS = 60
 _STRONG, _HASTY = 0.005, 0.02  # shares of the largest squared singular value; see `Lanczos`
 
@@ -123,7 +127,9 @@ def find_subspace(seeder: Seeder, frame: Frame) -> None:
         return
     steps = seeder.steps if can_impute(seeder, frame) and not seeder.hasty else 0
     lost = 1.0 - frame.n_observed / (frame.n_live * frame.length)  # its aliases make a tail
-    svd.share, svd.strong = (_HASTY + 0.4 * lost) * seeder.hasty, _STRONG * seeder.counts
+    svd.share = (_HASTY + 0.4 * lost) * seeder.hasty
+    short = seeder.counts and frame.n_observed <= _SHORT
+    svd.strong, svd.beyond = (0.0, _FURTHER) if short else (_STRONG * seeder.counts, BEYOND)
     # The errors in scattered holes would pass for lines. Those of a pattern are no such noise.
     wary = seeder.counts and steps > 0 and frame.pattern == SCATTERED
     svd.floor = hole_noise(seeder.imputer, frame, False) if wary else 0.0

@@ -12,6 +12,7 @@ from .hankel import Hankel, first_column, gram_product, product_work
 
 _SURFACED = 45.0  # e-foldings from under the rounding of a double to 1
 _AFTERWARDS = 2.0  # the work of finding the peaks and fitting them, over that of their subspace
+BEYOND = 3  # steps
 _FEW = 8.0  # steps
 _PATIENCE = 6  # steps
 _GAP = 3.0  # between two squared singular values. A tail falls by less, even as 1 / k^2
@@ -34,7 +35,7 @@ class Lanczos(Space):
         self.share = 0.0  # nor those under this share of the largest
         self.strong = 0.0  # and those under this share only while they converge as lines do
         self.spare = 0  # steps past the count found, in which a repeated value can surface
-        self.beyond = 3  # the same, while the count wanted is not reached
+        self.beyond = BEYOND  # the same, while the count wanted is not reached
         self.certain = False  # go on until no value can be hiding above the floor
         self.first_check = 1
 
