@@ -12,6 +12,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler, config, registry, targetconfig, types
 from numba.core.compiler_lock import global_compiler_lock
@@ -50,9 +51,9 @@ if hasattr(os, "register_at_fork"):
 class _Unfinished(codegen.JITCodeLibrary):
     """A kernel's own LLVM IR, which is only ever linked into an entry."""
 
-    def add_llvm_module(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        self._final_module = module
+    def add_ir_module(self, module: Any) -> None:
+        self._final_module = llvm.parse_assembly(str(module))  # the entry's is verified as a whole
+        self._final_module.data_layout = self._codegen._data_layout
 
     def finalize(self) -> None:
         self._finalized = True

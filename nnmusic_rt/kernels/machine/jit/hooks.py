@@ -15,7 +15,7 @@ HOOKS = {
     "numba.core.caching": ("NullCache.load_overload", "NullCache.save_overload"),
     "numba.core.codegen": (
         "JITCodeLibrary.finalize",
-        "JITCodeLibrary.add_llvm_module",
+        "JITCodeLibrary.add_ir_module",
         "JITCodeLibrary.enable_object_caching",
         "JITCodeLibrary._optimize_functions",
         "JITCodeLibrary._optimize_final_module",

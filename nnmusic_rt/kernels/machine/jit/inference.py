@@ -5,6 +5,7 @@ and reference counts.
 """
 
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,11 @@ class _Interpreter(interpreter.Interpreter):
         self.current_block.append(ir.Branch(self.get(pred), *ways, loc=self.loc))
 
 
+def is_member(whole: Any, index: Any) -> bool:
+    """Whether these are the types of a tuple and of a constant index."""
+    return isinstance(whole, types.BaseTuple) and isinstance(index, types.IntegerLiteral)
+
+
 class Typing:
     """Numba's typing context, which here answers each question once. Left alone, it tries every
     overload of `+` for each sum, NumPy's among them, in each round of the inference."""
@@ -50,9 +56,9 @@ class Typing:
     def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
         if kws:
             return self._context.resolve_function_type(function, args, kws)
-        if not (args and isinstance(args[0], types.BaseTuple)):  # whose index has to be a literal
-            args = map(types.unliteral, args)
-        return self._call(function, tuple(args))
+        if getattr(function, "typing_key", function) is operator.getitem and is_member(*args):
+            return args[0][args[1].literal_value](*args)
+        return self._call(function, tuple(map(types.unliteral, args)))
 
 
 def infer(context: Any, function: Callable[..., Any], arguments: Any, result: Any) -> Any:

@@ -13,6 +13,7 @@ from llvmlite.ir import Aggregate, Undefined
 from numba.core import ir, lowering, types
 from numba.core.analysis import compute_cfg_from_blocks
 
+from .inference import is_member
 from .scalars import Loop, operate
 
 _IMPLEMENTATIONS: dict[Any, Any] = {}  # by function and signature
@@ -150,6 +151,10 @@ class Lowering(lowering.Lower):
         return self._apply(op, signature, operands, resty) if value is None else value
 
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
+        if is_member(whole := self._kind(value), self._kind(index)):
+            at = self._kind(index).literal_value % len(whole)
+            member = self.builder.extract_value(self.loadvar(value.name), at)
+            return self.context.cast(self.builder, member, whole[at], resty)
         return self._apply(operator.getitem, signature, (value, index), resty)
 
     def lower_call(self, resty: Any, expr: Any) -> Any:
