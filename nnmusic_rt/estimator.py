@@ -17,7 +17,7 @@ from ._core.planning import is_screened
 from ._core.reuse import reuse
 from ._core.workspace import Workspace
 from .kernels.report.record import COUNT
-from .modes import Modes, from_kernel
+from .modes import Modes, _from_kernel
 from .settings import EstimateOptions, Options, Settings
 
 _DEFAULTS = Settings()
@@ -170,7 +170,7 @@ class Estimator:
                 space.frame[...] = frame
             if out is None:
                 space.run(space.address, raw, space.record, 0, 0)
-                return from_kernel(space.record.copy(), self._layout)
+                return _from_kernel(space.record.copy(), self._layout)
             space.run(space.address, raw, out._record, 0, 0)
             out._places = self._layout.places[out._record.item(COUNT)]
             return out
@@ -216,7 +216,7 @@ class Estimator:
                 rows = records[part]
                 copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
                 space.run(address, raw, rows.ravel(), 0, 0)
-                results[part] = [from_kernel(row, self._layout) for row in rows]
+                results[part] = [_from_kernel(row, self._layout) for row in rows]
 
         with self._lock, ThreadPoolExecutor(workers) as pool:
             try:

@@ -371,7 +371,7 @@ class Modes:
         return tabulate(self, int(self._record[record.REJECTED]))
 
 
-def from_kernel(numbers: Reals, layout: _Layout, start: int | None = None) -> Modes:
+def _from_kernel(numbers: Reals, layout: _Layout, start: int | None = None) -> Modes:
     """A kernel's record is complete, so this spares it the constructor."""
     modes = _new(Modes)
     modes._record, modes._layout, modes.start = numbers, layout, start

@@ -16,7 +16,7 @@ from .estimator import Estimator
 from .kernels.stream import cutter
 from .kernels.stream.cutter import DONE, FLUSH, GAP, PUSH, RESET, Cutter
 from .kernels.stream.trigger import Trigger
-from .modes import Modes, from_kernel
+from .modes import Modes, _from_kernel
 from .settings import Settings
 
 TRACKS_PER_MODE = 3  # so that absent modes keep theirs while others come and go
@@ -227,7 +227,7 @@ class Stream(Saved):
         while (done := self._feed(action, done, rows)) != DONE:
             _, start, origin, elapsed = self._ticket.tolist()
             space.run(space.address, space.raw, space.record, origin, elapsed)
-            results.append(from_kernel(space.record.copy(), self._layout, start))
+            results.append(_from_kernel(space.record.copy(), self._layout, start))
             if done == rows and self._hop:  # only a trigger can have a second frame due at once
                 break
         return results
