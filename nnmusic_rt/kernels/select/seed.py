@@ -25,8 +25,8 @@ from ..subspace.lanczos import (
 _SUBSPACE_TOLERANCE = 3e-2
 _PEAK_TOLERANCE = 0.1
 _MOST = 0.75  # of the rows
-# Among so few samples, a few equal lines pass for noise, in the search and among the singular values
-# that have surfaced. So Lanczos cuts no tail, and goes on for as many steps as six real lines take.
+# Among so few samples, a few equal lines pass for noise, in the search and among the singular
+# values found so far. So Lanczos cuts no tail, and goes on for the steps that six real lines take.
 _SHORT, _FURTHER = 128, 12
 _HARD_STEPS = 60
 _STRONG, _HASTY = 0.005, 0.02  # shares of the largest squared singular value; see `Lanczos`
