@@ -27,7 +27,7 @@ _PEAK_TOLERANCE = 0.1
 _MOST = 0.75  # of the rows
 # Among so few samples, a few equal lines pass for noise, in the search and among the singular
 # values found so far. So Lanczos cuts no tail, and goes on for the steps that six real lines take.
-_SHORT, _FURTHER = 128, 12
+_SHORT, _FURTHER = 96, 12  # real numbers; steps
 _HARD_STEPS = 60
 _STRONG, _HASTY = 0.005, 0.02  # shares of the largest squared singular value; see `Lanczos`
 
@@ -128,8 +128,11 @@ def find_subspace(seeder: Seeder, frame: Frame) -> None:
     steps = seeder.steps if can_impute(seeder, frame) and not seeder.hasty else 0
     lost = 1.0 - frame.n_observed / (frame.n_live * frame.length)  # its aliases make a tail
     svd.share = (_HASTY + 0.4 * lost) * seeder.hasty
-    short = seeder.counts and frame.n_observed <= _SHORT
-    svd.strong, svd.beyond = (0.0, _FURTHER) if short else (_STRONG * seeder.counts, BEYOND)
+    short = seeder.counts and frame.n_observed * (1 if frame.real else 2) <= _SHORT
+    svd.strong = 0.0 if short else _STRONG * seeder.counts
+    # The last singular values of noise fall steeply, and would pass for a gap. So stop well short.
+    room = min(svd.matrix.rows, svd.matrix.shifts * frame.n_live) - _FURTHER
+    svd.beyond = min(max(room, BEYOND), _FURTHER) if short else BEYOND
     # The errors in scattered holes would pass for lines. Those of a pattern are no such noise.
     wary = seeder.counts and steps > 0 and frame.pattern == SCATTERED
     svd.floor = hole_noise(seeder.imputer, frame, False) if wary else 0.0
