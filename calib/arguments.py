@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from nnmusic_rt.cli.arguments import known_line
+
 from .knobs import SACRIFICES
 from .units import parse_bytes, parse_time
 
@@ -80,6 +82,7 @@ def _add_tuning(tune: argparse.ArgumentParser) -> None:
     add = tune.add_argument_group("what to estimate").add_argument
     add("--modes", type=_whole, help="how many to look for; without it, the data decide")
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in Hz")
+    add("--known", action="append", type=known_line, metavar="HZ:DECAY", help="as for nnmusic")
     add("--method", choices=("fit", "music"))
     add("--set", type=_option, action="append", default=[], metavar="NAME=VALUE",
         help="fix any option of the estimator, and keep it out of the search")  # fmt: skip

@@ -135,7 +135,7 @@ def _tune(args: Namespace, clock: Clock) -> int:
         raise ValueError(f"--frames must be at least {_LEAST_FRAMES}")
     _check_output(args)
     asked = _given(n_modes=args.modes, fs=args.fs, band=args.band, method=args.method)
-    fixed = asked | dict(args.set)
+    fixed = asked | _given(known=args.known) | dict(args.set)
     plan, (cases, held_out) = _prepare(args, fixed)
 
     search = Search(plan.settings, cases, budget, clock)

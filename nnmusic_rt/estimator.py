@@ -37,7 +37,8 @@ class Estimator:
         settings: The options as one object. Keywords override it.
         **options: The fields of `Settings`, which describes each. Most calls need only `fs`, the
             sample rate in Hz, and perhaps `n_modes` or `max_modes`, and `band`, (low, high) in Hz.
-            For the model: method, r_range, offset, weights, false_alarm, merge, lam, screen, noise.
+            For the model: known, method, r_range, offset, weights, false_alarm, merge, lam, screen,
+            noise.
             For memory and speed: window, holes, precision, grid_density, guard_modes, max_bytes.
             For when to stop: max_work, tolerance, max_iterations, max_searches, max_lanczos_steps,
             max_newton_steps, seed_steps, svt_tolerance, max_svt_steps, max_rank.
@@ -68,6 +69,10 @@ class Estimator:
         self._workspace = Workspace(self._shape, self._dtype, self._settings)
         channels = (*self._shape, 1)[1]
         self._layout = Layout(self._shape, channels, self._dtype.kind != "c", self._settings.fs)
+        # One channel may come with or without its axis, and a result has the shape that came.
+        forms = (self._shape[:1], (self._shape[0], 1)) if channels == 1 else ()
+        self._layouts = {form: Layout(form, *self._layout[1:]) for form in forms}
+        self._layouts[self._shape] = self._layout
         self._lock = threading.Lock()
         own = self._workspace.frame
         self._in_place = self._dtype == own.dtype and own.nbytes >= _WORTH_A_VIEW
@@ -127,7 +132,7 @@ class Estimator:
     def _accept(self, name: str, values: ArrayLike, lead: int) -> NDArray[Any]:
         array = checks.samples(name, values)
         check_kind(name, array.dtype, self._dtype)
-        if array.shape[lead:] != self._shape:
+        if array.shape[lead:] not in self._layouts:
             expected = f"(frames, {', '.join(map(str, self._shape))})" if lead else self._shape
             raise ValueError(
                 f"{name} has shape {array.shape}, but this Estimator takes {expected}, with time "
@@ -148,7 +153,7 @@ class Estimator:
         Returns:
             The `Modes`. Nothing that a sensor sends raises an error, so look at their `status`.
         """
-        space = self._workspace
+        space, layout = self._workspace, self._layout
         plain = (
             type(frame) is np.ndarray
             and frame.dtype is self._dtype
@@ -157,31 +162,32 @@ class Estimator:
         )
         if not plain:
             array = self._accept("frame", frame, 0)
-            flags = None if observed is None else check_observed(observed, self._shape, 0)
+            flags = None if observed is None else check_observed(observed, array.shape, 0)
+            layout = self._layouts[array.shape]
         if out is not None:
-            self._adopt(out)
+            self._adopt(out, layout)
         with self._lock:
             raw = space.raw
             if not plain:
-                copy_in(space.frame, array, flags)
+                copy_in(space.frame.reshape(array.shape), array, flags)
             elif self._in_place and (doubles := as_doubles(frame)) is not None:
                 raw = doubles
             else:
                 space.frame[...] = frame
             if out is None:
                 space.run(space.address, raw, space.record, 0, 0)
-                return _from_kernel(space.record.copy(), self._layout)
+                return _from_kernel(space.record.copy(), layout)
             space.run(space.address, raw, out._record, 0, 0)
-            out._places = self._layout.places[out._record.item(COUNT)]
+            out._places = layout.places[out._record.item(COUNT)]
             return out
 
-    def _adopt(self, out: Modes) -> None:
+    def _adopt(self, out: Modes, layout: Layout) -> None:
         if type(out) is not Modes:
             raise TypeError(f"out must be an earlier result of process, not {type(out).__name__}")
-        if out._layout is not self._layout:
-            if out._layout != self._layout or out._record.size != self._workspace.record.size:
+        if out._layout is not layout:
+            if out._layout != layout or out._record.size != self._workspace.record.size:
                 raise ValueError("out came from an Estimator of another plan; use one of this one")
-            out._record, out._layout = out._record.copy(), self._layout  # it may be read-only
+            out._record, out._layout = out._record.copy(), layout  # it may be read-only
         out.start = None
 
     def process_many(
@@ -201,7 +207,7 @@ class Estimator:
         flags = None if observed is None else check_observed(observed, stack.shape, 1)
         workers = _cores() if workers is None else checks.integer("workers", workers, 1)
         workers = max(min(workers, len(stack)), 1)
-        space = self._workspace
+        space, layout = self._workspace, self._layouts[stack.shape[1:]]
         records = np.zeros((len(stack), space.record.size))
         batch = max(min(_BATCH_BYTES // space.frame.nbytes, len(stack) // workers // 8), 1)
         starts = iter(range(0, len(stack), batch))  # shared: a free thread takes the next batch
@@ -209,14 +215,14 @@ class Estimator:
 
         def work(block: object, address: int) -> None:
             """`block` is only passed to keep the memory at `address` alive."""
-            buffer = np.empty((batch, *self._shape), space.frame.dtype)
+            buffer = np.empty((batch, *layout.shape), space.frame.dtype)
             raw = buffer.reshape(-1).view(np.float64)
             for start in starts:
                 part = slice(start, start + batch)
                 rows = records[part]
                 copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
                 space.run(address, raw, rows.ravel(), 0, 0)
-                results[part] = [_from_kernel(row, self._layout) for row in rows]
+                results[part] = [_from_kernel(row, layout) for row in rows]
 
         with self._lock, ThreadPoolExecutor(workers) as pool:
             try:

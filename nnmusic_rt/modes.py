@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ._core import checks
 from ._core.advice import advise
@@ -22,14 +22,14 @@ Reals = NDArray[np.float64]
 
 
 class Status(enum.Enum):
-    """How a frame ended. Only CONVERGED says that the modes can be taken as they are.
+    """How a frame ended. Whatever it is, the modes to use are those that are `reliable`.
 
     `Modes.advice` gives the cause and the remedy for the frame at hand.
 
     Attributes:
         CONVERGED: The modes stand.
         NO_SIGNAL: Nothing stands above the noise.
-        MODE_LIMIT: There are more modes than `max_modes` or `guard_modes` allows.
+        MODE_LIMIT: There are more modes than `max_modes` allows.
         ITERATION_LIMIT: A cap ended the work; these are the best modes so far.
         RANK_LIMIT: The completion needs more than `max_rank`.
         TOO_FEW_SAMPLES: Too few for the modes asked. There are no modes.
@@ -219,14 +219,24 @@ class Modes:
     @property
     def amplitude_std(self) -> Reals:
         """One standard deviation of `abs(amplitude)`, (modes, channels)."""
-        size = abs(self.amplitude)
+        size, own = abs(self.amplitude), self._variances(0)[0]
         with np.errstate(all="ignore"):
-            return np.where(size > 0, size * np.sqrt(self._variances(0)[0]), 0.0)
+            # Noise adds to a magnitude that is near it (Rice), which at most doubles the square.
+            faint = self._modes()[:, [record.SNR]] * (1.0 if self._layout.real else 2.0)
+            own *= 1.0 + (self.known[:, None] >= 0) * np.minimum(record.RICE / faint, 1.0)
+            return np.where(size == 0, 0.0, size * np.sqrt(own))
 
     @property
     def phase_std(self) -> Reals:
         """One standard deviation of the angle of `amplitude` in radians, (modes, channels)."""
         return np.minimum(np.sqrt(self._variances(0)[1]), math.pi)
+
+    def _terms(self, k: int) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        """The exponents of mode k's poles, and their amplitudes at the onset over the mode's."""
+        first, count = record.size(len(self), self._layout.channels), self._record[record.TERMS]
+        terms = self._record[first:][: int(count) * record.TERM].reshape(-1, record.TERM)
+        s, c = terms[terms[:, record.OWNER] == k, record.TERM_LOG_R :].copy().view(complex).T
+        return (s, c) if len(s) else (self._exponent()[[k]], np.ones(1, complex))
 
     def backbone(self, mode: int) -> Backbone:
         """The `time`, `amplitude`, `frequency` and `decay_rate` of one mode through the frame.
@@ -236,11 +246,7 @@ class Modes:
         if not len(self):
             raise ValueError(f"there is no mode to follow; the status is {self.status}")
         k = checks.integer("mode", mode, -len(self), len(self) - 1) % len(self)
-        first, count = record.size(len(self), self._layout.channels), self._record[record.TERMS]
-        terms = self._record[first:][: int(count) * record.TERM].reshape(-1, record.TERM)
-        s, c = terms[terms[:, record.OWNER] == k, record.TERM_LOG_R :].copy().view(complex).T
-        if not len(s):
-            s, c = self._exponent()[[k]], np.ones(1, complex)
+        s, c = self._terms(k)
         height, snr = abs(self.amplitude_at(self.onset)[k]).max(), self._modes()[k, record.SNR]
         curve = trace(s, c, self.onset, self._layout.shape[0], snr, self.fs)
         return curve._replace(amplitude=height * curve.amplitude)
@@ -263,7 +269,12 @@ class Modes:
     @property
     def steady(self) -> NDArray[np.bool_]:
         """True where there is evidence that the mode is hum or a machine's tone, and no ringing."""
-        return self._modes()[:, record.STEADY] > _ZERO
+        return self._modes()[:, record.MARKS] % record.KNOWN > _ZERO
+
+    @property
+    def known(self) -> NDArray[np.int64]:
+        """Each mode's index in the option `known`, or -1 for one that was found."""
+        return self._modes()[:, record.MARKS].astype(np.int64) // record.KNOWN - 1
 
     @property
     def mpc(self) -> Reals:
@@ -358,6 +369,34 @@ class Modes:
         signal[self.onset :] = np.exp(elapsed * self._exponent()) @ self.amplitude_at(self.onset)
         return ((signal.real if self._layout.real else signal) + self.offset).reshape(shape)
 
+    def component(self, which: ArrayLike) -> NDArray[Any]:
+        """The part of the frame that some of the modes make, each with its measured shape.
+
+        `frame - modes.component(which)` takes them out. It has no offset. Before the onset it is
+        zero, but for `steady` modes, which were there all along.
+
+        Args:
+            which: A mask with a flag for each mode, or the index or indices of modes.
+
+        Example:
+            >>> t = np.arange(500) / 1000
+            >>> ring, hum = np.exp(-9 * t) * np.cos(700 * t), np.cos(2 * np.pi * 50 * t)
+            >>> modes = nn.estimate(ring + hum, fs=1000.0)
+            >>> np.allclose(ring + hum - modes.component(abs(modes.frequency - 50) < 1), ring)
+            True
+        """
+        signal = np.zeros((self._layout.shape[0], self._layout.channels), np.complex128)
+        shapes, steady = self.amplitude_at(self.onset), self.steady
+        for k in checks.selection("which", which, len(self)):
+            first, (s, c) = 0 if steady[k] else self.onset, self._terms(k)
+            elapsed = np.arange(first, len(signal))[:, None] - self.onset
+            wave = np.exp(np.maximum(elapsed, 0) * s) @ c
+            wave[: self.onset - first] = np.exp(
+                1j * elapsed[: self.onset - first, 0] * self._exponent()[k].imag
+            )
+            signal[first:] += np.outer(wave, shapes[k])
+        return (signal.real.copy() if self._layout.real else signal).reshape(self._layout.shape)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, valid as JSON: a complex number is [real, imag], and NaN or inf is None."""
         names = _FIELDS if self.start is None else (*_FIELDS, "start", "track")
@@ -385,7 +424,16 @@ _FIELDS = (
     *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),
     *("offset", "n_observed", "iterations", "fs", "onset"),
 )
-_LATER_FIELDS = ("unexplained", "share", "reliable", "steady", "amplitude_std", "phase_std", "work")
+_LATER_FIELDS = (
+    "unexplained",
+    "share",
+    "reliable",
+    "steady",
+    "amplitude_std",
+    "phase_std",
+    "work",
+    "known",
+)
 
 
 def _plain(values: NDArray[Any]) -> Any:

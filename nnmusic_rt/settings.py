@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._core import checks
+from ._core import known as known_lines
 
 Numbers = Sequence[float] | NDArray[Any]
 
@@ -34,6 +35,7 @@ class Options(CompletionOptions, total=False):
     method: Literal["fit", "music"]
     r_range: Numbers | None
     band: Numbers | None
+    known: Sequence[Sequence[float | Numbers | None]] | NDArray[Any] | None
     offset: bool | None
     weights: Literal["auto", "equal"] | Numbers
     false_alarm: float | None
@@ -69,6 +71,8 @@ class Settings:
         method: "fit", or "music" for the paper's estimator with nothing added.
         r_range: (low, high), the radii that a pole may have. (1, 1) is undamped.
         band: (low, high) in Hz: only modes in here are counted and returned.
+        known: [(hz, decay_rate), ...]: lines that are reported in every frame, however weak. A
+            number is held fixed, (low, high) bounds it, and a decay rate of None is free.
         offset: Whether to fit a constant to each channel; by default for real frames.
         weights: One over each channel's noise: "auto", "equal", or a number a channel.
         false_alarm: The share of frames in which noise passes for a mode; by default 0.001, or
@@ -81,7 +85,7 @@ class Settings:
         holes: False leaves out the memory for missing samples, and with it screening.
         precision: Of the subspace and its peaks: "auto", "single" or "double".
         grid_density: How fine the search grid is, in frequency and radius; at least 0.5.
-        guard_modes: Lines outside `band` that may be fitted to keep them from biasing it.
+        guard_modes: Lines outside `band` that are fitted at a time, to keep them from biasing it.
         max_bytes: A larger workspace is refused before it is allocated.
         max_work: The cap on a frame's arithmetic, in the units of `Modes.work`. A frame that
             reaches it returns its best modes so far as ITERATION_LIMIT. None chooses one by size.
@@ -111,6 +115,7 @@ class Settings:
     method: Literal["fit", "music"] = "fit"
     r_range: tuple[float, float] | None = None
     band: tuple[float, float] | None = None
+    known: known_lines.Lines | None = None
     offset: bool | None = None
     weights: Literal["auto", "equal"] | tuple[float, ...] = "auto"
     false_alarm: float | None = None
@@ -148,6 +153,20 @@ class Settings:
             raise ValueError('lam weighs the denoising program of method="music"; set both')
         if self.band is not None and max(map(abs, self.band)) > self.fs / 2:
             raise ValueError(f"band {self.band} must lie within ±fs/2; is fs={self.fs:g} right?")
+        object.__setattr__(self, "known", self.known or None)
+        if self.known:
+            self._check_known(self.known)
+
+    def _check_known(self, lines: known_lines.Lines) -> None:
+        if self.method == "music":
+            raise ValueError('known lines are part of the fit; use method="fit"')
+        half = self.fs / 2
+        known_lines.check_within(lines, -half, half, f"±fs/2; is fs={self.fs:g} right?")
+        if self.band is not None:
+            known_lines.check_within(lines, *self.band, f"band {self.band}")
+        name = "n_modes" if self.n_modes else "max_modes"
+        if getattr(self, name) < len(lines):
+            raise ValueError(f"{name} counts the known lines too; make it at least {len(lines)}")
 
     def replace(self, **options: Unpack[Options]) -> "Settings":
         """A copy with the given `options` changed."""
@@ -195,6 +214,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "method": partial(checks.choice, allowed=("fit", "music")),
     "r_range": _r_range,
     "band": _band,
+    "known": known_lines.check,
     "offset": checks.flag,
     "weights": _weights,
     "false_alarm": partial(checks.number, least=1e-100, most=0.5),

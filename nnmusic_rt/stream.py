@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from ._core import checks
 from ._core.intake import check_kind, check_observed, copy_in
 from ._core.saved import Exchange, Saved
-from ._core.stream_state import exchange_cutter, exchange_tracks, exchange_warm_start
+from ._core.stream_state import (
+    exchange_cutter,
+    exchange_history,
+    exchange_tracks,
+    exchange_warm_start,
+)
 from ._core.workspace import Workspace
 from .estimator import Estimator
 from .kernels.stream import cutter
@@ -119,6 +124,7 @@ class Stream(Saved):
         tracker = space.pipeline.tracker
         tracker.write("patience", checks.integer("patience", patience, 0, 1 << 30))
         tracker.write("gate", checks.positive("gate", gate))
+        space.pipeline.run_on(self._cutter.hop)
         self._ring = np.zeros(self._cutter.ring_size)
         rows = min(max(_INBOX // self._cutter.width, 1), shape[0])
         self._inbox = np.zeros((rows, *self._row), space.frame.dtype)
@@ -145,6 +151,7 @@ class Stream(Saved):
     def _exchange(self, exchange: Exchange) -> None:
         exchange_cutter(exchange, self._cutter, self._space.raw if self._hop else self._ring)
         exchange_tracks(exchange.part("tracks"), self._space.pipeline.tracker)
+        exchange_history(exchange.part("tracks"), self._space.pipeline.tracker.history)
         exchange_warm_start(exchange.part("poles"), self._space.pipeline)
 
     @property
@@ -191,10 +198,15 @@ class Stream(Saved):
             and (not self._row or chunk.shape[1] == self._row[0])
         )
         if not plain:
-            samples, flags = check_chunk(chunk, observed, self._row, self._dtype)
+            samples, row = checks.samples("chunk", chunk), self._row
+            if form := self._estimator._layouts.get((self._layout.shape[0], *samples.shape[1:])):
+                row = form.shape[1:]  # one channel, with or without its axis
+            samples, flags = check_chunk(samples, observed, row, self._dtype)
+            inbox = inbox.reshape(-1, *row)
         results: list[Modes] = []
         size, most = len(samples), len(inbox)
         with self._lock:
+            self._layout = self._estimator._layout if plain else form or self._layout
             if plain and size <= most:
                 inbox[:size] = samples
                 return self._run(PUSH, size, results)

@@ -78,11 +78,11 @@ def test_look_alikes_do_not_settle_in_the_guards():
 
 
 @pytest.mark.parametrize("n_modes", [2, None])
-def test_holes_and_too_few_guards_are_reported(n_modes):
+def test_holes_need_no_guard_for_each_line_outside_the_band(n_modes):
     frame = signals.add_noise(crowded(2048, real=False), 0.01, 1)
     observed = signals.random_mask(frame.shape, 0.3, 1)
     options = {"fs": FS, "band": BAND, "n_modes": n_modes}
-    assert nn.estimate(frame, observed, guard_modes=4, **options).status is nn.Status.MODE_LIMIT
+    assert_poles(nn.estimate(frame, observed, guard_modes=4, **options), INSIDE, 1e-4)
     assert_poles(nn.estimate(frame, observed, **options), INSIDE, 1e-4)
 
 

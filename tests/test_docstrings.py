@@ -74,7 +74,7 @@ def test_the_example_gives_what_it_shows(value, tmp_path, monkeypatch):
 def test_the_typed_options_are_the_settings():
     typed, fields = typing.get_type_hints(Options), typing.get_type_hints(nn.Settings)
     assert typed.keys() == fields.keys()
-    sequences = {"r_range", "band", "weights"}  # any is taken, and kept as a tuple
+    sequences = {"r_range", "band", "weights", "known"}  # any is taken, and kept as a tuple
     assert {name for name in fields if typed[name] != fields[name]} == sequences
     taken = inspect.signature(nn.Completer).parameters.keys() - {"shape", "dtype", "lam"}
     assert typing.get_type_hints(CompletionOptions).keys() == taken

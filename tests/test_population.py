@@ -6,7 +6,9 @@ import pytest
 import nnmusic_rt as nn
 from tools import population, situations
 
-ONE_FAULT = [kind for kind in population.KINDS if kind not in ("three", "glide", "converter")]
+BROKEN = [*population.DROPOUTS, *population.BREAKS]
+HARDER = ("three", "glide", "converter", *BROKEN)
+ONE_FAULT = [kind for kind in population.KINDS if kind not in HARDER]
 
 
 class Quick(population.Case):
@@ -34,6 +36,12 @@ def test_wider_ranges_are_right_too():
     assert right.mean() >= 95 and misled.mean() <= 4
 
 
+def test_dropouts_and_breaks_are_right():
+    right, misled, _ = scores(BROKEN, 50, Quick).T
+    assert right.min() >= 86, dict(zip(BROKEN, right, strict=True))
+    assert right.mean() >= 95 and misled.mean() <= 3
+
+
 @pytest.mark.parametrize(("kind", "least"), [("three", 78), ("glide", 80), ("converter", 85)])
 def test_the_reliable_modes_are_the_true_ones(kind, least):
     assert scores([kind], 40, Quick)[0, 0] >= least
@@ -41,7 +49,7 @@ def test_the_reliable_modes_are_the_true_ones(kind, least):
 
 @pytest.mark.parametrize(
     "situation",
-    situations.EXACT + situations.LEADS + situations.UNSTEADY + situations.INEXACT,
+    situations.ALL,
     ids=lambda situation: situation.__name__,
 )
 def test_situations(situation):

@@ -194,9 +194,9 @@ class Trap:
 def test_pickles_later_versions_and_wrong_paths_are_refused(tmp_path):
     stream, path = v1.fed("hop"), tmp_path / "s"
     stream.save(path)
-    header = {"format": "nnmusic-stream", "version": 2, "plan": {}}
+    header = {"format": "nnmusic-stream", "version": 3, "plan": {}}
     rewritten(path, header=np.array(json.dumps(header).encode()))
-    with pytest.raises(ValueError, match="version 2"):
+    with pytest.raises(ValueError, match="version 3"):
         stream.restore(path)
     stream.save(path)
     rewritten(path, samples=np.array([Trap(tmp_path / "ran")]))

@@ -11,7 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from . import dropouts, faults, population, recordings, situations, spoiled
+from . import dropouts, faults, population, recordings, running, situations, spoiled
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -175,6 +175,7 @@ TABLES: dict[str, tuple[Callable[[int, np.random.Generator], Iterator[list[str]]
     "spikes": (spoiled.breakdown, 10),
     "dropouts": (dropouts.rows, 1),
     "sparse": (faults.transition, 10),
+    "running": (running.rows, 1),
     "precision": (_precision_rows, 1),
     "recordings": (_recording_rows, 1),
 }

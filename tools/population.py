@@ -49,6 +49,7 @@ class Case:
     def __init__(self, rng: Generator, shortest: int, apart: float = 1.5) -> None:
         self.rng, self.start, self.tolerance = rng, 0, 0.4
         self.exact = True  # or else poles that are not `reliable` may be reported too
+        self.whole = True  # or else only the strongest mode must be found, and all others be true
         self.allowed: list[
             complex
         ] = []  # other exponents that are truly in the frame, and may be reported
@@ -92,6 +93,16 @@ class Case:
         if not self.exact:
             found = found[modes.reliable]
         distance = abs(found[:, None] - self.s)
+        if not self.whole:
+            near = distance < self.tolerance * self.width
+            strongest = ((abs(self.a) ** 2).sum(1) / self.width).argmax()
+            return (
+                "lost"
+                if not near[:, strongest].any()
+                else "right"
+                if near.any(1).all()
+                else "extra"
+            )
         if len(found) < len(self.s) or (distance.min(0) > self.tolerance * self.width).any():
             return "lost"
         spare = np.delete(found, distance.argmin(0))
@@ -188,6 +199,43 @@ def glide(c: Case) -> None:
     c.width, c.tolerance = np.maximum(-c.s.real, 1 / c.length), 0.7
 
 
+def staggered(c: Case) -> None:
+    """Each mode is driven until a time of its own. All are free from 0 on."""
+    t = lead(c)[:, None]
+    free = -np.minimum(c.start, 1 / c.width) * c.rng.random(len(c.s))
+    y = np.exp(1j * t * c.s.imag + np.maximum(t, free - free.max()) * c.s.real) @ c.a
+    c.clean = y.real if c.real else y
+
+
+def rising(c: Case) -> None:
+    """Noise that grows with time, as in a ratio of counts."""
+    c.noise *= 0.5 * np.exp(c.rng.uniform(1, 4) * np.linspace(0, 1, c.length) ** 2)[:, None]
+    c.whole = False
+
+
+def after_a_break(c: Case) -> Array:
+    c.whole = False
+    return np.arange(c.length) > c.rng.uniform(0.1, 0.9) * c.length
+
+
+def slipped(c: Case, way: int = 1) -> None:
+    """One to three samples vanish and leave no hole, or the other `way` come twice."""
+    c.clean = c.ring(np.arange(c.length) + way * c.rng.integers(1, 4) * after_a_break(c))
+
+
+def switched(c: Case) -> None:
+    """An amplifier changes its range."""
+    gain = np.where(after_a_break(c), c.rng.choice([0.1, 0.25, 0.5, 2, 4, 10]), 1)[:, None]
+    c.clean, c.noise = c.clean * gain, c.noise * gain
+
+
+def lagged(c: Case) -> None:
+    """One more channel, which the decay reaches later: a microphone, or another converter."""
+    later = c.ring(np.arange(c.length) - c.rng.uniform(2, 2 + c.length / 50))[:, :1]
+    c.clean, c.whole = np.c_[c.clean, later], False
+    c.noise = c.sigma * hiss(c.rng, c.clean.shape, c.real)
+
+
 # What happens to the samples. Each changes them in place.
 
 
@@ -217,6 +265,27 @@ def packet(c: Case, y: Array, fill: str) -> None:
     y[k : k + n] = {"lost": np.nan, "held": y[k - 1], "interpolated": line}[fill]
 
 
+def periodic(c: Case, y: Array) -> None:
+    """A logger that pauses for up to half of each period."""
+    period = int(c.rng.integers(4, 40))
+    pause = max(period * c.rng.uniform(0.2, 0.5), 1) // 1
+    y[(np.arange(len(y)) + c.rng.integers(period)) % period < pause] = np.nan
+    c.whole = False
+
+
+def thinned(c: Case, y: Array) -> None:
+    y[c.rng.random(y.shape) < c.rng.uniform(0.5, 0.85)] = np.nan
+    c.whole = False
+
+
+def filled(c: Case, y: Array, held: bool) -> None:
+    """A link that drops a row or two of every packet, and writes zeros or the last value."""
+    period = int(c.rng.integers(10, 60))
+    lost = (np.arange(len(y)) + c.rng.integers(period)) % period < c.rng.integers(1, 3)
+    for t in np.flatnonzero(lost):
+        y[t] = y[max(int(t) - 1, 0)] if held else 0
+
+
 LEADS = {f.__name__: f for f in (late, released, driven, blow, converter, hum)}
 BACKGROUNDS: dict[str, Any] = {
     "drift": drift,
@@ -227,8 +296,16 @@ BACKGROUNDS: dict[str, Any] = {
 SAMPLES: dict[str, Any] = {f.__name__: f for f in (spikes, clipped, holes, coarse)} | {
     fill: partial(packet, fill=fill) for fill in ("lost", "held", "interpolated")
 }
-ANALOGUE = LEADS | BACKGROUNDS | {"fading": fading, "glide": glide}
-KINDS = ["clean", *LEADS, *BACKGROUNDS, *SAMPLES, "three", "fading", "glide"]
+DROPOUTS: dict[str, Any] = {
+    "periodic": periodic,
+    "thinned": thinned,
+    "zeroed": partial(filled, held=False),
+    "stalled": partial(filled, held=True),
+}
+BREAKS: dict[str, Any] = {f.__name__: f for f in (staggered, rising, slipped, switched, lagged)}
+BREAKS["repeated"] = partial(slipped, way=-1)
+ANALOGUE = LEADS | BACKGROUNDS | BREAKS | {"fading": fading, "glide": glide}
+KINDS = ["clean", *LEADS, *BACKGROUNDS, *SAMPLES, "three", "fading", "glide", *DROPOUTS, *BREAKS]
 
 
 def draw(rng: Generator, kind: str, case: type[Case] = Case) -> tuple[Array, Case]:
@@ -237,14 +314,14 @@ def draw(rng: Generator, kind: str, case: type[Case] = Case) -> tuple[Array, Cas
     names = (
         [rng.choice(list(g)) for g in (LEADS, BACKGROUNDS, SAMPLES)] if kind == "three" else [kind]
     )
-    c.exact = kind not in ("blow", "converter", "glide", "three")
+    c.exact = kind not in ("blow", "converter", "glide", "three", *DROPOUTS, *BREAKS)
     for name in names:
         if name in ANALOGUE:
             ANALOGUE[name](c)
     y = np.ascontiguousarray(c.clean + c.noise)
     for name in names:
-        if name in SAMPLES:
-            SAMPLES[name](c, y)
+        if name in SAMPLES | DROPOUTS:
+            (SAMPLES | DROPOUTS)[name](c, y)
     return y, c
 
 

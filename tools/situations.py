@@ -126,6 +126,32 @@ def eddy_currents(rng: Generator) -> Made:
     )
 
 
+# Plain models at the edge of what the defaults allow.
+
+
+def shoulder(rng: Generator) -> Made:
+    """A weak line on the flank of a stronger one, in much noise."""
+    t = np.arange(512) / 1000
+    z = np.exp(-30 * t) + 0.4 * np.exp((-1j * TAU * 17.6 - 35) * t)
+    noise = 0.14 * (rng.normal(size=512) + 1j * rng.normal(size=512))
+    return z + noise, 1000.0, [(0, 30), (-17.6, 35)]
+
+
+def muon_spin(rng: Generator) -> Made:
+    """Four detectors' counts over their mean, so the noise grows as the muons decay."""
+    t = np.arange(1200)[:, None] / 62.5
+    mean = 2e4 * np.exp(-t / 2.2)
+    swing = 0.22 * np.exp(-0.2 * t) * np.cos(TAU * (1.36 * t + np.arange(4) / 4))
+    return rng.poisson(mean * (1 + swing)) / mean - 1, 62.5, [(1.36, 0.2)]
+
+
+def instability(rng: Generator) -> Made:
+    """A solver's linear run, which grows by thirteen orders."""
+    t, truth = np.arange(1500) / 10, [(0.08, -0.2), (-0.13, -0.16)]
+    terms = [np.exp((1j * TAU * f - d) * t + 1j * rng.uniform(0, 7)) for f, d in truth]
+    return np.sum(terms, axis=0), 10.0, truth
+
+
 EXACT = [two_slow_modes, five_slow_modes, a_cycle_and_a_quarter]
 LEADS = [
     drive_switched_off,
@@ -137,6 +163,8 @@ LEADS = [
 ]
 UNSTEADY = [photon_counts, apodised, zero_filled]
 INEXACT = [soft_saturation, eddy_currents]
+EDGES = [shoulder, muon_spin, instability]
+ALL = EXACT + LEADS + UNSTEADY + INEXACT + EDGES
 
 
 def judge(
@@ -152,7 +180,7 @@ def judge(
     for hz, decay in truth:
         df, dd = TAU * abs(modes.frequency - hz), abs(modes.decay_rate - decay)
         k = np.hypot(df, dd).argmin()
-        if dd[k] > max(0.2 * (decay or least), within * modes.decay_rate_std[k]):
+        if dd[k] > max(0.2 * abs(decay or least), within * modes.decay_rate_std[k]):
             return "misled"
         if df[k] > max(0.25 * max(decay, least), within * TAU * modes.frequency_std[k]):
             return "misled"
@@ -165,8 +193,8 @@ def score(
     situation: Callable[[Generator], Made],
     trials: int = 40,
 ) -> Counter[str]:
-    """A line that is no exponential has no one true pole, so there its error bars may reach it."""
-    within = 2.5 if situation in INEXACT else 0.0
+    """Where a line has no one true pole, or noise moves it far, its error bars may reach it."""
+    within = 2.5 if situation in INEXACT else 3.5 if situation is shoulder else 0.0
     cases = (situation(rng) for _ in range(trials))
     return Counter(judge(estimate(y, fs=fs), truth, len(y), within) for y, fs, truth in cases)
 
@@ -174,7 +202,7 @@ def score(
 def rows(trials: int, rng: Generator) -> Iterator[list[str]]:
     """The first is the header."""
     yield ["Situation", "Right, %", "Misled, %"]
-    for situation in EXACT + LEADS + UNSTEADY + INEXACT:
+    for situation in ALL:
         count = score(nn.estimate, rng, situation, trials)
         shares = (f"{100 * count[name] / trials:.1f}" for name in ("right", "misled"))
         yield [situation.__name__.replace("_", " "), *shares]

@@ -34,6 +34,8 @@ ADVICE = {
     status.TOO_SPARSE: "So few samples were observed that modes may be missing or false; observe "
     "more, or give the right n_modes.",
     status.TOO_BROAD: "The only line is wider than the band; widen the band.",
+    status.TOO_LATE: "The signal starts at the end of the frame, or grows by over 65 orders; "
+    "analyse the samples from the onset on.",
     status.OVERFLOWED: "A result left the range of a double; scale the samples down.",
     status.PEAKS_MISFIT: "The peaks of the dual polynomial do not fit the samples; use "
     'method="fit".',

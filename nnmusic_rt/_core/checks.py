@@ -128,3 +128,17 @@ def budget(needed: int, max_bytes: int, advice: str) -> None:
             f"the workspace would take {needed:,} bytes, over max_bytes={max_bytes:,}; "
             f"{advice}, or raise max_bytes"
         )
+
+
+def selection(name: str, value: Any, count: int) -> list[int]:
+    """The indices, each once, that a mask or indices pick among so many modes."""
+    chosen = np.atleast_1d(value)
+    if chosen.ndim > 1 or (chosen.size and chosen.dtype.kind not in "biu"):
+        raise TypeError(f"{name} must be a mask over the modes, or their indices, not {value!r}")
+    if chosen.dtype.kind == "b":
+        if len(chosen) != count:
+            raise ValueError(f"{name} has {len(chosen)} flags; give one for each of {count} modes")
+        return np.flatnonzero(chosen).tolist()
+    if not all(-count <= k < count for k in chosen):
+        raise ValueError(f"{name} is {value!r}, and there are {count} modes")
+    return sorted({int(k) % count for k in chosen})

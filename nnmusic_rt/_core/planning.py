@@ -15,13 +15,14 @@ from ..kernels.plan import Plan
 from ..kernels.report.track import Tracker
 from ..kernels.screen.mask import Screen, is_screenable
 from ..settings import Settings
-from . import bandpass, checks, work
+from . import bandpass, checks, known, work
 from .intake import rounding
 from .scratch import share_scratch
 
 _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
+_INSTANT_LOG_R = -20.0  # the fastest that a known line may be
 _GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest
-_GRID_GROWTH, _FIT_GROWTH = 2.5, 20.0  # in e-foldings over the frame
+_GRID_GROWTH, _RANGE_GROWTH = 2.5, 20.0  # in e-foldings over the frame; the last with `r_range`
 _MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
@@ -32,13 +33,13 @@ _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 def _log_r(settings: Settings, length: int, step: int) -> tuple[Any, Any]:
     """The ranges of log r that the grid covers and that a pole may reach."""
     if settings.r_range is None:
-        return (_GRID_LEAST_LOG_R, _GRID_GROWTH / length), (_LEAST_LOG_R, _FIT_GROWTH / length)
+        return (_GRID_LEAST_LOG_R, _GRID_GROWTH / length), (_LEAST_LOG_R, _MOST_GROWTH / length)
     low, high = (step * math.log(max(r, 1e-9)) for r in settings.r_range)
     if low > _MOST_GROWTH / length:
         raise ValueError(f"r_range {settings.r_range} overflows within the frame; lower it")
     low, high = max(low, min(_LEAST_LOG_R, high)), min(high, _MOST_GROWTH / length)
     grid_low = max(low, min(_GRID_LEAST_LOG_R, high - 0.5))
-    return (grid_low, min(high, max(low, 0.0) + _FIT_GROWTH / length)), (low, high)
+    return (grid_low, min(high, max(low, 0.0) + _RANGE_GROWTH / length)), (low, high)
 
 
 def _fit_rows(frame: Frame, rank: int) -> int:
@@ -65,7 +66,7 @@ def completion_rows(length: int, channels: int, rank: int) -> int:
     return rows
 
 
-def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float) -> Plan:
+def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float, deepest: float) -> Plan:
     length, music = frame.length, settings.method == "music"
     wanted = settings.n_modes or settings.max_modes
     # The search looks past the count wanted: to outgrow a wrong choice, to know that the cap was
@@ -92,7 +93,9 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
     rank = min(rank, rows - 1, frame.channels * (length + 1 - rows))
     single = settings.precision == "single" or (settings.precision == "auto" and not music)
     grid_log_r, fit_log_r = _log_r(settings, length, step)
+    limits = (max(deepest, _INSTANT_LOG_R), _MOST_GROWTH / length)
     return Plan(
+        known=known.boxes(settings.known or (), settings.fs, step, frame.real, fit_log_r, limits),
         dtype="complex64" if single else "complex128",
         fits=not music,
         wanted=wanted,
@@ -102,10 +105,10 @@ def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: flo
         holes=frame.holes,
         centre=centre,
         reach=reach,
-        deepest=_DEEPEST_IN_BAND if step > 1 else -math.inf,
+        deepest=deepest,
         grid_log_r=grid_log_r,
         fit_log_r=fit_log_r,
-        free_log_r=(min(fit_log_r[0], _LEAST_LOG_R), max(fit_log_r[1], _FIT_GROWTH / length)),
+        free_log_r=(min(fit_log_r[0], _LEAST_LOG_R), max(fit_log_r[1], _MOST_GROWTH / length)),
         rows=rows,
         hole_rows=hole_rows,
         rank=rank,
@@ -135,6 +138,8 @@ def _check(settings: Settings, length: int, channels: int, real: bool) -> None:
         raise ValueError(f"weights has {len(settings.weights)} entries; give {channels}")
     if real and settings.band is not None and settings.band[0] < 0.0:
         raise ValueError(f"band {settings.band} must lie in [0, fs/2] for a real frame")
+    if real:
+        known.check_within(settings.known or (), 0.0, math.inf, "[0, fs/2] for a real frame")
 
 
 def is_screened(settings: Settings) -> bool:
@@ -177,22 +182,31 @@ def _declare(
             centre, reach = math.pi * (low + high), math.pi * (high - low) + 1e-12
             filter_ = bandpass.choose(length, real, low, high)
     step = filter_.step
+    deepest = _DEEPEST_IN_BAND / step if step > 1 else -math.inf  # also where holes bar the filter
 
-    screen = Screen(wide, screens)
-    engines = [_engine(settings, screen, _plan(settings, wide, 1, centre, reach))]
+    screen = Screen(wide, screens, holes and reach < math.pi and settings.method == "fit")
+    engines = [_engine(settings, screen, _plan(settings, wide, 1, centre, reach, deepest))]
     if step > 1:
         passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
             filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12, meter
         )
         folded = math.remainder(centre * step, math.tau)
-        plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step)
+        plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step, _DEEPEST_IN_BAND)
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
         engines = [*engines[:holes], _engine(settings, Screen(narrow, False), plan)]
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)
     tracker = Tracker(length, channels, engines[0].order.wanted, tracks)
     pipeline = Pipeline(
-        zoom, engines[0], engines[-1], tracker, screen, holes, bool(settings.max_work), settings.fs
+        zoom,
+        engines[0],
+        engines[-1],
+        tracker,
+        screen,
+        holes,
+        bool(settings.max_work),
+        settings.fs,
+        known.nominal(settings.known or (), settings.fs),
     )
     share_scratch(pipeline, [each for each in engines if isinstance(each, Engine)])
     return pipeline

@@ -1,7 +1,7 @@
 """The file of a saved stream: a NumPy `.npz` archive without pickles. docs/api.md lists its arrays.
 
-It is a lasting promise. Never change what a name of version 1 means: add names that an older file
-can do without, or raise the version and keep reading this one.
+It is a lasting promise. Never change what a name means: add names that an older file
+can do without, or raise the version and keep reading the earlier ones.
 
 Each part of a stream has one method that passes its state through an `Exchange`, name by name,
 and takes back what it is given. So saving and restoring cannot drift apart.
@@ -21,18 +21,20 @@ from ..kernels.machine import Space
 
 Arrays = dict[str, NDArray[Any]]
 
-_FORMAT, _VERSION = "nnmusic-stream", 1
+_FORMAT, _VERSION = "nnmusic-stream", 2
 LAST_INDEX = 1 << 62
 
 
 class Exchange:
     """Collects values by name if it is `saving`; otherwise it gives the stored ones for them."""
 
-    def __init__(self, arrays: Arrays, saving: bool, prefix: str = "") -> None:
-        self._arrays, self.saving, self._prefix = arrays, saving, prefix
+    def __init__(
+        self, arrays: Arrays, saving: bool, version: int = _VERSION, prefix: str = ""
+    ) -> None:
+        self._arrays, self.saving, self.version, self._prefix = arrays, saving, version, prefix
 
     def part(self, name: str) -> "Exchange":
-        return Exchange(self._arrays, self.saving, f"{self._prefix}{name}/")
+        return Exchange(self._arrays, self.saving, self.version, f"{self._prefix}{name}/")
 
     def has(self, name: str) -> bool:
         """Whether a name that older files lack can be exchanged."""
@@ -88,7 +90,7 @@ def _unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
         raise ValueError("it is damaged, or is no saved stream; start afresh") from error
     if header["version"] > _VERSION:
         raise ValueError(f"it has version {header['version']} of the format; upgrade nnmusic_rt")
-    return header["plan"], arrays
+    return header, arrays
 
 
 class Saved:
@@ -112,7 +114,8 @@ class Saved:
         return file.getvalue()
 
     def __setstate__(self, data: bytes) -> None:
-        (theirs, arrays), ours = _unpack(data), json.loads(json.dumps(self._plan()))
+        (header, arrays), ours = _unpack(data), json.loads(json.dumps(self._plan()))
+        theirs = header["plan"]
         for name in ours | theirs:
             if theirs.get(name) != ours.get(name):
                 was, now = (plan.get(name) for plan in (theirs, ours))
@@ -125,7 +128,7 @@ class Saved:
         with self._lock:
             self._exchange(Exchange(before, True))
             try:
-                self._exchange(Exchange(arrays, False))
+                self._exchange(Exchange(arrays, False, header["version"]))
             except BaseException as error:
                 self._exchange(Exchange(before, False))
                 if isinstance(error, ValueError):

@@ -20,6 +20,8 @@ def _steps(engine: Engine) -> list[list[Table]]:
         [*pursuit.grid.scratch(), pursuit.lags.rows, factor],
         [engine.estimator.backward, factor],
         [*engine.sweep.scratch(), factor],
+        [*engine.changepoint.scratch(), factor],
+        [*engine.drive.scratch(), factor],
         [engine.lines.resonances.envelope.waves, factor],
     ]
 

@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.decide.engine import Engine
+from ..kernels.decide.start import MODELLED, PLAIN
 from ..kernels.fit.model import AXIS, PAIR, SINGLE
+from ..kernels.noise.model import ORDER as NOISE_ORDER
 from ..kernels.pipeline import Pipeline
+from ..kernels.report.history import History
 from ..kernels.report.track import Tracker
 from ..kernels.stream.cutter import POSITION, Cutter
 from ..kernels.stream.forecast import ORDER
@@ -36,6 +39,16 @@ def exchange_warm_start(exchange: Exchange, pipeline: Pipeline[Any]) -> None:
         memory.drift[:count] = part("drift", memory.drift[:count])  # in radians a hop
         last.write("count", count)
         part.field("unexplained_share", memory, "last_share")
+        if exchange.version < 2:  # the next frame then decides all that anew
+            for field in ("last_power", "background", "sloped"):
+                memory.write(field, 0)
+            memory.noise.write("order", 0)
+            continue
+        part.field("power", memory, "last_power")
+        part.field("background", memory, "background", (PLAIN, MODELLED))
+        part.field("noise_order", memory.noise, "order", (0, NOISE_ORDER))
+        part.field("reflection", memory.noise, "reflection")
+        part.field("sloped", memory, "sloped")
 
 
 def exchange_tracks(exchange: Exchange, tracker: Tracker) -> None:
@@ -47,6 +60,16 @@ def exchange_tracks(exchange: Exchange, tracker: Tracker) -> None:
     exchange.field("shape", tracker, "shape")
     exchange.field("frames_seen", tracker, "seen", _COUNT)
     exchange.field("frames_absent", tracker, "absent", _COUNT)
+
+
+def exchange_history(exchange: Exchange, history: History) -> None:
+    if exchange.version < 2:
+        history.frames[:] = 0
+        return
+    exchange.field("frames_averaged", history, "frames", _COUNT)
+    exchange.field("frames_unusual", history, "odd", _COUNT)
+    exchange.field("mean_growth", history, "growth")
+    exchange.field("mean_square_growth", history, "square")
 
 
 def _exchange_trigger(exchange: Exchange, trigger: Trigger, position: int) -> None:

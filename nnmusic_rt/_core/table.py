@@ -42,6 +42,8 @@ def tabulate(modes: "Modes", rejected: int) -> str:
         }
         if modes.track is not None:
             columns = {"track": (modes.track, "d"), **columns}
+        if (modes.known >= 0).any():
+            columns["known"] = (modes.known, "d")
         grade = np.where(modes.reliable, modes.steady, 2)
         order = np.argsort(grade, kind="stable")
         cells = [[name, *(format(x, f) for x in v[order])] for name, (v, f) in columns.items()]

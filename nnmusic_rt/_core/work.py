@@ -12,11 +12,12 @@ _MUSIC = 4.0  # times a fit's plain pass, for a square matrix in double precisio
 _BY_NUMBER = 2650.0  # the default cap of a short frame: under 100 times a clean one's time
 _PASSES = 25.0  # or so many plain passes, if the modes asked are many
 _SHORTEST = 256  # complex samples. A shorter frame gets the default of this length
-_FEWEST = 890  # real numbers. So does a real frame with fewer, whose modes have twice the columns
+_FEWEST = 1000  # real numbers. So does a real frame with fewer, whose modes have twice the columns
 _SHORT = 1024  # real numbers, past which the cap grows faster than the frame
 _LONG_WORK, _LONG = 1e8, 500  # a long record gets this, times 1 + sqrt(its samples / so many)
-_DIRECTED = 4.0  # times the default, with `n_modes` or `band`: what they leave out is fitted too
-_HOLED_PASSES = 500.0  # for a frame with missing samples: its local minima are many
+_DIRECTED = 4.0  # times the default, with `n_modes` or `band`: what they leave out is fitted too.
+# With holes it counts twice, since such a caller wants lines that many starts must find
+_HOLED = 1.35  # times the default, with missing samples: each step is dearer
 
 
 def plain_pass(modes: int | None, length: int, channels: int, real: bool) -> float:
@@ -50,12 +51,11 @@ def _default(settings: Settings, length: int, channels: int, real: bool, holed: 
     samples = length * channels
     numbers = samples * (1 if real else 2)
     least = max(_BY_NUMBER * numbers, _PASSES * plain)
-    usual = _HOLED_PASSES * plain if holed else least
     slots = 1.0 if settings.n_modes else max(settings.max_modes / Settings.max_modes, 1.0)
     growth = max(numbers / _SHORT, 1.0) ** 1.5 * slots
-    growth *= _DIRECTED if settings.n_modes or settings.band else 1.0
+    growth *= _DIRECTED ** (2 if holed else 1) if settings.n_modes or settings.band else 1.0
     most = _LONG_WORK * (1.0 + math.sqrt(samples / _LONG))
-    return slots * max(least, min(usual * growth, most))
+    return slots * max(least, min(least * growth, most)) * (_HOLED if holed else 1.0)
 
 
 def least_work(settings: Settings, length: int, channels: int, real: bool) -> int:
@@ -63,6 +63,8 @@ def least_work(settings: Settings, length: int, channels: int, real: bool) -> in
     plain = plain_pass(settings.n_modes, length, channels, real)
     plain = plain * _MUSIC if music else min(plain, _scanned_pass(settings, length, channels, real))
     kept = _BY_SAMPLE * length * channels + _BY_MODE * min(settings.n_modes or _MODES, length)
+    if settings.known:  # they are fitted in a pass of their own
+        kept = 4.0 * kept + 2.0 * plain_pass(len(settings.known), length, channels, real)
     return math.ceil(_MARGIN * plain + kept)
 
 

@@ -23,6 +23,22 @@ def count(text: str) -> int:
     return whole(1)(str(int(float(text))) if exponent else text)
 
 
+def known_line(text: str) -> tuple[Any, Any]:
+    """The type of --known: HZ:DECAY, where either may be LOW..HIGH."""
+
+    def span(part: str) -> Any:
+        ends = [float(end) for end in part.split("..", 1)]
+        return ends if len(ends) > 1 else ends[0]
+
+    hz, _, decay = text.partition(":")
+    try:
+        return span(hz), span(decay) if decay.strip() else None
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give HZ:DECAY, such as 50:0 or 49.5..50.5:0..2, not {text!r}"
+        ) from None
+
+
 def whole(least: int, most: int | None = None) -> Callable[[str], int]:
     """The type of a flag that takes a whole number in this range."""
 

@@ -26,6 +26,7 @@ def check(arguments: argparse.Namespace) -> None:
     refused = {
         "--ambient": arguments.ambient,
         "--hop": arguments.hop,
+        "--known": arguments.known,
         "--max-work": arguments.max_work,
         "--method": arguments.method,
         "--noise": arguments.noise,

@@ -58,7 +58,7 @@ class Writer:
             heads = ["start", "time", "status", "residual", "noise_std", "track", *_PER_MODE]
             later = ["onset", "rejected", *self._polar_heads("onset_"), "advice"]
             newest = ["unexplained", "share", "reliable", "steady", *self._polar_heads("", "_std")]
-            rows.writerow([*heads, *self._polar_heads(""), *later, *newest])
+            rows.writerow([*heads, *self._polar_heads(""), *later, *newest, "known"])
         start = self._first if modes.start is None else modes.start
         status, advice = modes.status.name.lower(), wording.with_flags(modes.advice)
         frame = [start, start / modes.fs, status, *_cells([modes.residual, modes.noise_std])]
@@ -66,13 +66,14 @@ class Writer:
         if not len(modes):  # a frame without modes still has a status
             blank = [None] * (2 * len(self._channels))
             older = [*frame, *[None] * (1 + len(_PER_MODE)), *blank, *screened, *blank, advice]
-            rows.writerow([*older, *_cells([modes.unexplained]), None, None, None, *blank])
+            rows.writerow([*older, *_cells([modes.unexplained]), None, None, None, *blank, None])
             return
         fields = [getattr(modes, name) for name in _PER_MODE]
         numbers = np.column_stack([*fields, _polar(modes.amplitude)]).tolist()
         struck = _polar(modes.amplitude_at(modes.onset)).tolist()
         tracks = range(len(modes)) if modes.track is None else modes.track.tolist()
         errors = np.stack([modes.amplitude_std, modes.phase_std], axis=-1).reshape(len(modes), -1)
+        known = modes.known.tolist()
         shares, flags = (
             modes.share.tolist(),
             np.c_[modes.reliable, modes.steady].astype(int).tolist(),
@@ -80,7 +81,7 @@ class Writer:
         for k, track in enumerate(tracks):
             older = [*frame, track, *_cells(numbers[k]), *screened, *_cells(struck[k]), advice]
             standing = [*_cells([modes.unexplained, shares[k]]), *flags[k]]
-            rows.writerow([*older, *standing, *_cells(errors[k].tolist())])
+            rows.writerow([*older, *standing, *_cells(errors[k].tolist()), known[k]])
 
     def _polar_heads(self, prefix: str, suffix: str = "") -> list[str]:
         names = map(_inert, self._channels)

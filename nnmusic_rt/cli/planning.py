@@ -15,10 +15,10 @@ from ..modes import Modes
 from ..operational.monitor import LEAST_SPAN, MAX_MODES, AmbientStream, ambient_of_chunks
 from ..readers import Source
 from ..settings import Settings
-from .arguments import count, whole
+from .arguments import count, known_line, whole
 from .terminal import counted, explain_compile, on_compile
 
-_FLAGS = ("n_modes", "max_modes", "band", "method", "screen", "noise", "max_work")
+_FLAGS = ("n_modes", "max_modes", "band", "known", "method", "screen", "noise", "max_work")
 _AMBIENT = ("lags", "decimation", "references")  # what --set takes with --ambient
 _WORDS = {"true": True, "false": False, "none": None}
 
@@ -29,6 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--modes", dest="n_modes", help="how many modes (default: as the data show)", **modes)
     add("--max-modes", help=f"the most without --modes (default: {Settings.max_modes})", **modes)
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="only modes in here, in Hz")
+    add(
+        "--known",
+        action="append",
+        type=known_line,
+        metavar="HZ:DECAY",
+        help="a line to report in every frame, such as 50:0; LOW..HIGH bounds either number, and "
+        "no DECAY leaves it free; may be repeated",
+    )
     add("--method", choices=("fit", "music"), help="least squares (default), or MUSIC alone")
     add(
         "--no-screen",
@@ -81,7 +89,7 @@ def band(arguments: argparse.Namespace) -> Any:
 def _ambient_sizes(arguments: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
     """Takes them out of `options`, and refuses what is only for frames."""
     for name, flag in (
-        *(("method", "--method"), ("screen", "--no-screen")),
+        *(("method", "--method"), ("screen", "--no-screen"), ("known", "--known")),
         *(("noise", "--noise"), ("profile", "--profile"), ("max_work", "--max-work")),
     ):
         if getattr(arguments, name) is not None:

@@ -159,7 +159,7 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     rows[:, record.RELIABLE] = (
         standing.reliable[shown] & (verdict != status.MISFIT) & (not given.fault)
     )
-    rows[:, record.STEADY] = standing.steady[shown]
+    rows[:, record.MARKS] = standing.steady[shown]
     variances = np.zeros((2, len(shown), len(given.live)))
     variances[:, :, given.live] = standing.variances[:, shown]
     signal = spectra.to_samples(fitted - hidden) if spectra.length else 0.0

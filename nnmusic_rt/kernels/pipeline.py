@@ -3,18 +3,22 @@
 import math
 from typing import Generic, TypeVar
 
-from . import status
+from . import status, tuning
+from .algebra.vectors import clear
 from .decide.band import screen_from, screen_roughly, seek_onset
 from .decide.conclude import conclude
+from .decide.cut import may_have_lead
 from .decide.engine import Engine, forget, recall
 from .decide.loop import explain, salvage
-from .decide.rival import may_have_lead
+from .decide.pin import pin_known
+from .decide.start import is_no_louder
 from .load.frame import FULL, condition, largest_gain, read, reset_weights
 from .load.zoom import Zoom, decimate
 from .machine import ABANDONED, Entry, Space, attempt, inline, kernel
 from .meter import restart, set_aside
 from .music import Music, music_frame
 from .report import record
+from .report.absent import Absent, write_absent
 from .report.lines import Lines
 from .report.record import Row
 from .report.result import Report, has_overflowed, write_empty, write_result, write_screening
@@ -27,7 +31,7 @@ from .screen.mask import (
     restore_screening,
     save_screening,
 )
-from .screen.onset import propose_screening
+from .screen.onset import propose_screening, skip_quiet
 from .screen.review import is_saturated, mend
 from .select.aliases import is_aliased
 from .select.order import ANALYSED, admit, is_too_broad
@@ -46,6 +50,7 @@ class Pipeline(Space, Generic[Method]):
         holes: bool,
         has_deadline: bool,
         fs: float,
+        known: list[complex],
     ) -> None:
         """`wide` analyses at the full rate and `narrow` after decimation. They may be one."""
         self.zoom, self.wide, self.narrow, self.tracker = zoom, wide, narrow, tracker
@@ -55,9 +60,17 @@ class Pipeline(Space, Generic[Method]):
         self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
         self.report = Report(zoom, screen, wide.order.wanted, poles, fs)
+        self.absent = Absent(known, zoom.wide.channels, fs)
         frame, terms = zoom.wide, poles * wide.lines.merge
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
         self.record_size = record.size(wide.order.wanted, frame.channels, frame.length, terms)
+
+    def run_on(self, hop: int) -> None:
+        """Frames will come so many samples apart, or with 0 at each strike."""
+        self.tracker.history.write("stride", min(hop / self.zoom.wide.size, 1.0))
+        for engine in (self.wide, self.narrow):
+            if isinstance(engine, Engine):
+                engine.lines.write("runs_on", hop > 0)
 
     def forget(self) -> None:
         """Drop all that a stream's frames have left behind."""
@@ -65,6 +78,7 @@ class Pipeline(Space, Generic[Method]):
         for engine in (self.wide, self.narrow):
             if isinstance(engine, Engine):
                 engine.memory.last.write("count", 0)
+                engine.memory.write("last_power", 0.0)
 
 
 @kernel
@@ -73,6 +87,7 @@ def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     restart(frame.meter)
     read(frame, raw, origin)
     reset_weights(frame)
+    clear(frame.leak, frame.channels)
     condition(frame)
     if frame.pattern != FULL:
         frame.meter.cap = frame.meter.holed
@@ -110,6 +125,8 @@ def _fit_after_lead(pipeline: Pipeline[Engine], raw: Row) -> int:
     save_screening(screen, pipeline.filtered)
     pipeline.report.zoomed = False
     onset = seek_onset(pipeline.wide, raw)
+    if pipeline.wide.order.fit.model.breaks.count:  # the filter would smear them
+        return ANALYSED
     if onset != pipeline.filtered.onset:
         return _fit_band(pipeline, raw, False, screen_from(pipeline.wide, raw, onset))
     restore_screening(screen, pipeline.filtered, raw)
@@ -126,7 +143,12 @@ def _fit(pipeline: Pipeline[Engine], raw: Row, origin: int, warm: bool) -> int:
     code = load_input(pipeline, raw, origin)
     if code != ANALYSED:
         return code
+    set_aside(screen.frame.meter, 0.5 * screen.frame.meter.least * (pipeline.absent.count > 0))
     suspect = propose_screening(screen, raw, filters)
+    wide.memory.familiar = not filters and is_no_louder(wide.memory, screen.frame)
+    if not wide.memory.familiar:
+        skip_quiet(screen, raw)
+        suspect |= screen.onset > 0
     code = _fit_band(pipeline, raw, warm, suspect and filters and screen_roughly(wide, raw))
     filtered = code == ANALYSED and pipeline.report.zoomed
     if filtered and screen.active and may_have_lead(pipeline.narrow):
@@ -142,7 +164,18 @@ def _write(pipeline: Pipeline, lines: Lines, raw: Row, code: int, out: Row) -> N
     if has_overflowed(pipeline.zoom.wide, out):
         write_empty(pipeline.zoom.wide, status.OVERFLOWED, out)
     elif out[record.COUNT] == 0 and code == status.CONVERGED:
-        out[record.VERDICT] = status.TOO_BROAD if is_too_broad(order) else status.NO_SIGNAL
+        late = pipeline.screen.onset > tuning.LATEST_ONSET * pipeline.zoom.wide.size
+        code = status.TOO_LATE if late else status.NO_SIGNAL
+        out[record.VERDICT] = status.TOO_BROAD if is_too_broad(order) else code
+
+
+@kernel
+def _pin(pipeline: Pipeline[Engine], e: Engine, raw: Row) -> int:
+    code = pin_known(e)
+    set_aside(pipeline.zoom.wide.meter, 0.0)
+    if code != ABANDONED:
+        return code
+    return salvage(e, raw) if e.kept.pinned else status.OUT_OF_WORK
 
 
 @attempt
@@ -165,6 +198,8 @@ def _close(pipeline: Pipeline, code: int, elapsed: int, out: Row) -> None:
         out[record.VERDICT] = status.OUT_OF_WORK
     elif meter.cut and out[record.COUNT] == 0 and is_mostly_aside(pipeline.screen):
         out[record.VERDICT] = status.SQUARED  # all the work went on setting its edges aside
+    if out[record.COUNT] == 0:
+        write_absent(pipeline.absent, out)
     out[record.WORK] = math.ceil(meter.needed)
     if elapsed > 0:
         follow(pipeline.tracker, out, elapsed)
@@ -183,6 +218,8 @@ def fit_frames(
         engine = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
         set_aside(pipeline.zoom.wide.meter, 0.0)
         code = salvage(engine, raw) if code == ABANDONED else code
+        if code == ANALYSED and engine.order.fit.known.count:
+            code = _pin(pipeline, engine, raw)
         code = _report(pipeline, engine, raw, out) if code == ANALYSED else code
         _close(pipeline, code, elapsed, out)
         write_screening(pipeline.screen, raw, out[: pipeline.record_size])

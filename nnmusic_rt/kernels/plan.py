@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+Box = tuple[float, float, float, float]  # the least and the most log r; an angle and its reach
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -9,6 +11,7 @@ class Plan:
     fits: bool  # the method is "fit", and not the paper's
     wanted: int  # the most modes reported
     fixed: bool  # the caller gave that number
+    known: tuple[Box, ...]  # the lines that are always reported
     slots: int  # the most poles held inside the band while searching
     guards: int  # and outside it
     holes: bool  # the caller may send missing samples

@@ -12,27 +12,25 @@ ROUNDS = 24  # moves besides the searches: a cap that lets each move succeed sev
 SEARCH_AGAIN = 0.8  # share of the rss, for the search and the noise: less change shows no new peak
 SWEEP_AGAIN = 0.25  # for the sweep, which is dearer
 EXTEND_AGAIN = 0.98  # for the extension, which any new pole may carry further
+PEELS = 12  # times that the guards are taken off the samples
 LAST_DESCENTS = 4  # each but the last has left a pole idle, which is rare
 
 # Reviewing the samples.
 PILOT_REVIEWS, REVIEWS = 8, 5  # before the search and after it. Later ones only flip a few samples
 JUMP_GAIN = 0.95  # share of the rss: a jump that leaves more was the baseline coming back by itself
-EXPLAINED_SUSPECTS = 20.0  # times the rss: suspects with more energy are pulses that the model fits
-MISSED_LINE = 0.05  # of the energy: a line with less hides only small faults
 
 # The first poles.
 # A warm start is given up when it leaves this many times the last frame's share unexplained.
 WARM_CHANGE = 4.0
 # Or this share as coloured noise, which may be new lines that only seeds will find.
 WARM_COLOUR = 0.2
+TRACKING_STEPS = 3  # of a descent from the last frame's inexact lines. Then poles only creep
 # A scan is followed by another only if it left this share of the rss.
 START_SCANS, START_FALL = 3, 0.5
 START_ENOUGH = 0.01  # share of the energy: with less left, the samples can be reviewed
-START_OBSERVED = 0.75  # of the samples. With fewer, a line's aliases rival a weaker line
 STEADY_DRIFT = 0.3  # line widths a hop, past which a move is a jump and will not go on
 SEEDED_MARGIN = 0.3  # that a seed needs to stay for the search. Unfitted lines inflate the noise
 STRAINED = 10.0  # a variance inflation that hints at several poles in one line's place
-LONGEST_RESEEDED = 4096  # samples. Past that, the subspace costs many times the fit
 
 # The search. Where the residual is not white, it has no end of peaks.
 CONTRAST = 14.0  # times the floor around it, and so above the highest peak of noise in most frames
@@ -56,6 +54,7 @@ SIDE_LOBE_WITH_HOLES = 0.5
 # A score understates the gain, most of all beside a fitted pole. So a peak is tried at this share
 # of the bar, and at this share of the weakest line whose slot it would take.
 WORTH_TRYING, WORTH_SWAPPING = 0.6, 0.25
+BESIDE_A_POLE = 0.7  # times that, on the flank of a pole, which has taken up part of the line
 BOLD = 0.02  # the share of the bar that is asked for by a bold search
 
 # Shaped lines.
@@ -72,7 +71,6 @@ WALK_SHARE = 0.03  # of such a pole's gain, which is then the level of the noise
 ENTANGLED = 2.0  # a variance inflation past which a pole shares its work with another
 # A predictor follows a steep spectrum to within about 3 dB, and the bar must allow for that.
 COLOURED_DOUBT = 2.0
-CANCELLED = 100.0  # times the frame's energy, in a term that the baseline takes back
 STALE_LOOK = 0.02  # the change in the rss that calls for a new look at the residual
 # A pole that is not reported needs no test. It stays if it spares the others this share of the rss.
 NUISANCE = 0.1
@@ -93,6 +91,7 @@ SAME_MINIMUM = 2e-3  # of the rss: two rough descents to one minimum differ by l
 HOPS = 3  # of one mode in a row
 MULTISTART_STEPS = 0.75  # of the steps: the rest are needed to finish with
 NEARLY_ALL = 0.9  # with so much observed, aliases are too faint to take a line's place
+HARMLESS_RESIDUAL = 1e-3  # of the energy: faint aliases of a strong line would leave more
 HARMLESS_HOLES = 0.01  # a share of holes whose aliases lie 40 dB under their line
 # A model with a false pole leaves an rss of more than this share of its least gain.
 CLEAR_RESIDUAL = 0.05
@@ -108,25 +107,52 @@ BETTER_BACKGROUND = 3.0  # nats: a smaller change is not worth another search
 FADED = 0.3  # the last deviation of coloured noise over its first, under which it is misfit
 DOMINANT = 0.4  # share of the frame's energy: noise may not take the place of such a ringing line
 DRIFT_CYCLES = 1.5  # in the frame, under which a pole is also tried as a slope
-DROWNED = 0.25  # of the frame's energy: noise with more may be the signal itself
-# And noise with more, if it peaks at the strongest line, is that line's shape.
+# Of the frame's energy: noise with more, if it peaks at the strongest line, is that line's shape.
 LINE_SHAPED_NOISE = 0.01
+SIDEBAND_REACH = 1e-3  # the coherence of tones 17 bins apart, within which one is a sideband
 
 # Proposing an onset.
 SWEPT_POLES = 8  # the strongest. The sweep's time goes as the cube of that
 SWEPT_STEPS = 16  # onsets in the frame, besides those that double from its start
 LATEST_ONSET = 0.8  # share of the frame. A shorter decay cannot be told from a fit to noise
 ALIKE = 0.8  # the coherence past which the sweep takes exact poles for one
-SUDDEN_QUIET = 3.0  # a fall in the noise's deviation from one level to the next: a lead may end
 LEAD_MISFIT = 4.0  # the lead's energy over its misfit, or its misfit over its variance, for a burst
 LEAD_EDGE = 3.0  # the fall in the misfit of a sample at a burst's end. A line's shape has no edge
 NOTABLE_LEAD = 0.5  # share of the decay's rss: a lead with less misfit does little harm
 SHORT_LEAD = 0.125  # share of the frame. Later, a residual is white because the lines have died
 DECAYING = 0.05  # e-foldings in the frame. With fewer, a drive looks like the decay
 DRIVE_GAIN = 1.5  # the least ratio by which a drive must lower the rss of inexact lines
-BREAK_SHARE = 0.9  # of the rss, that an earlier strike may leave if it is to replace a drive
-ROWS_A_COLUMN = 4.0  # of the model. With fewer, its poles can draw a second strike
 BRIEF_LEAD = 0.03  # share of the frame: after so little, all lasting poles are still there
+ROWS_A_COLUMN = 4.0  # of the model. With fewer, its poles can draw a second strike
+
+NEARLY_EXACT = 2e-3  # of the energy: a drive is not fitted to lines that leave more than this
+AS_GOOD = 1.15  # nor to lines that leave so many times the rss of a sample, after the drive
+LEFT_OF_DRIVE = 0.02  # of its power, at the onset. With less, the signal has only stopped
+FAR_BETTER = 0.1  # share of the kept model's rss: a rival that leaves less may follow a drive
+DRIVE_PACE = 0.8  # and the most that a step may leave of the lead that the kept model has
+DRIVE_HOPE = 3.0  # times what a step promises, that the fit of a drive may yet gain
+DRIVE_STEPS = 12  # of the fit of a drive. It converges quadratically, once its corners are near
+
+# Breaks.
+NOTABLE_BREAK = 0.35  # share of a residual that is not white. The misfit of shaped lines gives less
+EARLIEST_BREAK = (
+    0.04  # share of the frame. Before that lies the attack, and a later onset costs little
+)
+# After more rounds of the search, and with more poles, those have followed whatever it is.
+BREAK_ROUNDS, BREAK_POLES = 2, 6
+CUSP = 0.06  # the share by which a break's gain falls, at the distance where that is measured
+# Times that fall. A lone break makes 1, and one that poles have partly followed makes more.
+BLUNTEST, SHARPEST = 0.7, 8.0
+SHARP_BREAK = (
+    0.6  # share of the model's jump that the samples must make. A smooth change makes none
+)
+BREAK_SHARE = 0.8  # of the rss, that a break may leave if it is to be scored. There may be more
+BREAK_MOVES = 4  # of a break to its best place, with a fit after each
+SHARED_POLES = 0.8  # of the gain after a break, in modes that show before it too
+LOUDER_AFTER = 1.2  # times the power before a break, without which it is no strike
+RISEN = 0.04  # of the energy after a break, in the rise of its modes: more is a strike
+# Unless the amplitudes on both sides have this squared correlation, and differ by under so much.
+ONE_GAIN, SWITCHED = 0.98, 400.0  # in power
 
 # Trying an onset.
 EXTENSIONS = 4  # refits of a decay on its way backwards, each of which predicts further
@@ -134,7 +160,6 @@ FAR_EXTENSION = 4  # samples. A run that is shorter has stopped at the lead
 WORTH_EXTENDING = 0.02  # share of the frame. Fewer samples hardly improve shaped lines
 RIVAL_ROUNDS = 4  # of the search, for lines that the lead had hidden
 PROMISING = 0.4  # the rival's rss over the kept model's, times the cube of their poles' ratio
-BEATING_POLES = 4  # so few that explain a frame to its noise make its rises beats, and no strikes
 EXTRAPOLATED = 50.0  # e-foldings, past which a decay says nothing of its lead
 SHORTEST_FITTED_LEAD = 8  # samples. A shorter lead is a burst
 LEAD_STEPS = 6  # of the fit, for each model
@@ -150,10 +175,8 @@ LEAD_PRICE = 4.0  # and for a lead, besides its length
 # several times what white noise's would. So there they pay this many thresholds more, as does a
 # slow pole that grows, which is far less likely than a drift.
 WANDERING_PRICE = 2.0
-# Thresholds, for calling a quarter of the frame noise that rings. A few cycles of one decay are
-# about as likely so, and are the likelier thing to be given.
-FORCED_PRICE = 4.0
-WANDERING_RISE = 64.0  # cycles in the frame, from which such noise rises by 6 dB or more
+WANDERING_RISE = 64.0  # cycles in the frame, from which a random walk rises by 6 dB or more
+BREAK_PRICE = 2.0  # thresholds, besides its place. A line with a shape is far likelier than a break
 JUMP_PRICE = 10.0  # for a jump of the baseline and its height, besides its place
 LEVEL_PRICE = 2.0  # nats for a noise level of the lead's own
 # And for a louder one of so many samples, as in the decay's own noise.
@@ -172,17 +195,19 @@ UNFITTED_SHAPE = 5e-5
 SLIGHTLY = 0.01  # the same for two or three poles, which might well be lines
 SERIES = 4  # so many unresolved poles are the terms of an expansion
 CANCELLING = 2.0  # times their joint energy, in terms that cancel
+SKIRT = 0.05  # the coherence of tones 2.4 bins apart. Further out, a tone is a line of its own
+WINGS = 0.015  # the same for a decay, whose shape reaches further: sixteen half-widths
+SIDEBAND = 1.0  # e-foldings in the frame, by which a weak tone beside a strong one seems to change
+WANDER = 0.1  # the energy of a carrier's changes in level, over those in phase, if it only wanders
 MISFIT_SIGMAS = 3.0  # by which noise may lift a misfit above its mean
 
 # The noise around a line.
 CLOSE_NOISE = 0.3  # the weight of the residual within two line widths, against that within twelve
-WRONG_NOISE = 3.0  # times a fitted noise's level, past which that mean is not its scatter
 SHAPE_NOISE = 0.01  # share of a line's gain: the most that its neighbours' shapes count as noise
 LEAST_SNR = 10.0  # of a line that is reported, in that noise. A weaker one is part of the misfit
 
 # Which lines are reliable, and which steady.
 RELIABLE_MARGIN = 2.0  # which the errors of an inexact model can reach
-GROWING_MARGIN = 4.0  # and a pole that grows, in noise that rises
 FLANK = 4.0  # half-widths of a taller line, within which its misfit can be a pole
 COVERED = 0.25  # share of a line's height: on a flank that is higher, it makes no peak of its own
 SIGMAS = 3.0  # by which a decay or a frequency must differ, to count as different
@@ -198,6 +223,12 @@ STILL = 0.3  # and the most that a wide error bar may excuse
 HARMONICS = 3  # undamped lines that make a series
 HIGHEST_HARMONIC = 128  # harmonic that is looked for
 PRESENT = 25.0  # the energy, in noise variances, that a tone must have in the lead to show there
+
+# A track's history.
+TELLING_FRAMES = 5  # with fewer, each frame must tell by itself
+REMEMBERED = 32.0  # frame lengths, over which the means fade
+ONE_WAY = 0.8  # the mean growth over its rms. It is 1 for a decay, and nears 0 for a tone
+WAVERING = 4.0  # times that rms, which a tone's growth seldom passes
 
 # The frame's status.
 LINE_LEFT = 0.5  # of the residual

@@ -151,7 +151,7 @@ class Analyst:
             row[record.ANGLE] = 2 * np.pi * mode.frequency
             row[record.ANGLE_STD] = 2 * np.pi * mode.frequency_std
             row[record.SHARE], row[record.RELIABLE] = share, mode.reliable
-            row[record.SNR], row[record.STEADY] = mode.snr, mode.steady
+            row[record.SNR], row[record.MARKS] = mode.snr, mode.steady
             row[record.MODE :] = mode.shape.view(float)
 
     def analyse(

@@ -55,6 +55,20 @@ def test_a_weak_line_far_from_a_strong_one_is_moved_too():
     assert np.nanstd(x - signal(np.arange(len(x)) / recording.fs)) < 0.015
 
 
+@pytest.mark.parametrize("kind", STEPS)
+def test_the_interpolation_of_very_clean_rows_adds_no_reliable_mode(kind):
+    rng, false = np.random.default_rng(0), 0
+    for seed in range(20):
+        t, hz = times(kind, int(rng.integers(600, 9000)), seed), rng.uniform(2, 40)
+        x = np.exp(-3 * t / t[-1]) * np.cos(2 * np.pi * hz * t + seed)
+        x += rng.normal(0, 10 ** rng.uniform(-7, -4), len(t))
+        recording = parse(saved(np.savez, time_s=t, x=x))
+        modes = nn.estimate(recording.samples, fs=recording.fs)
+        assert modes.frequency[modes.share.argmax()] == pytest.approx(hz, abs=1e-3)
+        false += modes.reliable.sum() > 1
+    assert false <= 1
+
+
 def test_a_long_record_at_random_times_has_white_noise():
     """Colour in a long frame with holes all through it is what makes the fit slow."""
     t = times("at random", 20000)

@@ -15,13 +15,13 @@ from nnmusic_rt.export import ExportError
 from ..tables import markdown
 from . import arm, commits, device, driven, exported, microcontrollers, operational, peers, stages
 from .deadline import FIGURE, deadline, hostile
-from .measured import lines, measured
+from .measured import lines, measured, streams
 from .timing import Rows, Unavailable
 
 SECTIONS: dict[str, Callable[..., Rows]] = {
     section.__name__: section
     for section in (
-        *(measured, lines, peers.headline, peers.variants, peers.compiled, peers.packages),
+        *(measured, streams, lines, peers.headline, peers.variants, peers.compiled, peers.packages),
         *(commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger, driven.frf),
         *(device.jitter, deadline, hostile, device.cores, device.size, device.memory),

@@ -1,5 +1,6 @@
-"""The sections on measured signals, and on the number of lines."""
+"""The sections on measured signals, whole and in streams, and on the number of lines."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
+from .. import running
 from ..measured import GROUPS, Recording, score
 from ..recordings import FOLDER
 from .recipes import hankel_esprit
@@ -47,6 +49,30 @@ def measured(count: int, rng: np.random.Generator) -> Rows:
             yield [f"`{name}`", shape, *shares, duration(ours), duration(peer), f"{ratio:.1f}"]
         shares = (f"{share:.0f}" for share in np.mean(scores, axis=0))
         yield [f"**{group}**", "", *shares, "", "", f"{np.exp(np.log(ratios).mean()):.1f}"]
+
+
+def streams(count: int, rng: np.random.Generator) -> Rows:
+    """Recordings through a `Stream`, against ESPRIT of rank 10 on each frame"""
+    if not FOLDER.is_dir():
+        raise Unavailable("the recordings are not in ../shared/recordings")
+    yield ["Recording, frame", "Followed", "Steady", "Calm", "Ours", "ESPRIT", "Ratio"]
+    ratios = []
+    for case in running.STREAMS:
+        scores, times = [], []
+        for _ in range(max(count // 100, 1)):
+            stream, y = running.prepare(case, rng)
+            start = time.thread_time()
+            results = stream.push(y)
+            ours = (time.thread_time() - start) / len(results)
+            frames = [y[k * case.length :][: case.length] for k in range(5)]
+            (peer,) = in_turns([partial(hankel_esprit, rank=10)], frames, keep=False)
+            scores.append(running.judge(case, results))
+            times.append((ours, peer.median, peer.median / ours))
+        ours, theirs, ratio = np.median(times, axis=0)
+        ratios.append(ratio)
+        shares = (f"{share:.0f}" for share in np.mean(scores, axis=0))
+        yield [str(case), *shares, duration(ours), duration(theirs), f"{ratio:.1f}"]
+    yield ["**Geometric mean**", *[""] * 5, f"{np.exp(np.log(ratios).mean()):.1f}"]
 
 
 def lines(count: int, rng: np.random.Generator) -> Rows:

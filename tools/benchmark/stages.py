@@ -14,7 +14,7 @@ from nnmusic_rt.kernels.decide.loop import explain
 from nnmusic_rt.kernels.decide.samples import fit_pilot
 from nnmusic_rt.kernels.machine import Entry
 from nnmusic_rt.kernels.pipeline import Pipeline, load_input
-from nnmusic_rt.kernels.screen.onset import propose_screening
+from nnmusic_rt.kernels.screen.onset import propose_screening, skip_quiet
 
 from .cases import HOLED, LONG, SHORT, SINGLE, SQUARE, Array
 from .timing import Rows, duration, in_turns, with_reads
@@ -27,6 +27,7 @@ def _through(stage: int, pipeline: Pipeline[Engine], raw: Array) -> None:
     load_input(pipeline, raw, 0)
     if stage > 0:
         propose_screening(pipeline.screen, raw, False)
+        skip_quiet(pipeline.screen, raw)
     if stage == 2:
         fit_pilot(pipeline.wide, raw, False)
     elif stage == 3:

@@ -54,6 +54,7 @@ static void report(void) {
     PRINT_EACH(share);
     PRINT_EACH(reliable);
     PRINT_EACH(steady);
+    PRINT_EACH(known);
     PRINT_EACH(amplitude_std[0]);
     PRINT_EACH(phase_std[0]);
     print_number(", \"work\": ", (double)result.work);

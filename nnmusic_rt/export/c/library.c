@@ -87,7 +87,8 @@ static void read_mode(const double *row, bool tracked, nnmusic_mode *mode) {
     memcpy(mode->amplitude_at_onset, row + RECORD_MODE, sizeof mode->amplitude_at_onset);
     mode->share = row[RECORD_SHARE];
     mode->reliable = row[RECORD_RELIABLE] > 0.0;
-    mode->steady = row[RECORD_STEADY] > 0.0;
+    mode->steady = (int32_t)row[RECORD_MARKS] % RECORD_KNOWN != 0;
+    mode->known = (int32_t)row[RECORD_MARKS] / RECORD_KNOWN - 1;
 }
 
 /* A mode's size in a channel over that channel's noise, or 0 where there is none to tell by. */
@@ -100,6 +101,8 @@ static double heard(const nnmusic_mode *mode, const nnmusic_channel *channels, i
 static void read_errors(const double *row, const nnmusic_channel *channels, nnmusic_mode *mode) {
     const double lever = hypot(row[RECORD_CENTRE], sqrt(row[RECORD_LEVER]));
     const bool turns = NNMUSIC_PARTS == 2 || (row[RECORD_ANGLE] != 0.0 && row[RECORD_ANGLE] != TAU / 2);
+    const double faint = mode->known < 0 ? 0.0 : RECORD_RICE / (row[RECORD_SNR] * NNMUSIC_PARTS);
+    const double biased = sqrt(1.0 + (faint < 1.0 ? faint : 1.0));
     double all = 0.0;
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) all = hypot(all, heard(mode, channels, n));
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) {
@@ -107,7 +110,8 @@ static void read_errors(const double *row, const nnmusic_channel *channels, nnmu
         const double diluted = all > 0.0 ? all / heard(mode, channels, n) : 1.0;
         const double own = diluted / sqrt(row[RECORD_SNR] * NNMUSIC_PARTS);
         const double phase = hypot(own, lever * row[RECORD_ANGLE_STD]);
-        mode->amplitude_std[n] = size > 0.0 ? size * hypot(own, lever * row[RECORD_LOG_R_STD]) : 0.0;
+        const double error = biased * hypot(own, lever * row[RECORD_LOG_R_STD]);
+        mode->amplitude_std[n] = size == 0.0 ? 0.0 : size * error;
         mode->phase_std[n] = !turns ? 0.0 : phase < TAU / 2 ? phase : TAU / 2;
     }
 }

@@ -26,7 +26,7 @@ extern "C" {
 #define NNMUSIC_ROW_DOUBLES (NNMUSIC_CHANNELS * NNMUSIC_PARTS)
 #define NNMUSIC_FRAME_DOUBLES (NNMUSIC_SAMPLES * NNMUSIC_ROW_DOUBLES)
 
-/* How a frame ended. Only NNMUSIC_CONVERGED says that the modes can be taken as they are. It has
+/* How a frame ended. Whatever it is, use the modes that are `reliable`, and no others. It has
  * 32 bits under every compiler, whereas some make a plain enum as short as its values allow. */
 #if defined(__cplusplus) && __cplusplus >= 201103L
 enum nnmusic_status : int {
@@ -60,6 +60,7 @@ typedef struct {
     bool steady;   /* it is hum or a machine's tone, and no ringing */
     /* Standard deviations of the size of amplitude_at_onset, and of its angle in radians. */
     double amplitude_std[NNMUSIC_CHANNELS], phase_std[NNMUSIC_CHANNELS];
+    int32_t known; /* its index among the plan's known lines, or -1 if it was found */
 } nnmusic_mode;
 
 typedef struct {

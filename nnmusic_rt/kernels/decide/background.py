@@ -6,6 +6,7 @@ Lines that are not yet fitted look like coloured noise, so the noise is white un
 import math
 
 from .. import tuning
+from ..algebra.vectors import TAU, coherence
 from ..fit.descent import ROUGHLY, STAY, descend
 from ..fit.model import (
     SLOPED,
@@ -22,15 +23,16 @@ from ..fit.model import (
 from ..fit.varpro import evaluate
 from ..fit.weights import equalise
 from ..machine import kernel
-from ..noise.model import ORDER, Noise, is_white, make_white
+from ..noise.model import ORDER, Noise, copy_noise, is_white, make_white
 from ..noise.whitening import spectrum
-from ..score.description import decay_cost, may_be_drift, nats, wanders
+from ..score.description import decay_cost, may_be_drift, wanders
 from ..screen.mask import rounding_variance
 from ..select.colour import propose_noise
 from ..select.multistart import is_sparse
 from ..select.order import Order, prune, threshold, update, weigh
 from ..select.slots import holds_only_tones
 from .engine import Engine, keep, recall, reopen, residual_share
+from .start import MODELLED, PLAIN
 
 
 @kernel
@@ -70,6 +72,7 @@ def _shows_dominant_line(order: Order) -> bool:
     for k in range(model.modes.count):
         s, share = model.modes.s[k], term_energy(model, k) / model.frame.total_energy
         rings = abs(s.imag) > -3.0 * s.real > 3.0 / model.frame.length
+        rings &= abs(s.imag) * model.frame.length > tuning.WALK_CYCLES * TAU
         found |= rings and share > tuning.DOMINANT and order.margin[k] > tuning.RELIABLE_MARGIN
     return found
 
@@ -123,19 +126,26 @@ def _fit_in_turns(e: Engine) -> float:
 
 
 @kernel
-def _try(e: Engine, cost: float, doubted: bool, dominant: bool) -> float:
+def _try(e: Engine, cost: float, dominant: bool) -> tuple[float, bool]:
     """Keep the changed model if it beats this cost of the kept one, or else return to that. Return
-    the cost that then holds. Poles that are `doubted` in coloured noise pay the threshold twice.
-    Noise may not swallow a `dominant` line. If other noise is refused, the cost is infinite."""
-    model, own = e.order.fit.model, _fit_in_turns(e)
-    if dominant and own < math.inf and not _shows_dominant_line(e.order):
-        own = math.inf
-    dropped = e.kept.modes.count - model.modes.count if doubted and e.kept.noise.order else 0
-    if own < cost + max(dropped, 0) * nats(model.frame) * threshold(e.order):
+    the cost that then holds, and whether the noise was refused. It may not swallow a `dominant`
+    line."""
+    own = _fit_in_turns(e)
+    refused = own == math.inf or (dominant and not _shows_dominant_line(e.order))
+    if own < cost and not refused:
         keep(e)
-        return own
+        return own, False
     recall(e, e.kept)
-    return cost if doubted or own < math.inf else math.inf
+    return cost, refused
+
+
+@kernel
+def _is_sideband(order: Order, k: int, main: int) -> bool:
+    """Whether pole k is a clear tone beside the carrier `main`, and beyond its skirt."""
+    model, s = order.fit.model, order.fit.model.modes.s
+    lasts = max(abs(s[k].real), abs(s[main].real)) * model.frame.length < tuning.SIDEBAND
+    near = tuning.SIDEBAND_REACH < coherence(s[k], s[main], model.frame.length) < tuning.SKIRT
+    return lasts and near and order.margin[k] > tuning.WEAK_MARGIN and not is_slow(model, main)
 
 
 @kernel
@@ -144,8 +154,10 @@ def _thin(e: Engine, least: float) -> None:
     row of false poles has eaten the noise that would expose it."""
     order, model = e.order, e.order.fit.model
     main = strongest(model)
+    for k in range(model.modes.count):
+        order.strength[k] = math.inf if _is_sideband(order, k, main) else order.margin[k]
     for k in range(model.modes.count - 1, -1, -1):
-        if order.margin[k] <= least and (k != main or is_slow(model, k)):
+        if order.strength[k] <= least and (k != main or is_slow(model, k)):
             remove(model.modes, k)
     update(order, ROUGHLY)
     propose_noise(order, e.estimator)
@@ -176,11 +188,28 @@ def _toggle_slope(model: Model) -> bool:
 
 
 @kernel
+def resume_noise(e: Engine) -> None:
+    """Search a stream's frame in the last one's noise. A new model of it would absorb new lines.
+    Noise that is much of the frame may hold lines itself, so there the search starts in white."""
+    if e.memory.noise.order > 0 and residual_share(e) < tuning.WARM_COLOUR:
+        copy_noise(e.memory.noise, e.order.fit.model.noise)
+        e.order.heard = 0.0
+        update(e.order, STAY)
+
+
+@kernel
 def adapt_background(e: Engine) -> bool:
     """True if other noise or another baseline scores clearly better."""
     order, model = e.order, e.order.fit.model
     tried = residual_share(e) > tuning.SEARCH_AGAIN * e.tried.background
-    if tried or not e.adapts or e.pursuit.search.shaped or is_sparse(order):
+    if tried or not e.adapts or e.pursuit.search.shaped or is_sparse(order) or e.screen.peeled:
+        return False
+    if e.memory.familiar and e.memory.background != PLAIN:  # only bring its noise up to date
+        if e.memory.background == MODELLED:
+            keep(e)
+            e.estimator.least = rounding_variance(e.screen)
+            _try(e, math.inf, False)
+        e.tried.background = 0.0
         return False
     grown = 0 < e.clear.count < model.modes.count and e.pursuit.search.slow > 0
     if (_is_plain(order) and not grown) or holds_only_tones(order):
@@ -192,25 +221,25 @@ def adapt_background(e: Engine) -> bool:
     if order.coloured and is_white(model.noise) and model.modes.count > tuning.FEW_POLES:
         _drop_noise_poles(e)
     if order.structured or not is_white(model.noise):
-        cost = _try(e, cost, False, dominant)
-        if cost == math.inf:
+        cost, refused = _try(e, cost, dominant)
+        if refused:
             return False
     if grown and e.clear.count < model.modes.count:  # its later poles may all be the noise
         copy_modes(e.clear, model.modes)
         make_white(model.noise)
         update(order, ROUGHLY)
-        cost = _try(e, cost, True, dominant)
+        cost = _try(e, cost, dominant)[0]
     e.clear.count = 0
     for _ in range(tuning.NOISE_ROUNDS):
         before = model.modes.count
         if _least_margin(order) < tuning.SURE_MARGIN:
             _thin(e, tuning.SURE_MARGIN)
-            cost = _try(e, cost, True, dominant)
+            cost = _try(e, cost, dominant)[0]
         if model.modes.count >= before:
             break
     if _toggle_slope(model):
         update(order, ROUGHLY)
-        cost = min(cost, _try(e, cost, False, dominant))
+        cost = _try(e, cost, dominant)[0]
     if not abs(cost - first) > tuning.BETTER_BACKGROUND:
         return False
     extension = e.tried.extension

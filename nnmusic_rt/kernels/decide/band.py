@@ -30,6 +30,6 @@ def seek_onset(e: Engine, raw: Raw) -> int:
 @kernel
 def screen_from(e: Engine, raw: Raw, onset: int) -> bool:
     """As `screen_roughly`, from a new onset. False if nothing is set aside."""
-    forget_review(e.screen)
+    forget_review(e.screen, True)
     load_from(e.screen, raw, onset)
     return e.screen.rejected > 0 and fit_pilot(e, raw, False) == ANALYSED

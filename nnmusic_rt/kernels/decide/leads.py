@@ -3,9 +3,22 @@
 import math
 
 from .. import tuning
-from ..algebra.vectors import pole
+from ..algebra.vectors import energy, pole
 from ..fit.descent import ROUGHLY, Fit, descend
-from ..fit.model import AXIS, PAIR, SLOPED, STALE, append, own_energy, remove, variance, write_atoms
+from ..fit.model import (
+    AXIS,
+    PAIR,
+    SLOPED,
+    STALE,
+    Model,
+    append,
+    own_energy,
+    remove,
+    variance,
+    write_atoms,
+    write_residual,
+    write_residuals,
+)
 from ..fit.varpro import evaluate
 from ..load.frame import Frame
 from ..machine import LANES, Space, abs2, head, kernel, load, splat, total
@@ -27,7 +40,7 @@ class Leads(Space):
 
 
 @kernel
-def _power(frame: Frame, start: int, stop: int) -> float:
+def mean_power(frame: Frame, start: int, stop: int) -> float:
     """Of these rows about their mean, summed over the channels."""
     power = 0.0
     for i in range(frame.n_live):
@@ -74,6 +87,19 @@ def _try(leads: Leads, best: float) -> float:
 
 
 @kernel
+def _let_rest(model: Model, n: int) -> None:
+    """Take the modes from channel n if it fits better without: the decay reaches it later."""
+    frame, amplitude = model.frame, model.amplitude[n]
+    write_residual(model, n)
+    rest = splat(frame.mask, 0.0)
+    for t in range(0, frame.length, LANES):
+        rest += abs2(load(frame.samples[n], t) - amplitude[0]) * load(frame.mask[n], t)
+    if 2.0 * total(rest) < energy(model.residual[n], frame.length):
+        for p in range(model.baseline, model.atoms.count):
+            amplitude[p] = 0j
+
+
+@kernel
 def _predict(leads: Leads, way: int, lag: float, best: float) -> float:
     """The same for the decay's own modes, with nothing fitted. Those that are undamped in the lead
     began to decay `lag` samples before the onset."""
@@ -99,8 +125,19 @@ def _predict(leads: Leads, way: int, lag: float, best: float) -> float:
         if model.baseline == SLOPED:
             model.amplitude[n, 1] = decay.slope[n]
     write_atoms(model)
+    for i in range(frame.n_live if way == _CONTINUED and frame.n_live > 1 else 0):
+        _let_rest(model, frame.live[i])
     model.holds, model.dof = STALE, frame.n_observed
     return _keep(leads, False, best)
+
+
+@kernel
+def _share_left(model: Model) -> float:
+    write_residuals(model)
+    left = 0.0
+    for i in range(model.frame.n_live):
+        left += energy(model.residual[model.frame.live[i]], model.frame.length)
+    return left / model.frame.total_energy
 
 
 @kernel
@@ -115,25 +152,25 @@ def _inherit(leads: Leads, damped: bool) -> None:
 
 
 @kernel
-def explain_lead(leads: Leads, raw: Raw, abrupt: bool, beats: bool) -> float:
+def explain_lead(leads: Leads, raw: Raw, abrupt: bool, shaped: bool) -> float:
     """The cost of the samples before the evaluated decay, which they replace in the frame.
 
     A lead may decay only if the signal breaks off or is struck at its end. Otherwise any line that
-    is not quite an exponential would be cut in two. A rise is no strike where `beats` of the
-    whole frame's poles explain it to the noise.
+    is not quite an exponential would be cut in two. For that reason too, `shaped` lines have no
+    lead where they run back through it about as well as they fit.
     """
     screen, fit, model, frame = leads.screen, leads.fit, leads.fit.model, leads.screen.frame
     rows = min(screen.onset, frame.size // tuning.POWER_WINDOW, frame.length)
-    after, lowest, highest = _power(frame, 0, rows), fit.lowest, fit.highest
+    after, lowest, highest = mean_power(frame, 0, rows), fit.lowest, fit.highest
     whole = frame.total_energy
     usual = max(after, whole / frame.length)
     note_decay(leads.decay, model)
     load_lead(screen, raw)
     if frame.n_observed == 0:
         return 0.0
-    rises = after > tuning.STRUCK * _power(frame, frame.length - rows, frame.length)
-    struck = abrupt or (rises and not beats)
-    louder = _power(frame, 0, frame.length) / max(usual, leads.decay.power)
+    rises = after > tuning.STRUCK * mean_power(frame, frame.length - rows, frame.length)
+    struck = abrupt or rises
+    louder = mean_power(frame, 0, frame.length) / max(usual, leads.decay.power)
     if (
         louder
         > (tuning.STRUCK_LOUDER if rises else tuning.BROKEN_LOUDER if abrupt else tuning.LOUDER)
@@ -141,10 +178,16 @@ def explain_lead(leads: Leads, raw: Raw, abrupt: bool, beats: bool) -> float:
     ):
         return NO_DECAY
     make_steady(model.noise)
+    model.breaks.count = 0
     leads.explained = True
     model.baseline, model.modes.count = max(model.baseline, 1), 0
     best = _try(leads, math.inf)
     best = _predict(leads, _CONTINUED, 0.0, _predict(leads, _HUM, 0.0, best))
+    long = (
+        frame.length > tuning.SHORTEST_FITTED_LEAD and model.modes.count == leads.decay.modes.count
+    )
+    if shaped and long and _share_left(model) < tuning.DISTORTED:
+        return NO_DECAY
     for lag in range(3):
         best = _predict(leads, _DRIVEN, 0.5 * lag, best)
     fit.lowest, fit.highest = (leads.lowest, leads.highest) if struck else (0.0, 0.0)

@@ -7,11 +7,13 @@ from ..noise.model import make_white
 from ..screen.mask import Raw, reload, restore_screening
 from ..select.order import ANALYSED, INSIDE, admit, prune, update, weigh
 from ..select.slots import has_spare_poles
-from .background import adapt_background, weigh_channels
+from .background import adapt_background, resume_noise, weigh_channels
+from .cut import move_onset
 from .engine import Engine, keep, recall, reopen
 from .onset import extend_decay
+from .peel import peel_guards, weigh_leakage
+from .pieces import add_break
 from .poles import is_runaway, prepare_search, search_poles
-from .rival import move_onset
 from .samples import fit_pilot, review_samples
 
 
@@ -23,35 +25,41 @@ def explain(e: Engine, raw: Raw, warm: bool) -> int:
         return code
     reopen(e)
     prepare_search(e)
-    for _ in range(tuning.ROUNDS + e.pursuit.searches):
+    if e.memory.familiar and e.screen.onset == 0:
+        e.tried.breaks = 0.0
+        resume_noise(e)
+        e.pursuit.search.slow = int(tuning.SLOW_ROUNDS * e.pursuit.patience) * e.order.fit.tracking
+    for _ in range(tuning.ROUNDS + e.pursuit.searches * (1 + tuning.PEELS * (e.order.guards > 0))):
         keep(e)
-        runaway = is_runaway(e)
         moved = (
-            (runaway and move_onset(e, raw))
-            or (runaway and not e.order.structured and adapt_background(e))
+            add_break(e, raw)
+            or (is_runaway(e) and move_onset(e, raw))
             or search_poles(e)
             or weigh_channels(e)
-            or (not e.order.structured and extend_decay(e, raw))
             or review_samples(e, raw)
             or move_onset(e, raw)
             or adapt_background(e)
             or extend_decay(e, raw)
+            or peel_guards(e, raw)
         )
         code = admit(e.order)
         if code != ANALYSED:
             return code
         if not moved:
             break
-    _converge(e)
+    weigh_leakage(e)
+    converge(e)
     return ANALYSED
 
 
 @kernel
-def _converge(e: Engine) -> None:
-    """Keep the `n_modes` strongest poles, unless others are parts of their lines. Then descend
-    fully. That may leave a pole idle, and dropping it calls for another descent."""
+def converge(e: Engine) -> None:
+    """Keep the `n_modes` strongest poles, unless others are parts of their lines or could bias
+    known ones. Then descend fully. That may leave a pole idle, and dropping it calls for another
+    descent."""
     order, fit = e.order, e.order.fit
-    if order.fixed and order.count[INSIDE] > order.wanted and not has_spare_poles(order):
+    surplus = order.fixed and order.count[INSIDE] > order.wanted and fit.known.count == 0
+    if surplus and not has_spare_poles(order):
         make_white(fit.model.noise)
         update(order, STAY)
         prune(order, 0.0, order.wanted)
@@ -72,7 +80,7 @@ def salvage(e: Engine, raw: Raw) -> int:
     screen.mended = False
     if e.on_trial:
         restore_screening(screen, e.screening, raw)
-    elif screen.examined:
+    elif screen.examined or screen.peeled:
         reload(screen, raw)
     code = admit(e.order)
     if code == ANALYSED:

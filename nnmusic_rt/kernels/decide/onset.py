@@ -5,11 +5,11 @@ import math
 from .. import tuning
 from ..fit.descent import ROUGHLY
 from ..machine import inline, kernel
+from ..noise.breaks import keep_last_breaks
 from ..noise.model import make_steady
 from ..screen.backwards import run_backwards
-from ..screen.mask import Raw
+from ..screen.mask import LEAST_LENGTH, Raw
 from ..screen.onset import load_from
-from ..screen.pilot import has_local_pole
 from ..screen.review import is_saturated
 from ..select.multistart import is_sparse
 from ..select.order import ANALYSED, admit, prune, update
@@ -19,7 +19,12 @@ from .engine import Engine, residual_share
 
 @inline
 def may_move_onset(e: Engine) -> bool:
-    return e.screen.active and not is_sparse(e.order) and not is_saturated(e.review)
+    return (
+        e.screen.active
+        and not e.screen.peeled
+        and not is_sparse(e.order)
+        and not is_saturated(e.review)
+    )
 
 
 @kernel
@@ -27,6 +32,7 @@ def refit_from(e: Engine, raw: Raw, onset: int) -> bool:
     """The listed poles, from this onset. False if there are too few samples from there on."""
     load_from(e.screen, raw, onset)
     make_steady(e.order.fit.model.noise)
+    keep_last_breaks(e.order.fit.model.breaks, e.screen.frame.length - LEAST_LENGTH)
     if admit(e.order) != ANALYSED:
         return False
     e.order.heard = e.review.rss = 0.0
@@ -45,8 +51,8 @@ def run_back(e: Engine, raw: Raw, least: int) -> bool:
     """
     back, model, first = e.backwards, e.order.fit.model, e.screen.onset
     for step in range(tuning.EXTENSIONS):
-        onset, poor = e.screen.onset, e.order.structured and model.rss > 0.5 * model.energy
-        if onset == 0 or model.modes.count == 0 or poor:
+        onset = e.screen.onset
+        if onset == 0 or model.modes.count == 0:
             break
         run_backwards(back, raw)
         cornered = back.earliest < back.corner < onset + min(step, 1)
@@ -64,8 +70,7 @@ def extend_decay(e: Engine, raw: Raw) -> bool:
     tried, share, onset = e.tried, residual_share(e), e.screen.onset
     if not (onset > 0 and share < tuning.EXTEND_AGAIN * tried.extension and may_move_onset(e)):
         return False
-    # A pole that fits the end of the lead would carry the decay ever further into it.
-    if tried.extension < math.inf and (e.order.structured or has_local_pole(e.order.fit.model)):
+    if tried.extension < math.inf and e.order.structured:  # its misfit would let it creep on
         return False
     tried.extension, fades = share, e.order.fit.model.noise.steps > 0
     least = int(tuning.WORTH_EXTENDING * e.screen.frame.length) if e.pursuit.search.shaped else 1

@@ -4,13 +4,13 @@ import math
 
 from .. import tuning
 from ..fit.descent import ROUGHLY, pull
-from ..fit.model import copy_modes, is_exact
+from ..fit.model import copy_modes
 from ..machine import inline, kernel
 from ..select.aliases import fold_into_band, is_ambiguous
 from ..select.elimination import eliminate_poles
 from ..select.lookalikes import find_lookalikes
-from ..select.multistart import has_many_holes, is_sparse, multistart, reseed
-from ..select.order import INSIDE, bar, be_lenient, is_inexact, part_of_bar, prune, update
+from ..select.multistart import has_many_holes, is_sparse, multistart
+from ..select.order import INSIDE, bar, be_lenient, part_of_bar, prune, update
 from ..select.pursuit import add_poles
 from ..select.slots import has_spare_poles
 from .background import weigh_channels
@@ -40,29 +40,20 @@ def _free_the_edges(e: Engine) -> None:
 
 
 @kernel
-def _is_strained(e: Engine) -> bool:
-    """Whether poles lean on each other in a frame that they seem to explain. Peaks that merge are
-    poor starts for them."""
-    order, model, strained = e.order, e.order.fit.model, False
-    for k in range(model.modes.count):
-        strained |= model.inflation[k] > tuning.STRAINED
-    exact = not is_inexact(order) or residual_share(e) < tuning.PERFECT
-    return (
-        strained and exact and not is_exact(model) and model.frame.length <= tuning.LONGEST_RESEEDED
-    )
-
-
-@kernel
 def _test_poles(e: Engine) -> None:
     """Drop those that do not pay, and start afresh where a local minimum is likely."""
     order = e.order
+    if not order.fixed and (
+        order.fit.tracking or (e.pursuit.search.shaped and not order.structured)
+    ):
+        be_lenient(order, False)  # inexact lines have no one right set of poles
+        prune(order, 1.0, e.pursuit.slots + order.guards)
+        fold_into_band(order)
+        return
     eliminate_poles(order, has_many_holes(e.screen.frame) and not has_spare_poles(order))
     surplus = order.fixed and order.count[INSIDE] > order.wanted
     if not surplus and (not order.structured or is_sparse(order) or order.fixed):
         multistart(e.pursuit, e.seeder)
-    if not e.tried.seeds and _is_strained(e):
-        e.tried.seeds = True
-        reseed(e.pursuit, e.seeder)
     fold_into_band(order)
 
 
@@ -82,7 +73,8 @@ def search_poles(e: Engine) -> bool:
     if order.structured and residual_share(e) > tuning.SEARCH_AGAIN * tried.search:
         return False
     if order.structured and (pursuit.search.lines_only or e.sweep.poles.count == 0):
-        choose_poles(e.sweep, True, tuning.DISTINCT)
+        e.sweep.poles.count = 0
+        choose_poles(order.fit.model, e.sweep.poles, tuning.SWEPT_POLES, tuning.DISTINCT)
     if order.coloured and pursuit.search.slow == 0 and e.tried.background == math.inf:
         copy_modes(order.fit.model.modes, e.clear)
     frame = e.screen.frame

@@ -7,30 +7,30 @@ import math
 
 from .. import tuning
 from ..algebra.vectors import coherence
-from ..fit.model import ModeList, append
+from ..fit.model import Model, ModeList, append
 from ..machine import abs2, inline, kernel
 from ..noise.whiteness import CLEARLY
-from ..score.sweep import Sweep, fit_earlier_strikes, sweep_onsets
+from ..score.sweep import Sweep, sweep_onsets
 from ..screen.pilot import is_brief
 
 
 @kernel
-def choose_poles(w: Sweep, afresh: bool, apart: float) -> None:
-    """List the model's strongest lasting poles, with less coherence than `apart` among them."""
-    model, last = w.score.model, math.inf
-    modes, w.poles.count = model.modes, 0 if afresh else w.poles.count
+def choose_poles(model: Model, poles: ModeList, room: int, apart: float) -> None:
+    """Add the model's strongest lasting poles to a list that has `room` for so many. They have less
+    coherence than `apart` with the others."""
+    modes, last = model.modes, math.inf
     for _ in range(modes.count):
         k, most = -1, 0.0
         for j in range(modes.count):
             size = model.gain[j] * math.sqrt(max(model.inflation[j], 1.0))
             k, most = (j, size) if most < size < last else (k, most)
-        if k < 0 or w.poles.count == min(tuning.SWEPT_POLES, model.capacity):
+        if k < 0 or poles.count == min(room, model.capacity):
             return
         last, new = most, not is_brief(model, k)
-        for j in range(w.poles.count):
-            new &= coherence(modes.s[k], w.poles.s[j], model.frame.length) < apart
+        for j in range(poles.count):
+            new &= coherence(modes.s[k], poles.s[j], model.frame.length) < apart
         if new:
-            append(w.poles, modes.s[k], modes.kind[k])
+            append(poles, modes.s[k], modes.kind[k])
 
 
 @inline
@@ -61,14 +61,14 @@ def _may_end_a_drive(w: Sweep, b: int, rss: float) -> bool:
 
 
 @kernel
-def _best_break(w: Sweep, count: int, best: int) -> int:
-    """Or the onset before which the same modes decayed from another strike, if that fits better."""
-    least = tuning.BREAK_SHARE * (w.rss[best] + min(w.tones[best], w.burst[best]))
-    fit_earlier_strikes(w, count)
-    for b in range(1, count):
-        if w.rss[b] + w.tones[b] < least and w.driven[b] < math.inf:
-            best, least = b, w.rss[b] + w.tones[b]
-    return best
+def is_exact_after(w: Sweep, onset: int) -> bool:
+    """Whether the few swept poles fit from this swept onset on about as well as the whole model
+    fits the frame. Lines with a shape do not, and tell nothing of a drive's corners."""
+    length, rss, late, b = w.score.model.frame.length, 0.0, math.inf, 0
+    while w.time[b] < length:
+        rss, late = rss + w.left[b], w.rss[b] if w.time[b] == onset else late
+        b += 1
+    return late * length < tuning.AS_GOOD * rss * (length - onset)
 
 
 @kernel
@@ -86,8 +86,6 @@ def propose_onset(w: Sweep, inexact: bool, needed: ModeList) -> tuple[int, int, 
         cost = min(driven, w.struck[b] if not inexact or ends else math.inf)
         if cost < least and w.needed[b]:
             best, least, left, burst = b, cost, late, ends
-    if best > 0 and not burst:
-        best = _best_break(w, count, best)
     needed.count = 0
     for k in range(w.poles.count):
         if w.needed[best] >> k & 1:

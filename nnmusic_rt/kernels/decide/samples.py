@@ -8,17 +8,18 @@ from ..fit.model import freedom
 from ..fit.varpro import evaluate
 from ..load.frame import largest_gain
 from ..machine import kernel
-from ..noise.model import is_white, make_steady, make_white
+from ..noise.breaks import keep_last_breaks
+from ..noise.model import is_white, make_white
 from ..screen.backwards import end_of_rest
-from ..screen.mask import Raw, forget_jumps, reload
+from ..screen.mask import LEAST_LENGTH, Raw, forget_jumps, reload
 from ..screen.onset import load_from, skip_quiet
 from ..screen.pilot import drop_doubted, is_sound
-from ..screen.review import REFIT, RESEED, UNCHANGED, has_outliers, review_frame
+from ..screen.review import REFIT, RESEED, UNCHANGED, review_frame
 from ..select.order import ANALYSED, admit, is_inexact, weigh
-from ..select.pursuit import add_poles, begin_search
+from ..select.pursuit import begin_search
 from ..select.seed import lacks_few_rows, seed
 from .engine import Engine, forget, keep, reopen
-from .start import is_worth_a_scan, scan_start, warm_start
+from .start import is_no_louder, is_worth_a_scan, scan_start, warm_start
 
 
 @kernel
@@ -27,14 +28,15 @@ def _seed(e: Engine, warm: bool) -> None:
     holed = screen.rejected > 0 or lacks_few_rows(screen.frame)
     e.seeder.strongest_only = holed and not order.fixed
     begin_search(e.pursuit)
+    order.fit.tracking = False
     e.memory.warm = warm and e.memory.last.count > 0 and warm_start(e.memory, order)
+    e.memory.familiar = e.memory.warm and is_no_louder(e.memory, screen.frame)
     if e.memory.warm:
         return
     if e.pursuit.searches > 0 and not is_spent(order.fit) and is_worth_a_scan(e.seeder, order):
         scan_start(e.pursuit)
     else:
         seed(e.seeder, model)
-        e.tried.seeds = True
         evaluate(model)
         keep(e)
 
@@ -44,9 +46,9 @@ def _place_poles(e: Engine, afresh: bool, warm: bool) -> None:
     """Fit the loaded frame from the listed poles, or `afresh` from those that are clear lines. New
     seeds are dear, so they are sought only if those will not do."""
     order, model, pilot, screen = e.order, e.order.fit.model, e.review.pilot, e.screen
-    make_steady(model.noise)
     if afresh:
         make_white(model.noise)
+        keep_last_breaks(model.breaks, screen.frame.length - LEAST_LENGTH)
         begin_search(e.pursuit)
         model.baseline, pilot.rough = int(screen.frame.centred), True
     order.heard = 0.0
@@ -65,12 +67,6 @@ def _place_poles(e: Engine, afresh: bool, warm: bool) -> None:
     descend(order.fit, ROUGHLY)
     weigh(order)
     keep(e)
-    # A strong line that the seeds missed would blind the review.
-    wanting = screen.active and pilot.rough and model.rss > tuning.MISSED_LINE * model.energy
-    if wanting and (screen.rejected or has_outliers(model)):
-        add_poles(e.pursuit, False, e.pursuit.searches > 0)
-        drop_doubted(pilot)
-        weigh(order)
 
 
 @kernel
@@ -79,7 +75,6 @@ def _review(e: Engine, raw: Raw) -> bool:
     screen, model, review = e.screen, e.order.fit.model, e.review
     levelled, rejected, rough = screen.levelled, screen.rejected, review.pilot.rough
     rss = model.rss / largest_gain(screen.frame) ** 2
-    energy = screen.frame.total_energy / largest_gain(screen.frame) ** 2
     task = review_frame(
         review, raw, is_inexact(e.order), e.order.structured and is_white(model.noise)
     )
@@ -92,9 +87,6 @@ def _review(e: Engine, raw: Raw) -> bool:
             forget_jumps(screen)
             reload(screen, raw)
             task, review.rss = REFIT, 0.0
-    lost = energy - screen.frame.total_energy / largest_gain(screen.frame) ** 2
-    if task == RESEED and not screen.levelled and lost > tuning.EXPLAINED_SUSPECTS * rss:
-        task, review.rss, review.pilot.rough = REFIT, 0.0, False  # the model explains the suspects
     if task == RESEED:
         review.rss = 0.0
         if rough and screen.rejected > rejected:
@@ -111,8 +103,13 @@ def fit_pilot(e: Engine, raw: Raw, warm: bool) -> int:
     """Fit the clear lines, and review the samples by those. On spoiled samples, a search would
     breed false poles. It may give a status."""
     screen, order = e.screen, e.order
+    unsought = e.memory.familiar
     forget(e)
     _place_poles(e, True, warm)
+    if unsought and not e.memory.familiar:  # the signal has changed after all
+        skip_quiet(screen, raw)
+        if screen.onset > 0:
+            _place_poles(e, True, False)
     if screen.active and order.structured and admit(order) == ANALYSED:
         rest = end_of_rest(screen, order.fit.model)
         if rest > 0:

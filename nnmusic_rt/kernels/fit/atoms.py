@@ -114,3 +114,19 @@ def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -
     for t in range(0, atoms.length if atoms.sloped else 0, LANES):
         store(out, t, load(out, t) - (ramp(out) + (t - 1.0)) * amplitude[1])
     trim(out, atoms.length)
+
+
+@kernel
+def subtract_span(
+    atoms: Atoms, amplitude: Table, real: bool, row: Table, origin: int, n: int
+) -> None:
+    """The same in place, for the n samples from row[origin] on."""
+    for p in range(atoms.count):
+        c, end = amplitude[p] * atoms.twice[p], min(atoms.life[p], n)
+        for start in range(0, end, BLOCK):
+            for t in range(start, min(start + BLOCK, end), LANES):
+                term = load(atoms.first[p], t - start) * c
+                term = term * (ramp(row) + t) if p == 1 and atoms.sloped else term
+                term = (term + conj(term)) * 0.5 if real else term
+                store(row, origin + t, load(row, origin + t) - head(term, end - t))
+            c *= atoms.leap[p]

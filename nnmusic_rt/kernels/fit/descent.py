@@ -1,7 +1,7 @@
 """Levenberg-Marquardt on the poles, with the amplitudes projected out (Golub and Pereyra).
 
 The unknowns are real, log r and the angle of each mode, so that either can be held: the angle
-of a real pole, or a radius at the edge of `r_range`.
+of a real pole, a radius at the edge of `r_range`, or what the caller knows of a line.
 
 Each pole is also restrained: its curvature is raised by its gradient over its line width. That
 holds its step to about a width whatever the others do, and vanishes at the minimum. It stands for
@@ -17,6 +17,8 @@ from ..algebra.cholesky import DEPENDENT, back_substitute, factor, inverse_diago
 from ..algebra.vectors import clear, divide, set_scaled, spread, whole, wrap
 from ..machine import Space, Table, abs2, inline, kernel
 from ..meter import charge
+from ..plan import Box
+from .known import Known, confine, is_blocked
 from .model import AXIS, PAIR, Model, ModeList, copy_modes
 from .varpro import evaluate, evaluate_again
 
@@ -38,9 +40,16 @@ _BELOW_FLOOR = 1e-4
 
 
 class Fit(Space):
-    def __init__(self, model: Model, log_r: tuple[float, float], steps: int, tol: float) -> None:
+    def __init__(
+        self,
+        model: Model,
+        log_r: tuple[float, float],
+        steps: int,
+        tol: float,
+        known: tuple[Box, ...] = (),
+    ) -> None:
         unknowns = 2 * model.capacity
-        self.model = model
+        self.model, self.known = model, Known(known)
         self.lowest, self.highest = log_r
         self.tolerance = tol**2  # on the step that remains, in standard deviations
         self.system = Table(np.float64, unknowns, unknowns)  # J^T J, upper triangle
@@ -59,6 +68,7 @@ class Fit(Space):
         self.steps = 0  # of this frame, over all descents
         self.budget = steps  # the cap on those
         self.progress = 0.0  # of the rss: two steps that gain less end a descent
+        self.tracking = False  # its inexact lines come from a stream's last frame
 
 
 @inline
@@ -69,6 +79,8 @@ def is_spent(fit: Fit) -> bool:
 @inline
 def _is_held(fit: Fit, i: int) -> bool:
     k, modes = i >> 1, fit.model.modes
+    if k < fit.known.pinned:
+        return is_blocked(fit.known, k, modes.s[k], (i & 1) == 1, fit.gradient[i])
     if i & 1:
         return modes.kind[k] == AXIS
     log_r, push = modes.s[k].real, fit.gradient[i]
@@ -187,6 +199,8 @@ def _move(fit: Fit) -> None:
         angle = s.imag if modes.kind[k] == AXIS else wrap(s.imag)
         log_r = min(max(s.real, fit.lowest), fit.highest)
         modes.s[k] = complex(log_r, abs(angle) if modes.kind[k] == PAIR else angle)
+        if k < fit.known.pinned:
+            modes.s[k] = confine(fit.known, k, s)
 
 
 @kernel
@@ -236,6 +250,7 @@ def _descend(fit: Fit, effort: int, target: float) -> None:
                 break
         if fit.progress > 0.0 and step >= tuning.INEXACT_STEPS and effort == ROUGHLY:
             break
+        fit.converged |= fit.tracking and step >= tuning.TRACKING_STEPS
         if fit.converged or effort == STAY or is_spent(fit):
             break
         if effort == ROUGHLY and promise < min(_ROUGH_SHARE * rss, _ROUGH_VARIANCES * level):

@@ -13,6 +13,7 @@ import numpy as np
 from ..algebra.vectors import clear, whole
 from ..machine import LANES, Space, Table, conj, head, inline, kernel, load, real_row, splat, store
 from ..meter import charge
+from ..noise.breaks import piece_start
 from ..noise.model import ORDER
 from ..noise.whitening import Whitener, advance, is_observed, look_ahead, restart
 from .atoms import Atoms, project_span
@@ -104,10 +105,15 @@ def _move_on(g: Generalised, rows: int) -> None:
 
 
 @kernel
-def whitened_products(g: Generalised, gram: Table, x: Table, first: int, channels: int) -> None:
-    """The Gram matrices, and in `sides` the products with the whitened rows x of so many live
-    channels, which share their holes."""
-    w, frame, count, t = g.whitener, g.whitener.frame, g.atoms.count, 0
+def whitened_products(
+    g: Generalised, gram: Table, x: Table, first: int, channels: int, piece: int
+) -> None:
+    """The Gram matrices of one piece, and in `sides` the products with the whitened rows x of so
+    many live channels, which share their holes. The atoms start with the piece. Without a
+    predictor, the Gram matrices include the holes."""
+    w, frame, count = g.whitener, g.whitener.frame, g.atoms.count
+    t = start = piece_start(w.breaks, frame.length, piece)
+    stop = piece_start(w.breaks, frame.length, piece + 1)
     for j in range(0, count, LANES):
         store(g.now, j, head(splat(g.now, 1.0), count - j))
     for timed in range(2):
@@ -119,10 +125,11 @@ def whitened_products(g: Generalised, gram: Table, x: Table, first: int, channel
         for k in range(count):
             clear(gram[moment, k], whole(count) * (2 if frame.real else 1))
     restart(w)
-    while t < frame.length and count > 0:
-        rows, weight = look_ahead(w, frame.live[first], t)
+    while t < stop and count > 0:
+        rows, weight = look_ahead(w, frame.live[first], t, stop)
         rows, observed = rows if rows >= _RUN else 1, is_observed(frame, frame.live[first], t)
-        _innovate(g, t, weight / math.sqrt(advance(w, observed)))
+        observed |= w.noise.order == 0
+        _innovate(g, t - start, weight / math.sqrt(advance(w, observed)))
         for j in range(0, count, LANES):
             store(g.leap, j, power(load(g.atoms.poles, j), g.leap, rows - 1))
         if observed:
@@ -131,5 +138,5 @@ def whitened_products(g: Generalised, gram: Table, x: Table, first: int, channel
                 _add_sides(g, g.sides[i], x[frame.live[first + i]], t, rows)
         _move_on(g, rows)
         products = count * (2.0 if frame.real else 1.0) * (1.0 if rows == 1 else 5.0)
-        charge(frame.meter, 70.0 + whole(count) * (products + 2.0 * w.noise.order))
+        charge(frame.meter, 50.0 + whole(count) * (products + 1.3 * w.noise.order))
         t += rows

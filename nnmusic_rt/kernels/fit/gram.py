@@ -166,17 +166,25 @@ def _add_chunk(sampler: Sampler, gram: Table, size: int, sign: float, mirrored: 
 
 @kernel
 def add_moments(
-    sampler: Sampler, gram: Table, times: Table, first: int, n: int, step: int, real: bool
+    sampler: Sampler,
+    gram: Table,
+    times: Table,
+    first: int,
+    n: int,
+    step: int,
+    origin: int,
+    weight: float,
+    real: bool,
 ) -> None:
-    """Add the terms of the n rising times at times[first], times[first + 1], ... With a `step` of
-    -1, go the other way through the list, and subtract."""
+    """Add `weight` times the terms of the n rising times at times[first], times[first + step], ...
+    They count from the `origin`."""
     atoms, carry, start = sampler.atoms, sampler.carry, 0
     for j in range(0, atoms.count, LANES):
         store(carry, j, 1.0)
     for done in range(0, n, _CHUNK):
         size = min(n - done, _CHUNK)
         for i in range(size):
-            t = times[first + step * (done + i)]
+            t = times[first + step * (done + i)] - origin
             for _ in range((t - start) // BLOCK):
                 start += BLOCK
                 for j in range(0, atoms.count, LANES):
@@ -184,6 +192,6 @@ def add_moments(
             sampler.time[i] = t
             for j in range(0, atoms.count, LANES):
                 store(sampler.rows[i], j, load(sampler.powers[t - start], j) * load(carry, j))
-        _add_chunk(sampler, gram, size, float(step), False)
+        _add_chunk(sampler, gram, size, weight, False)
         if real:
-            _add_chunk(sampler, gram, size, float(step), True)
+            _add_chunk(sampler, gram, size, weight, True)

@@ -12,10 +12,11 @@ from ..algebra.vectors import energy, set_scaled, spread, whole
 from ..load.frame import Frame
 from ..machine import LANES, Space, Table, abs2, inline, kernel, load, store
 from ..meter import charge
+from ..noise.breaks import BREAKS, piece_start
 from ..noise.model import is_white
 from ..noise.whiteness import LISTENED
 from ..noise.whitening import Whitener, whiten
-from .atoms import Atoms, add_atom, subtract
+from .atoms import Atoms, add_atom, subtract, subtract_span
 from .batch import Batch
 from .generalised import Generalised
 from .gram import Sampler
@@ -45,7 +46,7 @@ class Model(Space):
         self.frame, self.capacity = frame, capacity
         self.baseline = int(frame.centred)  # its columns: none, an offset, or a slope too
         self.whitener = Whitener(frame, adapts)
-        self.noise = self.whitener.noise
+        self.noise, self.breaks = self.whitener.noise, self.whitener.breaks
         self.modes = ModeList(capacity)
 
         self.columns = 0
@@ -64,6 +65,7 @@ class Model(Space):
         self.normal = Normal(np.complex128, *(other if frame.real else (most, frame.channels)))
 
         self.amplitude = Table(np.complex128, frame.channels, most)  # c
+        self.later = Table(np.complex128, BREAKS * frame.channels * adapts, most)  # after breaks
         self.residual = Table(np.complex128, frame.channels, frame.length)  # on demand
         self.holds = STALE
         self.spare = Table(np.complex128, frame.length * adapts)
@@ -78,6 +80,7 @@ class Model(Space):
         self.slope = Table(np.complex128, most)  # J^T residual, an atom's two in one number
         self.hessian = Table(np.float64, 2 * capacity, whole(2 * capacity), padded=False)
         self.gain = Table(np.float64, capacity)  # what rss would rise by without the mode
+        self.later_gain = Table(np.float64, capacity)  # the part of that after the first break
         self.inflation = Table(np.float64, capacity)  # 1 for an atom orthogonal to the rest
 
 
@@ -183,7 +186,7 @@ def freedom(model: Model, columns: int) -> int:
     """The samples left over by so many columns, their amplitudes and their poles."""
     frame, left = model.frame, model.baseline - columns
     for i in range(frame.n_live):
-        left += max(frame.observed[frame.live[i]] - columns, 0)
+        left += max(frame.observed[frame.live[i]] - columns * (model.breaks.count + 1), 0)
     return left
 
 
@@ -215,11 +218,31 @@ def reporting_work(model: Model) -> float:
     )
 
 
+@inline
+def piece_amplitudes(model: Model, piece: int, n: int) -> Table:
+    return model.later[(piece - 1) * model.frame.channels + n] if piece else model.amplitude[n]
+
+
+@kernel
+def subtract_model(model: Model, n: int, first: Table, x: Table, out: Table) -> None:
+    """out = x - channel n's model, with the amplitudes `first` before any break."""
+    frame, breaks = model.frame, model.breaks
+    if breaks.count == 0:
+        subtract(model.atoms, first, x, frame.real, out)
+        return
+    set_scaled(out, 1.0, x, frame.length)
+    for piece in range(breaks.count + 1):
+        start = piece_start(breaks, frame.length, piece)
+        rows = piece_start(breaks, frame.length, piece + 1) - start
+        own = piece_amplitudes(model, piece, n) if piece else first
+        subtract_span(model.atoms, own, frame.real, out, start, rows)
+
+
 @kernel
 def write_residual(model: Model, n: int) -> None:
     frame, residual = model.frame, model.residual[n]
     charge(frame.meter, frame.length * (0.5 + 0.2 * model.atoms.count))
-    subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, residual)
+    subtract_model(model, n, model.amplitude[n], frame.samples[n], residual)
     store(residual, whole(frame.length), 0.0)  # a shifted load reads into it
     for t in range(0, 0 if frame.observed[n] == frame.length else frame.length, LANES):
         store(residual, t, load(residual, t) * load(frame.mask[n], t))

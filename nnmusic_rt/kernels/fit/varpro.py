@@ -4,13 +4,14 @@ from ..algebra.vectors import clear, energy, set_scaled, whole
 from ..load.frame import FULL, SCATTERED, SHARED
 from ..machine import LANES, Table, inline, kernel
 from ..meter import charge
+from ..noise.breaks import piece_start
 from ..noise.model import is_white
 from ..noise.whitening import whiten
 from .atoms import project
 from .batch import add_derivatives, batch_gain, fit_batch, is_worthwhile, read_channels
 from .generalised import whitened_products
 from .gram import add_moments, full_moments, make_ramp, write_powers
-from .model import STALE, WHITENED, Model, freedom, write_atoms, write_innovation
+from .model import STALE, WHITENED, Model, freedom, piece_amplitudes, write_atoms, write_innovation
 from .normal import (
     CANCELLED,
     add_complex_hessian,
@@ -32,8 +33,14 @@ _MOSTLY_LOST = 1e-2  # an atom's observed share, under which a difference of sum
 
 
 @inline
+def _is_plain(model: Model) -> bool:
+    """Whether the frame is one piece in white noise. Any other takes generalised least squares."""
+    return is_white(model.noise) and model.breaks.count == 0
+
+
+@inline
 def _products(model: Model, p: int, i: int, x: Table, real: bool) -> tuple[complex, complex]:
-    if is_white(model.noise):
+    if _is_plain(model):
         plain, timed = project(model.atoms, p, x, real)
     else:
         plain, timed = model.generalised.sides[i, 0, p], model.generalised.sides[i, 1, p]
@@ -56,12 +63,35 @@ def correlate(model: Model, rows: Table, first: int, channels: int) -> None:
 
 
 @kernel
-def _project(model: Model, rows: Table, first: int, channels: int) -> tuple[float, float]:
+def _take_out_holes(model: Model, n: int, piece: int) -> None:
+    """From the Gram matrices of a piece, each at the level of the noise there."""
+    frame, noise, times, at = model.frame, model.noise, model.frame.times[n], model.frame.length - 1
+    start = piece_start(model.breaks, frame.length, piece)
+    stop = piece_start(model.breaks, frame.length, piece + 1)
+    write_powers(model.sampler)
+    while at >= frame.observed[n] and times[at] < start:
+        at -= 1
+    for j in range(max(noise.steps, 1)):
+        end, first = min(noise.end[j], stop) if j + 1 < noise.steps else stop, at
+        while at >= frame.observed[n] and times[at] < end:
+            at -= 1
+        weight = -(noise.weight[j] ** 2) if noise.steps else -1.0
+        add_moments(
+            model.sampler, model.gram, times, first, first - at, -1, start, weight, frame.real
+        )
+
+
+@kernel
+def _project(
+    model: Model, rows: Table, first: int, channels: int, piece: int
+) -> tuple[float, float]:
     """Fit these rows, and add the amplitudes to the solved ones. Take what they explain from
     `channel_rss`, and return their `strain`."""
     frame, count = model.frame, model.atoms.count
-    if not is_white(model.noise):
-        whitened_products(model.generalised, model.gram, rows, first, channels)
+    if not _is_plain(model):
+        whitened_products(model.generalised, model.gram, rows, first, channels, piece)
+        if model.noise.order == 0 and frame.pattern != FULL:
+            _take_out_holes(model, frame.live[first], piece)
     if model.atoms.sloped:
         make_ramp(model.gram, count, frame.real)
     if frame.real:
@@ -79,9 +109,9 @@ def _project(model: Model, rows: Table, first: int, channels: int) -> tuple[floa
 
 
 @kernel
-def _read_amplitudes(model: Model, first: int, channels: int, slope: Table) -> None:
+def _read_amplitudes(model: Model, first: int, channels: int, piece: int, slope: Table) -> None:
     for i in range(channels):
-        amplitude = model.amplitude[model.frame.live[first + i]]
+        amplitude = piece_amplitudes(model, piece, model.frame.live[first + i])
         if model.frame.real:
             read_real(model.real_normal, i, model.atoms.twice, amplitude, slope)
         else:
@@ -91,17 +121,26 @@ def _read_amplitudes(model: Model, first: int, channels: int, slope: Table) -> N
 @kernel
 def _measure_residuals(model: Model, first: int, channels: int) -> None:
     """Take `channel_rss` from the residuals themselves."""
-    _read_amplitudes(model, first, channels, model.atoms.scaled)  # that slope is not wanted
+    _read_amplitudes(model, first, channels, 0, model.atoms.scaled)  # that slope is not wanted
     for i in range(first, first + channels):
         n = model.frame.live[i]
         write_innovation(model, n)
         model.channel_rss[n] = energy(model.residual[n], model.frame.length)
 
 
+@inline
+def _clear_amplitudes(model: Model, channels: int) -> None:
+    for i in range(channels):
+        if model.frame.real:
+            clear(model.real_normal.solved[i], 2 * whole(2 * model.atoms.count))
+        else:
+            clear(model.normal.solved[i], 2 * whole(model.atoms.count))
+
+
 @kernel
 def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
     """Fit channels that share the Gram matrices. If an rss has cancelled, refine the fit once."""
-    frame, size, cancelled, white = model.frame, 0.0, False, is_white(model.noise)
+    frame, size, cancelled, white = model.frame, 0.0, False, _is_plain(model)
     model.whitener.determinant = 0.0
     model.real_normal.channels = model.normal.channels = channels
     for i in range(channels):
@@ -111,13 +150,17 @@ def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
             whiten(model.whitener, n, frame.samples[n], model.residual[n])
             own = energy(model.residual[n], frame.length)
         model.channel_rss[n], model.channel_energy[n], size = own, own, size + own
-        if frame.real:
-            clear(model.real_normal.solved[i], 2 * whole(2 * model.atoms.count))
-        else:
-            clear(model.normal.solved[i], 2 * whole(model.atoms.count))
     model.energy += 0.0 if white else size
     model.determinant += model.whitener.determinant
-    terms, inflation = _project(model, frame.samples if white else model.residual, first, channels)
+    for piece in range(1, model.breaks.count + 1):
+        _clear_amplitudes(model, channels)
+        _project(model, model.residual, first, channels, piece)
+        _read_amplitudes(model, first, channels, piece, model.slope)
+        _add_group(model, True)
+    _clear_amplitudes(model, channels)
+    terms, inflation = _project(
+        model, frame.samples if white else model.residual, first, channels, 0
+    )
     least = CANCELLED * max(terms / size, 1.0)
     for i in range(first, first + channels):
         n = frame.live[i]
@@ -125,10 +168,10 @@ def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
     if cancelled:
         model.holds = STALE
         _measure_residuals(model, first, channels)
-        _project(model, model.residual, first, channels)
+        _project(model, model.residual, first, channels, 0)
         if not inflation < _TRUSTED:
             _measure_residuals(model, first, channels)
-    _read_amplitudes(model, first, channels, model.slope)
+    _read_amplitudes(model, first, channels, 0, model.slope)
     for i in range(first, first + channels):
         n = frame.live[i]
         model.channel_rss[n] = max(model.channel_rss[n], 0.0)
@@ -144,8 +187,8 @@ def _add_gain(model: Model, k: int, gain: float, inflation: float) -> None:
 
 
 @kernel
-def _add_group(model: Model) -> None:
-    """Add the channels just fitted to the Hessian and the gains."""
+def _add_group(model: Model, later: bool) -> None:
+    """Add the first piece just fitted, or a `later` one, to the Hessian and the gains."""
     real, first = model.frame.real, model.baseline
     if real:
         add_real_hessian(model.real_normal, first, model.hessian)
@@ -154,6 +197,7 @@ def _add_group(model: Model) -> None:
     for k in range(model.modes.count):
         p = first + k
         gain, inflation = real_gain(model.real_normal, p) if real else complex_gain(model.normal, p)
+        model.later_gain[k] += gain if later else 0.0
         _add_gain(model, k, gain, inflation)
 
 
@@ -193,7 +237,7 @@ def _masked_moments(model: Model, n: int) -> None:
         for p in range(count):
             model.whole_energy[p] = gram[0, p, p].real
         last, holes = frame.length - 1, frame.length - observed
-        add_moments(sampler, gram, frame.times[n], last, holes, -1, frame.real)
+        add_moments(sampler, gram, frame.times[n], last, holes, -1, 0, -1.0, frame.real)
         accurate = True
         for p in range(count):
             accurate &= gram[0, p, p].real > _MOSTLY_LOST * model.whole_energy[p]
@@ -202,7 +246,7 @@ def _masked_moments(model: Model, n: int) -> None:
     for moment in range(3):
         for p in range(count):
             clear(gram[moment, p], width)
-    add_moments(sampler, gram, frame.times[n], 0, observed, 1, frame.real)
+    add_moments(sampler, gram, frame.times[n], 0, observed, 1, 0, 1.0, frame.real)
 
 
 @inline
@@ -213,13 +257,11 @@ def _charge(model: Model) -> None:
         atoms * (2.0 if frame.real else 1.0),
         frame.n_live if frame.pattern == SCATTERED else 1,
     )
-    holes = (
-        min(frame.n_live * frame.length - frame.n_observed, frame.n_observed)
-        * groups
-        / frame.n_live
-    )
-    solving = groups * (200.0 + size * size * (8.0 + size * (0.15 if frame.real else 0.5)))
-    moments = holes * max(size, LANES) * (3.0 + 0.5 * atoms) if is_white(model.noise) else 0.0
+    lost = frame.n_live * frame.length - frame.n_observed
+    holes = (min(lost, frame.n_observed) if _is_plain(model) else lost) * groups / frame.n_live
+    pieces = groups * (model.breaks.count + 1)
+    solving = pieces * (200.0 + size * size * (8.0 + size * (0.15 if frame.real else 0.5)))
+    moments = holes * max(size, LANES) * (2.0 + 0.35 * atoms) if model.noise.order == 0 else 0.0
     charge(
         frame.meter,
         solving + moments + ((0.35 * frame.length + 20.0) * frame.n_live + 100.0) * atoms,
@@ -230,7 +272,7 @@ def _charge(model: Model) -> None:
 def _evaluate(model: Model, whitened: bool) -> None:
     frame, count = model.frame, model.modes.count
     write_atoms(model)
-    white = is_white(model.noise)
+    white = _is_plain(model)
     model.rss, model.dof, model.holds = (
         0.0,
         freedom(model, model.columns),
@@ -241,6 +283,7 @@ def _evaluate(model: Model, whitened: bool) -> None:
     _charge(model)
     clear(model.slope, model.atoms.count)
     clear(model.gain, count)
+    clear(model.later_gain, count)
     clear(model.inflation, count)
     for i in range(2 * count):
         clear(model.hessian[i], 2 * count)
@@ -260,7 +303,9 @@ def _evaluate(model: Model, whitened: bool) -> None:
             _masked_moments(model, frame.live[first])
         _fit_group(model, first, group, whitened)
         if group == frame.n_live or frame.observed[frame.live[first]] >= model.columns:
-            _add_group(model)  # any poles fit fewer samples, and their gains would be rounding
+            _add_group(
+                model, False
+            )  # any poles fit fewer samples, and their gains would be rounding
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Noise models proposed from a residual: a predictor by Burg's method, and falling levels.
+"""Noise models proposed from a residual: a predictor by Burg's method, and monotone levels.
 
 Each is the one whose gain in likelihood most exceeds its price, or none.
 """
@@ -152,26 +152,38 @@ def _sum_blocks(e: NoiseEstimator, innovations: Table) -> None:
 
 
 @kernel
-def _pooling_loss(e: NoiseEstimator, j: int) -> float:
-    """The log likelihood that levels j and j + 1 lose by being one; negative if the level rises."""
+def _rises(e: NoiseEstimator) -> bool:
+    """Whether the log level grows with time, by its covariance with it."""
+    along, length = 0.0, e.frame.length
+    for j in range(e.noise.steps):
+        start, stop = e.noise.end[j - 1] if j else 0, e.noise.end[j]
+        along += (stop - start) * (start + stop - length) * math.log(e.energy[j] / e.count[j])
+    return along > 0.0
+
+
+@kernel
+def _pooling_loss(e: NoiseEstimator, j: int, rising: bool) -> float:
+    """The log likelihood that levels j and j + 1 lose by being one. It is negative if they go
+    against the trend."""
     a, b = e.energy[j] / e.count[j], e.energy[j + 1] / e.count[j + 1]
-    if a <= b:
-        return a / b - 1.0
+    if (a <= b) != rising:
+        return min(a, b) / max(a, b) - 1.0
     pooled = (e.energy[j] + e.energy[j + 1]) / (e.count[j] + e.count[j + 1])
     return e.count[j] * math.log(pooled / a) + e.count[j + 1] * math.log(pooled / b)
 
 
 @kernel
 def fit_levels(e: NoiseEstimator, innovations: Table, independent: float) -> tuple[float, float]:
-    """Pool adjacent blocks where the level rises, and then where it falls by too little to pay.
+    """Pool adjacent blocks that go against the trend, and then those too alike to pay for a step.
     Return the energy of the weighted innovations, and the weights' log determinant."""
     noise, worth = e.noise, (0.5 if e.frame.real else 1.0) * independent
     charge(e.frame.meter, 1000.0 + 0.3 * e.frame.length * e.frame.n_live)
     _sum_blocks(e, innovations)
+    rising = _rises(e)
     while noise.steps > 1:
         at, least = 0, math.inf
         for j in range(noise.steps - 1):
-            loss = _pooling_loss(e, j)
+            loss = _pooling_loss(e, j, rising)
             at, least = (j, loss) if loss < least else (at, least)
         if worth * least > _STEP_PRICE:
             break
@@ -185,7 +197,8 @@ def fit_levels(e: NoiseEstimator, innovations: Table, independent: float) -> tup
                 noise.end[j + 1],
             )
     energy, count, logs, last = 0.0, 0.0, 0.0, noise.steps - 1
-    lowest = max(e.energy[last] / e.count[last], _LEVELS_RANGE * e.energy[0] / e.count[0])
+    ends = e.energy[0] / e.count[0], e.energy[last] / e.count[last]
+    lowest = max(min(ends[0], ends[1]), _LEVELS_RANGE * max(ends[0], ends[1]))
     for j in range(noise.steps):
         level = max(e.energy[j] / e.count[j], lowest)
         energy, count = energy + level * e.count[j], count + e.count[j]

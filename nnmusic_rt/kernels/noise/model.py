@@ -1,4 +1,4 @@
-"""Autoregressive noise whose level may fall in steps. White and steady is its simplest case.
+"""Autoregressive noise whose level may fall or rise in steps. White and steady is the simplest.
 
     e[t] = sum_j predictor[j] e[t - 1 - j] + w[t] / weight(t),    with w white.
 
@@ -19,13 +19,18 @@ class Noise(Space):
         self.reflection = Table(np.complex128, ORDER)
         self.steps = 0  # none if the level is steady
         self.end = Table(np.int64, STEPS)  # the time at which each level ends
-        self.weight = Table(np.float64, STEPS)  # one over its deviation. The last is 1
+        self.weight = Table(np.float64, STEPS)  # one over its deviation. The largest is 1
         self.colour_price, self.level_price = 0.0, 0.0  # of stating them, in nats
 
 
 @inline
 def is_white(noise: Noise) -> bool:
     return noise.order == 0 and noise.steps == 0
+
+
+@inline
+def is_rising(noise: Noise) -> bool:
+    return noise.steps > 0 and noise.weight[noise.steps - 1] < noise.weight[0]
 
 
 @inline

@@ -5,9 +5,9 @@ They are all that a clean frame pays for the noise model. One that fails only st
 
 import math
 
-from ..algebra.vectors import dot, energy
-from ..load.frame import FULL, Frame
-from ..machine import LANES, Table, abs2, conj, head, inline, kernel, load, real_row, total
+from ..algebra.vectors import dot
+from ..load.frame import Frame
+from ..machine import LANES, Table, abs2, conj, head, inline, kernel, load, real_row, splat, total
 
 LISTENED = 8  # channels that are enough to tell the noise from
 CLEARLY = 4.3  # standard deviations, which white noise passes once in 100,000 tries
@@ -29,35 +29,38 @@ def _lagged(row: Table, pairs: int) -> tuple[complex, complex, float]:
 
 
 @kernel
-def is_correlated(frame: Frame, rows: Table, rss: Table, columns: int) -> tuple[bool, bool]:
+def is_correlated(frame: Frame, rows: Table, rss: Table, columns: int) -> tuple[bool, bool, float]:
     """Whether samples one or two apart resemble each other more than steady white noise would; and
-    more than white noise of any changing level would."""
-    one, two, steady, changing = 0j, 0j, 0.0, 0.0
+    more than white noise of any changing level would. Also the larger of those correlations."""
+    one, two, steady, changing, whole = 0j, 0j, 0.0, 0.0, 1e-300
     for i in range(min(frame.n_live, LISTENED)):
         n = frame.live[i]
         row, pairs = rows[n], max(frame.length - 2, 0)
         sums = _lagged(real_row(row), pairs) if frame.real else _lagged(row, pairs)
         one, two, changing = one + sums[0], two + sums[1], changing + sums[2]
-        steady += rss[n] ** 2 / frame.length
+        steady, whole = steady + rss[n] ** 2 / frame.length, whole + rss[n]
     # The fit itself leaves each of the two a bias of up to columns / samples.
     bias = columns * math.sqrt(min(frame.n_live, LISTENED) / frame.length)
     most = max(abs2(one), abs2(two)) / (CLEARLY + bias) ** 2
-    return most > steady, most > max(steady, changing)
+    return most > steady, most > max(steady, changing), math.sqrt(max(abs2(one), abs2(two))) / whole
 
 
 @kernel
-def early_share(frame: Frame, rows: Table, rss: Table) -> tuple[float, float]:
-    """The share of the rss in the first quarter, and the most that steady white noise would put
-    there. That share is a beta variable."""
-    quarter, early, seen, whole, count = frame.length // 4 & -LANES, 0.0, 0.0, 1e-300, 1e-9
+def quarter_share(frame: Frame, rows: Table, rss: Table, late: bool) -> tuple[float, float]:
+    """The share of the rss in the first quarter or the `late` one, and the most that steady white
+    noise would put there. That share is a beta variable."""
+    start = (3 * frame.length // 4) & -LANES if late else 0
+    stop = frame.length if late else (frame.length // 4) & -LANES
+    part = seen = splat(rss, 0.0)
+    whole, count = 1e-300, 1e-9
     for i in range(min(frame.n_live, LISTENED)):
         n = frame.live[i]
-        early += energy(rows[n], quarter)
-        seen += quarter if frame.pattern == FULL else energy(frame.mask[n], quarter)
+        for t in range(start, stop, LANES):
+            part, seen = part + abs2(load(rows[n], t)), seen + load(frame.mask[n * frame.holes], t)
         whole, count = whole + rss[n], count + frame.observed[n]
-    share = seen / count
+    share = total(seen) / count
     variance = share * (1.0 - share) * (2.0 if frame.real else 1.0) / count
-    return early / whole, share + CLEARLY * math.sqrt(variance)
+    return total(part) / whole, share + CLEARLY * math.sqrt(variance)
 
 
 @kernel

@@ -17,6 +17,7 @@ from ..machine import (
     Table,
     abs2,
     conj,
+    head,
     inline,
     kernel,
     load,
@@ -26,6 +27,7 @@ from ..machine import (
     total,
 )
 from ..meter import charge
+from .breaks import Breaks, piece_start
 from .model import ORDER, Noise
 
 _RESONANT, _FLANK = 4.0, 0.4  # a peak falls so many times within this share of its frequency
@@ -35,10 +37,10 @@ _ANGLES = 128  # between 0 and pi, at which one is sought
 class Whitener(Space):
     def __init__(self, frame: Frame, enabled: bool) -> None:
         order = ORDER if enabled else 0
-        self.frame, self.noise = frame, Noise()
+        self.frame, self.noise, self.breaks = frame, Noise(), Breaks()
         self.predictor = Table(np.complex128, order)
         self.lagged = Table(np.complex128, order + 1)  # the autocovariance
-        self.covariance = Table(np.complex128, order, order + 1)  # of the errors in `past`
+        self.covariance = Table(np.complex128, order, order)  # of the errors in `past`
         self.gain = Table(np.complex128, order + 1)  # Kalman's
         self.past = Table(np.complex128, order)  # the latest samples, or their estimates
         self.unknown = 0  # a bit for each of those that was not observed. The rest have no error
@@ -83,9 +85,10 @@ def is_observed(frame: Frame, n: int, t: int) -> bool:
 
 
 @kernel
-def look_ahead(w: Whitener, n: int, t: int) -> tuple[int, float]:
-    """How many rows of channel n from t on are regular and share a level, and its weight."""
-    noise, frame, stop, weight = w.noise, w.frame, w.frame.length, 1.0
+def look_ahead(w: Whitener, n: int, t: int, stop: int) -> tuple[int, float]:
+    """How many rows of channel n from t to `stop` are regular and share a level, and its
+    weight. Without a predictor, holes are no matter."""
+    noise, frame, weight = w.noise, w.frame, 1.0
     if noise.steps:
         while w.step + 1 < noise.steps and noise.end[w.step] <= t:
             w.step += 1
@@ -93,7 +96,7 @@ def look_ahead(w: Whitener, n: int, t: int) -> tuple[int, float]:
         stop = min(noise.end[w.step], stop) if w.step + 1 < noise.steps else stop
     if w.unknown:
         return 0, weight
-    for u in range(t, t if frame.observed[n] == frame.length else stop):
+    for u in range(t, t if frame.observed[n] == frame.length or noise.order == 0 else stop):
         if frame.mask[n, u] == 0.0:
             return u - t, weight
     return stop - t, weight
@@ -130,7 +133,7 @@ def advance(w: Whitener, observed: bool) -> float:
 def _whiten_one(w: Whitener, x: complex, observed: bool) -> complex:
     order, past, predicted = w.noise.order, w.past, 0j
     variance = advance(w, observed)
-    charge(w.frame.meter, 50.0 + 6.0 * order)
+    charge(w.frame.meter, 35.0 + 4.0 * order)
     for j in range(order):
         predicted += w.predictor[j] * past[j]
     for j in range(order - 1, -1, -1):
@@ -154,14 +157,12 @@ def _filter(a: Table, order: int, x: Table, t: int, rows: int, weight: float, ou
 
 
 @kernel
-def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
-    """out = the innovations of x, with channel n's holes. They add to `determinant`."""
-    order, length, t = w.noise.order, w.frame.length, 0
-    charge(w.frame.meter, length * (1.0 + (0.1 if w.frame.real else 0.3) * order))
+def _whiten_piece(w: Whitener, n: int, x: Table, t: int, stop: int, out: Table) -> None:
+    order = w.noise.order
     restart(w)
     clear(w.past, order)
-    while t < length:
-        rows, weight = look_ahead(w, n, t)
+    while t < stop:
+        rows, weight = look_ahead(w, n, t, stop)
         if rows == 0:
             observed = is_observed(w.frame, n, t)
             out[t] = _whiten_one(w, x[t], observed) * weight
@@ -172,10 +173,24 @@ def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
             _filter(real_row(w.predictor), order, real_row(x), t, rows, weight, out)
         else:
             _filter(w.predictor, order, x, t, rows, weight, out)
+        seen = splat(w.frame.mask, 0.0)
+        for u in range(t, t + rows if weight != 1.0 else t, LANES):
+            seen += head(load(w.frame.mask[n * w.frame.holes], u), t + rows - u)
         t += rows
         for j in range(order):
             w.past[j] = x[t - 1 - j]
-        w.determinant -= 2.0 * rows * math.log(weight)
+        w.determinant -= 2.0 * total(seen) * math.log(weight)
+
+
+@kernel
+def whiten(w: Whitener, n: int, x: Table, out: Table) -> None:
+    """out = the innovations of x, with channel n's holes. They add to `determinant`. The filter
+    starts afresh after each break."""
+    length, breaks = w.frame.length, w.breaks
+    charge(w.frame.meter, length * (1.0 + (0.1 if w.frame.real else 0.3) * w.noise.order))
+    for piece in range(breaks.count + 1):
+        stop = piece_start(breaks, length, piece + 1)
+        _whiten_piece(w, n, x, piece_start(breaks, length, piece), stop, out)
     trim(out, length)
     store(out, whole(length), 0.0)
 
@@ -206,6 +221,8 @@ def rings_at(w: Whitener, angle: float) -> bool:
 def rings(w: Whitener, centre: float, reach: float) -> bool:
     """The same for any peak within `reach` of `centre`. The angles tried lie closer together near
     0 Hz: the i-th is pi (i / _ANGLES)^2, so that its phasor follows from two products."""
+    if w.noise.order == 0:
+        return False
     restart(w)
     sides = 1 if w.frame.real else 2
     for side in range(sides if w.noise.order * sides > 1 else 0):  # one real pole makes no peak

@@ -96,10 +96,13 @@ def sum_poles(e: Envelope, members: Table, count: int) -> None:
 
 
 @kernel
-def match(e: Envelope, start: complex, lowest: float, highest: float) -> tuple[complex, float]:
+def match(
+    e: Envelope, start: complex, lowest: float, highest: float, turns: bool
+) -> tuple[complex, float]:
     """The exponent that best matches the waveform, by Gauss-Newton steps, and the energy it holds.
 
-    Its atom is left in `line`, scaled so that a channel's product with it is the amplitude.
+    Its atom is left in `line`, scaled so that a channel's product with it is the amplitude. Unless
+    it `turns`, the angle is held.
     """
     s = complex(min(max(start.real, lowest), highest), wrap(start.imag - e.carrier))
     held = 0.0
@@ -113,7 +116,7 @@ def match(e: Envelope, start: complex, lowest: float, highest: float) -> tuple[c
             plain, timed, e.line[i] = plain + term, timed + term * t, e.weight[i] * atom.conjugate()
         held, width = abs2(plain) / m0, 1.0 / spread(s.real, e.model.frame.length)
         step = divide(timed - plain * (m1 / m0), plain) * (m0 / (m2 - m1 * m1 / m0 + 1e-300))
-        step = complex(min(max(s.real + step.real, lowest), highest) - s.real, step.imag)
+        step = complex(min(max(s.real + step.real, lowest), highest) - s.real, step.imag * turns)
         if left == 0 or not abs2(step) > (1e-4 * width) ** 2:
             for i in range(POINTS):
                 e.line[i] *= 1.0 / m0

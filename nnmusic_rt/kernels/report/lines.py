@@ -7,13 +7,13 @@ import numpy as np
 from .. import tuning
 from ..algebra.vectors import add_scaled, clear, coherence, energy, spread
 from ..fit.descent import variance_of
+from ..fit.known import HIGHEST, LOWEST, REACH, confine
 from ..fit.model import (
     AXIS,
     PAIR,
     Model,
     is_exact,
     level,
-    raw_rss,
     term_energy,
     variance,
     write_innovations,
@@ -40,6 +40,7 @@ class Lines(Space):
         self.lowest, self.highest = plan.fit_log_r
         self.bounded = plan.fit_log_r != plan.free_log_r  # by the caller
         self.unfitted = unfitted  # the poles are not the least-squares ones
+        self.runs_on = False  # these are a stream's frames, which no trigger has cut out
         self.count = 0
         self.s = Table(np.complex128, model.capacity)
         self.host = Table(np.int64, model.capacity)  # its strongest pole
@@ -61,6 +62,12 @@ class Lines(Space):
         self.floor = Table(np.float64, model.capacity)  # the same without the peaks in it
         self.moved = False  # a line is not its pole
         self.outside = False  # the data put a line beyond `r_range`
+
+
+@inline
+def is_known(lines: Lines, i: int) -> bool:
+    """Whether line i is one of the caller's. Its `host` is then its index in their list."""
+    return lines.host[i] < lines.order.fit.known.pinned
 
 
 @kernel
@@ -135,6 +142,12 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
         if not doubt > 0.0 and fit.system[at, at] != 0.0:
             doubt = math.inf  # not held, yet left out of the inverse: the data cannot tell
         lines.variance[i, axis] = doubt
+    if model.breaks.count:  # the amplitude rests on the first piece alone
+        later = model.later_gain[k] / max(model.gain[k] - model.later_gain[k], variance(model))
+        unit = lines.noise[i] * (1.0 if frame.real else 0.5) / lines.gain[i]
+        lines.lever[i, 1] += (
+            later * unit / (lines.variance[i, 0] + lines.variance[i, 1] + 1e-300) * 2.0
+        )
 
 
 @kernel
@@ -144,7 +157,12 @@ def _take_waveform(lines: Lines, i: int) -> None:
     Its error bars reach over the waveform's own variation.
     """
     e, frame = lines.resonances.envelope, lines.order.fit.model.frame
-    s, held = match(e, lines.s[i], lines.lowest, lines.highest)
+    known, lowest, highest = lines.order.fit.known, lines.lowest, lines.highest
+    if is_known(lines, i):
+        lowest, highest = known.box[lines.host[i], LOWEST], known.box[lines.host[i], HIGHEST]
+    s, held = match(e, lines.s[i], lowest, highest, True)
+    if is_known(lines, i):
+        s, held = match(e, confine(known, lines.host[i], s), lowest, highest, False)
     for a in range(frame.n_live):
         n, amplitude = frame.live[a], 0j
         for point in range(POINTS):
@@ -159,8 +177,19 @@ def _take_waveform(lines: Lines, i: int) -> None:
     noise = lines.noise[i] * (1.0 if frame.real else 0.5)
     radial, angular = variation(e, s)
     doubt = noise / (held * spread(s.real, frame.length) ** 2)
-    lines.variance[i, 0] = doubt + radial if lines.lowest < s.real < lines.highest else 0.0
+    lines.variance[i, 0] = doubt + radial if lowest < s.real < highest else 0.0
     lines.variance[i, 1] = doubt + angular
+
+
+@kernel
+def _bound_known(lines: Lines, i: int) -> None:
+    """However weak the line, its pole is no more uncertain than one anywhere in its box."""
+    box = lines.order.fit.known.box[lines.host[i]]
+    if lines.poles[i] > 1:
+        _take_waveform(lines, i)
+        lines.moved = True
+    lines.variance[i, 0] = min(lines.variance[i, 0], (box[HIGHEST] - box[LOWEST]) ** 2 / 12.0)
+    lines.variance[i, 1] = min(lines.variance[i, 1], box[REACH] ** 2 / 3.0)
 
 
 @kernel
@@ -168,6 +197,9 @@ def _write_line(lines: Lines, i: int, host: int, poles: int) -> None:
     order, r = lines.order, lines.resonances
     _take_pole(lines, i, host)
     lines.poles[i] = poles
+    if is_known(lines, i):
+        _bound_known(lines, i)
+        return
     log_r = lines.s[i].real
     beyond = max(lines.lowest - log_r, log_r - lines.highest)
     if poles == 1 and (beyond > 0.0 or lines.kind[i] == AXIS):
@@ -176,11 +208,13 @@ def _write_line(lines: Lines, i: int, host: int, poles: int) -> None:
     if poles > 1 or beyond > 0.0:
         doubt = lines.variance[i, 0]
         if poles > 1:
-            log_r = match(r.envelope, lines.s[i], -math.inf, math.inf)[0].real
+            log_r = match(r.envelope, lines.s[i], -math.inf, math.inf, True)[0].real
             beyond, doubt = max(lines.lowest - log_r, log_r - lines.highest), 0.0
         matters = (
             lines.bounded or lines.energy[i] > tuning.NOTABLE * order.fit.model.frame.total_energy
         )
+        if lines.lowest == lines.highest:  # the caller holds it, and a tone may waver
+            matters &= beyond * order.fit.model.frame.length > tuning.STILL
         lines.outside |= (
             matters and beyond > 0.0 and beyond * beyond > 0.5 * threshold(order) * doubt
         )
@@ -239,7 +273,8 @@ def find_lines(lines: Lines, unfinished: bool, merge: bool) -> None:
     """Group the weighed model's poles. `unfinished` says that the search left lines unfitted."""
     order, r, model = lines.order, lines.resonances, lines.order.fit.model
     merge = merge and lines.merge and not is_exact(model)
-    merge &= not order.fixed or order.count[INSIDE] > order.wanted
+    r.carriers_only = order.fixed and order.count[INSIDE] <= order.wanted
+    merge &= lines.runs_on or not r.carriers_only
     release(r)
     lines.unfinished = unfinished
     lines.count, lines.outside, lines.moved = 0, False, False
@@ -254,18 +289,18 @@ def find_lines(lines: Lines, unfinished: bool, merge: bool) -> None:
             for j in range(poles):
                 r.host[r.members[j]] = FREE
             _write_line(lines, i, host, claim(r, host, False, False))
-        lines.count += _is_detected(lines, i, host)
+        lines.count += _is_detected(lines, i, host) or is_known(lines, i)
 
 
 @kernel
 def measure_surroundings(lines: Lines, pursuit: Pursuit) -> None:
-    """Unless the residual is white, take each pole's noise from what is left around it."""
+    """Unless the residual is white or whitened, each pole's noise is what is left around it."""
     order, model, grid = lines.order, lines.order.fit.model, pursuit.grid
-    lines.local = lines.adapts and is_inexact(order) and model.modes.count > 0
-    lines.shaped = pursuit.search.shaped
+    lines.local = lines.adapts and order.structured and is_white(model.noise)
+    lines.local, lines.shaped = lines.local and model.modes.count > 0, pursuit.search.shaped
     if not lines.local:
         return
-    rss, frame = raw_rss(model) + 1e-300, model.frame
+    rss, frame = model.rss + 1e-300, model.frame
     write_residuals(model)
     score_atoms(pursuit, rss)
     for k in range(model.modes.count):
@@ -279,6 +314,3 @@ def measure_surroundings(lines: Lines, pursuit: Pursuit) -> None:
         mean = tuning.CLOSE_NOISE * close + (1.0 - tuning.CLOSE_NOISE) * wide
         unit = rss / (frame.n_live * (2.0 if frame.real else 1.0) * level(model, k))
         lines.floor[k], lines.excess[k] = min(floor, mean) * unit, mean * unit
-        if not is_white(model.noise):  # which says more, unless it is clearly wrong here
-            wrong = lines.excess[k] > tuning.WRONG_NOISE
-            lines.floor[k], lines.excess[k] = 1.0, lines.excess[k] if wrong else 1.0

@@ -25,6 +25,7 @@ from ..fit.model import (
 from ..load.frame import FULL
 from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, total
 from ..meter import charge
+from ..noise.model import is_rising
 from ..noise.whitening import rings
 from ..select.order import INSIDE, Order, is_inexact
 from .envelope import POINTS, match, place_times, revival, sum_poles
@@ -40,7 +41,7 @@ _JUMP = 2.5  # the least rise in power that counts as a strike
 _UNFITTED = 0.15  # of the power after a strike, which the residual must hold
 _SWEPT = 0.1  # the least rms change of the correlation between neighbours, over the frame
 _FADED = 1.2  # the least fall in power that moves it so far
-_ROW, _LONG_ROW = 3, 8  # poles
+_ROW = 3  # poles
 _CROWD = 16.0  # bins to either side
 _SURE = 30.0  # a margin that no peak of noise reaches, even where the floor is underrated
 _CANCELLING = 3.0  # times the frame's energy, in a pole's own atom
@@ -198,18 +199,10 @@ def _expansion(m: Misfit) -> int:
                 cancelling += share > _CANCELLING
         if growing or cancelling > 3 or (sweeps and merged < count):
             sum_poles(r.envelope, r.members, count)
-            own = match(r.envelope, model.modes.s[host], -math.inf, math.inf)[1]
+            own = match(r.envelope, model.modes.s[host], -math.inf, math.inf, True)[1]
             if not rich or r.envelope.energy - own > _LARGE * model.frame.total_energy:
                 return host
     return -1
-
-
-@kernel
-def _is_a_row(m: Misfit) -> bool:
-    """Whether the strongest pole is one of so many overlapping ones that they can draw a jump."""
-    release(m.resonances)
-    host = strongest_free(m.resonances)
-    return host >= 0 and gather(m.resonances, host) > _LONG_ROW
 
 
 @kernel
@@ -231,17 +224,14 @@ def _find_sign(m: Misfit) -> int:
     if is_exact(model) or frame.length < least:
         return status.CONVERGED
     share = raw_rss(model) / frame.total_energy
-    if model.modes.count > _LONG_ROW and _is_a_row(m):
-        _write_blocks(m, True)
-        if _is_struck(m, -1.0):
-            return status.STRUCK_AGAIN
     series = model.modes.count > 2 and _may_be_strained(model) and _expansion(m) >= 0
     # Among few samples, a row of poles can leave a strike's residual looking white.
     doubtful = share > _NOTABLE and model.modes.count > _ROW
     if not (series or share > _LARGE or (is_inexact(order) and share > _SLIGHT) or doubtful):
         return status.CONVERGED
     _write_blocks(m, series)
-    if _is_struck(m, -1.0 if series else _UNFITTED):
+    swells = is_rising(model.noise) and not rings(model.whitener, 0.0, math.pi)  # as noise may
+    if not swells and _is_struck(m, -1.0 if series else _UNFITTED):
         return status.STRUCK_AGAIN
     # A line that `n_modes` leaves out moves the mean frequency too, as it fades into the noise.
     fading = m.power[0] + m.power[1] > _FADED * (m.power[_BLOCKS - 2] + m.power[_BLOCKS - 1])

@@ -12,6 +12,7 @@ if REJECTED, their count, is not 0.
 
 An amplitude c varies by the noise, |c|^2 / SNR over the channels, and with the pole: by c times the
 pole's error times a lever, whose square is (CENTRE - t)^2 + LEVER at t samples from the onset.
+The variance of a known line's |c| is more by the share RICE times that by the noise, up to twice.
 A term's amplitude is relative to its mode's.
 """
 
@@ -29,9 +30,10 @@ COUNT, VERDICT, RESIDUAL, NOISE, ITERATIONS, ONSET, REJECTED, UNEXPLAINED, TERMS
 )
 OFFSET_REAL, OFFSET_IMAG, CHANNEL_NOISE, OBSERVED, CHANNEL = range(5)
 LOG_R, ANGLE, LOG_R_STD, ANGLE_STD, SNR, TRACK = range(6)
-SHARE, RELIABLE, STEADY, CENTRE, LEVER, FREQUENCY, DECAY_RATE, MODE = range(6, 14)
+SHARE, RELIABLE, MARKS, CENTRE, LEVER, FREQUENCY, DECAY_RATE, MODE = range(6, 14)
 OWNER, TERM_LOG_R, TERM_ANGLE, TERM_REAL, TERM_IMAG, TERM = range(6)
-FLAGS = 32
+FLAGS, RICE = 32, 4
+KNOWN = 2  # MARKS is 1 for a steady mode, plus this times one more than its index in `known`
 
 
 def hertz(fs: float) -> float:

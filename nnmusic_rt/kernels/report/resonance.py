@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from .. import tuning
-from ..algebra.vectors import coherence, wrap
-from ..fit.model import AXIS, level, term_energy, variance
+from ..algebra.vectors import TAU, coherence, wrap
+from ..fit.model import AXIS, Model, level, term_energy, variance
 from ..machine import Space, Table, inline, kernel
 from ..meter import charge
 from ..select.order import INSIDE, Order, bar
@@ -34,10 +34,32 @@ class Resonances(Space):
     def __init__(self, order: Order) -> None:
         capacity = order.fit.model.capacity
         self.order = order
+        self.carriers_only = False  # no other poles are merged
         self.envelope = Envelope(order.fit.model)
         self.host = Table(np.int64, capacity)  # the strongest pole of each pole's line
         self.members = Table(np.int64, capacity)  # of one line: its host, then by falling coherence
         self.link = Table(np.float64, capacity)  # the coherence with the nearest member
+
+
+@inline
+def _is_carrier(s: complex, length: int) -> bool:
+    """Whether s is a tone, well apart from 0 Hz."""
+    return abs(s.real) * length < tuning.STILL and abs(s.imag) * length > tuning.WALK_CYCLES * TAU
+
+
+@kernel
+def _first_link(model: Model, host: int, k: int) -> float:
+    """What may be part of a carrier takes its whole skirt. Beyond a line's skirt, a weak and narrow
+    pole is a line of its own, whatever broad ones lie between. It gets -1, unless it leans on them.
+    """
+    s, own, length = model.modes.s[k], model.modes.s[host], model.frame.length
+    near = coherence(s, own, length)
+    if near > tuning.SKIRT:
+        return tuning.OVERLAP * _is_carrier(complex(0.2 * own.real, own.imag), length)
+    weak = term_energy(model, k) < tuning.SHAPE_TERM * term_energy(model, host)
+    apart = _is_carrier(own, length) or (weak and near < tuning.WINGS)
+    narrow = abs(s.real) < max(2.0 * abs(own.real), tuning.SIDEBAND / length)
+    return -1.0 if apart and narrow and model.inflation[k] < tuning.ENTANGLED_SLACK else 0.0
 
 
 @kernel
@@ -47,7 +69,10 @@ def gather(r: Resonances, host: int) -> int:
     modes, r.members[0] = model.modes, host
     for k in range(modes.count):
         alike = (modes.kind[k] == AXIS) == (modes.kind[host] == AXIS)
-        r.link[k] = 0.0 if r.host[k] == FREE and k != host and alike else -1.0
+        free = r.host[k] == FREE and k >= r.order.fit.known.pinned
+        r.link[k] = 0.0 if free and k != host and alike else -1.0
+        if r.link[k] == 0.0:
+            r.link[k] = _first_link(model, host, k)
     for _ in range(modes.count - 1):
         best = host
         charge(model.frame.meter, 25.0 * modes.count)
@@ -109,6 +134,20 @@ def _is_modulated(r: Resonances, count: int) -> bool:
 
 
 @kernel
+def _wanders(r: Resonances, count: int, s: complex, misfit: float) -> bool:
+    """Whether the members' sum, which is s but for this share, is a carrier. Its level holds though
+    one of them grows. Or they are weak and move its phase alone: a neighbour would move both."""
+    e, model = r.envelope, r.order.fit.model
+    if not _is_carrier(s, model.frame.length):
+        return False
+    fit_modulation(e, 1)
+    if not _is_carrier(model.modes.s[r.members[0]], model.frame.length):
+        return _growth(r, count) > tuning.STILL and e.misfit[0, 1] < tuning.SLIGHTLY * e.energy
+    slight = misfit < tuning.SLIGHTLY or _growth(r, count) > tuning.STILL
+    return slight and e.misfit[0, 1] < tuning.WANDER * e.misfit[1, 1]
+
+
+@kernel
 def _is_one_peak(r: Resonances, count: int) -> bool:
     """Whether each member lies within the half-width of an earlier one, or that one within its own.
     Such poles do not beat. Real poles are apart by their decays alone, and stay so."""
@@ -123,6 +162,14 @@ def _is_one_peak(r: Resonances, count: int) -> bool:
     return model.modes.kind[r.members[0]] != AXIS
 
 
+@inline
+def _is_doublet(r: Resonances) -> bool:
+    """Whether two members both decay, and lie further apart than their half-widths reach."""
+    s, other = r.order.fit.model.modes.s[r.members[0]], r.order.fit.model.modes.s[r.members[1]]
+    decay = max(s.real, other.real) * r.order.fit.model.frame.length < -1.0
+    return decay and abs(wrap(s.imag - other.imag)) > -s.real - other.real
+
+
 @kernel
 def cancel(r: Resonances, count: int) -> bool:
     """Whether the members hold far more energy apart than together, as the terms of a series do."""
@@ -133,11 +180,12 @@ def cancel(r: Resonances, count: int) -> bool:
 
 
 @inline
-def _any_grows(r: Resonances, count: int) -> bool:
+def _growth(r: Resonances, count: int) -> float:
+    """Of the member that grows most, in e-foldings over the frame."""
     model, fastest = r.order.fit.model, 0.0
     for i in range(count):
         fastest = max(fastest, model.modes.s[r.members[i]].real)
-    return fastest * model.frame.length > 1.0
+    return fastest * model.frame.length
 
 
 @kernel
@@ -145,21 +193,24 @@ def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
     e, model = r.envelope, r.order.fit.model
     s = model.modes.s[r.members[0]]
     sum_poles(e, r.members, count)
-    misfit = 1.0 - match(e, s, -math.inf, math.inf)[1] / e.energy
+    s, held = match(e, s, -math.inf, math.inf, True)
+    misfit = 1.0 - held / e.energy
     # The poles of one resonance have one shape over the channels, but for the noise in each.
     noise = 2.0 * count * model.frame.n_live * level(model, r.members[0])
     if not misfit < tuning.GLIDED or e.aside > tuning.SLIGHTLY * e.energy + noise:
         return False
+    if r.carriers_only:
+        return _wanders(r, count, s, misfit)
+    if count == 2 and not inexact and _is_doublet(r):
+        return False
     one_peak, oscillates = _is_one_peak(r, count), model.modes.kind[r.members[0]] != AXIS
     if oscillates and _has_backbone(r, count, one_peak, inexact):
         return True
-    if one_peak and inexact:
+    if (one_peak and inexact) or _wanders(r, count, s, misfit):
         return True
     if not misfit < tuning.DISTORTED:
         return False
-    if one_peak and count > 2:
-        return True
-    series = count >= tuning.SERIES and (cancel(r, count) or _any_grows(r, count))
+    series = count >= tuning.SERIES and (cancel(r, count) or _growth(r, count) > 1.0)
     if series and revival(e) < tuning.SLIGHTLY * e.energy:
         return True
     return oscillates and _is_modulated(r, count)

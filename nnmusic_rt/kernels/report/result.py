@@ -12,11 +12,11 @@ from ..load.zoom import Zoom, response, widen
 from ..machine import Space, Table, abs2, inline, kernel
 from ..meter import charge
 from ..noise.model import is_white
-from ..screen.mask import ASIDE, Screen, sample, size_of
+from ..screen.mask import ASIDE, Screen, reload, sample, size_of
 from ..select.order import Order
 from . import record
 from .check import check_report
-from .lines import Lines
+from .lines import Lines, is_known
 from .record import Row, mode_start
 from .standing import REST, Standing, grade_lines
 
@@ -93,7 +93,8 @@ def _write_mode(report: Report, lines: Lines, i: int, out: Row) -> None:
     out[at + record.SNR] = lines.gain[k] / lines.noise[k] * (2.0 if halved else 1.0)
     out[at + record.TRACK] = -1.0
     out[at + record.RELIABLE] = report.standing.grade[k] != REST
-    out[at + record.STEADY] = report.standing.steady[k]
+    known = lines.host[k] + 1 if is_known(lines, k) else 0
+    out[at + record.MARKS] = report.standing.steady[k] + record.KNOWN * known
     factor = complex(2.0 if halved or kind == PAIR else 1.0)
     out[at + record.CENTRE], out[at + record.LEVER] = (
         lines.lever[k, 0] * rate,
@@ -238,8 +239,12 @@ def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) ->
         if code == status.CONVERGED and not doubt < math.inf:
             out[record.VERDICT] = status.UNRELIABLE
     _write_channels(report, order, count, out)
-    model = order.fit.model
+    model, screen = order.fit.model, report.standing.screen
     is_fit = count == model.modes.count and model.baseline == int(frame.centred)
+    is_fit &= model.breaks.count == 0 and not screen.peeled
+    if screen.peeled:
+        screen.peeled = False
+        reload(screen, raw)
     check_report(wide, model.channel_rss, is_fit and not (report.zoomed or lines.moved), out)
 
 

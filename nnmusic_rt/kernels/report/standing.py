@@ -13,10 +13,10 @@ from ..algebra.vectors import TAU, coherence, pole, wrap
 from ..fit.model import AXIS, PAIR
 from ..load.zoom import Zoom, widen
 from ..machine import Space, Table, abs2, inline, kernel
+from ..noise.whitening import rings
 from ..screen.mask import ASIDE, Raw, Screen, sample
-from ..select.colour import is_misfit, may_hide_lines
 from ..select.order import is_inexact
-from .lines import Lines
+from .lines import Lines, is_known
 
 REST, TONE, RINGING = range(3)  # a line's standing: not reliable; reliable and steady; reliable
 
@@ -45,16 +45,16 @@ def _is_transient(t: Standing, k: int, main: int, suspect: bool) -> bool:
         or (abs(s.imag) > tuning.CUT_OFF and -s.real > tuning.FILTER_DECAY)
     ):
         return True
-    rings = strongest.real**2 < tuning.HEAVY_DAMPING**2 * abs2(strongest)
+    lasts = strongest.real**2 < tuning.HEAVY_DAMPING**2 * abs2(strongest)
     if (
         suspect
-        and rings
+        and lasts
         and abs(s.imag) * t.zoom.wide.length < TAU < 0.25 * abs(strongest.imag) * t.zoom.wide.length
     ):
         return t.zoom.wide.real  # under a cycle: the baseline's wandering
     return (
         suspect
-        and (briefer or (rings and t.zoom.wide.real))
+        and (briefer or (lasts and t.zoom.wide.real))
         and s.real**2 > tuning.HEAVY_DAMPING**2 * abs2(s)
     )
 
@@ -178,11 +178,11 @@ def _was_there(t: Standing, lines: Lines, raw: Raw, k: int) -> bool:
 def grade_lines(
     t: Standing, lines: Lines, raw: Raw, zoomed: bool, trusted: bool, misfit: bool
 ) -> None:
-    """Fill `grade` and `steady`, and rank the lines by grade and then by strength. None is
-    reliable unless the samples can be `trusted`. A `misfit` says that the lines are inexact."""
+    """Fill `grade` and `steady`, and rank the lines by their claim to a slot. None is reliable
+    unless the samples can be `trusted`. A `misfit` says that the lines are inexact."""
     order, main, rate = lines.order, 0, 1.0 / t.zoom.step if zoomed else 1.0
-    inexact = misfit or lines.unfinished or is_misfit(order)
-    misfit |= may_hide_lines(order.fit.model)
+    inexact = misfit or lines.unfinished or order.structured
+    misfit = misfit or (lines.count > 1 and rings(order.fit.model.whitener, 0.0, math.pi))
     cut = order.fit.model.frame.meter.cut
     for k in range(lines.count):
         t.s[k], t.steady[k] = widen(t.zoom, lines.s[k]) if zoomed else lines.s[k], 0
@@ -190,24 +190,25 @@ def grade_lines(
             complex(math.sqrt(lines.variance[k, 0]), math.sqrt(lines.variance[k, 1])) * rate
         )
         main = k if _strength(t, lines, k) > _strength(t, lines, main) else main
+    inexact |= lines.count > 0 and lines.poles[main] > 1
     _mark_harmonics(t, lines.count)
     for k in range(lines.count):
         if t.screen.onset and not zoomed and is_undamped(t, k) and _was_there(t, lines, raw, k):
             t.steady[k] = 1
-        stands = trusted
+        stands = trusted and lines.margin[k] > 1.0 if is_known(lines, k) else trusted
         if lines.poles[k] == 1:
             stands &= t.error[k].real < _width(t, k)
             stands &= t.error[k].imag < max(_width(t, k), TAU / t.zoom.wide.length)
-        grows = t.s[k].real > 2.0 * t.error[k].real and not t.steady[k]
+        grows = t.s[k].real > max(2.0 * t.error[k].real, tuning.SIDEBAND / t.zoom.wide.length)
+        grows = grows and not t.steady[k]
         stands &= not (inexact and (grows or lines.margin[k] < tuning.RELIABLE_MARGIN))
-        stands &= not (grows and lines.margin[k] < tuning.GROWING_MARGIN)
-        stands &= not (cut and lines.margin[k] < tuning.UNFINISHED_MARGIN)
+        stands &= not (cut and k != main and lines.margin[k] < tuning.UNFINISHED_MARGIN)
         stands = stands and not _is_hidden(t, lines, k, misfit)
         if k != main and stands:
             suspect = inexact or is_inexact(order) or t.screen.onset > 0
             stands = not _is_transient(t, k, main, suspect)
         t.grade[k], place = (TONE if t.steady[k] else RINGING) if stands else REST, k
-        while place > 0 and _precedes(t, lines, k, lines.rank[place - 1]):
+        while place > 0 and _precedes(t, lines, k, lines.rank[place - 1], main):
             lines.rank[place], place = lines.rank[place - 1], place - 1
         lines.rank[place] = k
 
@@ -219,7 +220,12 @@ def _strength(t: Standing, lines: Lines, k: int) -> float:
 
 
 @inline
-def _precedes(t: Standing, lines: Lines, k: int, j: int) -> bool:
+def _precedes(t: Standing, lines: Lines, k: int, j: int, main: int) -> bool:
+    """Known lines; with automatic order, the strongest; then by grade, and by strength."""
+    if is_known(lines, k) != is_known(lines, j):
+        return is_known(lines, k)
+    if (k == main or j == main) and not lines.order.fixed:
+        return k == main
     if t.grade[k] != t.grade[j]:
         return t.grade[k] > t.grade[j]
     return _strength(t, lines, k) > _strength(t, lines, j)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..algebra.vectors import spread, wrap
+from ..algebra.vectors import TAU, spread, wrap
 from ..machine import Space, Table, abs2, kernel
 from . import record
-from .result import Row, mode_start
+from .history import History, add_frame, is_steady, is_told
+from .record import Row, mode_start
 
 _FREE = -1
 _SMOOTHING = 0.3  # the share of a new frame in a track's drift, damping and shape
@@ -26,6 +27,7 @@ class Tracker(Space):
         self.gate = 0.0  # the farthest that a mode may be from its track, in line widths
         self.patience = 0  # frames that a track waits for its mode
         self.next_id = 0
+        self.history = History(tracks)
         self.id = Table(np.int64, tracks)
         self.s = Table(np.complex128, tracks)  # as last seen
         self.drift = Table(np.float64, tracks)  # of the angle, per frame
@@ -156,7 +158,7 @@ def _open(tracker: Tracker) -> int:
         if not tracker.taken[j] and age > oldest:
             place, oldest = j, age
     tracker.id[place], tracker.seen[place], tracker.taken[place] = tracker.next_id, 0, 1
-    tracker.next_id += 1
+    tracker.next_id, tracker.history.frames[place] = tracker.next_id + 1, 0
     return place
 
 
@@ -185,6 +187,8 @@ def _update(tracker: Tracker, i: int, j: int, s: complex, elapsed: int) -> None:
 def follow(tracker: Tracker, out: Row, elapsed: int) -> None:
     """Write the ids into a result that comes `elapsed` hops after the last."""
     count = int(out[record.COUNT])
+    if count and math.isnan(out[mode_start(tracker.channels, 0) + record.MODE]):
+        count = 0  # known lines that were not measured
     for j in range(tracker.tracks):
         tracker.taken[j], tracker.best[j] = 0, -math.inf
         if tracker.absent[j] + elapsed > tracker.patience + 1:
@@ -200,6 +204,11 @@ def follow(tracker: Tracker, out: Row, elapsed: int) -> None:
         j = tracker.match[i] if tracker.match[i] != _FREE else _open(tracker)
         _update(tracker, i, j, complex(out[at + record.LOG_R], out[at + record.ANGLE]), elapsed)
         out[at + record.TRACK] = tracker.id[j]
+        growth = out[at + record.LOG_R] * tracker.length
+        if is_told(tracker.history, j) and abs(out[at + record.ANGLE]) * tracker.length > TAU:
+            known = out[at + record.MARKS] - int(out[at + record.MARKS]) % record.KNOWN
+            out[at + record.MARKS] = known + is_steady(tracker.history, j, growth)
+        add_frame(tracker.history, j, growth)
     for j in range(tracker.tracks):
         if not tracker.taken[j]:
             tracker.absent[j] += elapsed

@@ -3,15 +3,14 @@
 from .. import status, tuning
 from ..algebra.vectors import TAU
 from ..fit.model import is_exact, raw_rss
-from ..load.frame import FULL
 from ..machine import kernel
 from ..noise.model import is_white
 from ..noise.whitening import rings
 from ..search.maxima import find_peaks
 from ..select.multistart import is_clear, is_sparse
-from ..select.order import GUARD, INSIDE, bar, is_starved
-from ..select.pursuit import Pursuit, leaves_a_line, score_atoms
-from .lines import Lines
+from ..select.order import INSIDE, bar, is_starved
+from ..select.pursuit import Pursuit, score_atoms
+from .lines import Lines, is_known
 
 
 @kernel
@@ -45,10 +44,6 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
         if lines.count > order.wanted and not order.fixed:  # more work would not bring them in
             return status.MODE_LIMIT
         return status.OUT_OF_WORK if cut else status.ITERATION_LIMIT
-    # Holes spread the lines that met neither the band's filter nor a guard.
-    unfiltered = order.leak == 0.0 and model.frame.pattern != FULL
-    if unfiltered and order.count[GUARD] >= order.guards > 0 and leaves_a_line(pursuit):
-        return status.FLOODED
     full = lines.count >= order.wanted or order.count[INSIDE] >= pursuit.slots
     more = full and (pursuit.search.left > 0.0 or rings(model.whitener, order.centre, order.reach))
     if not order.fixed and more:
@@ -60,7 +55,7 @@ def verdict(pursuit: Pursuit, lines: Lines) -> int:
     if is_sparse(order) and not is_exact(model) and not is_clear(order):
         faint = False
         for k in range(lines.count):
-            faint |= lines.margin[k] < tuning.SPARSE_MARGIN
+            faint |= lines.margin[k] < tuning.SPARSE_MARGIN and not is_known(lines, k)
         if faint or (order.fixed and order.count[INSIDE] < order.wanted):
             return status.TOO_SPARSE
     return status.CONVERGED

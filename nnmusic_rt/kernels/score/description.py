@@ -1,7 +1,7 @@
 """The score: the length in nats of a description of every sample. The shortest wins.
 
     score = the decay + the lead + the samples set aside
-    decay = -log likelihood of its innovations + the prices of the poles, the slope and the noise
+    decay = -log likelihood of its innovations + the prices of all that its model states
 
 All likelihoods are those of the caller's samples, so any two explanations of a frame compare.
 """
@@ -12,18 +12,18 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.vectors import TAU
-from ..fit.model import SLOPED, Model, is_slow, raw_rss, variance
+from ..fit.model import SLOPED, Model, is_slow, variance
 from ..load.frame import Frame
 from ..machine import Space, Table, abs2, inline, kernel
 from ..meter import charge
-from ..noise.whitening import rings, spectrum
+from ..noise.whitening import spectrum
 from ..screen.mask import ASIDE, CLIPPED, STUCK, Raw, Screen, sample, size_of
 
 
 class Score(Space):
     def __init__(self, model: Model, thresholds: Table) -> None:
         self.model = model
-        self.thresholds = thresholds  # by the number of channels; see `Order`
+        self.thresholds = thresholds  # by the number of amplitudes; see `Order`
         # Of each channel: the log variance at which samples that tell nothing are charged. Any
         # value would do, so long as all explanations of the frame use the same.
         self.idle = Table(np.float64, model.frame.channels)
@@ -42,6 +42,11 @@ def digits(count: float, gain: float) -> float:
     return count * (1.0 + math.log1p(gain / count))
 
 
+@inline
+def cut_price(onset: int) -> float:
+    return tuning.LEAD_PRICE + math.log(onset) if onset else 0.0
+
+
 @kernel
 def pole_price(score: Score, gain: float) -> float:
     """The gain that the best atom of noise reaches at the rate `false_alarm`, and more for a loud
@@ -49,7 +54,7 @@ def pole_price(score: Score, gain: float) -> float:
 
     The score's variance is per degree of freedom, which charges each unknown its first nat.
     """
-    channels = score.model.frame.n_live
+    channels = score.model.frame.n_live * (score.model.breaks.count + 1)
     least = nats(score.model.frame) * score.thresholds[channels - 1]
     louder = max((channels + gain) / (channels + least), 1.0)
     return least + (channels + 1) * (math.log(louder) - 1.0)
@@ -87,11 +92,13 @@ def may_be_drift(model: Model, k: int) -> bool:
     return abs2(model.modes.s[k]) * model.frame.length**2 < (tuning.DRIFT_CYCLES * TAU) ** 2
 
 
-@inline
-def _forcing(model: Model) -> float:
-    """From 0 to 1: how far the frame is taken for noise that rings."""
-    share = raw_rss(model) / model.frame.total_energy if model.noise.order else 0.0
-    return min(4.0 * share, 1.0) if share > 0.01 and rings(model.whitener, 0.0, math.pi) else 0.0
+@kernel
+def likelihood_cost(frame: Frame, variance: float) -> float:
+    """Of white noise of this variance in all the frame's samples."""
+    logs = frame.n_observed * (1.0 + math.log(variance))
+    for i in range(frame.n_live):
+        logs -= 2.0 * frame.observed[frame.live[i]] * math.log(frame.gain[frame.live[i]])
+    return nats(frame) * logs
 
 
 @kernel
@@ -101,10 +108,11 @@ def decay_cost(score: Score, unwhitened: bool) -> float:
     The poles' gains may be `unwhitened`: those in white noise, though the model's is not.
     """
     model, frame = score.model, score.model.frame
-    logs = model.determinant + frame.n_observed * math.log(variance(model))
-    for i in range(frame.n_live):
-        logs -= 2.0 * frame.observed[frame.live[i]] * math.log(frame.gain[frame.live[i]])
-    cost, unit = nats(frame) * (logs + frame.n_observed), nats(frame) / variance(model)
+    cost = likelihood_cost(frame, variance(model)) + nats(frame) * model.determinant
+    unit = nats(frame) / variance(model)
+    cost += model.breaks.count * (
+        cut_price(frame.length) + tuning.BREAK_PRICE * nats(frame) * score.thresholds[0]
+    )
     charge(frame.meter, 150.0 + 60.0 * model.modes.count)
     wandering = wanders(model)
     for k in range(model.modes.count):
@@ -114,7 +122,6 @@ def decay_cost(score: Score, unwhitened: bool) -> float:
         rises = is_slow(model, k) and model.modes.s[k].real > 0.0
         if rises or (wandering and may_be_drift(model, k)):
             cost += tuning.WANDERING_PRICE * nats(frame) * score.thresholds[frame.n_live - 1]
-    cost += _forcing(model) * tuning.FORCED_PRICE * nats(frame) * score.thresholds[0]
     if model.baseline == SLOPED:
         cost += _slope_price(score, unit)
     return cost + model.noise.colour_price + model.noise.level_price if model.dof > 0 else math.inf
@@ -136,11 +143,6 @@ def _aside_cost(score: Score, screen: Screen, raw: Raw, n: int) -> float:
     places = spikes * (1.0 + math.log(frame.size / max(spikes, 1)))
     places += screen.jumps[n] * (tuning.JUMP_PRICE + math.log(frame.size))
     return nats(frame) * (logs + idle * score.idle[n] + spikes + idle) + places
-
-
-@inline
-def cut_price(onset: int) -> float:
-    return tuning.LEAD_PRICE + math.log(onset) if onset else 0.0
 
 
 @kernel

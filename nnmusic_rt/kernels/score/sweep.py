@@ -15,10 +15,10 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.cholesky import factor
-from ..algebra.vectors import clear, pole, whole
-from ..fit.atoms import Atoms, add_atom, project_span, subtract
+from ..algebra.vectors import clear, pole, set_scaled, whole
+from ..fit.atoms import Atoms, add_atom, project_span
 from ..fit.gram import full_moments
-from ..fit.model import STALE, ModeList, write_residuals
+from ..fit.model import STALE, ModeList, subtract_model, write_residuals
 from ..load.frame import FULL
 from ..machine import (
     LANES,
@@ -75,25 +75,23 @@ class Sweep(Space):
         self.unknowns = Table(np.int64, _ONSETS * enabled)  # of those
 
     def scratch(self) -> list[Table]:
-        by_onset = [self.energy, self.burst, self.tones, self.rss, self.driven, self.struck]
-        return [self.atoms.first, self.gram, self.real_matrix, self.matrix, *by_onset]
+        return [self.atoms.first, *(x for x in vars(self).values() if isinstance(x, Table))]
 
 
 @kernel
 def _write_samples(w: Sweep) -> None:
     """In the model's `residual`, with the model's values in the holes."""
     model, frame = w.score.model, w.score.model.frame
-    model.holds = STALE
     for i in range(w.channels):
         n = frame.live[i]
         x, row = frame.samples[n], model.residual[n]
-        if frame.pattern != FULL:
-            subtract(model.atoms, model.amplitude[n], x, frame.real, row)
-        for t in range(0, frame.length + 1, LANES):
-            if frame.pattern == FULL or t >= frame.length:
-                store(row, t, load(x, t))
-            else:
-                store(row, t, load(x, t) - load(row, t) * (1.0 - load(frame.mask[n], t)))
+        if frame.pattern == FULL:
+            set_scaled(row, 1.0, x, frame.length)
+            continue
+        subtract_model(model, n, model.amplitude[n], x, row)
+        for t in range(0, frame.length, LANES):
+            store(row, t, load(x, t) - load(row, t) * (1.0 - load(frame.mask[n], t)))
+    model.holds = STALE
 
 
 @kernel
@@ -236,9 +234,9 @@ def _fit(w: Sweep, length: int, moving: bool) -> tuple[float, int]:
 
 
 @kernel
-def _fit_leads(w: Sweep, count: int, moving: bool, damped: bool) -> None:
+def _fit_leads(w: Sweep, count: int, moving: bool) -> None:
     energy, w.burst[0], w.tones[0], w.unknowns[0] = 0.0, 0.0, 0.0, 0
-    _write_atoms(w, damped)
+    _write_atoms(w, False)
     for b in range(1, count):
         _extend(w, w.time[b - 1], w.time[b], True)
         energy += w.energy[b - 1]
@@ -297,13 +295,6 @@ def sweep_onsets(w: Sweep, moving: bool) -> int:
     _sum_lagged(w, count)
     _write_samples(w)
     _sum_squares(w, count, w.energy)
-    _fit_leads(w, count, moving, False)
+    _fit_leads(w, count, moving)
     _fit_decays(w, count)
     return count
-
-
-@kernel
-def fit_earlier_strikes(w: Sweep, count: int) -> None:
-    """After a sweep: what the same modes leave of each lead if they decay there too, in `tones`."""
-    charge(w.score.model.frame.meter, 0.5 * _sweeping_work(w, count))
-    _fit_leads(w, count, True, True)

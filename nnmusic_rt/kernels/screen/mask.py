@@ -33,6 +33,7 @@ Raw = NDArray[np.float64]
 
 # The bits of a flag. Clipped or stuck samples are set aside, and come back, as a whole.
 ASIDE, CLIPPED, STUCK, SUSPECT = 1, 2, 4, 8  # the last: set aside before there was a model
+FILL = 16  # a stuck sample that stands alone
 BLOCK = 32  # samples that share a local scale
 JUMPS = 4  # of a channel's baseline. More are left to the noise model
 _NOTABLE = 0.1  # of the samples
@@ -41,7 +42,7 @@ _LEAST_SAMPLES = 24  # among fewer, there is no telling what is usual
 
 
 class Screen(Space):
-    def __init__(self, frame: Frame, enabled: bool) -> None:
+    def __init__(self, frame: Frame, enabled: bool, peels: bool = False) -> None:
         self.frame = frame
         self.enabled = enabled
         size = frame.size if self.enabled else 0
@@ -60,6 +61,8 @@ class Screen(Space):
         self.jumps = Table(np.int64, frame.channels)
         self.jump_at = Table(np.float64, frame.channels if enabled else 0, JUMPS)
         self.jump = Table(np.complex128, frame.channels if enabled else 0, JUMPS)  # the heights
+        self.peeled = False  # lines outside the band were taken off, by adding this:
+        self.added = Table(np.complex128, frame.channels * peels, frame.size)
         # Scratch.
         self.row = Table(np.complex128, size)
         self.sizes = Table(np.float64, size)
@@ -89,13 +92,13 @@ def reset(screen: Screen, origin: int) -> None:
     for n in range(screen.frame.channels):
         screen.jumps[n] = 0
     screen.examined = screen.sifted = screen.mended = screen.levelled = screen.impulsive = False
-    screen.levels = True
+    screen.levels, screen.peeled = True, False
     screen.active = screen.enabled and screen.frame.n_observed >= _LEAST_SAMPLES
 
 
 @inline
 def sample(screen: Screen, raw: Raw, t: int, n: int) -> complex:
-    """The caller's sample t of channel n, less the jumps. Both parts are NaN if it is missing."""
+    """Sample t of channel n, less jumps and guards. Both parts are NaN if it is missing."""
     frame, row = screen.frame, t + screen.origin
     at = np.uint64((row - frame.size if row >= frame.size else row) * frame.channels + n)
     if frame.real:
@@ -104,6 +107,7 @@ def sample(screen: Screen, raw: Raw, t: int, n: int) -> complex:
         value = complex(raw[at + at], raw[at + at + np.uint64(1)])
     for j in range(screen.jumps[n] if screen.levelled else 0):
         value -= screen.jump[n, j] if t >= screen.jump_at[n, j] else 0j
+    value += screen.added[n, t] if screen.peeled else 0j
     there = abs(value.real) < LARGEST and abs(value.imag) < LARGEST
     return value if there else complex(math.nan, math.nan)
 
@@ -145,7 +149,7 @@ def read_channel(screen: Screen, raw: Raw, n: int, start: int, row: Table) -> No
         x = head(load(row, t), length - t)
         there += head(keep(finite(x), LARGEST - magnitude(x)), length - t)
         store(row, t, x)
-    for t in range(length if screen.levelled or total(there) < length else 0):
+    for t in range(length if screen.levelled or screen.peeled or total(there) < length else 0):
         row[t] = sample(screen, raw, start + t, n)
 
 
@@ -167,12 +171,15 @@ def reload(screen: Screen, raw: Raw) -> None:
     for n in range(frame.channels):
         row, flags = frame.samples[n], screen.flags[n]
         read_channel(screen, raw, n, onset, row)
-        aside = count_flagged(flags, onset, frame.size, ASIDE)
+        aside = count_flagged(flags, onset, frame.size if screen.examined else 0, ASIDE)
         for t in range(frame.length if aside else 0):
             if flags[onset + t] & ASIDE:
                 row[t] = complex(math.nan, 0.0)
         screen.rejected += aside
     condition(frame)
+    for i in range(frame.n_live if screen.peeled else 0):  # shares stay those of the whole signal
+        n = frame.live[i]
+        frame.total_energy += energy(screen.added[n], frame.size) * frame.gain[n] ** 2
     screen.missing = frame.length * frame.channels - screen.rejected
     for n in range(frame.channels):
         screen.missing -= frame.observed[n]
@@ -228,14 +235,26 @@ def forget_jumps(screen: Screen) -> None:
 
 
 @kernel
-def forget_review(screen: Screen) -> None:
-    """Set aside only the suspects: the rest were judged by a model with another onset."""
+def forget_jumps_before(screen: Screen, start: int) -> None:
+    """They belong to a lead, and would only shift the decay."""
+    for n in range(screen.frame.channels if screen.levelled else 0):
+        count, screen.jumps[n] = screen.jumps[n], 0
+        for j in range(count):
+            kept = screen.jumps[n]
+            screen.jump_at[n, kept], screen.jump[n, kept] = screen.jump_at[n, j], screen.jump[n, j]
+            screen.jumps[n] += screen.jump_at[n, j] >= start
+
+
+@kernel
+def forget_review(screen: Screen, wholly: bool) -> None:
+    """Restore all but the suspects, since another model judged them. If `wholly`, the suspects that
+    it restored are set aside again."""
     screen.levelled = False
     for n in range(screen.frame.channels):
         screen.jumps[n] = 0
         for t in range(screen.frame.size if screen.examined else 0):
             flag = screen.flags[n, t]
-            screen.flags[n, t] = flag | ASIDE if flag & SUSPECT else flag & ~ASIDE
+            screen.flags[n, t] = flag | ASIDE * wholly if flag & SUSPECT else flag & ~ASIDE
 
 
 @kernel

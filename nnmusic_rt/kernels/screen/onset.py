@@ -10,7 +10,7 @@ from ..algebra.vectors import clear
 from ..load.frame import Frame
 from ..machine import LANES, abs2, head, inline, kernel, load, splat, store, total
 from ..meter import charge
-from .mask import LEAST_LENGTH, STUCK, Raw, Screen, reload
+from .mask import LEAST_LENGTH, STUCK, Raw, Screen, forget_jumps_before, reload
 from .suspects import examine
 from .triage import WATCHED, triage
 
@@ -111,9 +111,12 @@ def _end_of_lead(screen: Screen, loud: int) -> int:
     _accumulate(screen, 0, loud)
     # A signal is much the same in all channels, so that it counts as two at most.
     worth = (0.5 if frame.real else 1.0) * min(frame.n_live, 2) / frame.n_live
-    found, best = 0, _EVIDENCE
-    for t in range(_LEAST_LEAD - 1, loud):
-        ratio = after * sums[t].imag / (sums[t].real + 1e-30 * after)
+    # What lasts must come suddenly. Otherwise it is noise or a mode that grows.
+    found, best, near = 0, _EVIDENCE, max(LEAST_LENGTH, loud // 16)
+    for t in range(max(_LEAST_LEAD - 1, loud - 2 * near if lasts else 0), loud):
+        recent = sums[t] - (sums[t - near] if lasts and t > near else 0j)
+        level = max(recent.real / (recent.imag + 1e-9), sums[t].real / (sums[t].imag + 1e-9))
+        ratio = after / (level + 1e-30 * after) * (sums[t].imag > 0.0)
         if ratio > (_FAR_LOUDER if lasts else _LOUDER):
             evidence = worth * sums[t].imag * (math.log(ratio) - 1.0 + 1.0 / ratio)
             found, best = (t + 1, evidence) if evidence >= best else (found, best)
@@ -184,6 +187,7 @@ def load_from(screen: Screen, raw: Raw, onset: int) -> None:
     screen.onset, screen.mended = onset, False
     if not screen.examined:
         examine(screen, raw, False)
+    forget_jumps_before(screen, onset + LANES)
     reload(screen, raw)
 
 
@@ -202,7 +206,7 @@ def _falls_quiet(screen: Screen) -> bool:
 def skip_quiet(screen: Screen, raw: Raw) -> None:
     """Load the frame from the end of its quiet lead. A spike does not end it, if something that
     lasts comes later."""
-    lead = _find_start(screen)
+    lead = _find_start(screen) if screen.active else 0
     first = screen.onset + lead
     if lead == 0:
         return
@@ -221,7 +225,7 @@ def skip_quiet(screen: Screen, raw: Raw) -> None:
 
 @kernel
 def propose_screening(screen: Screen, raw: Raw, closely: bool) -> bool:
-    """Load the frame without what looks spoiled or quiet before there is a model. True if anything
+    """Load the frame without what looks spoiled before there is a model. True if anything
     does. Look `closely` if no review will follow."""
     if not screen.active:
         return False
@@ -229,5 +233,4 @@ def propose_screening(screen: Screen, raw: Raw, closely: bool) -> bool:
     if (repeats or spiky) and examine(screen, raw, spiky):
         screen.onset = _stuck_rows(screen)
         reload(screen, raw)
-    skip_quiet(screen, raw)
     return screen.onset > 0 or screen.rejected > 0

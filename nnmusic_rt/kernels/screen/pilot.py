@@ -22,7 +22,7 @@ _PROPPED = 10.0  # the variance inflation of poles that lean on each other to fi
 _FAINT, _SIDEBANDS = 200.0, 3.0  # a pole of so few variances, within so many bins of another
 _SHORT_LIVED = 48.0  # e-foldings in the frame, from which a fast pole may be a short lead
 _LONG_LIVED = 0.005  # a decay a sample, under which a pole outlasts any run of spoiled samples
-_NESTED = 1.1  # times its decay, within which a pole can shape the start of another, or of 0 Hz
+_NESTED = 1.5  # times its decay, within which a pole can shape the start of another, or of 0 Hz
 
 
 class Pilot(Space):
@@ -61,14 +61,6 @@ def _is_local(model: Model, k: int) -> bool:
         main = j if model.gain[j] > model.gain[main] else main
     least = max(_EARLY / model.frame.length, _BRIEFER * abs(s[main].real))
     return _is_fast(model, k) or abs(s[k].real) > least
-
-
-@kernel
-def has_local_pole(model: Model) -> bool:
-    found = False
-    for k in range(model.modes.count):
-        found |= _is_local(model, k) and _is_minor(model, k)
-    return found
 
 
 @kernel

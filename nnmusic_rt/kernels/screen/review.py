@@ -13,11 +13,11 @@ from ..algebra.robust import (
     size_at_share,
     trimmed_mean,
 )
-from ..fit.atoms import subtract
 from ..fit.model import (
     Model,
     is_exact,
     raw_rss,
+    subtract_model,
     write_first_innovations,
     write_innovation,
     write_residuals,
@@ -47,6 +47,7 @@ from .mask import (
     ASIDE,
     BLOCK,
     CLIPPED,
+    FILL,
     STUCK,
     Raw,
     Screen,
@@ -116,7 +117,7 @@ def _has_gross_errors(model: Model) -> bool:
 
 
 @kernel
-def has_outliers(model: Model) -> bool:
+def _has_outliers(model: Model) -> bool:
     """Whether the residual has a sample far out, or the heavy tails that many of them make."""
     frame, written, seen = model.frame, write_first_innovations(model), 0
     # In a short channel an outlier shows in the rss, so the others' residuals need not be written.
@@ -148,7 +149,7 @@ def _may_be_spoiled(model: Model, inexact: bool) -> bool:
     for k in range(model.modes.count):
         if model.modes.s[k].real < _INSTANT and not inexact:
             return True
-    return has_outliers(model) and (not inexact or _has_gross_errors(model))
+    return _has_outliers(model) and (not inexact or _has_gross_errors(model))
 
 
 @kernel
@@ -173,7 +174,7 @@ def _write_errors(review: Review, raw: Raw, n: int) -> None:
     read_channel(screen, raw, n, onset, row)
     for t in range(0, frame.length, LANES):
         store(row, t, (load(row, t) - mean) * gain)
-    subtract(model.atoms, review.lasting, row, frame.real, row)
+    subtract_model(model, n, review.lasting, row, row)
     for t in range(0, frame.length, LANES):
         size = head(magnitude(load(row, t)) + 1e-308, frame.length - t)
         store(screen.sizes, t, keep(size, finite(load(row, t))))
@@ -253,7 +254,8 @@ def _judge_samples(review: Review, n: int) -> None:
 def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> None:
     """Clipped or stuck samples go and return together. Values repeat by nature only in a frame
     without noise, or on a converter coarser than its noise. There they return if they are as
-    good as any, which a pilot model is too poor to tell, or if the model does not pass the rail."""
+    good as any, which a pilot model is too poor to tell, or if the model does not pass the rail.
+    Lone fills return whenever they are as good as any."""
     screen, frame, flags = review.screen, review.model.frame, review.screen.flags[n]
     error, count, scale, short, size = 0.0, 1e-9, math.inf, 0.0, 0.0
     for t in range(start, stop):
@@ -266,8 +268,11 @@ def _judge_class(review: Review, n: int, kind: int, start: int, stop: int) -> No
             )
     step = screen.quantum[n] * frame.gain[n]
     coarse = step > scale
-    usual = mean_size(frame.real) * (1.2 * count + 2.0 * math.sqrt(count))
-    good = (coarse or is_exact(review.model)) and not review.pilot.rough and error < usual
+    usual = mean_size(frame.real) * (
+        (1.0 if kind == FILL else 1.2) * count + 2.0 * math.sqrt(count)
+    )
+    natural = (coarse or is_exact(review.model)) and not review.pilot.rough
+    good = (natural or kind == FILL) and error < usual
     # Without its samples at the rail, a model of counts lies on the next code, a step away.
     at_rail = kind == CLIPPED and (coarse or size < 2.0 * step * count)
     aside = not (good or (at_rail and short > -0.5 * step * count))
@@ -286,8 +291,9 @@ def _judge_channel(review: Review, raw: Raw, n: int, inexact: bool) -> None:
     if not count_flagged(screen.flags[n], screen.onset, screen.frame.size, CLIPPED | STUCK):
         return
     _judge_class(review, n, CLIPPED, 0, length)
+    _judge_class(review, n, FILL, 0, length)
     for t in range(length + 1):
-        if t == length or not screen.flags[n, screen.onset + t] & STUCK:
+        if t == length or screen.flags[n, screen.onset + t] & (STUCK | FILL) != STUCK:
             if t > start:
                 _judge_class(review, n, STUCK, start, t)
             start = t + 1
@@ -347,7 +353,7 @@ def mend(review: Review) -> None:
     for n in range(frame.channels):
         source = frame.source[n]
         if source == n:
-            subtract(model.atoms, model.amplitude[n], frame.samples[n], frame.real, screen.row)
+            subtract_model(model, n, model.amplitude[n], frame.samples[n], screen.row)
         for t in range(frame.length):
             if frame.mask[n, t] == 0.0:
                 frame.mask[n, t] = 1.0

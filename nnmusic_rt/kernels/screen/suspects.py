@@ -24,7 +24,18 @@ from ..machine import (
     total,
 )
 from ..meter import charge
-from .mask import ASIDE, BLOCK, CLIPPED, STUCK, SUSPECT, Raw, Screen, read_channel, size_of
+from .fills import flag_filled_rows, flag_fills
+from .mask import (
+    ASIDE,
+    BLOCK,
+    CLIPPED,
+    STUCK,
+    SUSPECT,
+    Raw,
+    Screen,
+    read_channel,
+    size_of,
+)
 from .triage import longest_run
 
 _PILED = 2.5  # a converter's top code holds at most 2.4 times the next one's share of a sine
@@ -279,7 +290,7 @@ def _flag_spikes(screen: Screen, n: int) -> None:
 def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
     """Set the flags afresh, with spikes if it looks `spiky`. True if any is set."""
     frame, found = screen.frame, 0
-    charge(frame.meter, (28.0 if spiky else 18.0) * frame.size * frame.channels)
+    charge(frame.meter, (32.0 if spiky else 22.0) * frame.size * frame.channels)
     for n in range(frame.channels):
         flags = screen.flags[n]
         for t in range(frame.size):
@@ -288,11 +299,14 @@ def examine(screen: Screen, raw: Raw, spiky: bool) -> bool:
         for imaginary in range(1 if frame.real else 2):
             _flag_clipping(screen, n, imaginary)
         _flag_stuck(screen, n)
+        flag_fills(screen, n, False)
+        flag_fills(screen, n, True)
         _flag_interpolated(screen, n)
         if spiky:
             _flag_spikes(screen, n)
         for t in range(frame.size):
             flags[t] |= SUSPECT if flags[t] else 0
             found |= flags[t]
+    flag_filled_rows(screen, raw)
     screen.examined, screen.sifted = True, spiky
     return found != 0

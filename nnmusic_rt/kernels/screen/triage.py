@@ -33,6 +33,8 @@ _LOCAL_CREST = 7.0  # times the mean size of its block, which it passes in a sam
 # passes this many times with at most the chance below.
 _LONE, _LONE_BY_CHANCE = 8.0, 0.01
 _CHANCE = 1e-3  # that a frame holds a run of equal samples which is taken for a stuck sensor
+FILLED = 0.002  # of the samples: fewer zeros or repeats are left to the review, as spikes
+_MOVING = 1e-4  # of the mean power, in the step after a repeat
 _RUN = 16  # samples of a run that are compared here
 
 
@@ -71,15 +73,33 @@ def _count_signs(
 
 
 @kernel
-def _has_run(frame: Frame, n: int) -> bool:
-    """Whether one value lasts longer than the repeats of a converter's codes explain."""
-    row, mask = frame.samples[n], frame.mask[n]
-    repeats = runs = splat(mask, 0.0)
+def _count_zeros(frame: Frame, n: int) -> float:
+    """The samples that were 0 before the mean was taken out."""
+    row, zero, count = frame.samples[n], -frame.mean[n] * frame.gain[n], splat(frame.mask, 0.0)
     for t in range(0, frame.length, LANES):
-        pairs = load(mask, t) * load(mask, t + 1)
-        repeats += keep(pairs, 1e-300 - abs2(load(row, t + 1) - load(row, t)))
-    if total(repeats) < 2.0:
-        return False
+        count += keep(
+            load(frame.mask[n], t), 1e-30 * abs2(zero) + 1e-300 - abs2(load(row, t) - zero)
+        )
+    return total(count)
+
+
+@kernel
+def _has_run(frame: Frame, n: int) -> bool:
+    """Whether one value lasts longer than the repeats of a converter's codes explain, or values
+    repeat where the signal is on the move."""
+    row, mask = frame.samples[n], frame.mask[n]
+    repeats = moving = runs = splat(mask, 0.0)
+    usual = _MOVING * frame.energy[n] / frame.observed[n]
+    for t in range(0, frame.length, LANES):
+        tied = keep(
+            load(mask, t) * load(mask, t + 1), 1e-300 - abs2(load(row, t + 1) - load(row, t))
+        )
+        repeats, moving = (
+            repeats + tied,
+            moving + keep(tied, abs2(load(row, t + 2) - load(row, t)) - usual),
+        )
+    if total(repeats) < 2.0 or total(moving) > 1.0 + FILLED * frame.length:
+        return total(repeats) >= 2.0
     run = min(int(longest_run(total(repeats), frame.observed[n] + 1.0)), _RUN)
     for t in range(0, frame.length - run, LANES):
         change = splat(mask, 0.0)
@@ -138,6 +158,7 @@ def triage(frame: Frame, closely: bool) -> tuple[bool, bool]:
             repeats = repeats or _extremes_recur(imaginary_row(row), frame.length)
         repeats = repeats or _extremes_recur(real_row(row), frame.length)
         repeats = repeats or (ties > 0.0 and _has_run(frame, n))
+        repeats = repeats or _count_zeros(frame, n) > 1.0 + FILLED * frame.length
         repeats, lone = repeats or 2.0 < straight < 0.25 * frame.observed[n], lone + alone
         spiky = spiky or (closely and _has_local_crest(frame, n))
         seen += frame.observed[n]

@@ -1,7 +1,5 @@
 """Proposing a noise for a model, and doubting it: a predictor can also stand in for lines."""
 
-import math
-
 from .. import tuning
 from ..fit.model import (
     RESIDUALS,
@@ -12,10 +10,10 @@ from ..fit.model import (
     write_innovations,
     write_residuals,
 )
-from ..machine import inline, kernel
+from ..machine import kernel
 from ..noise.estimation import NoiseEstimator, fit_levels, fit_predictor
 from ..noise.model import is_white, make_steady, make_white
-from ..noise.whitening import restart, rings, rings_at
+from ..noise.whitening import restart, rings_at
 from .order import Order
 
 
@@ -45,20 +43,3 @@ def propose_noise(order: Order, estimator: NoiseEstimator) -> tuple[float, float
     rss, determinant = fit_levels(estimator, model.residual, independent)
     model.holds = RESIDUALS if noise.order == 0 else STALE
     return rss, determinant + model.whitener.determinant
-
-
-@kernel
-def may_hide_lines(model: Model) -> bool:
-    """Whether the noise is like lines that are not yet fitted: its colour fades, or rings, or holds
-    much of the frame."""
-    noise = model.noise
-    if noise.order == 0:
-        return False
-    drowned = raw_rss(model) > tuning.DROWNED * model.frame.total_energy
-    return noise.steps > 0 or drowned or rings(model.whitener, 0.0, math.pi)
-
-
-@inline
-def is_misfit(order: Order) -> bool:
-    """Whether what the poles leave is more than steady or fading noise."""
-    return order.structured or may_hide_lines(order.fit.model)

@@ -5,6 +5,7 @@ from ..algebra.vectors import spread
 from ..fit.descent import reaches
 from ..fit.model import AXIS, PAIR, append, freedom, from_axis, is_exact, remove, unexplained
 from ..fit.varpro import evaluate
+from ..load.frame import FULL
 from ..machine import kernel
 from .order import GUARD, Order, bar, be_lenient, is_inexact, prune, restore, save, weigh
 
@@ -22,15 +23,17 @@ def _trial(order: Order, target: float) -> bool:
 
 @kernel
 def _drop_entangled(order: Order) -> None:
-    """Two poles astride one line each look needed, until the other is free to move."""
+    """Two poles astride one line each look needed, until the other is free to move. Holes let
+    any pole lean on the others so."""
     model, lost, tried = order.fit.model, 0, 0.0
     for _ in range(model.modes.count + tuning.LOST_TRIALS):
         k, least = -1, tuning.ENTANGLED_SLACK
-        for j in range(model.modes.count):
+        for j in range(order.fit.known.pinned, model.modes.count):
             hope = order.margin[j] / model.inflation[j]
             # Where the fit is inexact anyway, a spare pole only joins a resonance.
             hope *= tuning.ENTANGLED_SLACK if is_inexact(order) else 1.0 / model.inflation[j]
-            doubted = model.inflation[j] > tuning.ENTANGLED and order.role[j] != GUARD
+            weak = model.frame.pattern != FULL and order.margin[j] < tuning.RELIABLE_MARGIN
+            doubted = (weak or model.inflation[j] > tuning.ENTANGLED) and order.role[j] != GUARD
             if is_exact(model) and model.gain[j] < tuning.ROUNDED * model.energy:
                 doubted, hope = True, 1.0 + model.gain[j] / (tuning.ROUNDED * model.energy)
             if doubted and tried < hope < least:
@@ -48,7 +51,7 @@ def _drop_entangled(order: Order) -> None:
 def _choose_kinds(order: Order) -> None:
     """Near 0 and Nyquist, let the data choose between a real pole and a slow oscillation."""
     model, modes = order.fit.model, order.fit.model.modes
-    for k in range(modes.count - 1, -1, -1):
+    for k in range(modes.count - 1, order.fit.known.pinned - 1, -1):
         s, kind = modes.s[k], modes.kind[k]
         width = 1.0 / spread(s.real, model.frame.length)
         if from_axis(s) > 0.5 * width:

@@ -69,7 +69,7 @@ def hop(looks: Lookalikes, order: Order) -> bool:
     fit, model, moved = order.fit, order.fit.model, False
     if abs(model.rss - looks.least_rss) < tuning.SAME_MINIMUM * model.rss:
         return False
-    for k in range(model.modes.count if looks.count else 0):
+    for k in range(fit.known.pinned, model.modes.count if looks.count else 0):
         for _ in range(0 if model.modes.kind[k] == AXIS else tuning.HOPS):
             if looks.budget <= 0 or model.rss < tuning.UNDOUBTED * model.gain[k]:
                 break

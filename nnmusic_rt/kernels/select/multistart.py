@@ -22,7 +22,7 @@ from .order import (
     worth,
 )
 from .pursuit import Pursuit, grow
-from .seed import Seeder, can_impute, seed, seed_from_completion
+from .seed import Seeder, can_impute, seed_from_completion
 
 # The ways to start: from the model as it is, from the completed frame, from no pole at all, and
 # from the stronger half of the poles.
@@ -79,6 +79,7 @@ def _ways(pursuit: Pursuit) -> int:
     order, model = pursuit.order, pursuit.order.fit.model
     lost = 1.0 - model.frame.n_observed / (model.frame.n_live * model.frame.length)
     aliased = order.structured and lost > tuning.HARMLESS_HOLES and is_ambiguous(model.frame)
+    aliased &= model.rss > tuning.HARMLESS_RESIDUAL * model.energy
     misled = pursuit.lookalikes.count > 0 or aliased
     misled &= not _leaves_no_trace(pursuit)
     if (misled or is_sparse(order)) and not is_clear(order):
@@ -115,21 +116,6 @@ def _restart(pursuit: Pursuit, seeder: Seeder, way: int) -> None:
     else:
         model.modes.count = 0
     update(order, ROUGHLY)
-
-
-@kernel
-def reseed(pursuit: Pursuit, seeder: Seeder) -> None:
-    """Start a judged model again from the subspace, and keep the better one."""
-    order, model = pursuit.order, pursuit.order.fit.model
-    save(order, pursuit.best)
-    rss, left = unexplained(model), pursuit.search.left
-    seed(seeder, model)
-    update(order, ROUGHLY)
-    grow(pursuit, False, pursuit.searches, pursuit.slots)
-    eliminate_poles(order, True)
-    if not improves(order, rss, model.modes.count - pursuit.best.count):
-        restore(order, pursuit.best)
-        pursuit.search.left = left
 
 
 @kernel

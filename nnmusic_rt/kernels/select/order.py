@@ -9,24 +9,22 @@ from .. import status, tuning
 from ..algebra.vectors import coherence, wrap
 from ..fit.descent import ROUGHLY, STAY, Fit, refit
 from ..fit.model import (
-    SLOPED,
     Model,
     ModeList,
     copy_modes,
     freedom,
     is_exact,
-    is_slow,
     own_energy,
     remove,
-    term_energy,
     unexplained,
     write_first_innovations,
 )
-from ..load.frame import Frame
+from ..load.frame import FULL, Frame
 from ..machine import Space, Table, inline, kernel
 from ..meter import charge
+from ..noise.breaks import BREAKS
 from ..noise.model import is_white
-from ..noise.whiteness import early_share, independent_channels, is_correlated
+from ..noise.whiteness import independent_channels, is_correlated, quarter_share
 from ..plan import Plan
 from ..score.false_alarm import peak_quantile
 
@@ -42,6 +40,7 @@ class Order(Space):
             plan.fit_log_r,
             steps,
             plan.tolerance,
+            plan.known,
         )
         self.listens, self.hears_sharing = plan.fits, plan.colour
         self.wanted, self.fixed, self.guards = plan.wanted, plan.fixed, plan.guards
@@ -56,7 +55,7 @@ class Order(Space):
         self.lenience = float(usual / self._quantile(plan.reach, frame.channels))
         self.pedestal = Table(np.float64, frame.channels)  # the same; see `part_of_bar`
         self.share = 1.0  # of the thresholds that is asked for now: that or 1
-        self.thresholds = Table(np.float64, frame.channels)  # by the number of channels
+        self.thresholds = Table(np.float64, frame.channels * (BREAKS + 1))  # by a pole's amplitudes
         self.leak = 0.0  # the energy that the band filter may let in from outside
         self.ratio, self.odds = 0.0, 0.0  # the last x of `bar`, and exp(x) - 1
         self.saved = ModeList(capacity)
@@ -68,6 +67,7 @@ class Order(Space):
         self.count = Table(np.int64, 2)  # by role
         self.structured = False  # the innovations are not white and steady
         self.coloured = False  # they are correlated, whatever their level does
+        self.colour = 0.0  # by so much, which is about the share of them that is not white
         self.rings_down = False  # they are coloured and die away, as lines do and noise does not
         self.channels = 1  # independent ones, which is fewer if they share noise
         self.heard = 0.0  # the rss at the last look at them
@@ -81,9 +81,10 @@ class Order(Space):
         return quantile * (2.0 if frame.real else 1.0)  # chi-squared, not gamma
 
     def fill(self) -> None:
-        channels = np.arange(1, self.fit.model.frame.channels + 1)
-        thresholds = self.thresholds[:] = self._quantile(self.reach, channels)
-        usual = self._quantile(self.reach, channels, 0.5) / thresholds
+        amplitudes = np.arange(1, self.thresholds.shape[0] + 1)
+        self.thresholds[:] = self._quantile(self.reach, amplitudes)
+        channels = amplitudes[: self.pedestal.shape[0]]
+        usual = self._quantile(self.reach, channels, 0.5) / self.thresholds[: len(channels)]
         self.pedestal[:] = (usual - usual[0]) / (1.0 - usual[0])
 
 
@@ -110,7 +111,8 @@ def bar(order: Order) -> float:
     """The gain at which dof * log(1 + gain / rss), the log likelihood ratio, is the threshold. That
     is where a pole pays its price in the score. Channels that share noise count as fewer."""
     model = order.fit.model
-    ratio = min(order.share * order.thresholds[order.channels - 1] / max(model.dof, 1), 300.0)
+    amplitudes = order.channels * (model.breaks.count + 1)
+    ratio = min(order.share * order.thresholds[amplitudes - 1] / max(model.dof, 1), 300.0)
     if ratio != order.ratio:
         order.ratio, order.odds = ratio, math.expm1(ratio)
     doubt = tuning.COLOURED_DOUBT if model.noise.order else 1.0
@@ -152,13 +154,6 @@ def _cancels_a_guard(order: Order, k: int) -> bool:
     return found
 
 
-@inline
-def _bends_the_baseline(model: Model, k: int) -> bool:
-    """Whether pole k is no more than the next term of the baseline's series. It has no limit to
-    converge to, and what it fits is left to the noise."""
-    return is_slow(model, k) and term_energy(model, k) > tuning.CANCELLED * model.frame.total_energy
-
-
 @kernel
 def _listen(order: Order) -> None:
     model, frame = order.fit.model, order.fit.model.frame
@@ -168,11 +163,14 @@ def _listen(order: Order) -> None:
     elif not abs(model.rss - order.heard) < tuning.STALE_LOOK * model.rss:
         charge(frame.meter, 0.5 * frame.length * write_first_innovations(model))
         rows, rss, order.heard = model.residual, model.channel_rss, model.rss
-        correlated, coloured = is_correlated(frame, rows, rss, model.columns)
-        early, most = early_share(frame, rows, rss)
-        order.structured = correlated or early > most
+        correlated, coloured, order.colour = is_correlated(frame, rows, rss, model.columns)
+        early, most = quarter_share(frame, rows, rss, False)
+        late, usual = quarter_share(frame, rows, rss, True)
+        order.structured = correlated or early > most or late > usual
         order.coloured = coloured
-        order.rings_down = correlated and early > max(most, tuning.RINGS_DOWN)
+        order.rings_down = (correlated or frame.pattern != FULL) and early > max(
+            most, tuning.RINGS_DOWN
+        )
         perfect = order.fixed and model.rss < tuning.PERFECT * model.energy
         order.fit.progress = tuning.INEXACT_PROGRESS if order.structured and not perfect else 0.0
         shared = order.hears_sharing and frame.n_live > 1
@@ -192,9 +190,9 @@ def weigh(order: Order) -> None:
         needed = least
         if not inside:  # it was picked from the whole spectrum
             needed = min(least * order.widening, max(least, tuning.NUISANCE * model.rss))
-        if model.baseline == SLOPED and _bends_the_baseline(model, k):
-            needed = math.inf
         order.margin[k], order.role[k] = model.gain[k] / needed, INSIDE if inside else GUARD
+        if k < order.fit.known.pinned:
+            order.margin[k], order.role[k] = math.inf, INSIDE
         order.count[order.role[k]] += 1
 
 
@@ -234,7 +232,7 @@ def worth(order: Order, k: int) -> float:
 def weakest(order: Order, role: int) -> int:
     """The pole of that role with the least gain, or -1."""
     model, found = order.fit.model, -1
-    for k in range(model.modes.count):
+    for k in range(order.fit.known.pinned, model.modes.count):
         if order.role[k] == role and (found < 0 or model.gain[k] < model.gain[found]):
             found = k
     return found
@@ -250,12 +248,7 @@ def _condemned(order: Order, least: float, slots: int) -> int:
         return found if model.modes.count else -1
     if order.count[GUARD] > order.guards:
         return weakest(order, GUARD)
-    # Among few samples, poles that each pass beside the others can together be noise.
-    inside = order.count[INSIDE]
-    alone = least < 1.0 or inside < 2 or inside < model.modes.count or is_inexact(order)
-    if inside > slots or not (alone or improves(order, model.energy, inside)):
-        return weakest(order, INSIDE)
-    return -1
+    return weakest(order, INSIDE) if order.count[INSIDE] > slots else -1
 
 
 @inline

@@ -60,7 +60,7 @@ class Pursuit(Space):
         self.slots = plan.slots
         # A pole takes one sample of each channel for its amplitude, and one more for itself.
         most = frame.length * frame.channels // (frame.channels + 1) // (2 if frame.real else 1) + 2
-        capacity = min(plan.slots + plan.guards + 1, most)
+        capacity = min(plan.slots + plan.guards + len(plan.known) + 1, most)
         batch = self.batch = max(16, plan.wanted + plan.wanted // 2)  # peaks taken from one scan
         self.order = Order(frame, plan, capacity, plan.fit_steps)
         self.grid = Grid(frame.length, plan.grid_log_r, plan.density, batch, frame.real)
@@ -160,24 +160,23 @@ def _note(pursuit: Pursuit, s: complex, gain: float) -> None:
 @kernel
 def _side_lobes(pursuit: Pursuit, s: complex, holed: bool) -> float:
     """The gain that the scan's earlier peaks may lend to an atom at s. A frame's ends spread a
-    peak as one over the distance squared, and most of all that of a misfit, which lives there."""
-    length, highest = pursuit.order.fit.model.frame.length, 0.0
+    peak as one over the distance squared, and most of all that of a misfit, which lives there.
+    Holes give it aliases anywhere, of at most the amplitude lost / observed."""
+    frame, highest = pursuit.order.fit.model.frame, 0.0
+    alias = 2.0 * (frame.n_live * frame.length / frame.n_observed - 1.0) ** 2
     for i in range(pursuit.seen):
-        share = (
-            tuning.SIDE_LOBE_WITH_HOLES
-            if holed
-            else min(10.0 * coherence(s, pursuit.seen_s[i], length), 2.0)
-        )
+        share = min(10.0 * coherence(s, pursuit.seen_s[i], frame.length), 2.0)
+        share = min(max(share, alias), tuning.SIDE_LOBE_WITH_HOLES if holed else math.inf)
         highest = max(highest, share * pursuit.seen_gain[i])
     return highest
 
 
 @kernel
-def _is_new(model: Model, count: int, s: complex) -> bool:
-    """Whether s is a line of its own beside the first `count` poles."""
+def _is_new(model: Model, count: int, s: complex, most: float) -> bool:
+    """Whether s has less than the `most` coherence with each of the first `count` poles."""
     new = True
     for k in range(count):
-        new &= coherence(s, model.modes.s[k], model.frame.length) < tuning.UNRESOLVED
+        new &= coherence(s, model.modes.s[k], model.frame.length) < most
     return new
 
 
@@ -190,7 +189,7 @@ def _find(pursuit: Pursuit, role: int, share: float, sure: float) -> int:
     if role == INSIDE and order.guards > 0:
         centre, reach = order.centre, order.reach
     charge(frame.meter, 0.3 * pursuit.grid.cells)
-    floor = share * bar(order) / order.fit.model.rss
+    floor = share * tuning.BESIDE_A_POLE * bar(order) / order.fit.model.rss
     contrast = tuning.CONTRAST / math.sqrt(pursuit.patience)
     if (
         pursuit.search.shaped
@@ -229,14 +228,19 @@ def _enter(
         lobe = pursuit.seen > seen and gain <= _side_lobes(pursuit, s, holed)
         _note(pursuit, s, gain)
         large = grid.height[i] >= sure or first <= tuning.FEW_POLES
-        if not (_is_new(model, first, s) if lines else large):
+        if not (_is_new(model, first, s, tuning.UNRESOLVED) if lines else large):
             continue
         unseated = order.fixed and room <= 0  # it may deserve a slot that a false pole holds
         highest = max(highest, gain if (gain > here or unseated) and not lobe else 0.0)
         columns = model.columns + (modes.count - first + 1) * (2 if frame.real else 1)
         if room <= 0 or modes.count == model.capacity or freedom(model, columns) < 1:
             continue
-        needed = 0.0 if generous else (share * here if modes.count == first else here)
+        needed = (
+            share
+            * here
+            * (1.0 if _is_new(model, first, s, tuning.NEAR_PEAK) else tuning.BESIDE_A_POLE)
+        )
+        needed = needed if generous or modes.count == first else here
         if gain > max(needed, least) and not lobe and _is_apart(model, first, s):
             append_pole(model, complex(s.real, abs(s.imag)) if frame.real else s)
             room -= 1
@@ -286,18 +290,20 @@ def _propose(pursuit: Pursuit, bold: bool, slots: int) -> bool:
     least, first = tuning.WORTH_SWAPPING * weakest_reported(order), model.modes.count
     if bold and model.frame.pattern == SCATTERED:  # among few samples a score says too little
         least = 0.0
-    search.left, search.shaped, pursuit.seen = 0.0, False, 0
+    search.left, pursuit.seen = 0.0, 0
+    search.shaped &= first > tuning.MANY_LINES  # so many poles may leave white noise of shapes too
     if is_exact(model) or (order.fixed and order.guards == 0 and model.rss < least):
         return False
     _scan(pursuit)
     sure = 0.0
     if order.structured:
-        search.shaped = (order.rings_down and order.coloured) or has_shaped_lines(
-            model, pursuit.grid
-        )
+        search.shaped = (
+            order.rings_down and (order.coloured or first > tuning.MANY_LINES)
+        ) or has_shaped_lines(model, pursuit.grid)
+    endless = order.structured or order.fit.tracking
+    if endless and not bold and search.slow > tuning.SLOW_ROUNDS * pursuit.patience:
+        return False
     if order.structured and not bold:
-        if search.slow > tuning.SLOW_ROUNDS * pursuit.patience:
-            return False
         sure = tuning.LARGE_PEAK * (0.5 if order.rings_down else 1.0) / math.sqrt(pursuit.patience)
     if order.guards > 0:
         _enter_guards(pursuit, sure)
@@ -308,7 +314,8 @@ def _propose(pursuit: Pursuit, bold: bool, slots: int) -> bool:
 def _refit(pursuit: Pursuit) -> None:
     order, fit = pursuit.order, pursuit.order.fit
     refit(fit, ROUGHLY)
-    hop(pursuit.lookalikes, order)
+    if not pursuit.search.shaped:  # their misfit would put every weak line in doubt
+        hop(pursuit.lookalikes, order)
     hurried = fit.progress > 0.0
     weigh(order)
     if hurried and fit.progress == 0.0:  # the lines are exact after all
@@ -336,6 +343,8 @@ def _add_poles(pursuit: Pursuit, bold: bool, allowed: bool, slots: int) -> bool:
     search.resolving = search.collapsed or (search.resolving and not second)
     search.idle += not search.collapsed
     search.slow += model.rss > tuning.DECISIVE * rss
+    if order.fit.tracking and rss - model.rss > tuning.NOTABLE * model.energy:
+        order.fit.tracking, search.slow = False, 0  # the signal has changed
     stuck = model.modes.count <= count and not improves(order, rss, 1)
     return not stuck and model.rss <= rss  # more poles leave more only where rounding rules
 

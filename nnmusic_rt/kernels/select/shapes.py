@@ -15,7 +15,7 @@ from ..search.grid import Grid
 def _rings(model: Model, k: int) -> bool:
     """Whether pole k makes a peak that is well apart from 0 Hz, or in a complex frame dies out."""
     s, length = model.modes.s[k], model.frame.length
-    rings = abs(s.imag) > max(6.0 * abs(s.real), 20.0 / length)
+    rings = abs(s.imag) > max(6.0 * abs(s.real), tuning.WALK_CYCLES * TAU / length)
     return rings or (not model.frame.real and abs(s.real) * length > 10.0)
 
 
@@ -49,12 +49,15 @@ def _is_shaped(model: Model, grid: Grid, k: int, level: float) -> bool:
 @kernel
 def has_shaped_lines(model: Model, grid: Grid) -> bool:
     """By the grid's scan: the strongest ringing line is shaped, or there are many."""
-    found, clear, strongest = False, 0, 0.0
+    found, clear, strongest, largest = False, 0, 0.0, 0.0
     for k in range(model.modes.count):
         strongest = max(strongest, model.gain[k] * _rings(model, k))
+        largest = max(largest, own_energy(model, k) * _rings(model, k))
+    largest *= model.modes.count > tuning.MANY_LINES  # split in two, it has little gain
     for k in range(model.modes.count):
         level = _level(model, grid, model.modes.s[k])
         if _rings(model, k) and own_energy(model, k) > tuning.CLEAR_LINE * level:
             clear += 1
-            found |= model.gain[k] == strongest and _is_shaped(model, grid, k, level)
+            main = model.gain[k] == strongest or own_energy(model, k) == largest
+            found |= main and _is_shaped(model, grid, k, level)
     return found or clear > tuning.MANY_LINES

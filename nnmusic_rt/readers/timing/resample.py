@@ -24,8 +24,12 @@ _BENEFIT = 6.0  # twice the nats by which a process with power outside its band 
 _NOISES = 10.0 ** np.arange(-8, 3)  # as shares of the signal's power
 _TAPER = 10.0  # steps, over which the kernel fades, so that a strike disturbs few points
 # The kernel is looked up in a table, for times rounded to so many parts of a step. That changes
-# a tone at a tenth of the rate by 0.004 % of its height, rms.
+# a tone at a tenth of the rate by 0.006 % of its height, rms. The rounding is dithered: stamps of
+# few digits would make its errors periodic, and those would be lines.
 _PARTS, _REACH = 4096, 64
+# The errors of the changes follow the signal, and in a very clean record they would pass for lines.
+# White noise of this share of the largest change, which is about their size, covers them.
+_MASK = 2e-4
 _AT_ONCE = 16  # windows: their matrices stay in the cache
 _SUDDEN = 3.0  # times the steps in value before it, from which a step is a strike
 _TRIALS = 2  # the loudest windows of a stretch choose the process for all of it
@@ -148,7 +152,8 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
     firsts = np.clip(nearest[0] + cores * _CORE - _SIDE, 0, len(times) - size)
     rows = firsts[:, None] + np.arange(size)
     later = _pieces(values) * 2.0 * _REACH  # which puts the pieces out of each other's reach
-    parts = np.rint((times + later) * _PARTS).astype(np.int64)[rows]
+    dither = np.random.default_rng(int(abs(ticks[0])))
+    parts = np.floor((times + later) * _PARTS + dither.random(len(times))).astype(np.int64)[rows]
     points = np.rint((ticks + later[nearest]) * _PARTS).astype(np.int64)
     x = values[rows] - values[rows].mean(axis=1, keepdims=True)
     scale = np.maximum(np.abs(x).max(axis=(0, 1)), 1e-300)
@@ -167,7 +172,10 @@ def _at(ticks: np.ndarray, times: np.ndarray, values: np.ndarray, long: bool) ->
         for process, channels in chosen.items():
             some = x[batch][:, :, channels]
             moved[used][:, :, channels] = _changes(apart, toward, own[used], some, process, rule)
-    result[near] = values[nearest] + scale * moved[np.arange(counts.max()) < counts[:, None]]
+    changes = moved[np.arange(counts.max()) < counts[:, None]]
+    largest = np.nan_to_num(np.abs(changes)).max(axis=0)
+    changes += _MASK * largest * dither.standard_normal(changes.shape)
+    result[near] = values[nearest] + scale * changes
     return result
 
 

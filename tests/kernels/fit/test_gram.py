@@ -16,11 +16,11 @@ def _moments(b, count, length, seen, way, real):
         add_atom(b.sampler.atoms, b.s[k], False)
     write_powers(b.sampler)
     if way == 1:
-        add_moments(b.sampler, b.gram, b.times, 0, seen, 1, real)
+        add_moments(b.sampler, b.gram, b.times, 0, seen, 1, 0, 1.0, real)
     else:
         full_moments(b.gram, b.sampler.atoms, real)
     if way == 2:
-        add_moments(b.sampler, b.gram, b.times, length - 1, length - seen, -1, real)
+        add_moments(b.sampler, b.gram, b.times, length - 1, length - seen, -1, 0, -1.0, real)
 
 
 @pytest.mark.parametrize("real", [False, True])

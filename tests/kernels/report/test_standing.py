@@ -21,7 +21,7 @@ def twin(s, energy, margin, error, length):
     """For shaped lines of a complex frame. A row is the line judged, and a column is another."""
     decay, apart = abs(s.real), abs(s.imag[:, None] - s.imag)
     width = np.maximum(decay, 1 / length)
-    stands = (margin >= 2) & (error < width) & ~(s.real > 2 * error)
+    stands = (margin >= 2) & (error < width) & ~(s.real > np.maximum(2 * error, 1 / length))
 
     half = np.maximum(decay, 2 / length)
     height, flank = energy / half, energy * half / (half**2 + apart**2)
