@@ -66,7 +66,9 @@ def completion_rows(length: int, channels: int, rank: int) -> int:
     return rows
 
 
-def _plan(settings: Settings, frame: Frame, step: int, centre: float, reach: float, deepest: float) -> Plan:
+def _plan(
+    settings: Settings, frame: Frame, step: int, centre: float, reach: float, deepest: float
+) -> Plan:
     length, music = frame.length, settings.method == "music"
     wanted = settings.n_modes or settings.max_modes
     # The search looks past the count wanted: to outgrow a wrong choice, to know that the cap was
@@ -192,7 +194,14 @@ def _declare(
             filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12, meter
         )
         folded = math.remainder(centre * step, math.tau)
-        plan = _plan(settings, narrow, step, abs(folded) if narrow.real else folded, reach * step, _DEEPEST_IN_BAND)
+        plan = _plan(
+            settings,
+            narrow,
+            step,
+            abs(folded) if narrow.real else folded,
+            reach * step,
+            _DEEPEST_IN_BAND,
+        )
         # Scattered holes leave the filter no output, so those frames stay at the full rate.
         engines = [*engines[:holes], _engine(settings, Screen(narrow, False), plan)]
     zoom = Zoom(wide, narrow, bandpass.taps(filter_), step, filter_.centre)

@@ -210,6 +210,8 @@ def _is_one(r: Resonances, count: int, inexact: bool) -> bool:
         return True
     if not misfit < tuning.DISTORTED:
         return False
+    if one_peak and count > 2:
+        return True
     series = count >= tuning.SERIES and (cancel(r, count) or _growth(r, count) > 1.0)
     if series and revival(e) < tuning.SLIGHTLY * e.energy:
         return True

@@ -60,6 +60,14 @@ def _is_transient(t: Standing, k: int, main: int, suspect: bool) -> bool:
 
 
 @inline
+def _is_leak(t: Standing, lines: Lines, k: int, main: int) -> bool:
+    """Whether line k is broad and reaches over the band's edge, as the skirts from outside do."""
+    s, order = lines.s[k], lines.order
+    outside = abs(wrap(s.imag - order.centre)) - s.real > order.reach
+    return order.guards > 0 and outside and -t.s[k].real > tuning.BRIEFER * _width(t, main)
+
+
+@inline
 def _loudness(lines: Lines, k: int) -> float:
     """Between a line's own energy and its gain. Poles that cancel have much of the first alone."""
     return math.sqrt(lines.energy[k] * lines.gain[k])
@@ -207,6 +215,7 @@ def grade_lines(
         if k != main and stands:
             suspect = inexact or is_inexact(order) or t.screen.onset > 0
             stands = not _is_transient(t, k, main, suspect)
+            stands &= not (inexact and _is_leak(t, lines, k, main))
         t.grade[k], place = (TONE if t.steady[k] else RINGING) if stands else REST, k
         while place > 0 and _precedes(t, lines, k, lines.rank[place - 1], main):
             lines.rank[place], place = lines.rank[place - 1], place - 1
