@@ -39,7 +39,6 @@ def add_frame(history: History, j: int, growth: float) -> None:
     if history.odd[j] == 1:
         return
     history.frames[j] = 1 if odd else history.frames[j] + 1
-    history.frames[j] += 1
     share = max(1.0 / history.frames[j], history.stride / tuning.REMEMBERED)
     growth = min(max(growth, -1.0), 1.0)
     if history.frames[j] == 1:
