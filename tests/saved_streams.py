@@ -1,4 +1,4 @@
-"""The streams whose files of version 1 are in `data/`, and the records that they were fed.
+"""The streams whose saved files are in `data/`, and the records that they were fed.
 
 `python -m tests.saved_streams FOLDER` writes such files. Never write over those of a released
 version: a new one adds files of its own.
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import nnmusic_rt as nn
+from nnmusic_rt._core.saved import _VERSION
 
 HERTZ = np.array([7.0, 19.0])
 FS, STOP, FAR = 100.0, 1530, 1 << 21
@@ -49,7 +50,7 @@ def fed(name):
 
 if __name__ == "__main__":
     for name in STREAMS:
-        fed(name).save(path := Path(sys.argv[1]) / f"stream_v1_{name}.npz")
+        fed(name).save(path := Path(sys.argv[1]) / f"stream_v{_VERSION}_{name}.npz")
         with zipfile.ZipFile(path) as archive:
             members = {member: archive.read(member) for member in archive.namelist()}
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

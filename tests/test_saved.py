@@ -117,10 +117,11 @@ def test_a_kill_in_mid_save_leaves_the_last_file(tmp_path):
     assert plain(stream.push(rest)) == plain(v1.fed("hop").push(rest))
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", v1.STREAMS)
-def test_files_of_version_1_open(name):
+def test_files_of_every_version_open(name, version):
     stream, rest = v1.STREAMS[name](), v1.record(name == "trigger")[v1.STOP :]
-    stream.restore(ROOT / f"tests/data/stream_v1_{name}.npz")
+    stream.restore(ROOT / f"tests/data/stream_v{version}_{name}.npz")
     if name == "sums":  # all that this result knows is from the file's sums
         (modes,) = stream.gap(v1.STOP)
         assert modes.frequency == pytest.approx(v1.HERTZ, abs=0.3)

@@ -52,7 +52,7 @@ def strikes(dtype):
 
 def assert_agree(found, expected, name=""):
     """Two results of `to_dict`: the same verdict, and poles within a tenth of the error bars."""
-    for field in ("status", "advice", "onset", "start", "track", "rejected"):
+    for field in ("status", "advice", "onset", "start", "track", "known", "rejected"):
         if field in found or field == "status":
             assert found[field] == expected[field], (name, field)
     if "n_rejected" in found:

@@ -61,6 +61,7 @@ BUILDS = {
         {"max_modes": 4, "band": (50, 150), "offset": False},
         ("--hop", "128", "--level", "sse2", "--cpu", "znver2"),
     ),
+    "known": Build("x86_64", SHAPE, "float64", {"known": [(440.0, 0.0), ((20.0, 30.0), 5.0)]}),
 }
 targets = pytest.mark.parametrize("build", TARGETS)
 whole = pytest.mark.parametrize("build", [x for x in TARGETS if BUILDS[x].shape == SHAPE])
