@@ -45,6 +45,17 @@ def test_a_wavering_tone_is_steady_under_one_id(seed):
     assert np.mean([m.steady[k] for m, k in found[len(found) // 4 :]]) >= 0.9
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tone_in_a_machine_s_noise_is_steady(seed):
+    rng = np.random.default_rng(seed)
+    length, hop, f, t = plan(rng)
+    noise = lfilter([1], [1, -rng.uniform(0, 0.6)], rng.normal(size=len(t)))
+    level = np.std(np.fft.rfft(noise)[int(f * len(t)) - 200 :][:400]) / np.sqrt(len(t))
+    y = noise + level * np.sqrt(2 * 130 / length) * np.cos(TAU * f * t)  # 21 dB in a frame
+    found = follow(y, length, hop, f)[10:]
+    assert np.mean([m.steady[k] & m.reliable[k] for m, k in found]) >= 0.9
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_harmonics_that_decay_slowly_are_not_steady(seed):
     rng = np.random.default_rng(seed)

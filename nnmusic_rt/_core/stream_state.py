@@ -70,6 +70,7 @@ def exchange_history(exchange: Exchange, history: History) -> None:
     exchange.field("frames_unusual", history, "odd", _COUNT)
     exchange.field("mean_growth", history, "growth")
     exchange.field("mean_square_growth", history, "square")
+    exchange.field("share_reliable", history, "stood")
 
 
 def _exchange_trigger(exchange: Exchange, trigger: Trigger, position: int) -> None:

@@ -19,6 +19,7 @@ class History(Space):
         self.odd = Table(np.int64, tracks)  # the latest frames that were out of the ordinary
         self.growth = Table(np.float64, tracks)  # its mean
         self.square = Table(np.float64, tracks)  # and the mean of its square
+        self.stood = Table(np.float64, tracks)  # the share of those frames that found it reliable
 
 
 @inline
@@ -32,7 +33,7 @@ def _is_usual(history: History, j: int, growth: float) -> bool:
 
 
 @kernel
-def add_frame(history: History, j: int, growth: float) -> None:
+def add_frame(history: History, j: int, growth: float, reliable: float) -> None:
     """One that is far out of the ordinary is left out, and a second in a row starts anew."""
     odd = is_told(history, j) and not _is_usual(history, j, growth)
     history.odd[j] = history.odd[j] + 1 if odd else 0
@@ -42,16 +43,19 @@ def add_frame(history: History, j: int, growth: float) -> None:
     share = max(1.0 / history.frames[j], history.stride / tuning.REMEMBERED)
     growth = min(max(growth, -1.0), 1.0)
     if history.frames[j] == 1:
-        history.growth[j] = history.square[j] = 0.0  # so that an earlier track leaves no rounding
+        # so that an earlier track leaves no rounding
+        history.growth[j] = history.square[j] = history.stood[j] = 0.0
+    history.stood[j] += share * (reliable - history.stood[j])
     history.growth[j] += share * (growth - history.growth[j])
     history.square[j] += share * (growth * growth - history.square[j])
 
 
 @kernel
-def is_steady(history: History, j: int, growth: float) -> bool:
-    """With this growth now. One that is far out of the ordinary ends it at once."""
+def is_steady(history: History, j: int, growth: float, error: float) -> bool:
+    """With this growth now, which has this `error`. One that is far out of the ordinary ends it at
+    once. A tone in noise wavers by about its error bar, however still it is."""
     span = min(history.frames[j] * history.stride, tuning.REMEMBERED)  # in frames
     mean, rms = abs(history.growth[j]), math.sqrt(history.square[j])
     wavers = mean < rms * min(tuning.ONE_WAY, tuning.SIGMAS / math.sqrt(span + 1.0))
     usual = _is_usual(history, j, growth)
-    return (wavers or mean * span < tuning.UNDAMPED) and usual and rms < tuning.STILL
+    return (wavers or mean * span < tuning.UNDAMPED) and usual and rms < tuning.STILL + error

@@ -19,6 +19,7 @@ from .check import check_report
 from .lines import Lines, is_known
 from .record import Row, mode_start
 from .standing import REST, Standing, grade_lines
+from .verdict import is_trusted
 
 
 class Report(Space):
@@ -210,7 +211,7 @@ def _write_channels(report: Report, order: Order, count: int, out: Row) -> None:
 @kernel
 def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) -> None:
     order, kind = lines.order, code % status.STATUSES
-    trusted = kind != status.ALIASED and code != status.SATURATED and code != status.TOO_SPARSE
+    trusted = is_trusted(code)
     wide, frame = report.zoom.wide, order.fit.model.frame
     charge(wide.meter, 300.0 + lines.count * (200.0 + 10.0 * (lines.count + wide.channels)))
     grade_lines(

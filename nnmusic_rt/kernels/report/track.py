@@ -9,6 +9,7 @@ from ..machine import Space, Table, abs2, kernel
 from . import record
 from .history import History, add_frame, is_steady, is_told
 from .record import Row, mode_start
+from .verdict import is_trusted
 
 _FREE = -1
 _SMOOTHING = 0.3  # the share of a new frame in a track's drift, damping and shape
@@ -184,6 +185,21 @@ def _update(tracker: Tracker, i: int, j: int, s: complex, elapsed: int) -> None:
 
 
 @kernel
+def _judge(tracker: Tracker, j: int, out: Row, at: int) -> None:
+    """By the history of track j. A tone that has mostly stood does so in a weak frame too."""
+    history, reliable = tracker.history, out[at + record.RELIABLE]
+    growth = out[at + record.LOG_R] * tracker.length
+    if is_told(history, j) and abs(out[at + record.ANGLE]) * tracker.length > TAU:
+        steady = is_steady(history, j, growth, out[at + record.LOG_R_STD] * tracker.length)
+        known = out[at + record.MARKS] - int(out[at + record.MARKS]) % record.KNOWN
+        out[at + record.MARKS] = known + steady
+        trusted = is_trusted(int(out[record.VERDICT]))
+        if steady and trusted and not known and history.stood[j] > 0.5:
+            out[at + record.RELIABLE] = 1.0
+    add_frame(history, j, growth, reliable)
+
+
+@kernel
 def follow(tracker: Tracker, out: Row, elapsed: int) -> None:
     """Write the ids into a result that comes `elapsed` hops after the last."""
     count = int(out[record.COUNT])
@@ -204,11 +220,7 @@ def follow(tracker: Tracker, out: Row, elapsed: int) -> None:
         j = tracker.match[i] if tracker.match[i] != _FREE else _open(tracker)
         _update(tracker, i, j, complex(out[at + record.LOG_R], out[at + record.ANGLE]), elapsed)
         out[at + record.TRACK] = tracker.id[j]
-        growth = out[at + record.LOG_R] * tracker.length
-        if is_told(tracker.history, j) and abs(out[at + record.ANGLE]) * tracker.length > TAU:
-            known = out[at + record.MARKS] - int(out[at + record.MARKS]) % record.KNOWN
-            out[at + record.MARKS] = known + is_steady(tracker.history, j, growth)
-        add_frame(tracker.history, j, growth)
+        _judge(tracker, j, out, at)
     for j in range(tracker.tracks):
         if not tracker.taken[j]:
             tracker.absent[j] += elapsed

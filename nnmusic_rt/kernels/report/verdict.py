@@ -14,6 +14,13 @@ from .lines import Lines, is_known
 
 
 @kernel
+def is_trusted(code: int) -> bool:
+    """Whether a frame that ended so may have reliable modes."""
+    aliased = code % status.STATUSES == status.ALIASED
+    return not aliased and code != status.SATURATED and code != status.TOO_SPARSE
+
+
+@kernel
 def _leaves_a_mode(pursuit: Pursuit) -> bool:
     """Whether one more pole would explain much of what is left, whatever the noise was taken for.
     One of under three cycles does not count: any drift has those."""
