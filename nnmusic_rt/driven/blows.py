@@ -5,15 +5,17 @@ them. Left alone it would pass for false poles, and would be missing from the er
 such sample, and each one lost from a shaker's force, may move by about its own deviation.
 """
 
-import dataclasses
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import terms
-from .fit import Curvature, Fit, inverse, moved
+from .fit import Curvature, Fit, inverse
 from .force import Force
+from .residual import Residual
 
 Array = NDArray[Any]
 
@@ -23,7 +25,8 @@ _FELT = 0.1  # nats that the force's errors must put into the responses to matte
 
 def _unknowns(fit: Fit, measured: Force) -> Array:
     """(hits, samples) flags. The largest values count most, since the others may be no force."""
-    felt = np.sum(abs(fit.frf) ** 2 * fit.noise.weight) / fit.spectra.length
+    rest = fit.cells.rest
+    felt = np.vdot(rest.frf, rest.frf * rest.noise.weight).real / fit.spectra.length
     flags = measured.error > 0
     if felt * np.sum(measured.error**2) < _FELT:
         return np.zeros_like(flags)
@@ -32,20 +35,21 @@ def _unknowns(fit: Fit, measured: Force) -> Array:
     return flags
 
 
-def _columns(fit: Fit, at: Array, channel: int) -> Array:
-    """(samples, lines): the response to a unit of force at each."""
-    spectra, poles = fit.spectra, fit.model.poles
-    rows = np.exp(-1j * np.outer(at, spectra.angle)) * fit.frf[channel]
-    if not fit.model.moving:
-        direct, mirror = terms.kernels(poles, spectra.angle, True)[0]
-        ends = terms.leftover(poles, spectra.length - at)[0].T * (fit.amplitude[channel] / 2)
-        rows -= ends @ direct + ends.conj() @ mirror
-    return rows / np.sqrt(spectra.length)
+def _columns(fit: Fit, hit: int, at: Array) -> Iterator[Array]:
+    """For each channel, (samples, cells): the response to a unit of force at each."""
+    cells, poles, length = fit.cells, fit.model.poles, fit.spectra.length
+    impulses = cells.impulses(hit, at)
+    ends = terms.leftover(poles, length - at)[0].T * (not fit.model.moving) / (2 * np.sqrt(length))
+    rings = abs(ends).max(axis=0) > 1e-12
+    direct, mirror = terms.kernels(poles[rings], cells.angle, True) * cells.carrier[hit]
+    for frf, amplitude in zip(fit.frf, fit.amplitude, strict=True):
+        left = (ends * amplitude)[:, rings]
+        yield impulses * frf - left @ direct - left.conj() @ mirror
 
 
 def curvature(fit: Fit) -> tuple[Curvature, Array | None]:
     """In the poles and then the force's uncertain samples, whose flags come with it."""
-    if (measured := fit.spectra.record) is None or fit.spectra.mix is not None:
+    if (measured := fit.spectra.record) is None:
         return fit.curvature, None
     if not (flags := _unknowns(fit, measured)).any():
         return fit.curvature, None
@@ -54,15 +58,22 @@ def curvature(fit: Fit) -> tuple[Curvature, Array | None]:
     precision = 0.5 / measured.error[flags] ** 2
     pull = precision * (measured.recorded - measured.values)[flags]
     hit_of, sample = np.nonzero(flags)
-    for hit in np.unique(hit_of):
-        mine = np.flatnonzero(hit_of == hit)
-        for channel in range(channels):
-            rows = _columns(fit, sample[mine], channel)
-            others = np.vstack([fit.columns[hit], rows, fit.residual[hit, channel]])
-            products = fit.noise.products(others, rows, hit, channel)
-            cross[channel][np.ix_(fit.places[hit], mine)] = products[: -len(mine) - 1]
-            own[np.ix_(mine, mine)] += products[-len(mine) - 1 : -1]
-            pull[mine] += products[-1]
+    cells = fit.cells
+    blocks = np.array([cells.block(hit) for hit in hit_of])
+    for block in np.unique(blocks):
+        mine, at = np.flatnonzero(blocks == block), fit.places[block]
+        hits = [_columns(fit, hit, sample[hit_of == hit]) for hit in np.unique(hit_of[mine])]
+        for channel, parts in enumerate(zip(*hits, strict=True)):
+            weighted = ((rows := np.vstack(parts)) * cells.weight[channel]).view(float).T
+            mixed, square = fit.columns[block].view(float) @ weighted, rows.view(float) @ weighted
+            pull[mine] += fit.residual[block, channel].view(float) @ weighted
+            for key, gap in cells.gaps.items():
+                if (cells.block(key[0]), key[1]) == (block, channel):
+                    taken = gap.part(rows)
+                    mixed, square = mixed - fit.taken[key] @ taken.T, square - taken @ taken.T
+                    pull[mine] -= taken @ fit.in_gaps[key]
+            cross[channel][np.ix_(at, mine)] = mixed
+            own[np.ix_(mine, mine)] += square
     hessian, gradient, lever = fit.curvature
     first, more = cross[:, :linear], fit.covariance @ cross[:, :linear]
     mixed = fit.chain.swapaxes(1, 2) @ cross[:, linear:] - lever.swapaxes(1, 2) @ first
@@ -72,36 +83,13 @@ def curvature(fit: Fit) -> tuple[Curvature, Array | None]:
     return Curvature(whole, np.r_[gradient, pull], np.concatenate([lever, more], axis=2)), flags
 
 
-def _total(fit: Fit) -> float:
-    measured = fit.spectra.record
-    assert measured is not None
-    known = measured.error > 0
-    change = (measured.values - measured.recorded)[known] / measured.error[known]
-    return fit.cost + 0.5 * float(change @ change)
-
-
-def corrected(fit: Fit) -> Fit:
-    """After Gauss-Newton steps in the poles and the force together."""
-    for _ in range(3):
-        (hessian, gradient, _), flags = curvature(fit)
-        if flags is None or (measured := fit.spectra.record) is None:
-            break
-        step, count = inverse(hessian) @ gradient, 2 * len(fit.model.poles)
-        if (promised := step @ gradient) < 0.1:
-            break
-        values = measured.values.copy()
-        values[flags] += step[count:]
-        spectra = dataclasses.replace(
-            fit.spectra,
-            record=measured._replace(values=values),
-            force=np.ascontiguousarray(fit.spectra.to_lines(values)),
-        )
-        trial = Fit(
-            spectra, fit.noise.on(spectra), fit.model._replace(poles=moved(fit, step[:count]))
-        )
-        if (gained := _total(fit) - _total(trial)) <= 0:
-            break
-        fit = trial
-        if abs(gained - promised) < 0.5:  # the step was as good as linear
-            break
-    return fit
+def corrected(fit: Fit) -> Residual:
+    """What the fit leaves of all lines, after the force's part of a Gauss-Newton step."""
+    if (measured := fit.spectra.record) is None or not _unknowns(fit, measured).any():
+        return fit.on_lines()
+    (hessian, gradient, lever), flags = curvature(fit)
+    count, values = 2 * len(fit.model.poles), measured.values.copy()
+    values[flags] += (step := (inverse(hessian) @ gradient)[count:])
+    force = np.ascontiguousarray(fit.spectra.to_lines(values))
+    spectra = replace(fit.spectra, record=measured._replace(values=values), force=force)
+    return fit.on_lines(spectra, -lever[..., count:] @ step)

@@ -10,9 +10,9 @@ from .._core import checks
 from .._core.layout import Layout
 from ..settings import Numbers, Settings
 from . import delay, records, report
-from .choice import Search
+from .choice import Search, empty
 from .result import DrivenModes, Measured
-from .spectra import Spectra
+from .spectra import of_frf
 
 Array = NDArray[Any]
 
@@ -103,16 +103,19 @@ def forced(response: ArrayLike, force: ArrayLike, **options: Unpack[ForcedOption
     return records.analyse(driven, driving, shape, layout, settings)
 
 
-def _even(hz: Array) -> Array:
-    """The evenly spaced lines that these rising ones stand for."""
+def _unrounded(hz: Array) -> Array:
+    """These rising lines; or even ones, if they differ from those by their last digit only."""
     index = np.arange(len(hz))
-    step, first = np.polyfit(index, hz, 1)
-    if not step > 0 or abs(first + step * index - hz).max() > _OFF_GRID * step:
-        raise ValueError(
-            "frequency must be evenly spaced; give an evenly spaced part, with NaN in frf for "
-            "any line that is missing"
-        )
-    return first + step * index
+    step, first = np.polyfit(index, hz - hz[0], 1)
+    even, powers = hz[0] + first + step * index, 10.0 ** np.arange(-9, 12)[:, None]
+    whole = abs(hz - powers * np.rint(hz / powers)) <= 1e-12 * hz
+    digit = np.max(powers * whole, axis=0) + np.spacing(hz.astype(np.float32))
+    if (abs(even - hz) <= np.minimum(digit, _OFF_GRID * step)).all() and step > 0:
+        return np.where(hz == 0, 0.0, even)
+    if not np.diff(hz).all():
+        twice = hz[np.diff(hz).argmin()]
+        raise ValueError(f"frequency has {twice:g} Hz twice; give each line once, or their mean")
+    return hz
 
 
 def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]) -> DrivenModes:
@@ -122,7 +125,7 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
 
     Args:
         frf: Complex, (lines,) or (lines, channels). A line is missing where it is NaN or 0.
-        frequency: Of each line in Hz, evenly spaced.
+        frequency: Of each line in Hz, in any order and at any spacing.
         **options: As in `Settings`: band, n_modes, max_modes (40 by default), guard_modes,
             false_alarm and merge.
 
@@ -131,7 +134,7 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
         whose `frf` gives the fitted curve. Their `fs` is twice the highest frequency.
 
     Raises:
-        TypeError, ValueError: A shape, a dtype or an option is wrong, or the lines are uneven.
+        TypeError, ValueError: A shape, a dtype or an option is wrong.
 
     Example:
         >>> hz = np.linspace(20, 120, 201)
@@ -158,36 +161,29 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
     if np.nan_to_num(values.real).any() and not np.nan_to_num(values.imag).any():
         raise ValueError("frf has no phase; give complex values, as magnitude * exp(1j * phase)")
     order = np.argsort(hz)
-    fs, hz, values = 2 * float(hz.max()), _even(hz[order]), values.reshape(len(hz), -1)[order]
+    fs, hz, values = 2 * float(hz.max()), _unrounded(hz[order]), values.reshape(len(hz), -1)[order]
     band = options.pop("band", None)
     settings = _settings(options, FrfOptions, fs=fs)
     low, high = (0.0, np.inf) if band is None else checks.interval("band", band)
     slack = 1e-6 * (hz[1] - hz[0])
     usable = np.isfinite(values) & (values != 0)
-    usable &= ((hz >= max(low - slack, _OFF_GRID * (hz[1] - hz[0]))) & (hz <= high + slack))[
-        :, None
-    ]
+    usable &= ((hz >= max(low - slack, slack)) & (hz <= high + slack))[:, None]
     live, rows = usable.sum(axis=0) >= records.LEAST_LINES, np.flatnonzero(usable.any(axis=1))
     lines = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
     kept = np.where(usable, values, 0.0)[lines, live].T
     scale = abs(kept).max(axis=1, initial=0.0)
     given = report.Given(
-        Layout((2 * len(hz), *shape[1:]), len(live), True, fs), settings, live, scale, 1.0, 0.0,
+        Layout((2 * len(hz), *shape[1:]), len(live), True, fs), settings, live, scale, 1.0, np.zeros(0),
         Measured(hz[lines], np.where(usable, values, np.nan)[lines], None),
         usable.sum(axis=0), np.zeros(shape, bool), None,
     )  # fmt: skip
     if not live.any():
         return report.nothing(given, "short" if np.nan_to_num(values).any() else "silent")
-    angle, unit = 2 * np.pi / fs * hz[lines], np.ascontiguousarray(kept / scale[:, None])[None]
-    known = np.ascontiguousarray(usable[lines, live].T)
-    data = Spectra(angle, np.ones((1, len(angle)), complex), unit, known)
+    angle, unit = 2 * np.pi / fs * hz[lines], np.ascontiguousarray(kept / scale[:, None])
+    data = of_frf(angle, unit, np.ascontiguousarray(usable[lines, live].T))
     if delay.runs_backwards(data):
         return report.nothing(given, "backwards")
-
-    def lagged(lag: float) -> Spectra:
-        return dataclasses.replace(data, response=unit * np.exp(1j * angle * lag))
-
-    search = Search(settings)
-    lag = delay.find(search, lagged, False)
-    fit = search.finished(search.run(search.empty(lagged(lag), False)))
+    lag, search = delay.find(data), Search(settings)
+    data = dataclasses.replace(data, response=data.response * np.exp(1j * np.outer(lag, angle)))
+    fit = search.finished(search.run(empty(data, False)))
     return report.conclude(fit, search, given._replace(delay=lag))

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.checks import MAX_BYTES
 from ..kernels.score.false_alarm import peak_quantile
 from ..settings import Settings
-from . import blows, noise, seeds
+from . import blows, seeds
+from .cells import Cells
 from .fit import Descent, Fit, inverse
-from .noise import Noise
-from .spectra import Spectra, smoothed
+from .residual import Residual
+from .spectra import Spectra
 from .terms import LEAST_SMOOTH, Model, columns_of
 
 Array = NDArray[Any]
@@ -53,12 +53,18 @@ def gains(fit: Fit, free: bool = False, driven: bool = False) -> Array:
 
 def _term_price(fit: Fit) -> float:
     """Of a smooth term: about twice what noise gains it."""
-    return (2.0 * len(fit.coefficients) + 1.0) * min(fit.tied, _MOST_TIED)
+    return (2.0 * len(fit.coefficients) + 1.0) * min(fit.cells.rest.tied, _MOST_TIED)
 
 
-def _affordable(spectra: Spectra, moving: bool) -> int:
-    """The terms that memory allows: each has up to eight complex columns, in two fits at once."""
-    return MAX_BYTES // (2 * 16 * 4 * (1 + moving) * spectra.force.size)
+def on_cells(rest: Residual, model: Model, alike: bool = True) -> Fit:
+    return Fit(Cells(rest, model.poles, model.moving, alike), model)
+
+
+def empty(spectra: Spectra, moving: bool) -> Residual:
+    """What no model leaves."""
+    model = Model(np.zeros(0, complex), LEAST_SMOOTH, moving)
+    none = np.zeros((len(spectra.usable), 2 * (model.shared + len(spectra.force) * model.own)))
+    return Residual(spectra, model, none, spectra.usable)
 
 
 class Search:
@@ -80,20 +86,11 @@ class Search:
     def _room(self, fit: Fit) -> int:
         """For more terms."""
         lines = int(fit.spectra.usable.sum(axis=1).max())
-        by_lines = lines // (_LINES_EACH * (1 + fit.model.moving))
-        return min(by_lines, _affordable(fit.spectra, fit.model.moving)) - fit.model.shared
+        return lines // (_LINES_EACH * (1 + fit.model.moving)) - fit.model.shared
 
-    def weighed(self, fit: Fit) -> Fit:
+    def weighed(self, fit: Fit, alike: bool = True) -> Fit:
         """The same model, in the noise that its residual shows."""
-        spectra = fit.spectra
-        hits, (channels, lines) = spectra.hits, spectra.usable.shape
-        spent = np.full(channels, fit.linear / 2 + len(fit.model.poles) / channels)
-        for (_, channel), at in spectra.holes.items():
-            spent[channel] += len(at) * lines / spectra.length
-        kept = np.maximum(1 - spent / (hits * spectra.usable.sum(axis=1)), 0.05)[:, None]
-        power = (np.sum(abs(fit.residual) ** 2, axis=0) + spectra.scatter) / (hits * kept)
-        signal = abs(fit.frf) ** 2 * smoothed(spectra.power / hits, 16)
-        return Fit(spectra, noise.estimate(spectra, power, signal, fit.tied), fit.model)
+        return on_cells(blows.corrected(fit), fit.model, alike)
 
     def _thinned(self, fit: Fit, inflation: Array | float = 1.0) -> Fit:
         """Without the poles that do not pay even while the others stand still, weakest first."""
@@ -143,8 +140,7 @@ class Search:
     def _smoothed(self, fit: Fit) -> Fit:
         """More smooth terms are offered for as long as they are taken, also for broad poles."""
         while True:
-            span = fit.spectra.angle[-1] - fit.spectra.angle[0]
-            broad = (fit.width > span / _BROAD).any()
+            broad = (fit.width > fit.spectra.span / _BROAD).any()
             wide = self.smoother(fit, _AHEAD * (1 + int(broad)), _MOST_SMOOTH)
             trial = self._thinned(wide) if broad else wide
             if trial is not wide or fit.cost - wide.cost > 2 * _AHEAD * _term_price(fit):
@@ -164,14 +160,16 @@ class Search:
         """Smooth terms may have taken the place of a broad mode, or of one just outside the band,
         which shows only its skirt. So unless the lines are plain, poles are tried for them."""
         model = fit.model
-        if (fit.noise.white and model.smooth == LEAST_SMOOTH) or self._room(fit) < 2:
+        if (fit.cells.rest.noise.white and model.smooth == LEAST_SMOOTH) or self._room(fit) < 2:
             return fit
         poles, stiff = seeds.beyond(fit), min(model.smooth, _AHEAD - 1)
         if stiff < model.smooth:
             trial = self.descend(fit.with_model(smooth=stiff), 1, 1.0)
-            poles = np.r_[poles, seeds.propose(trial, 4, self._false_alarm)][: self._room(trial)]
+            poles = np.r_[poles, seeds.propose(trial.on_lines(), 4, self._false_alarm)]
+            poles = poles[: self._room(trial)]
         if not len(poles):
             return fit
+        fit = Fit(Cells(fit.cells.rest, np.r_[model.poles, poles], model.moving, True), model)
         trial = fit.with_model(poles=np.r_[model.poles, poles], smooth=stiff)
         trial = self._smoothed(self.descend(self._thinned(self.descend(trial, 8, 1.0)), 4, 1.0))
         price = (len(trial.model.poles) - len(model.poles)) * self.price(fit)
@@ -181,35 +179,27 @@ class Search:
     def settled(self, fit: Fit) -> Fit:
         fit = self.weighed(self.descend(self._thinned(fit), 6, 1.0))
         fit = self.pruned(self._smoothed(self.descend(fit, 4, 1.0)))
-        return self.pruned(self.weighed(blows.corrected(fit)))
-
-    def empty(self, spectra: Spectra, moving: bool) -> Fit:
-        if _affordable(spectra, moving) < 2 * _AHEAD:
-            raise ValueError(
-                f"{spectra.force.size:,} lines are too many to fit; give a band around the modes, "
-                "or a shorter record"
-            )
-        power = np.mean(abs(spectra.response) ** 2, axis=0)
-        model = Model(np.zeros(0, complex), LEAST_SMOOTH, moving)
-        return Fit(spectra, Noise(spectra, noise.white(spectra, power)), model)
+        return self.pruned(self.weighed(fit))
 
     def proposals(self, fit: Fit) -> Array:
         """The poles that the residual holds, as far as there is room for them."""
         room = min(self._slots - len(fit.model.poles), self._room(fit))
-        found = seeds.propose(fit, _BATCH, 10 * min(self._false_alarm, 0.05))
+        found = seeds.propose(fit.cells.rest, _BATCH, 10 * min(self._false_alarm, 0.05))
         self.crowded = len(found) > room
         return found[: max(room, 0)]
 
     def finished(self, fit: Fit) -> Fit:
-        return blows.corrected(self.descend(fit, 20))
+        for _ in range(2):
+            fit = self.weighed(self.descend(fit, 10), alike=False)
+        return self.descend(fit, 10)
 
-    def run(self, fit: Fit, review: Callable[[Fit], Fit] = lambda fit: fit) -> Fit:
+    def run(self, rest: Residual, review: Callable[[Fit], Fit] = lambda fit: fit) -> Fit:
         """`review` may return the model fitted to other samples, or from another start."""
-        tries = 2
+        tries, fit = 2, self.weighed(on_cells(rest, rest.model))
         for turn in range(_ROUNDS + self._slots // _BATCH):
             before, poles = fit, fit.model.poles
             if len(found := self.proposals(fit)):
-                fit = self.settled(self.weighed(fit.with_model(poles=np.r_[poles, found])))
+                fit = self.settled(self.weighed(on_cells(fit.cells.rest, fit.model._replace(poles=np.r_[poles, found]))))
             elif not turn:
                 fit = self.weighed(self._smoothed(self.weighed(fit)))
             self.crowded &= len(fit.model.poles) >= min(self._wanted, len(poles) + len(found))
@@ -218,7 +208,7 @@ class Search:
             elif self.crowded:
                 break
             elif turn and not self._improved(before, fit):
-                if not tries or (stiffer := self._stiffened(fit)) is fit:
+                if not tries or (stiffer := self._stiffened(fit)).model is fit.model:
                     break
                 fit, tries = stiffer, tries - 1
         return fit
@@ -226,6 +216,6 @@ class Search:
     def _improved(self, before: Fit, after: Fit) -> bool:
         if len(after.model.poles) > len(before.model.poles):
             return True
-        weight = after.noise.weight
-        old, new = (np.sum(abs(fit.residual) ** 2 * weight) for fit in (before, after))
+        rests = before.cells.rest, after.cells.rest
+        old, new = (len(x.values) * np.sum(x.power * rests[1].noise.weight) for x in rests)
         return bool(old - new > max(float(self.price(after)), 0.02 * new))

@@ -1,29 +1,44 @@
 """A delay between the force and the responses, as from a converter, a radio link or the air."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .choice import Search
-from .fit import Fit
-from .spectra import Spectra, padded, smoothed
-from .terms import LEAST_SMOOTH, Model
+from .spectra import Spectra, padded, smoothed, squared
 
 Array = NDArray[Any]
 
 _SLIGHT = 3  # a delay of under so many steps of the band's resolution is left to the smooth terms
+_RISE = 4.0  # times the power before it, which an impulse response has after its start
 
 
 def _frf(spectra: Spectra) -> Array:
-    """(channels, lines): the H1 estimate, kept small where the force has a dip."""
+    """(channels, lines): the H1 estimate on even lines, kept small where the force has a dip."""
     cross, power = np.einsum("hl,hcl->cl", spectra.force.conj(), spectra.response), spectra.power
-    return cross * spectra.usable / (power + 0.01 * smoothed(power, 32) + 1e-300)
+    frf = cross * spectra.usable / (power + 0.01 * smoothed(power, 32) + 1e-300)
+    even = np.linspace(spectra.angle[0], spectra.angle[-1], len(power))
+    return frf if spectra.length else np.array([np.interp(even, spectra.angle, x) for x in frf])
 
 
-def _guess(spectra: Spectra) -> float:
-    """By how many samples the responses lag the force; 0 if that is slight or unclear.
+def _start(pulse: Array, ringing: Array) -> int | None:
+    """The first peak of `pulse`, if it is clear and the ringing starts there. Both are powers in
+    time, with time 0 in their middle."""
+    size = len(pulse)
+    near, floor = pulse[size // 2 - size // 8 : size // 2 + size // 4], np.median(pulse)
+    if near.max() < 60 * floor:
+        return None
+    first = int(np.argmax(near > max(near.max() / 8, 30 * floor)))
+    lag = first + int(np.argmax(np.diff(near[first:], append=0.0) <= 0)) - size // 8
+    if abs(lag) < _SLIGHT:
+        return 0
+    at, span = size // 2 + lag, abs(lag)
+    quiet = ringing[at - span : at - 1].mean() < ringing[at : at + span].mean() / _RISE
+    return lag if quiet else 0
+
+
+def find(spectra: Spectra) -> Array:
+    """By how many samples each response lags the force; 0 if that is slight or unclear.
 
     An FRF over the minimum-phase one of its magnitude, which the cepstrum gives, rings no more.
     It transforms to a pulse where the impulse response starts, with nothing before.
@@ -32,17 +47,17 @@ def _guess(spectra: Spectra) -> float:
     count, size = frf.shape[1], padded(frf.shape[1])
     level = abs(frf)
     level = np.where(level > 0, level, level.mean(axis=1, keepdims=True) + 1e-300)
-    cepstrum = np.fft.ifft(np.log(np.c_[level, level[:, ::-1]]))
-    cepstrum[:, 1:count] *= 2
-    cepstrum[:, count + 1 :] = 0
-    passed = frf * np.exp(-np.fft.fft(cepstrum)[:, :count]) * np.hanning(count)
-    power = np.fft.fftshift(np.sum(abs(np.fft.ifft(passed, size)) ** 2, axis=0))
-    near, floor = power[size // 2 - size // 8 : size // 2 + size // 4], np.median(power)
-    if near.max() < 60 * floor:
-        return 0.0
-    first = int(np.argmax(near > max(near.max() / 8, 30 * floor)))
-    lag = first + int(np.argmax(np.diff(near[first:], append=0.0) <= 0)) - size // 8
-    return 0.0 if abs(lag) < _SLIGHT else lag * 2 * np.pi / (size * spectra.step)
+    cepstrum = np.fft.irfft(np.pad(np.log(level), ((0, 0), (0, size + 1 - count)), "edge"))
+    cepstrum[:, 1:size] *= 2
+    passed = frf * np.exp(-np.fft.rfft(cepstrum[:, :size], 2 * size)[:, :count])
+    pulse, ringing = (
+        np.fft.fftshift(squared(np.fft.ifft(x * np.hanning(count), size)), axes=1)
+        for x in (passed, frf / level.max(axis=1, keepdims=True))
+    )
+    common = _start(pulse.sum(axis=0), ringing.sum(axis=0)) or 0
+    own = [_start(*channel) for channel in zip(pulse, ringing, strict=True)]
+    lags = [common if lag is None or abs(lag - common) < _SLIGHT else lag for lag in own]
+    return np.array(lags) * 2 * np.pi * (count - 1) / (size * spectra.span)
 
 
 def runs_backwards(spectra: Spectra) -> bool:
@@ -58,29 +73,17 @@ def runs_backwards(spectra: Spectra) -> bool:
     return bool(earlier > 4 * later and earlier > 0.05 * power.sum())
 
 
-def find(search: Search, lagged: Callable[[float], Spectra], moving: bool) -> float:
-    """The delay in samples. `lagged` gives the lines with one taken out.
-
-    The guess stands only if narrow poles fit better with it than without, and is then moved for as
-    long as they fit better still.
-    """
-    plain = lagged(0.0)
-    if not (lag := _guess(plain)):
-        return 0.0
-    span, noise = np.ptp(plain.angle), search.empty(plain, moving).noise
-
-    def rough(spectra: Spectra) -> Fit:
-        fit = Fit(spectra, noise.on(spectra), Model(np.zeros(0, complex), LEAST_SMOOTH, moving))
-        poles = search.proposals(fit)
-        return search.descend(fit.with_model(poles=poles[-poles.real < span / 10]), 2)
-
-    fit = rough(lagged(lag))
-    for step in (-2 * np.pi / span, 2 * np.pi / span):
-        while (trial := fit.on(lagged(lag + step))).cost < fit.cost:
-            fit, lag = trial, lag + step
-    return lag if abs(lag) > 2 * np.pi / span and fit.cost < rough(plain).cost else 0.0
+def rolled(samples: Array, lags: Array) -> Array:
+    """(hits, channels, samples), with each channel later by its lag, and its end at the start."""
+    channels = zip(samples.swapaxes(0, 1), lags, strict=True)
+    return np.stack([np.roll(channel, lag, axis=-1) for channel, lag in channels], axis=1)
 
 
-def note(delay: float, fs: float) -> tuple[str, ...]:
-    way = "lags" if delay > 0 else "leads"
-    return (f"The response {way} the force by about {abs(delay) / fs:.3g} s.",) * bool(delay)
+def note(delay: Array, channels: Array, fs: float) -> tuple[str, ...]:
+    notes = []
+    for lag in np.unique(delay[delay != 0]):
+        which = ", ".join(map(str, channels[delay == lag]))
+        who = "The response" if (delay == lag).all() else f"The response in channel {which}"
+        way = "lags" if lag > 0 else "leads"
+        notes.append(f"{who} {way} the force by about {abs(lag) / fs:.3g} s.")
+    return tuple(notes)

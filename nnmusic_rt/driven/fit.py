@@ -2,6 +2,7 @@
 steps move. The cost is the weighted sum of squares, which is in nats."""
 
 import contextlib
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import terms
-from .noise import Noise, tied_lines
+from .cells import Cells
+from .residual import Residual
 from .spectra import Spectra
 from .terms import Curve, Model
 
@@ -49,60 +51,85 @@ class Curvature(NamedTuple):
 
 
 class Fit:
-    """The best coefficients for a model, in the given noise."""
+    """The best coefficients for a model."""
 
-    def __init__(self, spectra: Spectra, noise: Noise, model: Model) -> None:
-        self.spectra, self.noise, self.model = spectra, noise, model
-        hits, channels, _ = spectra.response.shape
+    def __init__(self, cells: Cells, model: Model) -> None:
+        self.cells, self.spectra, self.model = cells, cells.spectra, model
+        blocks, channels, _ = cells.response.shape
         count, shared, own = 2 * len(model.poles), 2 * model.shared, 2 * model.own
-        self.linear = linear = shared + hits * own
-        self.columns = terms.columns(spectra, model)
-        # Where each hit's columns stand among those of all hits.
+        self.linear = linear = shared + blocks * own
+        self.columns = terms.columns(self.spectra, model, cells.angle, cells.force, cells.carrier)
+        # Where each block's columns stand among those of all.
         self.places = [
             np.r_[
                 :shared,
-                shared + hit * own : shared + (hit + 1) * own,
+                shared + block * own : shared + (block + 1) * own,
                 linear : linear + count,
-                linear + count * (hit + 1) : linear + count * (hit + 1 + model.moving),
+                linear + count * (block + 1) : linear + count * (block + 1 + model.moving),
             ]
-            for hit in range(hits)
+            for block in range(blocks)
         ]
-        self.size = linear + count * (1 + hits * model.moving)
-        distinct = 1 if noise.uniform else channels
-        gram = np.zeros((distinct, self.size, self.size))
-        for hit, (rows, at) in enumerate(zip(self.columns, self.places, strict=True)):
-            for channel in range(distinct):
-                gram[channel][np.ix_(at, at)] += noise.products(rows, rows, hit, channel)
-        scale = (noise.level / noise.level[0] if noise.uniform else np.ones(1))[:, None, None]
+        self.size = linear + count * (1 + blocks * model.moving)
+        gram = np.zeros((1 if cells.alike else channels, self.size, self.size))
+        for rows, at in zip(self.columns, self.places, strict=True):
+            for part, weight in zip(gram, cells.weight, strict=False):
+                white = (rows * np.sqrt(weight)).view(float)
+                part[np.ix_(at, at)] += white @ white.T
+        scale = (cells.level / cells.level[0] if cells.alike else np.ones(1))[:, None, None]
+        self.taken = {}  # what each gap takes of each column
+        if cells.gaps:
+            gram, scale = gram * scale, np.ones((1, 1, 1))
+        for (hit, channel), gap in cells.gaps.items():
+            at = self.places[block := cells.block(hit)]
+            self.taken[hit, channel] = taken = gap.part(self.columns[block])
+            gram[channel][np.ix_(at, at)] -= taken @ taken.T
         self.gram, self.covariance = gram * scale, inverse(gram[:, :linear, :linear]) / scale
         self.coefficients = np.zeros((channels, linear))
-        self.residual = self._filled(spectra.response)
+        self._subtract()
         for _ in range(2):  # the second pass wins back the digits that normal equations lose
-            right = self._correlation()[:, :linear, None]
+            right = self._correlation(2 * (model.shared + model.own))[:, :linear, None]
             self.coefficients += (self.covariance @ right)[..., 0]
-            left = spectra.response - self.predict(self.coefficients)
-            self.residual = self._filled(left)
-        self.cost = float(np.vdot(left, self.residual * noise.weight).real)
+            self._subtract()
+        self.cost = float(np.vdot(self.residual, self.residual * cells.weight).real)
+        self.cost -= sum(float(part @ part) for part in self.in_gaps.values())
 
-    def _filled(self, values: Array) -> Array:
-        values = values.copy() if self.spectra.holes else values
-        for hit, channel in self.spectra.holes:
-            values[hit, channel] = self.noise.filled(values[hit, channel][None], hit, channel)[0]
-        return values
+    def _subtract(self) -> None:
+        """Set the residual, and what each gap takes of it."""
+        cells, fitted = self.cells, self.predict(self.coefficients)
+        self.residual, change = cells.response - fitted, fitted - cells.base
+        self.in_gaps = {
+            (hit, channel): gap.left - gap.part(change[cells.block(hit), channel, None])[0]
+            for (hit, channel), gap in cells.gaps.items()
+        }
 
-    def _correlation(self) -> Array:
-        """(channels, all columns): their weighted products with the residual."""
+    def _correlation(self, first: int | None = None) -> Array:
+        """(channels, all columns): the weighted products of a block's first with the residual."""
         total = np.zeros((len(self.coefficients), self.size))
         for rows, at, left in zip(self.columns, self.places, self.residual, strict=True):
-            total[:, at] += (left * self.noise.weight).view(float) @ rows.view(float).T
+            weighted = (left * self.cells.weight).view(float)
+            total[:, at[:first]] += weighted @ rows[:first].view(float).T
+        for (hit, channel), part in self.in_gaps.items():
+            total[channel, self.places[self.cells.block(hit)]] -= self.taken[hit, channel] @ part
         return total
 
     def predict(self, coefficients: Array) -> Array:
-        """(hits, channels, lines)"""
+        """(blocks, channels, cells)"""
         used = 2 * (self.model.shared + self.model.own)
-        hits = zip(self.columns, self.places, strict=True)
-        parts = [coefficients[:, at[:used]] @ rows[:used].view(float) for rows, at in hits]
+        blocks = zip(self.columns, self.places, strict=True)
+        parts = [coefficients[:, at[:used]] @ rows[:used].view(float) for rows, at in blocks]
         return np.array(parts).view(complex)
+
+    def on_lines(self, spectra: Spectra | None = None, change: Array | float = 0.0) -> Residual:
+        """What it leaves of all lines, with the holes filled. They may be those of another force,
+        and the coefficients may `change`."""
+        spectra = spectra or self.spectra
+        response = spectra.response.copy()
+        for key, gap in self.cells.gaps.items():
+            samples = np.zeros(spectra.length)
+            samples[gap.at] = gap.samples(self.in_gaps[key])
+            response[key] -= spectra.to_lines(samples)
+        filled, weight = replace(spectra, response=response), self.cells.rest.noise.weight
+        return Residual(filled, self.model, self.coefficients + change, weight)
 
     @property
     def amplitude(self) -> Array:
@@ -112,9 +139,8 @@ class Fit:
     @property
     def shapes(self) -> Array:
         """(channels, poles): the amplitudes over the noise at each pole, scaled to unit length."""
-        heard = self.amplitude / np.sqrt(
-            self.noise.variance[:, self.spectra.nearest(self.model.poles)]
-        )
+        variance = self.cells.rest.noise.variance[:, self.spectra.nearest(self.model.poles)]
+        heard = self.amplitude / np.sqrt(variance)
         return heard / np.maximum(np.linalg.norm(heard, axis=0), 1e-300)
 
     @property
@@ -124,17 +150,12 @@ class Fit:
 
     @cached_property
     def frf(self) -> Array:
-        """(channels, lines)"""
-        return self.curve.at(self.spectra.angle)
+        """(channels, cells)"""
+        return self.curve.at(self.cells.angle)
 
     @cached_property
-    def tied(self) -> float:
-        return tied_lines(self.residual)
-
-    @property
     def width(self) -> Array:
-        """Each pole's half-width, or the spacing of the lines if that is more."""
-        return np.maximum(-self.model.poles.real, self.spectra.step)
+        return self.spectra.width(self.model.poles)
 
     @cached_property
     def chain(self) -> Array:
@@ -176,20 +197,16 @@ class Fit:
         squares = np.sum(parts[:, 0, self.linear - len(last) :] ** 2, axis=0)
         return squares.reshape(len(groups), 2 * groups.shape[1]).sum(axis=1)[::-1]
 
-    def on(self, spectra: Spectra) -> "Fit":
-        """The same model and noise, for other samples of the same lines."""
-        return Fit(spectra, self.noise.on(spectra), self.model)
-
     def with_model(self, **changes: Any) -> "Fit":
-        return Fit(self.spectra, self.noise, self.model._replace(**changes))
+        return Fit(self.cells, self.model._replace(**changes))
 
 
 def confined(spectra: Spectra, poles: Array) -> Array:
     """Poles that decay, and lie within the band's own width of it."""
     low, high = spectra.angle[[0, -1]]
-    span, least = high - low, _NARROWEST * spectra.step
-    top = min(high + span, np.pi - least) if spectra.length else high + span
-    angle = np.clip(poles.imag, max(low - span, least), top)
+    span, least = high - low, _NARROWEST * spectra.step(poles)
+    top = np.minimum(high + span, np.pi - least) if spectra.length else high + span
+    angle = np.clip(poles.imag, np.maximum(low - span, least), top)
     return np.clip(poles.real, -span, -least) + 1j * angle
 
 

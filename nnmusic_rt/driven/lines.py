@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .fit import Fit
+from .spectra import Spectra
 
 Array = NDArray[Any]
 
@@ -28,7 +29,7 @@ def _one_for(fit: Fit, members: Array) -> Line:
     s = x + H(x) / H'(x) with x = -conj(s) (Meier and Luenberger), which is iterated."""
     poles, amplitude = fit.model.poles[members], fit.amplitude[:, members]
     # The record's end weighs as a further decay would.
-    poles = poles - (fade := fit.spectra.step / (4 * np.pi))
+    poles = poles - (fade := fit.spectra.step(poles)[0] / (4 * np.pi))
     pole = poles[0]
     for _ in range(50):
         gaps = 1 / (-pole.conjugate() - poles)
@@ -41,9 +42,9 @@ def _one_for(fit: Fit, members: Array) -> Line:
     return Line(members, pole + fade, -2 * pole.real * value, abs(missed))
 
 
-def overlapping(poles: Array, others: Array, step: float, reach: float) -> Array:
+def overlapping(spectra: Spectra, poles: Array, others: Array, reach: float) -> Array:
     """(poles, others): whether the two are about as wide, and within `reach` half-widths."""
-    first, second = np.maximum(-poles.real, step)[:, None], np.maximum(-others.real, step)
+    first, second = spectra.width(poles)[:, None], spectra.width(others)
     wider = np.maximum(first, second)
     near = abs(poles.imag[:, None] - others.imag) < reach * wider
     return near & (wider < _WIDER * np.minimum(first, second))
@@ -55,10 +56,10 @@ def group(fit: Fit, gain: Array, merge: bool) -> list[Line]:
     Two with different shapes stay apart, as a symmetric structure's do, unless they cancel.
     """
     poles = fit.model.poles
-    close = merge & overlapping(poles, poles, fit.spectra.step, _REACH)
-    inside = overlapping(poles, poles, fit.spectra.step, 1.0)
+    close = merge & overlapping(fit.spectra, poles, poles, _REACH)
+    inside = overlapping(fit.spectra, poles, poles, 1.0)
     alike = abs(fit.shapes.conj().T @ fit.shapes) ** 2 > _ALIKE
-    energy = energies(poles - fit.spectra.step / (4 * np.pi), fit.amplitude.T)
+    energy = energies(poles - fit.spectra.step(poles) / (4 * np.pi), fit.amplitude.T)
     lines, free = [], np.ones(len(poles), bool)
     for k in (order := np.argsort(-gain)):
         if not free[k]:
@@ -84,7 +85,7 @@ def energies(poles: Array, amplitude: Array) -> Array:
     return np.sum(abs(amplitude) ** 2, axis=1) / abs(2 * poles.real)
 
 
-def in_a_skirt(poles: Array, amplitude: Array, step: float) -> Array:
+def in_a_skirt(poles: Array, amplitude: Array, step: Array) -> Array:
     """Whether a line is lost in another's flank: at its own peak, the other one is the higher."""
     width = np.maximum(-poles.real, step / 2)
     size, apart = np.linalg.norm(amplitude, axis=1), poles.imag[:, None] - poles.imag

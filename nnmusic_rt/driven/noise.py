@@ -8,12 +8,12 @@ Each part stays only if it pays its price, so white noise is fitted as white.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .spectra import MANY_HOLES, Spectra
+from .spectra import Spectra
 
 Array = NDArray[Any]
 
@@ -22,78 +22,20 @@ _WIDEST = 4.0  # times as many, where neighbouring lines are tied
 _PRICE, _STEP_PRICE = 9.0, 2.5  # in nats: for colour or a share, and for each level
 _OUTLIER = 10.0  # variances: a line beyond this is a mode not yet fitted, or a tone
 _QUIETEST = 1e-12  # of the response's mean power: the normal equations resolve no less
-_RIDGE = 1e-8
 
 
-class Noise:
-    """`variance` is (channels, lines), and `relative` the part of it that follows the response."""
+class Noise(NamedTuple):
+    """Each array is (channels, lines)."""
 
-    def __init__(self, spectra: Spectra, variance: Array, relative: Array | None = None) -> None:
-        self.variance, self.relative = variance, relative
-        self.weight = spectra.usable / variance
-        self.level = self.weight.max(axis=1)
-        self.white = bool((variance == variance[:, :1]).all())
-        # If the channels differ only in level, they share their normal equations.
-        self.uniform = not spectra.holes and self.white and bool(spectra.usable.all())
-        self._spectra = spectra
-        self._solvers: dict[tuple[int, int], Callable[[Array], Array]] = {}
-
-    def on(self, spectra: Spectra) -> "Noise":
-        """The same noise, for other samples of the same lines."""
-        return Noise(spectra, self.variance, self.relative)
-
-    def _solver(self, at: Array, weight: Array) -> Callable[[Array], Array]:
-        """For the normal equations of unknown samples, which are rows of a circulant matrix."""
-        spectra, length = self._spectra, self._spectra.length
-        row = spectra.to_samples(weight) / np.sqrt(length)
-        ridge = _RIDGE * row[0]
-        # With equal weights on all lines the matrix is nearly the identity.
-        if len(at) <= MANY_HOLES and not (spectra.riddled and 2 * len(weight) + 2 >= length):
-            inverse = np.linalg.inv(row[abs(at[:, None] - at)] + ridge * np.eye(len(at)))
-            return lambda right: right @ inverse
-
-        def product(values: Array) -> Array:
-            return spectra.to_samples(weight * self._lines(at, values))[:, at] + ridge * values
-
-        return lambda right: _conjugate_gradients(product, right)
-
-    def _lines(self, at: Array, values: Array) -> Array:
-        samples = np.zeros((len(values), self._spectra.length))
-        samples[:, at] = values
-        return self._spectra.to_lines(samples)
-
-    def filled(self, rows: Array, hit: int, channel: int) -> Array:
-        """`rows`, (any, lines), less all that the channel's missing samples could explain."""
-        if (at := self._spectra.holes.get((hit, channel))) is None:
-            return rows
-        weight = self.weight[channel]
-        if (hit, channel) not in self._solvers:
-            self._solvers[hit, channel] = self._solver(at, weight)
-        right = self._spectra.to_samples(weight * rows)[:, at]
-        return rows - self._lines(at, self._solvers[hit, channel](right))
-
-    def products(self, left: Array, right: Array, hit: int, channel: int) -> Array:
-        """The weighted inner products of two sets of rows."""
-        if left is right and (hit, channel) not in self._spectra.holes:
-            white = (left * np.sqrt(self.weight[channel])).view(float)
-            return white @ white.T
-        weighted = np.ascontiguousarray(self.filled(right, hit, channel) * self.weight[channel])
-        return left.view(float) @ weighted.view(float).T
+    variance: Array
+    weight: Array  # its inverse, and 0 for a line that is missing
+    relative: Array | None  # the part of the variance that follows the response
+    white: bool
 
 
-def _conjugate_gradients(product: Callable[[Array], Array], right: Array) -> Array:
-    solution, rest, direction = np.zeros_like(right), right.copy(), right.copy()
-    size = first = np.sum(rest**2, axis=1, keepdims=True) + 1e-300
-    for _ in range(200):
-        moved = product(direction)
-        step = size / (np.sum(direction * moved, axis=1, keepdims=True) + 1e-300)
-        solution += step * direction
-        rest -= step * moved
-        last, size = size, np.sum(rest**2, axis=1, keepdims=True) + 1e-300
-        if (size <= 1e-18 * first + 1e-299).all():
-            break
-        direction = rest + size / last * direction
-    return solution
+def _noise(spectra: Spectra, variance: Array, relative: Array | None = None) -> Noise:
+    flat = bool((variance == variance[:, :1]).all())
+    return Noise(variance, spectra.usable / variance, relative, flat)
 
 
 def white(spectra: Spectra, power: Array) -> Array:
@@ -108,12 +50,12 @@ class _Floor:
     def __init__(self, spectra: Spectra, tied: float) -> None:
         count = len(spectra.angle)
         edges = np.linspace(0, count, max(count // int(_BLOCK * min(tied, _WIDEST)), 1) + 1)
-        if spectra.angle[0] < _BLOCK * spectra.step and count >= 2 * _BLOCK:
+        if spectra.angle[0] < _BLOCK * spectra.spacing[0] and count >= 2 * _BLOCK:
             edges = np.r_[0, edges[1] / 6, edges[1] / 2, edges[1:]]  # drift is steep near 0 Hz
         self._picks = np.linspace(edges[:-1], edges[1:], _BLOCK, endpoint=False).T.astype(int)
         self._centres, self._lines = (edges[1:] + edges[:-1] - 1) / 2, np.arange(count)
         self._usable = spectra.usable[:, self._picks]
-        self._median = (1 - 1 / (9 * spectra.hits)) ** 3  # of a mean of exponentials
+        self._median = (1 - 1 / (9 * len(spectra.force))) ** 3  # of a mean of exponentials
         self.price = _PRICE + _STEP_PRICE * len(self._centres) * len(spectra.usable)
 
     def of(self, power: Array) -> Array:
@@ -153,13 +95,10 @@ def tied_lines(residual: Array) -> float:
 
 def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Noise:
     """From the residual's and the fit's mean power over the hits, each (channels, lines)."""
-    hits, usable, blocks = (
-        spectra.hits / min(tied, _WIDEST**2),
-        spectra.usable,
-        _Floor(spectra, tied),
-    )
+    hits = len(spectra.force) / min(tied, _WIDEST**2)
+    usable, blocks = spectra.usable, _Floor(spectra, tied)
     if spectra.riddled:  # the residual's spectrum is then largely that of the holes
-        return Noise(spectra, white(spectra, power))
+        return _noise(spectra, white(spectra, power))
 
     def score(variance: Array) -> float:
         """Outliers count as the logarithm of their size, as under a heavy tail."""
@@ -181,4 +120,4 @@ def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Nois
         if np.sum(part * (power / floor - 1)) > 2 * np.sqrt(np.sum(part**2) / hits):
             floor, relative = _with_share(spectra, power, signal, floor, level)
             choices.append((score(floor + relative) + price + _PRICE, floor + relative, relative))
-    return Noise(spectra, *min(choices, key=lambda choice: choice[0])[1:])
+    return _noise(spectra, *min(choices, key=lambda choice: choice[0])[1:])

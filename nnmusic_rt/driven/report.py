@@ -11,11 +11,11 @@ from ..kernels import status
 from ..kernels.report import record
 from ..settings import Settings
 from .choice import Search
-from .delay import note
+from .delay import note, rolled
 from .fit import Fit
 from .result import Details, DrivenModes, Measured
-from .standing import DOUBTFUL, astray, judge
-from .terms import Curve, columns_of
+from .standing import DOUBTFUL, judge
+from .terms import Curve, columns_of, evaluate
 
 Array = NDArray[Any]
 
@@ -44,7 +44,7 @@ class Given(NamedTuple):
     live: Array  # flags of the channels that were fitted
     scale: Array  # of those: the response that 1 stands for
     force_scale: float
-    delay: float  # in samples
+    delay: Array  # in samples, of each channel that was fitted
     measured: Measured
     observed: Array  # a count for each channel
     rejected: Array  # in the caller's shape
@@ -52,18 +52,21 @@ class Given(NamedTuple):
     fault: str = ""
 
 
-def _energy(fit: Fit, given: Given, values: Array) -> float:
-    return float(
-        np.sum(abs(values * given.scale[:, None] / given.scale.max()) ** 2 * fit.spectra.usable)
-    )
+def _energy(given: Given, values: Array) -> float:
+    return float(np.sum(abs(values * given.scale[:, None] / given.scale.max()) ** 2))
 
 
 def _only(fit: Fit, poles: Any) -> Array:
-    """(hits, channels, lines): the part of the fit that those poles make."""
+    """The coefficients of those poles alone."""
     at = columns_of(fit.model.terms_of(len(fit.columns))[poles]).ravel()
     coefficients = np.zeros_like(fit.coefficients)
     coefficients[:, at] = fit.coefficients[:, at]
-    return fit.predict(coefficients)
+    return coefficients
+
+
+def _on_lines(fit: Fit, coefficients: Array) -> Array:
+    frf, free = evaluate(fit.spectra, fit.model, coefficients, fit.spectra.angle)
+    return fit.spectra.force[:, None] * frf + free
 
 
 def _verdict(fit: Fit, given: Given, reliable: Array, left: bool) -> tuple[int, str]:
@@ -71,8 +74,8 @@ def _verdict(fit: Fit, given: Given, reliable: Array, left: bool) -> tuple[int, 
         return status.UNRELIABLE, _CAUSES[given.fault]
     if not len(reliable):
         return status.NO_SIGNAL, _CAUSES["silent"]
-    rest, force = astray(fit), fit.spectra.record
-    hammer = force is not None and force.contact is not None and fit.noise.relative is not None
+    rest, noise, force = fit.cells.rest.astray, fit.cells.rest.noise, fit.spectra.record
+    hammer = force is not None and force.contact is not None and noise.relative is not None
     # A shaker may work beside wind or traffic, and a long record still tells the two apart.
     if rest > (_UNRELATED if hammer else np.inf) or (rest > DOUBTFUL and not reliable.any()):
         return status.MISFIT, _CAUSES["unrelated"]
@@ -130,18 +133,17 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     verdict, advice = _verdict(fit, given, (standing.reliable & ~standing.steady)[shown], crowded)
 
     numbers, channels, rows = _blank(given, len(shown), verdict)
-    fitted = fit.predict(fit.coefficients)
-    total, hidden = (
-        _energy(fit, given, fitted + fit.residual),
-        _only(fit, [m for k in left[standing.reliable[left]] for m in standing.members[k]]),
-    )
-    numbers[record.RESIDUAL] = np.sqrt(_energy(fit, given, fit.residual) / total)
-    numbers[record.UNEXPLAINED] = np.sqrt(_energy(fit, given, fit.residual + hidden) / total)
-    noise = given.scale * np.sqrt(np.mean(fit.noise.variance, axis=1, where=spectra.usable))
+    unshown = _only(fit, [m for k in left[standing.reliable[left]] for m in standing.members[k]])
+    fitted, rest = _on_lines(fit, fit.coefficients - unshown), fit.cells.rest
+    total = _energy(given, spectra.response * spectra.usable)
+    numbers[record.RESIDUAL] = residual = np.sqrt(_energy(given, rest.values * spectra.usable) / total)
+    unexplained = np.sqrt(_energy(given, (spectra.response - fitted) * spectra.usable) / total)
+    numbers[record.UNEXPLAINED] = unexplained if unshown.any() else residual
+    noise = given.scale * np.sqrt(np.mean(rest.noise.variance, axis=1, where=spectra.usable))
     channels[given.live, record.CHANNEL_NOISE] = noise
     numbers[record.NOISE] = noise.max() * np.sqrt(np.mean((noise / noise.max()) ** 2))
     numbers[record.ITERATIONS] = search.descend.steps
-    numbers[record.ONSET] = onset = max(round(given.delay), 0)
+    numbers[record.ONSET] = onset = max(round(given.delay.min()), 0)
 
     coefficients = np.zeros((len(given.live), fit.model.shared), complex)
     units = given.scale / given.force_scale
@@ -154,7 +156,7 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     rows[:, [record.LOG_R_STD, record.ANGLE_STD]] = standing.pole_std[shown]
     rows[:, record.SNR] = 2 * standing.gain[shown]
     rows[:, record.SHARE] = [
-        _energy(fit, given, _only(fit, standing.members[k])) / total for k in shown
+        _energy(given, fit.predict(_only(fit, standing.members[k]))) / total for k in shown
     ]
     rows[:, record.RELIABLE] = (
         standing.reliable[shown] & (verdict != status.MISFIT) & (not given.fault)
@@ -162,14 +164,20 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     rows[:, record.MARKS] = standing.steady[shown]
     variances = np.zeros((2, len(shown), len(given.live)))
     variances[:, :, given.live] = standing.variances[:, shown]
-    signal = spectra.to_samples(fitted - hidden) if spectra.length else 0.0
+    signal: Array | float = 0.0
+    if spectra.length:
+        ramp = np.arange(spectra.length) / spectra.length
+        signal = spectra.to_samples(fitted) + spectra.drift * (ramp - ramp.mean())
+        signal = rolled(signal, (given.delay - given.delay.min()).astype(int))
+    delay = np.zeros(len(given.live))
+    delay[given.live] = given.delay
     details = Details(
         fit.curve._replace(coefficients=coefficients),
-        given.delay,
+        delay,
         (variances[0], variances[1]),
         given.measured,
         advice,
-        note(given.delay, fs),
+        note(given.delay, np.flatnonzero(given.live), fs),
         given.rejected,
         _in_time(given, signal),
     )

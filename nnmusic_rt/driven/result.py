@@ -27,7 +27,7 @@ class Details(NamedTuple):
     """What a frame's record has no place for."""
 
     curve: Curve  # in the caller's units, less the delay
-    delay: float  # in samples
+    delay: Array | float  # in samples, by channel or for all
     variances: tuple[Array, Array]  # of each amplitude's logarithm, by real and imaginary part
     measured: Measured
     advice: str
@@ -74,7 +74,8 @@ class DrivenModes(Modes):
         if hz.dtype.kind == "c":
             raise TypeError("frequency must be real, in Hz")
         angle = 2 * np.pi / self.fs * np.asarray(hz, float).ravel()
-        values = self._details.curve.at(abs(angle)) * np.exp(-1j * abs(angle) * self._details.delay)
+        values = self._details.curve.at(abs(angle))
+        values *= np.exp(-1j * np.outer(self._details.delay, abs(angle)))
         values = np.where(angle < 0, values.conj(), values)
         return values.T.reshape((*hz.shape, *self._layout.shape[1:]))
 

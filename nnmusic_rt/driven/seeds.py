@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from ..estimator import estimate
 from .fit import Fit, confined
 from .lines import overlapping
-from .spectra import padded, smoothed
+from .residual import Residual
+from .spectra import Spectra, padded, smoothed, squared
 
 Array = NDArray[Any]
 
@@ -17,20 +18,27 @@ _CROWD = 3  # poles for one line
 _ABOUT = 32  # lines, or half-widths, on either side of a pole that show the noise it lies in
 
 
-def _matched(fit: Fit) -> Array:
-    """(channels, lines): the residual's part in step with the force, in units of the noise."""
-    spectra = fit.spectra
-    cross = np.einsum("hl,hcl->cl", spectra.force.conj(), fit.residual)
-    return cross * np.sqrt(fit.noise.weight / np.maximum(spectra.power, 1e-300))
+def _aliases(spectra: Spectra) -> float:
+    """The share of a pole's energy that regular holes can give to a false one."""
+    if not spectra.riddled:
+        return 0.0
+    seen = np.ones(spectra.length)
+    seen[max(spectra.holes.values(), key=len)] = 0.0
+    power = squared(np.fft.rfft(seen))
+    return float(power[1:].max() / max(power[0], 1.0))
 
 
-def propose(fit: Fit, most: int, false_alarm: float) -> Array:
-    """Up to `most` poles, the strongest first."""
-    spectra = fit.spectra
+def propose(rest: Residual, most: int, false_alarm: float) -> Array:
+    """Up to `most` poles, the strongest first.
+
+    Uneven lines are taken as even ones: a resonance keeps its shape where their spacing changes
+    slowly, and a seed needs no more.
+    """
+    spectra = rest.spectra
     # A random force or a double hit has dips, which would give each decay echoes. They are filled
     # as far as the noise that this brings allows.
     power, mean = spectra.power, smoothed(spectra.power, _ABOUT)
-    lines = _matched(fit) * 1.3 * np.sqrt(power * mean) / (power + 0.3 * mean + 1e-300)
+    lines = rest.matched * 1.3 * np.sqrt(power * mean) / (power + 0.3 * mean + 1e-300)
     size = padded(lines.shape[1])
     frame = np.ascontiguousarray(np.fft.ifft(lines, size).T)
     found = estimate(
@@ -44,15 +52,19 @@ def propose(fit: Fit, most: int, false_alarm: float) -> Array:
         tolerance=1.0,
         max_iterations=20,
     )
-    turns = np.mod(found.frequency, 1.0) + 1j * abs(found.decay_rate) / (2 * np.pi)
-    poles = confined(spectra, 1j * (spectra.angle[0] + turns * size * spectra.step))
+    count = len(spectra.angle)
+    place = np.mod(found.frequency * size + (size - count) / 2, size) - (size - count) / 2
+    angle = np.interp(place, np.arange(count), spectra.angle)
+    half = abs(found.decay_rate) * size / (2 * np.pi)  # in lines
+    poles = confined(spectra, 1j * angle - half * spectra.step(1j * angle))
     # Poles beside a stronger one, or far weaker, may only mend its shape. They can wait a round.
-    share, width = found.share, np.maximum(-poles.real, spectra.step)
-    beside = abs(poles[:, None] - poles) < 3 * np.minimum(width[:, None], width) + 2 * spectra.step
-    stronger = share > share[:, None]
-    waits = (stronger & (beside | (share > _FAINT * share[:, None]))).any(axis=1)
+    share, width = found.share, spectra.width(poles)
+    reach = 3 * np.minimum(width[:, None], width) + 2 * spectra.step(poles)
+    faint = share[:, None] < max(1 / _FAINT, min(1.5 * _aliases(spectra), 1.0)) * share
+    beside = (abs(poles[:, None] - poles) < reach) & (share > share[:, None])
+    waits = (beside | faint).any(axis=1)
     # And what a line still lacks once it has several poles is left to the noise.
-    crowd = overlapping(poles, fit.model.poles, spectra.step, 2.0).sum(axis=1)
+    crowd = overlapping(spectra, poles, rest.model.poles, 2.0).sum(axis=1)
     order = np.argsort(-share)
     return poles[order[~waits[order] & (crowd[order] < _CROWD)]]
 
@@ -61,7 +73,7 @@ def beyond(fit: Fit) -> Array:
     """A pole just outside each edge of the band that has room for one."""
     low, high = fit.spectra.angle[[0, -1]]
     gap = (high - low) / 20
-    below = [max(low - gap, 0.7 * low)] * bool(low > 4 * fit.spectra.step)
+    below = [max(low - gap, 0.7 * low)] * bool(low > 4 * fit.spectra.spacing[0])
     above = [high + gap] * bool(not fit.spectra.length or high + gap < np.pi)
     angle = np.array(below + above)
     return 1j * angle - np.minimum(abs(angle - low), gap) / 4
@@ -73,38 +85,42 @@ def inflation(fit: Fit) -> Array:
     A window on the response, noise that the channels share, and a misfit all tie the residuals
     together. Gains are divided by this, and variances multiplied.
     """
-    spectra, poles, shapes = fit.spectra, fit.model.poles, fit.shapes
-    at, count = spectra.nearest(poles), len(spectra.angle)
-    size, matched = padded(count), _matched(fit)
-    half = np.minimum(-poles.real / spectra.step, count / (2 * _ABOUT))  # in lines
-    envelope = np.exp(np.outer(-2 * np.pi * half / size, np.arange(size)))
-    gains = abs(np.fft.fft(np.fft.ifft(shapes.conj().T @ matched, size) * envelope)[:, :count]) ** 2
-    near = abs(np.arange(count) - at[:, None]) <= _ABOUT * np.maximum(half, 1.0)[:, None]
-    near &= spectra.usable.any(axis=0)
-    lines = np.maximum(near.sum(axis=1), 1)
-    mean = np.sum(gains * near, axis=1) / lines / np.mean(envelope**2, axis=1)
-    independent = lines / np.maximum(np.pi * half, 1.0)
-    local = np.where(mean > 1 + 3 / np.sqrt(independent), mean, 1.0)
+    spectra, poles, (sums, used) = fit.spectra, fit.model.poles, fit.cells.rest.running
+    count, places = len(spectra.angle), np.arange(8 * _ABOUT + 1) - 4 * _ABOUT
+    half = np.minimum(-poles.real / spectra.step(poles), count / (2 * _ABOUT))  # in lines
+    block = np.maximum(np.rint(half / 2), 1)[:, None]  # lines that are summed
+    edges = (spectra.nearest(poles)[:, None] + block * places).clip(0, count).astype(int)
+    along = np.diff((sums[edges] @ fit.shapes.conj().T[..., None])[..., 0]) / np.sqrt(block)
+    envelope = np.exp(-2 * np.pi * half[:, None] / block * np.arange(8 * _ABOUT) / (8 * _ABOUT))
+    gains = squared(np.fft.fft(np.fft.ifft(along) * envelope))
+    gains /= np.mean(envelope**2, axis=1, keepdims=True)
+    inside = np.diff(used[edges]) > block / 2
+    near = inside & (abs(places[1:]) * block <= _ABOUT * np.maximum(half, 1.0)[:, None])
+    each = block[:, 0] / np.maximum(np.pi * half, 1.0)  # independent gains in a block
+    local = np.sum(gains * near, axis=1) / (blocks := np.maximum(near.sum(axis=1), 1))
+    local[local < 1 + 3 / np.sqrt(blocks * each)] = 1.0
     # Under a window the lines nearby are too few to tell, and the fit has used them up.
-    typical = np.median(gains[:, spectra.usable.any(axis=0)], axis=1) / np.log(2)
-    typical /= np.mean(envelope**2, axis=1)
-    typical[typical < 1 + 4.5 / np.sqrt(independent * count / lines)] = 1.0
+    blocks, ranked = inside.sum(axis=1), np.sort(np.where(inside, gains, np.inf))
+    typical = np.where(blocks > 0, ranked[np.arange(len(poles)), blocks // 2], 0.0) / np.log(2)
+    typical[typical < 1 + 4.5 / np.sqrt(np.maximum(blocks, 1) * each)] = 1.0
     return np.maximum(np.maximum(local, typical), shared(fit))
 
 
 def shared(fit: Fit) -> Array | float:
     """The same for the noise that follows the response, as far as it is one for all channels."""
-    noise, spectra, shapes = fit.noise, fit.spectra, fit.shapes
-    if noise.relative is None or len(shapes) == 1:
+    cells, rest, shapes = fit.cells, fit.cells.rest, fit.shapes
+    if rest.noise.relative is None or len(shapes) == 1:
         return 1.0
-    along = np.exp(1j * np.angle(fit.frf)) * np.sqrt(noise.relative * noise.weight)
+    at = fit.spectra.nearest(1j * cells.angle[: len(cells.count)])
+    weight = rest.noise.weight[:, at]
+    along = np.exp(1j * np.angle(rest.frf[:, at])) * np.sqrt(rest.noise.relative[:, at] * weight)
 
-    def between(values: Array) -> Array:
-        return abs(values.sum(axis=-2)) ** 2 - np.sum(abs(values) ** 2, axis=-2)
+    def between(values: Array) -> float:
+        return float(np.sum(squared(values.sum(axis=-2)) - squared(values).sum(axis=-2)))
 
-    seen = between(along.conj() * fit.residual * np.sqrt(noise.weight)).mean(axis=0).sum()
-    coherence = np.clip(seen / max(between(abs(along) ** 2).sum(), 1e-300), 0.0, 1.0)
-    excess = abs(shapes.conj().T @ along) ** 2 - abs(shapes.T) ** 2 @ abs(along) ** 2
-    poles = fit.model.poles[:, None]
-    line = (abs(shapes.T) ** 2 @ noise.weight) / abs(1j * spectra.angle - poles) ** 4
+    seen = between(along.conj() * rest.values[..., at] * np.sqrt(weight)) / len(rest.values)
+    coherence = np.clip(seen / max(between(squared(along)), 1e-300), 0.0, 1.0)
+    excess = squared(shapes.conj().T @ along) - squared(shapes.T) @ squared(along)
+    apart = squared(1j * fit.spectra.angle[at] - fit.model.poles[:, None])
+    line = (squared(shapes.T) @ weight) * cells.count / apart**2
     return 1 + coherence * np.maximum(np.sum(excess * line, axis=1) / line.sum(axis=1), 0.0)

@@ -4,8 +4,7 @@ Frequencies are angles in radians a sample, and a pole is s = -decay + j angle. 
 response to a force of 1 on every line, and its top line has the angle pi.
 """
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,8 @@ MANY_HOLES = 1500  # in a channel: the equations of more are too large to invert
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    angle: Array  # (lines,), evenly spaced and above 0
+    angle: Array  # (lines,), rising and above 0
+    spacing: Array  # of the lines, at each
     force: Array  # (hits, lines)
     response: Array  # (hits, channels, lines)
     usable: Array  # (channels, lines)
@@ -28,13 +28,8 @@ class Spectra:
     record: Force | None = None
     lines: slice = field(default_factory=lambda: slice(None))  # of the DFT
     holes: dict[tuple[int, int], Array] = field(default_factory=dict)  # by hit and channel
-    # Of hits that are pooled into one: each one's weight, and the power by which they differ.
-    mix: Array | None = None  # (hits, lines)
-    scatter: Array | float = 0.0  # (channels, lines)
-
-    @property
-    def step(self) -> float:
-        return float(self.angle[1] - self.angle[0])
+    ramp: Array | None = None  # the lines of a drift of 1 over the record; broadcasts as `response`
+    drift: Array | float = 0.0  # (hits, channels, 1): so much of it has been taken out
 
     @property
     def length(self) -> int:
@@ -42,17 +37,17 @@ class Spectra:
         return 0 if self.record is None else self.record.values.shape[1]
 
     @property
-    def hits(self) -> int:
-        return len(self.force if self.mix is None else self.mix)
+    def span(self) -> float:
+        return float(self.angle[-1] - self.angle[0])
 
     @property
     def riddled(self) -> bool:
         return any(len(at) > min(MANY_HOLES, self.length / 8) for at in self.holes.values())
 
-    @cached_property
+    @property
     def power(self) -> Array:
         """Of the force, summed over the hits."""
-        return np.sum(abs(self.force) ** 2, axis=0)
+        return squared(self.force).sum(axis=0)
 
     def to_lines(self, samples: Array) -> Array:
         return np.fft.rfft(samples, norm="ortho")[..., self.lines]
@@ -65,8 +60,29 @@ class Spectra:
 
     def nearest(self, poles: Array) -> Array:
         """Each pole's line."""
-        at = np.rint((poles.imag - self.angle[0]) / self.step)
-        return np.clip(at, 0, len(self.angle) - 1).astype(int)
+        above = self.angle.searchsorted(poles.imag).clip(1, len(self.angle) - 1)
+        return above - (2 * poles.imag < self.angle[above] + self.angle[above - 1])
+
+    def step(self, poles: Array) -> Array:
+        """The spacing of the lines at each pole."""
+        return self.spacing[self.nearest(poles)]
+
+    def width(self, poles: Array) -> Array:
+        """Each pole's half-width, or the spacing of the lines if that is more."""
+        return np.maximum(-poles.real, self.step(poles))
+
+
+def of_frf(angle: Array, frf: Array, usable: Array) -> Spectra:
+    gaps = np.diff(angle)  # at the edge of a band that was left out, the lesser one counts
+    spacing = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+    return Spectra(angle, spacing, np.ones((1, len(angle)), complex), frf[None], usable)
+
+
+def centre(samples: Array) -> Array:
+    """(..., 1): the mean of the samples that are there."""
+    seen = np.isfinite(samples)
+    total = np.sum(samples, -1, where=seen, keepdims=True)
+    return total / np.maximum(seen.sum(-1, keepdims=True), 1)
 
 
 def of_record(force: Force, response: Array, lines: slice) -> Spectra:
@@ -74,22 +90,19 @@ def of_record(force: Force, response: Array, lines: slice) -> Spectra:
     lost, length = np.isnan(response), response.shape[-1]
     holes = {(h, c): np.flatnonzero(lost[h, c]) for h, c in np.argwhere(lost.any(axis=-1)).tolist()}
     angle = 2 * np.pi / length * np.arange(length // 2 + 1)[lines]
-    driving, driven = (
+    # The ramp is 0 in the holes too, so that taking it out leaves their filling as it is.
+    time = np.arange(length) / length
+    time = np.where(lost, np.nan, time) if holes else time
+    driving, driven, ramp = (
         np.ascontiguousarray(np.fft.rfft(x, norm="ortho")[..., lines])
-        for x in (force.values, np.where(lost, 0.0, response))
+        for x in (force.values, *(np.nan_to_num(y - centre(y)) for y in (response, time)))
     )
-    return Spectra(angle, driving, driven, np.ones(driven.shape[1:], bool), force, lines, holes)
+    spacing, usable = np.full(len(angle), 2 * np.pi / length), np.ones(driven.shape[1:], bool)
+    return Spectra(angle, spacing, driving, driven, usable, force, lines, holes, ramp)
 
 
-def pooled(spectra: Spectra) -> Spectra:
-    """Hits from rest as one, which is their H1 estimate times the force's magnitude."""
-    size = np.sqrt(spectra.power)
-    mix = spectra.force.conj() / np.maximum(size, 1e-300)
-    response = np.einsum("hl,hcl->cl", mix, spectra.response)
-    scatter = np.sum(abs(spectra.response - mix.conj()[:, None] * response) ** 2, axis=0)
-    return replace(
-        spectra, force=size[None] + 0j, response=response[None], mix=mix, scatter=scatter
-    )
+def squared(values: Array) -> Array:
+    return values.real**2 + values.imag**2
 
 
 def smoothed(values: Array, reach: int) -> Array:

@@ -9,6 +9,7 @@ Array = NDArray[Any]
 
 _SPIKE = 6.0  # robust deviations of the residual about it
 _BLOCK = 64  # samples that give that deviation
+_FLOOR = 1e-4  # of the response's peak: the least such deviation
 _CHANCE = 1e-6  # that a run of equal samples is natural
 
 
@@ -46,13 +47,13 @@ def stuck(samples: Array) -> Array:
     return long[run] & (run > 0)
 
 
-def spikes(residual: Array, floor: float) -> Array:
+def spikes(residual: Array, height: float) -> Array:
     """True where the residual, (..., samples), stands far outside the samples about it.
 
-    Holes are NaN. Nothing under `floor` counts.
+    Holes are NaN. A spike must be `height` times higher than usual.
     """
     length = residual.shape[-1]
-    size, block = abs(residual), min(_BLOCK, length)
+    size, block, floor = abs(residual) / height, min(_BLOCK, length), _FLOOR
     if not (size > _SPIKE * max(np.nanmin(size.reshape(-1, length)[:, :block]), floor)).any():
         return np.zeros(residual.shape, bool)
     firsts = np.minimum(np.arange(0, length, block), length - block)

@@ -32,7 +32,7 @@ class Standing(NamedTuple):
     steady: Array
 
 
-def _errors(fit: Fit, inflation: Array, delay: float) -> tuple[Array, Array]:
+def _errors(fit: Fit, inflation: Array, delay: Array) -> tuple[Array, Array]:
     """From the curvature of the cost. In nats, the covariance is half its inverse."""
     (hessian, _, lever), _ = blows.curvature(fit)
     count = len(fit.model.poles)
@@ -41,7 +41,7 @@ def _errors(fit: Fit, inflation: Array, delay: float) -> tuple[Array, Array]:
     # The logarithm of a exp(-s delay) changes by da / a - delay ds.
     amplitude = np.where(fit.amplitude == 0, 1e-150, fit.amplitude)
     moves = -(lever[:, 0 : 2 * count : 2] + 1j * lever[:, 1 : 2 * count : 2]) / amplitude[..., None]
-    moves[:, :, : 2 * count] -= delay * np.kron(np.eye(count), [1, 1j])
+    moves[:, :, : 2 * count] -= delay[:, None, None] * np.kron(np.eye(count), [1, 1j])
     at = columns_of(np.arange(count)[:, None])
     own = 0.5 * fit.covariance[:, at[:, :, None], at[:, None, :]]
     own = own * (inflation / seeds.shared(fit))[:, None, None]
@@ -55,24 +55,17 @@ def _errors(fit: Fit, inflation: Array, delay: float) -> tuple[Array, Array]:
     return spread, abs(np.array(variances)).swapaxes(1, 2)
 
 
-def astray(fit: Fit) -> float:
-    """The share of the response's energy that is left, and is not white noise."""
-    left = np.mean(abs(fit.residual) ** 2, axis=0)
-    excess = left.sum() - np.median(left, axis=1).sum() * left.shape[1] / np.log(2)
-    return float(excess / np.mean(abs(fit.predict(fit.coefficients) + fit.residual) ** 2, 0).sum())
-
-
-def judge(fit: Fit, search: Search, settings: Settings, delay: float) -> Standing:
+def judge(fit: Fit, search: Search, settings: Settings, delay: Array) -> Standing:
     inflation = seeds.inflation(fit)
     spread, variances = _errors(fit, inflation, delay)
-    gain, price, step = gains(fit), search.price(fit), fit.spectra.step
-    inexact = not fit.noise.white or search.crowded
+    gain, price, rest = gains(fit), search.price(fit), fit.cells.rest
+    inexact = not rest.noise.white or search.crowded
     # A pole that some more smooth terms could replace stands for a filter, a delay or the blow.
     driven = gains(search.smoother(fit), driven=True) / inflation
     found = lines.group(fit, gain, inexact and settings.merge and not settings.n_modes)
     first = np.array([line.members[0] for line in found], int)
     poles, missed = np.array([[x.pole, x.missed] for x in found], complex).reshape(-1, 2).T
-    amplitude = np.array([line.amplitude for line in found]).reshape(len(found), len(fit.frf))
+    amplitude = np.array([line.amplitude for line in found]).reshape(len(found), len(rest.frf))
     decay, spread, variances = -poles.real, spread[first], variances[:, first]
     owned = fit.model.terms_of(len(fit.columns))
     for k, line in enumerate(found):
@@ -82,19 +75,19 @@ def judge(fit: Fit, search: Search, settings: Settings, delay: float) -> Standin
             )
             vague = missed[k].real + 2 / driven[first[k]]
             spread[k], variances[:, k] = np.sqrt(vague) * abs(decay[k]), vague
-    level = np.sqrt(np.median(fit.noise.variance, axis=1))
-    driven, span = driven[first], np.ptp(fit.spectra.angle)
+    level = np.sqrt(np.median(rest.noise.variance, axis=1))
+    driven, span, step = driven[first], fit.spectra.span, fit.spectra.step(poles)
     pinned = (spread.max(axis=1) < decay / 3) & (variances[0].min(axis=1) < 1 / 9)
     rings = (decay < poles.imag) & (decay < span / 2) & (poles.imag > 1.5 * step)
     reliable = pinned & rings & (driven > price * (1 + inexact))
     reliable &= ~(inexact & lines.in_a_skirt(poles, amplitude / level, step))
     # Drift, and ringing from another cause, make poles that gain several times what noise would.
-    suspect = (poles.imag < _SLOW * step) | (astray(fit) > DOUBTFUL)
+    suspect = (poles.imag < _SLOW * step) | (rest.astray > DOUBTFUL)
     reliable &= ~(inexact & suspect & (driven < 10 * price))
     # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
     at = fit.spectra.nearest(poles)
     peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
-    peak /= np.linalg.norm(fit.frf[:, at].T / level, axis=1) + 1e-300
+    peak /= np.linalg.norm(rest.frf[:, at].T / level, axis=1) + 1e-300
     reliable &= (peak < _CANCELS) | (decay < span / 100)
     if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
         ratio = decay / abs(poles)

@@ -21,7 +21,8 @@ from .spectra import Spectra
 Array = NDArray[Any]
 
 LEAST_SMOOTH = 3  # a parabola
-_EDGES = 4  # smooth terms of a record in motion, for its first and last samples and its drift
+_EDGES = 4  # smooth terms of a record in motion, for its first and last samples
+_CHUNK = 1 << 15  # lines times poles that are evaluated at once, which the processor's cache holds
 
 
 class Model(NamedTuple):
@@ -48,14 +49,10 @@ def columns_of(terms: Array) -> Array:
     return (2 * terms[..., None] + np.arange(2)).reshape(*terms.shape[:-1], 2 * terms.shape[-1])
 
 
-def kernels(poles: Array, angle: Array, sampled: bool) -> tuple[Array, Array]:
-    """B and dB/ds, (2, poles, lines): for each pole, and for its mirror image."""
+def kernels(poles: Array, angle: Array, sampled: bool) -> Array:
+    """B, (2, poles, lines): for each pole, and for its mirror image."""
     both = np.stack([poles, poles.conj()])[..., None]
-    if not sampled:
-        kernel = 1 / (1j * angle - both)
-        return kernel, kernel * kernel
-    kernel = 1 / (1 - np.exp(both) * np.exp(-1j * angle))
-    return kernel, kernel * (kernel - 1)
+    return np.reciprocal(1 - np.exp(both) * np.exp(-1j * angle) if sampled else 1j * angle - both)
 
 
 def smooth(count: int, angle: Array, low: float, high: float) -> Array:
@@ -86,41 +83,74 @@ def leftover(poles: Array, left: Array) -> Array:
     return np.stack([remains, remains.conj()])
 
 
-def _ends(spectra: Spectra, poles: Array, hit: int) -> Array:
-    """How each pole rings at the end of a hit from rest, and its derivative by the pole."""
+def _ends(spectra: Spectra, poles: Array) -> Array:
+    """(2, 2, poles, hits): how each pole and its mirror image ring at the end of a hit from rest,
+    and the derivatives of that by the pole."""
     assert spectra.record is not None
-    forces = spectra.record.values[[hit] if spectra.mix is None else slice(None)]
+    forces = spectra.record.values
     left = spectra.length - (at := np.flatnonzero(forces.any(axis=0)))
     remains, pushes = leftover(poles, left), forces[:, at].T / np.sqrt(spectra.length)
-    ends = np.stack([remains @ pushes, remains @ (left[:, None] * pushes)])
-    return ends if spectra.mix is None else ends @ spectra.mix
+    return np.stack([remains @ pushes, remains @ (left[:, None] * pushes)])
 
 
-def columns(spectra: Spectra, model: Model) -> list[Array]:
-    """For each hit, (columns, lines): the shared terms, its own, and the poles' derivatives."""
-    angle, poles, length = spectra.angle, model.poles, spectra.length
-    kernel, slope = kernels(poles, angle, length > 0)
-    curves = smooth(max(model.smooth, _EDGES), angle, angle[0], angle[-1])
+def columns(spectra: Spectra, model: Model, angle: Array, force: Array, carrier: Array) -> Array:
+    """(blocks, columns, cells): the shared terms, a block's own, and the poles' derivatives.
+
+    `force` is (blocks, cells), and `carrier` (hits, cells) is what a free decay's B is scaled by.
+    """
+    poles, sampled = model.poles, spectra.length > 0
+    kernel = kernels(poles, angle, sampled)
+    slope = kernel * (kernel - 1 if sampled else kernel)
+    curves = smooth(max(model.smooth, _EDGES), angle, spectra.angle[0], spectra.angle[-1])
     count, shared, linear = 2 * len(poles), 2 * model.shared, 2 * (model.shared + model.own)
-    hits = []
-    for hit, force in enumerate(spectra.force):
-        rows = np.empty((linear + count * (1 + model.moving), len(angle)), complex)
-        if spectra.record is None or model.moving:
-            paired(kernel * force, rows[:count])
-            paired(slope * force, rows[linear : linear + count])
+    blocks = np.empty((len(force), linear + count * (1 + model.moving), len(angle)), complex)
+    for rows, drive, free in zip(blocks, force, carrier, strict=False):
+        if not sampled or model.moving:
+            paired(kernel * drive, rows[:count])
+            paired(slope * drive, rows[linear : linear + count])
         else:
-            ends, slopes = _ends(spectra, poles, hit)
-            paired(kernel * (net := force - ends), rows[:count])
+            ends, slopes = _ends(spectra, poles) @ carrier
+            paired(kernel * (net := drive - ends), rows[:count])
             paired(slope * net - kernel * slopes, rows[linear:])
-        rows[count:shared:2] = curves[: model.smooth] * force
+        rows[count:shared:2] = curves[: model.smooth] * drive
         rows[count + 1 : shared : 2] = 1j * rows[count:shared:2]
         if model.moving:
-            paired(kernel, rows[shared : shared + count])
-            rows[shared + count : linear : 2] = curves[:_EDGES]
-            rows[shared + count + 1 : linear : 2] = 1j * curves[:_EDGES]
-            paired(slope, rows[linear + count :])
-        hits.append(rows)
-    return hits
+            paired(kernel * free, rows[shared : shared + count])
+            rows[shared + count : linear : 2] = curves[:_EDGES] * free
+            rows[shared + count + 1 : linear : 2] = 1j * rows[shared + count : linear : 2]
+            paired(slope * free, rows[linear + count :])
+    return blocks
+
+
+def _ringing(poles: Array, amplitude: Array, angle: Array, sampled: bool) -> Array:
+    """(..., lines), from amplitudes that are (..., poles)."""
+    if not len(poles):
+        return np.zeros((*amplitude.shape[:-1], len(angle)), complex)
+    rows = amplitude.reshape(-1, len(poles)) / 2
+    rows, total = np.c_[rows, rows.conj()], np.empty((len(rows), len(angle)), complex)
+    for first in range(0, len(angle), size := _CHUNK // len(poles)):
+        kernel = kernels(poles, angle[first : first + size], sampled)
+        total[:, first : first + size] = rows @ kernel.reshape(2 * len(poles), -1)
+    return total.reshape(*amplitude.shape[:-1], -1)
+
+
+def evaluate(
+    spectra: Spectra, model: Model, coefficients: Array, angle: Array
+) -> tuple[Array, Array]:
+    """The FRF, (channels, lines), and each hit's free decays, (hits, channels, lines)."""
+    values, count, hits = coefficients.view(complex), len(model.poles), len(spectra.force)
+    curves = smooth(max(model.smooth, _EDGES), angle, spectra.angle[0], spectra.angle[-1])
+    own = values[:, model.shared :].reshape(len(values), hits, model.own).swapaxes(0, 1)
+    amplitude = values[None, :, :count]
+    if model.moving:
+        amplitude = np.concatenate([amplitude, own[..., :count]])
+    elif spectra.length:
+        ends = _ends(spectra, model.poles)[0, 0].T[:, None]
+        amplitude = np.concatenate([amplitude, -amplitude * ends])
+    ringing = _ringing(model.poles, amplitude, angle, spectra.length > 0)
+    frf = ringing[0] + values[:, count : model.shared] @ curves[: model.smooth]
+    free = ringing[1:] if spectra.length else np.zeros((1, 1, 1))
+    return frf, free + own[..., count:] @ curves[:_EDGES] if model.moving else free
 
 
 class Curve(NamedTuple):
@@ -135,7 +165,6 @@ class Curve(NamedTuple):
     def at(self, angle: Array) -> Array:
         """(channels, lines)"""
         count = len(self.poles)
-        direct, mirror = kernels(self.poles, angle, self.sampled)[0]
         amplitude, rest = self.coefficients[:, :count], self.coefficients[:, count:]
-        ringing = (amplitude @ direct + amplitude.conj() @ mirror) / 2
+        ringing = _ringing(self.poles, amplitude, angle, self.sampled)
         return ringing + rest @ smooth(rest.shape[1], angle, self.low, self.high)

@@ -1,0 +1,50 @@
+"""A channel's missing samples, as further unknowns.
+
+They explain whatever part of a weighted residual falls on them in time. Their normal equations R
+are rows of a circulant matrix, so they take |T t|^2 off the cost, where t is that part and
+T^T T = R^-1 / 2.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from .cells import Cells
+
+Array = NDArray[Any]
+
+_RIDGE = 1e-8
+
+
+class Gap(NamedTuple):
+    at: Array
+    part: Callable[[Array], Array]  # T t, from (any, cells)
+    left: Array  # T t of the residual that the cells were made from
+    samples: Callable[[Array], Array]  # from T t: the samples that explain it
+
+
+def gap(cells: "Cells", hit: int, channel: int, weight: Array) -> Gap:
+    """`weight` is that of each line."""
+    spectra, cell_weight = cells.spectra, cells.weight[channel]
+    at, length = spectra.holes[hit, channel], spectra.length
+    left = spectra.to_samples(weight * cells.rest.values[hit, channel])[at]
+    if spectra.riddled:
+        # All lines are then fitted, with one weight. R is the identity but for the line at 0 Hz.
+        more = np.sqrt(length / max(length - len(at), 1)) - 1
+
+        def whitened(t: Array) -> Array:
+            return (t + more * t.mean(axis=-1, keepdims=True)) / np.sqrt(2 * weight[0])
+
+        def part(rows: Array) -> Array:
+            lines = (cells.to_lines(row * cell_weight, hit) for row in rows)
+            return whitened(np.array([spectra.to_samples(x)[at] for x in lines]))
+
+        return Gap(at, part, whitened(left), lambda u: 2 * whitened(u))
+    row = spectra.to_samples(weight) / np.sqrt(length)
+    equations = row[abs(at[:, None] - at)] + _RIDGE * row[0] * np.eye(len(at))
+    factor = np.linalg.inv(np.linalg.cholesky(2 * equations))
+    taking = 2 * factor @ (cells.impulses(hit, at) * cell_weight).view(float)
+    return Gap(at, lambda rows: rows.view(float) @ taking.T, factor @ left, lambda u: 2 * u @ factor)
