@@ -76,7 +76,8 @@ def curvature(fit: Fit) -> tuple[Curvature, Array | None]:
             own[np.ix_(mine, mine)] += square
     hessian, gradient, lever = fit.curvature
     first, more = cross[:, :linear], fit.covariance @ cross[:, :linear]
-    mixed = fit.chain.swapaxes(1, 2) @ cross[:, linear:] - lever.swapaxes(1, 2) @ first
+    mixed = fit.chained(cross[:, linear:].swapaxes(1, 2)).swapaxes(1, 2)
+    mixed -= lever.swapaxes(1, 2) @ first
     mixed = mixed.sum(axis=0)
     own += np.diag(precision) - np.sum(first.swapaxes(1, 2) @ more, axis=0)
     whole = np.block([[hessian, mixed], [mixed.T, own]])

@@ -185,5 +185,5 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
         return report.nothing(given, "backwards")
     lag, search = delay.find(data), Search(settings)
     data = dataclasses.replace(data, response=data.response * np.exp(1j * np.outer(lag, angle)))
-    fit = search.finished(search.run(empty(data, False)))
+    fit = search.run(empty(data, False))
     return report.conclude(fit, search, given._replace(delay=lag))

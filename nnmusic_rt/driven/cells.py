@@ -40,10 +40,11 @@ class Cells:
     """The hits are summed into one *block*, unless they are `moving`, and so have unknowns of
     their own. Then a cell has two values: in step with the force, and with the free decays.
 
-    If `alike`, the channels' weights differ only in level, and they share their normal equations.
+    Unless they must be `exact`, the channels' weights are made `alike` but for their level, so
+    that they share their normal equations.
     """
 
-    def __init__(self, rest: Residual, poles: Array, moving: bool, alike: bool) -> None:
+    def __init__(self, rest: Residual, poles: Array, moving: bool, exact: bool) -> None:
         spectra, noise = rest.spectra, rest.noise
         self.rest, self.spectra, self.moving = rest, spectra, moving
         self._firsts = _firsts(spectra, poles)
@@ -58,8 +59,8 @@ class Cells:
 
         variance = self._sum(power * spectra.usable * noise.variance) + 1e-300
         weight = (heard / total) * (heard / variance)
-        self.level = weight.max(axis=1) if noise.white else 1 / (variance / total).mean(axis=1)
-        self.alike = alike or (noise.white and bool(spectra.usable.all()))
+        self.level = np.ones(len(weight))
+        self.alike = not exact or (noise.white and bool(spectra.usable.all()))
         self.alike &= bool((spectra.usable == spectra.usable[0]).all())
         if self.alike:
             logs = np.log(weight + 1e-300)

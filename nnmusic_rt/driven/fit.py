@@ -50,52 +50,86 @@ class Curvature(NamedTuple):
     lever: Array  # (channels, columns, unknowns): a step moves the coefficients by -lever @ step
 
 
+class Sums(NamedTuple):
+    columns: Array  # (blocks, columns, cells)
+    gram: Array  # their weighted products, for each channel or for the first of several alike
+    taken: dict[tuple[int, int], Array]  # what each gap takes of each column
+
+
+def _places(model: Model, blocks: int) -> list[Array]:
+    """Where each block's columns stand among those of all."""
+    count, shared, own = 2 * len(model.poles), 2 * model.shared, 2 * model.own
+    linear, slopes = shared + blocks * own, count * model.moving
+    return [
+        np.r_[
+            :shared,
+            shared + block * own : shared + (block + 1) * own,
+            linear : linear + count,
+            linear + count + block * slopes : linear + count + (block + 1) * slopes,
+        ]
+        for block in range(blocks)
+    ]
+
+
 class Fit:
     """The best coefficients for a model."""
 
-    def __init__(self, cells: Cells, model: Model) -> None:
+    def __init__(self, cells: Cells, model: Model, sums: Sums | None = None) -> None:
         self.cells, self.spectra, self.model = cells, cells.spectra, model
         blocks, channels, _ = cells.response.shape
-        count, shared, own = 2 * len(model.poles), 2 * model.shared, 2 * model.own
-        self.linear = linear = shared + blocks * own
-        self.columns = terms.columns(self.spectra, model, cells.angle, cells.force, cells.carrier)
-        # Where each block's columns stand among those of all.
-        self.places = [
-            np.r_[
-                :shared,
-                shared + block * own : shared + (block + 1) * own,
-                linear : linear + count,
-                linear + count * (block + 1) : linear + count * (block + 1 + model.moving),
-            ]
-            for block in range(blocks)
-        ]
-        self.size = linear + count * (1 + blocks * model.moving)
-        gram = np.zeros((1 if cells.alike else channels, self.size, self.size))
-        for rows, at in zip(self.columns, self.places, strict=True):
-            for part, weight in zip(gram, cells.weight, strict=False):
-                white = (rows * np.sqrt(weight)).view(float)
-                part[np.ix_(at, at)] += white @ white.T
-        scale = (cells.level / cells.level[0] if cells.alike else np.ones(1))[:, None, None]
-        self.taken = {}  # what each gap takes of each column
-        if cells.gaps:
-            gram, scale = gram * scale, np.ones((1, 1, 1))
-        for (hit, channel), gap in cells.gaps.items():
-            at = self.places[block := cells.block(hit)]
-            self.taken[hit, channel] = taken = gap.part(self.columns[block])
-            gram[channel][np.ix_(at, at)] -= taken @ taken.T
-        self.gram, self.covariance = gram * scale, inverse(gram[:, :linear, :linear]) / scale
+        self.linear = linear = 2 * (model.shared + blocks * model.own)
+        self.size = linear + 2 * len(model.poles) * (1 + blocks * model.moving)
+        self.places = _places(model, blocks)
+        self.columns, self._gram, self.taken = sums or self._sums()
+        alike = len(self._gram) < channels
+        self._scale = (cells.level / cells.level[0] if alike else np.ones(1))[:, None, None]
+        self._inverse = inverse(self._gram[:, :linear, :linear])
+        self.covariance = self._inverse / self._scale
         self.coefficients = np.zeros((channels, linear))
-        self._subtract()
+        self._subtract(np.zeros(cells.base.shape))
         for _ in range(2):  # the second pass wins back the digits that normal equations lose
             right = self._correlation(2 * (model.shared + model.own))[:, :linear, None]
             self.coefficients += (self.covariance @ right)[..., 0]
-            self._subtract()
+            self._subtract(self.predict(self.coefficients))
         self.cost = float(np.vdot(self.residual, self.residual * cells.weight).real)
         self.cost -= sum(float(part @ part) for part in self.in_gaps.values())
 
-    def _subtract(self) -> None:
+    def _sums(self) -> Sums:
+        cells, channels = self.cells, len(self.cells.weight)
+        columns = terms.columns(self.spectra, self.model, cells.angle, cells.force, cells.carrier)
+        gram, taken = np.zeros((1 if cells.alike else channels, self.size, self.size)), {}
+        for rows, at in zip(columns, self.places, strict=True):
+            for part, weight in zip(gram, np.sqrt(cells.weight).repeat(2, axis=1), strict=False):
+                white = rows.view(float) * weight
+                part[np.ix_(at, at) if len(columns) > 1 else ...] += white @ white.T
+        if cells.gaps and cells.alike:
+            gram = gram * (cells.level / cells.level[0])[:, None, None]
+        for (hit, channel), gap in cells.gaps.items():
+            at = self.places[block := cells.block(hit)]
+            taken[hit, channel] = part = gap.part(columns[block])
+            gram[channel][np.ix_(at, at)] -= part @ part.T
+        return Sums(columns, gram, taken)
+
+    def without(self, poles: Array | tuple[()] = (), smooth: int = 0) -> "Fit":
+        """Less those poles, and so many of the last smooth terms."""
+        if not len(poles) and not smooth:
+            return self
+        model, stays = self.model, ~np.isin(np.arange(len(self.model.poles)), poles)
+        shared = np.r_[stays, np.arange(model.smooth) < model.smooth - smooth]
+        own = np.r_[stays, np.ones(terms.EDGES, bool)][: model.own]
+
+        def kept(blocks: int) -> Array:
+            flags = [shared, *[own] * blocks, *[stays] * (1 + blocks * model.moving)]
+            return np.flatnonzero(np.concatenate(flags).repeat(2))
+
+        rows, at = kept(1), kept(len(self.columns))
+        taken = {key: part[rows] for key, part in self.taken.items()}
+        sums = Sums(self.columns[:, rows], self._gram[:, at[:, None], at], taken)
+        return Fit(self.cells, Model(model.poles[stays], model.smooth - smooth, model.moving), sums)
+
+    def _subtract(self, fitted: Array) -> None:
         """Set the residual, and what each gap takes of it."""
-        cells, fitted = self.cells, self.predict(self.coefficients)
+        cells = self.cells
         self.residual, change = cells.response - fitted, fitted - cells.base
         self.in_gaps = {
             (hit, channel): gap.left - gap.part(change[cells.block(hit), channel, None])[0]
@@ -157,27 +191,24 @@ class Fit:
     def width(self) -> Array:
         return self.spectra.width(self.model.poles)
 
-    @cached_property
-    def chain(self) -> Array:
-        """(channels, derivative columns, 2 poles): a step ds gives them the coefficient a ds."""
-        count = len(self.model.poles)
+    def chained(self, products: Array) -> Array:
+        """From (channels or 1, any, derivative columns) to (channels, any, 2 poles): a step ds in
+        a pole gives the derivatives of its terms the coefficients a ds."""
         owned = self.model.terms_of(len(self.columns)).T
-        amplitude = self.coefficients.view(complex)[:, owned.ravel()]
-        chain = np.zeros((len(amplitude), owned.size, 2, count, 2))
-        term, pole = np.arange(owned.size), np.tile(np.arange(count), len(owned))
-        chain[:, term, 0, pole, 0] = chain[:, term, 1, pole, 1] = amplitude.real
-        chain[:, term, 1, pole, 0], chain[:, term, 0, pole, 1] = amplitude.imag, -amplitude.imag
-        return chain.reshape(len(amplitude), 2 * owned.size, 2 * count)
+        amplitude = self.coefficients.view(complex)[:, None, owned].conj()
+        parts = np.ascontiguousarray(products).view(complex).reshape(*products.shape[:2], *owned.shape)
+        total = np.multiply(parts, amplitude, order="C")
+        return (total[:, :, 0] if len(owned) == 1 else total.sum(axis=2)).view(float)
 
     @cached_property
     def curvature(self) -> Curvature:
         """In the real and the imaginary part of each pole."""
-        linear, chain = self.linear, self.chain
-        mixed = self.gram[:, :linear, linear:] @ chain
-        lever = self.covariance @ mixed
-        hessian = chain.swapaxes(1, 2) @ self.gram[:, linear:, linear:] @ chain
-        hessian = np.sum(hessian - mixed.swapaxes(1, 2) @ lever, axis=0)
-        gradient = np.einsum("cd,cdp->p", self._correlation()[:, linear:], chain)
+        linear, gram = self.linear, self._gram
+        moves = self._inverse @ gram[:, :linear, linear:]
+        left = gram[:, linear:, linear:] - gram[:, linear:, :linear] @ moves
+        hessian = np.sum(self.chained(self.chained(left).swapaxes(1, 2)) * self._scale, axis=0)
+        gradient = self.chained(self._correlation()[:, None, linear:]).sum(axis=(0, 1))
+        lever = self.chained(moves)
         # A slight pull keeps a pole that the data do not hold within some line widths.
         hessian[np.diag_indices_from(hessian)] = abs(hessian.diagonal()) + np.repeat(
             0.1 / self.width**2, 2
@@ -192,8 +223,8 @@ class Fit:
         """
         last = terms.columns_of(groups[::-1]).ravel()
         order = np.r_[np.delete(np.arange(self.linear), last), last]
-        unit, size = _scaled(self.gram[:, order[:, None], order])
-        parts = (self.coefficients[:, order] * size)[:, None] @ _factor(unit)
+        unit, size = _scaled(self._gram[:, order[:, None], order])
+        parts = (self.coefficients[:, order] * size * np.sqrt(self._scale[:, 0]))[:, None] @ _factor(unit)
         squares = np.sum(parts[:, 0, self.linear - len(last) :] ** 2, axis=0)
         return squares.reshape(len(groups), 2 * groups.shape[1]).sum(axis=1)[::-1]
 

@@ -58,6 +58,7 @@ def group(fit: Fit, gain: Array, merge: bool) -> list[Line]:
     poles = fit.model.poles
     close = merge & overlapping(fit.spectra, poles, poles, _REACH)
     inside = overlapping(fit.spectra, poles, poles, 1.0)
+    inside |= abs(poles.imag[:, None] - poles.imag) < _REACH * fit.spectra.step(poles)
     alike = abs(fit.shapes.conj().T @ fit.shapes) ** 2 > _ALIKE
     energy = energies(poles - fit.spectra.step(poles) / (4 * np.pi), fit.amplitude.T)
     lines, free = [], np.ones(len(poles), bool)

@@ -44,6 +44,10 @@ def white(spectra: Spectra, power: Array) -> Array:
     return np.repeat(np.maximum(mean, _QUIETEST)[:, None], power.shape[1], axis=1)
 
 
+def flat(spectra: Spectra, power: Array) -> Noise:
+    return _noise(spectra, white(spectra, power))
+
+
 class _Floor:
     """Levels that follow the median of each block of lines, which a resonance hardly moves."""
 
@@ -98,7 +102,7 @@ def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Nois
     hits = len(spectra.force) / min(tied, _WIDEST**2)
     usable, blocks = spectra.usable, _Floor(spectra, tied)
     if spectra.riddled:  # the residual's spectrum is then largely that of the holes
-        return _noise(spectra, white(spectra, power))
+        return flat(spectra, power)
 
     def score(variance: Array) -> float:
         """Outliers count as the logarithm of their size, as under a heavy tail."""
@@ -108,11 +112,11 @@ def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Nois
             np.sum(usable * (np.log(variance * (ratio + 1e-300) / (capped + 1e-300)) + capped))
         )
 
-    def flat(values: Array) -> Array:
+    def plain(values: Array) -> Array:
         return white(spectra, np.minimum(values, _OUTLIER * white(spectra, values)))
 
     choices: list[tuple[float, Array, Array | None]] = []
-    for level, price in ((flat, 0.0), (blocks.of, blocks.price)):
+    for level, price in ((plain, 0.0), (blocks.of, blocks.price)):
         floor = level(power)
         choices.append((score(floor) + price, floor, None))
         # The score's slope at a share of 0, with the loudest lines taken as equals.

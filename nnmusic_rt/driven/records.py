@@ -20,7 +20,6 @@ Array = NDArray[Any]
 
 LEAST_LINES = 16
 _STIRRING = 1e-3  # of the mean power: so much before the blow may be ringing, whatever the fit
-_GLARING = 5.0  # times a spike's least height: so high a one is set aside before any fit
 _LARGEST = 3000  # columns: so many hits in motion would take minutes
 
 
@@ -40,6 +39,12 @@ def _measured(force: Array, response: Array, lines: slice, fs: float) -> Measure
     return Measured(hz, frf, coherence if len(force) > 1 else None)
 
 
+def _spikes(left: Array, force: Force) -> Array:
+    """None counts while the hammer touches: there, the modes above the band respond at once."""
+    found = spoiled.spikes(left, 1e-4)
+    return found if force.contact is None else found & ~force.contact[:, None]
+
+
 class _Test:
     """The samples, as far as they are trusted, with the channels in step. Each fit may show
     spikes, or that the structure rang before the hammer fell."""
@@ -50,7 +55,7 @@ class _Test:
         # Whole samples, and no blow before the record.
         earliest = length // 2 if contact is None else int(contact.argmax(axis=1).min())
         self._given, self._force = response, force
-        self.spikes = self._spikes(response, _GLARING)
+        self.spikes = np.zeros(response.shape, bool)
         self.lag = np.rint(delay.find(self._spectra())).clip(-earliest, length // 2).astype(int)
         self._force, self.ahead = force.later(self.lag.min()), self.lag.min() - self.lag
         # What a channel had after the end is not known, nor is a shaker's force before the start.
@@ -58,41 +63,35 @@ class _Test:
         if contact is None:
             unknown |= forces.shifted(np.ones(length), self.lag.min()) == 0
         self._given = np.where(unknown, np.nan, delay.rolled(response, self.ahead))
-        self.spikes = delay.rolled(self.spikes, self.ahead)
 
     def _spectra(self) -> spectra.Spectra:
         kept = np.where(self.spikes, np.nan, self._given)
         return spectra.of_record(self._force, kept, self._lines)
 
-    def _spikes(self, left: Array, height: float = 1.0) -> Array:
-        found = spoiled.spikes(left - centre(left), height) & self._screen
-        contact = self._force.contact  # there, the modes above the band respond at once
-        return found if contact is None else found & ~contact[:, None]
-
     def fit(self) -> Fit:
         rest = empty(self._spectra(), self._force.contact is None)
-        return self.search.finished(self.search.run(rest, self._review))
+        return self.search.run(rest, self._review)
 
     def left(self, rest: Residual) -> Array:
         """What a model leaves of the samples given, offsets and other bands included."""
         data, ramp = rest.spectra, np.linspace(-0.5, 0.5, rest.spectra.length, endpoint=False)
         return self._given - data.to_samples(data.response - rest.values) - data.drift * ramp
 
-    def _review(self, fit: Fit) -> Fit:
-        left, record = self.left(fit.cells.rest), fit.spectra.record
-        if ((found := self._spikes(left)) & ~self.spikes).any():
-            assert record is not None
+    def _review(self, rest: Residual) -> Residual:
+        left, record = self.left(rest), rest.spectra.record
+        assert record is not None
+        if self._screen and ((found := _spikes(left - centre(left), record)) & ~self.spikes).any():
             self.spikes, self._force = self.spikes | found, record
-            weight = fit.cells.rest.noise.weight
-            fit = on_cells(Residual(self._spectra(), fit.model, fit.coefficients, weight), fit.model)
-        return self._started(fit)
+            holed = Residual(self._spectra(), rest.model, rest.coefficients, rest.noise.weight)
+            return on_cells(holed, rest.model).on_lines()
+        return self._started(rest)
 
-    def _started(self, fit: Fit) -> Fit:
+    def _started(self, rest: Residual) -> Residual:
         """Free decays would also take up any difference between the hits, and leave the
         amplitudes open. So they are kept only if they explain the samples before the blow."""
-        contact, count, rest = self._force.contact, len(fit.model.poles), fit.cells.rest
-        if fit.model.moving or contact is None:
-            return fit
+        contact, count = self._force.contact, len(rest.model.poles)
+        if rest.model.moving or contact is None:
+            return rest
         first = contact.argmax(axis=1)
         lead = np.arange(first.max()) < first[:, None, None]
         lead = lead & (np.isfinite(self._given) & ~self.spikes)[..., : first.max()]
@@ -103,14 +102,14 @@ class _Test:
             return np.nansum((values - centre(values)) ** 2, axis=-1)
 
         level = np.mean(abs(rest.values) ** 2, axis=-1) * (seen + 4 * np.sqrt(2 * seen))
-        loud = _STIRRING * seen * np.mean(abs(fit.spectra.response) ** 2, axis=-1)
-        stirring = (seen > 3) & ((quiet := before(self.left(rest))) > np.minimum(level, loud))
+        loud = _STIRRING * seen * np.mean(abs(rest.spectra.response) ** 2, axis=-1)
+        stirring = (seen > 3) & ((quiet := before(self._given)) > np.minimum(level, loud))
         if not stirring.any() or not 0 < 4 * len(seen) * count <= _LARGEST:
-            return fit
-        trial = self.search.descend(on_cells(rest, fit.model._replace(moving=True)), 4, 1.0)
-        left = before(self.left(trial.on_lines())) + 1e-300
+            return rest
+        trial = self.search.descend(on_cells(rest, rest.model._replace(moving=True)), 4, 1.0)
+        left = before(self.left(moving := trial.on_lines())) + 1e-300
         gain = 0.5 * np.sum(seen * np.log((quiet + 1e-300) / left))
-        return trial if gain > self.search.price(fit) else fit
+        return moving if gain > self.search.price(trial) else rest
 
 
 def analyse(
@@ -124,6 +123,7 @@ def analyse(
     rejected = np.zeros(response.shape, bool)
     for at in np.ndindex(response.shape[:2] if settings.screen else (0,)):
         rejected[at] = spoiled.rails(response[at]) | spoiled.stuck(response[at])
+        rejected[at] |= spoiled.glaring(response[at])
     kept = np.where(rejected, np.nan, response)
     offset = centre(kept)
     scale = np.fmax.reduce(abs(kept - offset), axis=(0, 2), initial=0.0)

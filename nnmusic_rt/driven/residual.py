@@ -45,6 +45,8 @@ class Residual:
     @cached_property
     def noise(self) -> noise.Noise:
         spectra, (hits, channels, lines) = self.spectra, self.values.shape
+        if not self.coefficients.any():  # any colour would be that of the modes themselves
+            return noise.flat(spectra, self.power)
         spent = np.full(channels, self.coefficients.shape[1] / 2 + len(self.model.poles) / channels)
         for (_, channel), at in spectra.holes.items():
             spent[channel] += len(at) * lines / spectra.length

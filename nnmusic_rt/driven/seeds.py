@@ -69,12 +69,12 @@ def propose(rest: Residual, most: int, false_alarm: float) -> Array:
     return poles[order[~waits[order] & (crowd[order] < _CROWD)]]
 
 
-def beyond(fit: Fit) -> Array:
+def beyond(spectra: Spectra) -> Array:
     """A pole just outside each edge of the band that has room for one."""
-    low, high = fit.spectra.angle[[0, -1]]
+    low, high = spectra.angle[[0, -1]]
     gap = (high - low) / 20
-    below = [max(low - gap, 0.7 * low)] * bool(low > 4 * fit.spectra.spacing[0])
-    above = [high + gap] * bool(not fit.spectra.length or high + gap < np.pi)
+    below = [max(low - gap, 0.7 * low)] * bool(low > 4 * spectra.spacing[0])
+    above = [high + gap] * bool(not spectra.length or high + gap < np.pi)
     angle = np.array(below + above)
     return 1j * angle - np.minimum(abs(angle - low), gap) / 4
 

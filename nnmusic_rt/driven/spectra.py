@@ -93,12 +93,14 @@ def of_record(force: Force, response: Array, lines: slice) -> Spectra:
     # The ramp is 0 in the holes too, so that taking it out leaves their filling as it is.
     time = np.arange(length) / length
     time = np.where(lost, np.nan, time) if holes else time
+    time, response = (np.nan_to_num(x - centre(x)) for x in (time, response))
+    drift = np.sum(response * time, -1, keepdims=True) / (np.sum(time**2, -1, keepdims=True) + 1e-9)
     driving, driven, ramp = (
         np.ascontiguousarray(np.fft.rfft(x, norm="ortho")[..., lines])
-        for x in (force.values, *(np.nan_to_num(y - centre(y)) for y in (response, time)))
+        for x in (force.values, response - drift * time, time)
     )
     spacing, usable = np.full(len(angle), 2 * np.pi / length), np.ones(driven.shape[1:], bool)
-    return Spectra(angle, spacing, driving, driven, usable, force, lines, holes, ramp)
+    return Spectra(angle, spacing, driving, driven, usable, force, lines, holes, ramp, drift)
 
 
 def squared(values: Array) -> Array:

@@ -9,7 +9,7 @@ Array = NDArray[Any]
 
 _SPIKE = 6.0  # robust deviations of the residual about it
 _BLOCK = 64  # samples that give that deviation
-_FLOOR = 1e-4  # of the response's peak: the least such deviation
+_GLARING, _FEW = 4.0, 16  # times the height that so many samples reach
 _CHANCE = 1e-6  # that a run of equal samples is natural
 
 
@@ -47,13 +47,26 @@ def stuck(samples: Array) -> Array:
     return long[run] & (run > 0)
 
 
-def spikes(residual: Array, height: float) -> Array:
+def glaring(samples: Array) -> Array:
+    """True where a sample towers over all the rest, and over its neighbours' ringing. No fit is
+    needed to see such a spike, and none would survive it."""
+    seen = np.isfinite(samples)
+    if seen.sum() < 4 * _FEW:
+        return np.zeros(len(samples), bool)
+    size = np.where(seen, abs(samples - np.median(samples[seen][:: len(samples) // 1024 + 1])), 0)
+    flags = size > _GLARING * np.partition(size, -_FEW)[-_FEW]
+    for at in np.flatnonzero(flags):  # a decay that is over in a few samples is no spike
+        flags[at] = size[at] > _SPIKE * np.median(size[at : at + _FEW // 2])
+    return flags
+
+
+def spikes(residual: Array, floor: float) -> Array:
     """True where the residual, (..., samples), stands far outside the samples about it.
 
-    Holes are NaN. A spike must be `height` times higher than usual.
+    Holes are NaN. Nothing under `floor` counts.
     """
     length = residual.shape[-1]
-    size, block, floor = abs(residual) / height, min(_BLOCK, length), _FLOOR
+    size, block = abs(residual), min(_BLOCK, length)
     if not (size > _SPIKE * max(np.nanmin(size.reshape(-1, length)[:, :block]), floor)).any():
         return np.zeros(residual.shape, bool)
     firsts = np.minimum(np.arange(0, length, block), length - block)

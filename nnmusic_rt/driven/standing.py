@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..settings import Settings
 from . import blows, lines, seeds
-from .choice import Search, gains
+from .choice import Search, gains, smoother
 from .fit import Fit, inverse
 from .terms import columns_of
 
@@ -61,7 +61,7 @@ def judge(fit: Fit, search: Search, settings: Settings, delay: Array) -> Standin
     gain, price, rest = gains(fit), search.price(fit), fit.cells.rest
     inexact = not rest.noise.white or search.crowded
     # A pole that some more smooth terms could replace stands for a filter, a delay or the blow.
-    driven = gains(search.smoother(fit), driven=True) / inflation
+    driven = gains(Fit(fit.cells, smoother(fit.spectra, fit.model)), driven=True) / inflation
     found = lines.group(fit, gain, inexact and settings.merge and not settings.n_modes)
     first = np.array([line.members[0] for line in found], int)
     poles, missed = np.array([[x.pole, x.missed] for x in found], complex).reshape(-1, 2).T
@@ -89,7 +89,7 @@ def judge(fit: Fit, search: Search, settings: Settings, delay: Array) -> Standin
     peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
     peak /= np.linalg.norm(rest.frf[:, at].T / level, axis=1) + 1e-300
     reliable &= (peak < _CANCELS) | (decay < span / 100)
-    if search.crowded or len(found) < len(gain):  # then lines are known to be out of shape
+    if search.crowded or len(found) < len(gain) or rest.tied > 2:  # lines are out of shape
         ratio = decay / abs(poles)
         usual = np.median(ratio[reliable]) if reliable.any() else 1.0
         reliable &= (peak > _RIPPLE) & ((ratio < _DAMPED * usual) | (decay < span / 100))

@@ -21,7 +21,7 @@ from .spectra import Spectra
 Array = NDArray[Any]
 
 LEAST_SMOOTH = 3  # a parabola
-_EDGES = 4  # smooth terms of a record in motion, for its first and last samples
+EDGES = 4  # smooth terms of a record in motion, for its first and last samples
 _CHUNK = 1 << 15  # lines times poles that are evaluated at once, which the processor's cache holds
 
 
@@ -37,7 +37,7 @@ class Model(NamedTuple):
 
     @property
     def own(self) -> int:
-        return (len(self.poles) + _EDGES) * self.moving
+        return (len(self.poles) + EDGES) * self.moving
 
     def terms_of(self, hits: int) -> Array:
         """(poles, 1 or 1 + hits): the terms that each pole has."""
@@ -101,7 +101,7 @@ def columns(spectra: Spectra, model: Model, angle: Array, force: Array, carrier:
     poles, sampled = model.poles, spectra.length > 0
     kernel = kernels(poles, angle, sampled)
     slope = kernel * (kernel - 1 if sampled else kernel)
-    curves = smooth(max(model.smooth, _EDGES), angle, spectra.angle[0], spectra.angle[-1])
+    curves = smooth(max(model.smooth, EDGES), angle, spectra.angle[0], spectra.angle[-1])
     count, shared, linear = 2 * len(poles), 2 * model.shared, 2 * (model.shared + model.own)
     blocks = np.empty((len(force), linear + count * (1 + model.moving), len(angle)), complex)
     for rows, drive, free in zip(blocks, force, carrier, strict=False):
@@ -116,7 +116,7 @@ def columns(spectra: Spectra, model: Model, angle: Array, force: Array, carrier:
         rows[count + 1 : shared : 2] = 1j * rows[count:shared:2]
         if model.moving:
             paired(kernel * free, rows[shared : shared + count])
-            rows[shared + count : linear : 2] = curves[:_EDGES] * free
+            rows[shared + count : linear : 2] = curves[:EDGES] * free
             rows[shared + count + 1 : linear : 2] = 1j * rows[shared + count : linear : 2]
             paired(slope * free, rows[linear + count :])
     return blocks
@@ -139,7 +139,7 @@ def evaluate(
 ) -> tuple[Array, Array]:
     """The FRF, (channels, lines), and each hit's free decays, (hits, channels, lines)."""
     values, count, hits = coefficients.view(complex), len(model.poles), len(spectra.force)
-    curves = smooth(max(model.smooth, _EDGES), angle, spectra.angle[0], spectra.angle[-1])
+    curves = smooth(max(model.smooth, EDGES), angle, spectra.angle[0], spectra.angle[-1])
     own = values[:, model.shared :].reshape(len(values), hits, model.own).swapaxes(0, 1)
     amplitude = values[None, :, :count]
     if model.moving:
@@ -150,7 +150,7 @@ def evaluate(
     ringing = _ringing(model.poles, amplitude, angle, spectra.length > 0)
     frf = ringing[0] + values[:, count : model.shared] @ curves[: model.smooth]
     free = ringing[1:] if spectra.length else np.zeros((1, 1, 1))
-    return frf, free + own[..., count:] @ curves[:_EDGES] if model.moving else free
+    return frf, free + own[..., count:] @ curves[:EDGES] if model.moving else free
 
 
 class Curve(NamedTuple):
