@@ -17,12 +17,14 @@ from .spectra import Spectra, squared
 
 Array = NDArray[Any]
 
-_FINE = 4.0  # cells in the distance to the nearest pole. They lose 2 % of its information
+_FINE, _ROUGH = 4.0, 2.5  # cells in the distance to the nearest pole, at last and in the search
+# A cell's steps would show a term that lies wholly in the holes. So they are finer for over _FEW.
+_FINEST, _FEW = 16.0, 4
 _SMOOTH = 64  # cells in the band at the least, for the smooth terms
 _PIECE = 32  # lines that share one factor in the transform of an impulse
 
 
-def _firsts(spectra: Spectra, poles: Array) -> Array:
+def _firsts(spectra: Spectra, poles: Array, fine: float) -> Array:
     """Each cell's first line. A mass line is a pole at 0."""
     angle, at = spectra.angle, spectra.nearest(poles)
     distance = np.minimum(angle, _FINE * spectra.span / _SMOOTH)
@@ -32,7 +34,7 @@ def _firsts(spectra: Spectra, poles: Array) -> Array:
         np.minimum.accumulate((distance + angle)[::-1])[::-1] - angle,
     )
     room = np.gradient(angle)
-    count = np.cumsum(_FINE * room / np.maximum(distance, _FINE * room)).astype(int)
+    count = np.cumsum(fine * room / np.maximum(distance, fine * room)).astype(int)
     return np.flatnonzero(np.diff(count, prepend=-1))
 
 
@@ -46,8 +48,9 @@ class Cells:
 
     def __init__(self, rest: Residual, poles: Array, moving: bool, exact: bool) -> None:
         spectra, noise = rest.spectra, rest.noise
+        holed = any(len(at) > _FEW for at in spectra.holes.values())
         self.rest, self.spectra, self.moving = rest, spectra, moving
-        self._firsts = _firsts(spectra, poles)
+        self._firsts = _firsts(spectra, poles, _FINEST if holed else _FINE if exact else _ROUGH)
         self.count = np.diff(self._firsts, append=len(spectra.angle))  # of each one's lines
         self._axes = [self._unit(spectra.force)]
         if moving:

@@ -22,7 +22,7 @@ from .terms import LEAST_SMOOTH, Model, columns_of
 
 Array = NDArray[Any]
 
-_BATCH = 24  # poles proposed in a round
+_BATCH = 32  # poles proposed in a round
 _ROUNDS = 6  # beyond those that it takes to fill every slot
 _PLAIN, _SLIGHT = 4.0, 0.02  # times a pole's price, and of the cost: a round that gains less is last
 _AHEAD = 6  # smooth terms that are tried at once
@@ -119,14 +119,14 @@ class Search:
         """Without the idle poles, and those whose place others take by moving: of neighbours, the
         weakest. The residual on all lines knows only the first `judged` poles."""
         inflation = np.where(np.arange(len(fit.model.poles)) < judged, seeds.inflation(fit), 1.0)
-        idle = self._idle(fit, inflation)
-        fit, inflation = self.descend(fit.without(idle), steps, 1.0), np.delete(inflation, idle)
+        idle, enough = self._idle(fit, inflation), 1.0 + len(inflation) / 2
+        fit, inflation = self.descend(fit.without(idle), steps, enough), np.delete(inflation, idle)
         poles, price = fit.model.poles, self.price(fit, gains(fit) / inflation)
         margin = gains(fit, free=True) / inflation / price
         rivals = overlapping(fit.spectra, poles, poles, 4.0) & (margin < margin[:, None])
         if not len(doomed := np.flatnonzero((margin < 1) & ~rivals.any(axis=1))):
             return fit
-        trial = self.descend(fit.without(doomed), 3, 1.0)
+        trial = self.descend(fit.without(doomed), 2, enough)
         return trial if trial.cost - fit.cost < price[doomed] @ inflation[doomed] else fit
 
     def _proposals(self, rest: Residual) -> Array:
@@ -142,9 +142,10 @@ class Search:
         model = old._replace(poles=np.r_[old.poles, found])
         if not rest.coefficients.any():  # the noise is not known yet, and so nothing has a price
             poles = np.r_[found, seeds.beyond(rest.spectra)]
-            return self.descend(on_cells(rest, old._replace(poles=poles)), 3, 0.01)
+            return self.descend(on_cells(rest, old._replace(poles=poles)), 2, 0.01)
+        enough = 1.0 + len(model.poles) / 2
         model = smoother(rest.spectra, model, min(old.smooth + (2 if len(found) else 6), _MOST_SMOOTH))
-        fit = self._pruned(self.descend(_trimmed(on_cells(rest, model)), 2, 1.0), len(old.poles), 3)
+        fit = self._pruned(self.descend(_trimmed(on_cells(rest, model)), 1, enough), 0, 2)
         self.crowded &= len(fit.model.poles) >= self._wanted
         return fit
 
@@ -157,4 +158,4 @@ class Search:
             if (rest := review(left)) is left and (self.crowded or not better):
                 break
         fit = self._pruned(on_cells(rest, rest.model), len(rest.model.poles), 4)
-        return self.descend(on_cells(blows.corrected(fit), fit.model, exact=True), 4)
+        return self.descend(on_cells(blows.corrected(fit), fit.model, exact=True), 2, 0.1 * len(fit.model.poles))

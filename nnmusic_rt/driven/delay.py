@@ -9,8 +9,8 @@ from .spectra import Spectra, padded, smoothed, squared
 
 Array = NDArray[Any]
 
-_SLIGHT = 3  # a delay of under so many steps of the band's resolution is left to the smooth terms
-_RISE = 4.0  # times the power before it, which an impulse response has after its start
+_SLIGHT = 4  # a delay of under so many steps of the band's resolution is left to the smooth terms
+_RISE = 10.0  # times the power before it, which an impulse response has after its start
 
 
 def _frf(spectra: Spectra) -> Array:
@@ -33,8 +33,10 @@ def _start(pulse: Array, ringing: Array) -> int | None:
     if abs(lag) < _SLIGHT:
         return 0
     at, span = size // 2 + lag, abs(lag)
-    quiet = ringing[at - span : at - 1].mean() < ringing[at : at + span].mean() / _RISE
-    return lag if quiet else 0
+    level = ringing[at : at + max(span // 4, _SLIGHT)].mean()
+    if level < _RISE * max(ringing[at - span : at - 2].mean(), ringing.max() / 1000):
+        return 0
+    return lag - int(ringing[at - 1] > level / 3)
 
 
 def find(spectra: Spectra) -> Array:
@@ -56,7 +58,7 @@ def find(spectra: Spectra) -> Array:
     )
     common = _start(pulse.sum(axis=0), ringing.sum(axis=0)) or 0
     own = [_start(*channel) for channel in zip(pulse, ringing, strict=True)]
-    lags = [common if lag is None or abs(lag - common) < _SLIGHT else lag for lag in own]
+    lags = [common if lag is None or abs(lag - common) < 1.5 * _SLIGHT else lag for lag in own]
     return np.array(lags) * 2 * np.pi * (count - 1) / (size * spectra.span)
 
 

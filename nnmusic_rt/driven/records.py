@@ -49,14 +49,17 @@ class _Test:
     """The samples, as far as they are trusted, with the channels in step. Each fit may show
     spikes, or that the structure rang before the hammer fell."""
 
-    def __init__(self, response: Array, force: Force, lines: slice, settings: Settings) -> None:
+    def __init__(
+        self, response: Array, clipped: Array, force: Force, lines: slice, settings: Settings
+    ) -> None:
+        """`clipped` is the `response` with its clipped samples, which show a delay well enough."""
         self._lines, self.search, self._screen = lines, Search(settings), settings.screen
         contact, length = force.contact, response.shape[-1]
         # Whole samples, and no blow before the record.
         earliest = length // 2 if contact is None else int(contact.argmax(axis=1).min())
-        self._given, self._force = response, force
         self.spikes = np.zeros(response.shape, bool)
-        self.lag = np.rint(delay.find(self._spectra())).clip(-earliest, length // 2).astype(int)
+        lag = delay.find(spectra.of_record(force, clipped, lines))
+        self.lag = np.rint(lag).clip(-earliest, length // 2).astype(int)
         self._force, self.ahead = force.later(self.lag.min()), self.lag.min() - self.lag
         # What a channel had after the end is not known, nor is a shaker's force before the start.
         unknown = np.arange(length) >= length + self.ahead[:, None]
@@ -120,10 +123,10 @@ def analyse(
     `shape` is the response's as it was given.
     """
     length, measured = force.shape[1], forces.study(force, response)
-    rejected = np.zeros(response.shape, bool)
+    clipped, rejected = np.zeros((2, *response.shape), bool)
     for at in np.ndindex(response.shape[:2] if settings.screen else (0,)):
-        rejected[at] = spoiled.rails(response[at]) | spoiled.stuck(response[at])
-        rejected[at] |= spoiled.glaring(response[at])
+        clipped[at] = spoiled.rails(response[at])
+        rejected[at] = clipped[at] | spoiled.stuck(response[at]) | spoiled.glaring(response[at])
     kept = np.where(rejected, np.nan, response)
     offset = centre(kept)
     scale = np.fmax.reduce(abs(kept - offset), axis=(0, 2), initial=0.0)
@@ -147,8 +150,10 @@ def analyse(
     most = min((lines.stop - lines.start) / 2, length / 8, spectra.MANY_HOLES)
     if np.isnan(kept[:, live]).sum(axis=-1).max() > most:
         lines = _lines(length, settings.replace(band=None))  # the holes would swallow the band
-    unit = ((kept - offset)[:, live]) / scale[live, None]
-    test = _Test(unit, measured.over(force_scale), lines, settings)
+    unit, railed = (
+        (x - offset)[:, live] / scale[live, None] for x in (kept, np.where(clipped, response, kept))
+    )
+    test = _Test(unit, railed, measured.over(force_scale), lines, settings)
     fit = test.fit()
     rejected[:, live] |= delay.rolled(test.spikes, -test.ahead)
     left = np.where(test.spikes, np.nan, test.left(fit.cells.rest))

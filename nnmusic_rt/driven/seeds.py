@@ -13,7 +13,7 @@ from .spectra import Spectra, padded, smoothed, squared
 
 Array = NDArray[Any]
 
-_FAINT = 1000.0  # times less energy than the strongest proposal
+_FAINT = 1e5  # times less energy than the strongest proposal
 _CROWD = 3  # poles for one line
 _ABOUT = 32  # lines, or half-widths, on either side of a pole that show the noise it lies in
 
@@ -65,6 +65,10 @@ def propose(rest: Residual, most: int, false_alarm: float) -> Array:
     waits = (beside | faint).any(axis=1)
     # And what a line still lacks once it has several poles is left to the noise.
     crowd = overlapping(spectra, poles, rest.model.poles, 2.0).sum(axis=1)
+    if not rest.noise.white:  # and so is what it lacks on a single line of the spectrum
+        step, old = spectra.step(poles)[:, None], rest.model.poles
+        narrow = -poles.real[:, None] < np.minimum(step / 4, -old.real / 2)
+        waits |= (narrow & (abs(poles.imag[:, None] - old.imag) < 2 * step - old.real)).any(axis=1)
     order = np.argsort(-share)
     return poles[order[~waits[order] & (crowd[order] < _CROWD)]]
 
