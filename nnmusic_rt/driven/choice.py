@@ -27,6 +27,7 @@ _ROUNDS = 6  # beyond those that it takes to fill every slot
 _PLAIN, _SLIGHT = 4.0, 0.02  # times a pole's price, and of the cost: a round that gains less is last
 _AHEAD = 6  # smooth terms that are tried at once
 _MOST_SMOOTH = 18  # more could follow a resonance
+_STIFF = 5  # and so few could not
 _MOST_TIED = 16.0  # lines: a residual that is smoother still is a misfit, which terms may mend
 _LINES_EACH = 4  # for each term, at the least
 
@@ -79,10 +80,14 @@ def smoother(spectra: Spectra, model: Model, most: int = _MOST_SMOOTH + _AHEAD) 
     return model._replace(smooth=model.smooth + more)
 
 
+def _term_price(fit: Fit) -> float:
+    """Of a smooth term: only twice what noise gains it, since too few would bias the poles."""
+    return (2.0 * len(fit.coefficients) + 1.0) * min(fit.cells.rest.tied, _MOST_TIED)
+
+
 def _trimmed(fit: Fit) -> Fit:
-    """With as many smooth terms as pay. They cost only twice what noise gains them, since too few
-    would bias the poles."""
-    price = (2.0 * len(fit.coefficients) + 1.0) * min(fit.cells.rest.tied, _MOST_TIED)
+    """With as many smooth terms as pay."""
+    price = _term_price(fit)
     spare = np.arange(len(fit.model.poles) + LEAST_SMOOTH, fit.model.shared)[::-1, None]
     return fit.without(smooth=int(np.argmin(np.cumsum(np.r_[0.0, fit.losses(spare) - price]))))
 
@@ -129,6 +134,19 @@ class Search:
         trial = self.descend(fit.without(doomed), 2, enough)
         return trial if trial.cost - fit.cost < price[doomed] @ inflation[doomed] else fit
 
+    def _stiffened(self, rest: Residual) -> Fit:
+        """Smooth terms may have taken the place of a mode just outside the band, which shows only
+        its skirt, and they hold broad modes less well. So poles are tried for them."""
+        model, poles = rest.model, np.r_[rest.model.poles, seeds.beyond(rest.spectra)]
+        if model.smooth <= _STIFF or rest.tied > 2 or self.crowded or _room(rest.spectra, model) < 2:
+            return on_cells(rest, model)
+        cells = Cells(rest, poles, model.moving, False)
+        fit, trial = Fit(cells, model), Fit(cells, Model(poles, _STIFF, model.moving))
+        trial = self._pruned(self.descend(trial, 12, 0.5), 0, 4)
+        price = (len(trial.model.poles) - len(model.poles)) * self.price(fit)
+        price += 2 * (_STIFF - model.smooth) * _term_price(fit)
+        return trial if fit.cost - trial.cost > price else fit
+
     def _proposals(self, rest: Residual) -> Array:
         """The poles that the residual holds, as far as there is room for them."""
         model = rest.model
@@ -157,5 +175,6 @@ class Search:
             better = not turn or old - new > max(_PLAIN * float(self.price(fit)), _SLIGHT * new)
             if (rest := review(left)) is left and (self.crowded or not better):
                 break
-        fit = self._pruned(on_cells(rest, rest.model), len(rest.model.poles), 4)
+        fit = self._stiffened(rest)
+        fit = self._pruned(fit, len(fit.model.poles), 4)
         return self.descend(on_cells(blows.corrected(fit), fit.model, exact=True), 2, 0.1 * len(fit.model.poles))

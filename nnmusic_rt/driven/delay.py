@@ -45,7 +45,10 @@ def find(spectra: Spectra) -> Array:
     An FRF over the minimum-phase one of its magnitude, which the cepstrum gives, rings no more.
     It transforms to a pulse where the impulse response starts, with nothing before.
     """
-    frf = _frf(spectra)
+    # Past a blow's first zero, the noise would ring before the force as well as after it.
+    power = smoothed(spectra.power, 32)
+    weak = np.flatnonzero((power < power.max() / 100) & (np.arange(len(power)) > power.argmax()))
+    frf = _frf(spectra)[:, : max(weak[0], 64) if len(weak) else None]
     count, size = frf.shape[1], padded(frf.shape[1])
     level = abs(frf)
     level = np.where(level > 0, level, level.mean(axis=1, keepdims=True) + 1e-300)
@@ -59,7 +62,7 @@ def find(spectra: Spectra) -> Array:
     common = _start(pulse.sum(axis=0), ringing.sum(axis=0)) or 0
     own = [_start(*channel) for channel in zip(pulse, ringing, strict=True)]
     lags = [common if lag is None or abs(lag - common) < 1.5 * _SLIGHT else lag for lag in own]
-    return np.array(lags) * 2 * np.pi * (count - 1) / (size * spectra.span)
+    return np.array(lags) * 2 * np.pi * (len(power) - 1) / (size * spectra.span)
 
 
 def runs_backwards(spectra: Spectra) -> bool:

@@ -109,7 +109,9 @@ class _Test:
         stirring = (seen > 3) & ((quiet := before(self._given)) > np.minimum(level, loud))
         if not stirring.any() or not 0 < 4 * len(seen) * count <= _LARGEST:
             return rest
-        trial = self.search.descend(on_cells(rest, rest.model._replace(moving=True)), 4, 1.0)
+        poles = rest.model.poles  # the broad ones may have stood for that ringing
+        model = rest.model._replace(poles=poles[-10 * poles.real < poles.imag], moving=True)
+        trial = self.search.descend(on_cells(rest, model), 4, 1.0)
         left = before(self.left(moving := trial.on_lines())) + 1e-300
         gain = 0.5 * np.sum(seen * np.log((quiet + 1e-300) / left))
         return moving if gain > self.search.price(trial) else rest

@@ -107,6 +107,7 @@ def inflation(fit: Fit) -> Array:
     blocks, ranked = inside.sum(axis=1), np.sort(np.where(inside, gains, np.inf))
     typical = np.where(blocks > 0, ranked[np.arange(len(poles)), blocks // 2], 0.0) / np.log(2)
     typical[typical < 1 + 4.5 / np.sqrt(np.maximum(blocks, 1) * each)] = 1.0
+    typical = np.maximum(typical, np.minimum(fit.cells.rest.tied, half))
     return np.maximum(np.maximum(local, typical), shared(fit))
 
 
