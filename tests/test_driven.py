@@ -124,7 +124,7 @@ def test_data_without_modes_get_a_status():
         (lambda x: nn.forced(x + 1j, x), "must be real"),
         (lambda x: nn.forced(x, x, window=8), "no option"),
         (lambda x: nn.from_frf(x, x), "no phase"),
-        (lambda x: nn.from_frf(x + 1j, x**2), "evenly spaced"),
+        (lambda x: nn.from_frf(x + 1j, x // 2), "twice"),
         (lambda x: nn.from_frf(np.array([x, x]) + 1j, x), "shape"),
     ],
 )

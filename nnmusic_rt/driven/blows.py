@@ -19,7 +19,7 @@ from .residual import Residual
 
 Array = NDArray[Any]
 
-_MOST = 192  # unknowns, over all hits
+_MOST = 96  # unknowns, over all hits
 _FELT = 0.1  # nats that the force's errors must put into the responses to matter
 
 
@@ -39,12 +39,12 @@ def _columns(fit: Fit, hit: int, at: Array) -> Iterator[Array]:
     """For each channel, (samples, cells): the response to a unit of force at each."""
     cells, poles, length = fit.cells, fit.model.poles, fit.spectra.length
     impulses = cells.impulses(hit, at)
-    ends = terms.leftover(poles, length - at)[0].T * (not fit.model.moving) / (2 * np.sqrt(length))
+    ends = np.exp(np.outer(length - at, poles)) * (not fit.model.moving) / np.sqrt(length)
     rings = abs(ends).max(axis=0) > 1e-12
-    direct, mirror = terms.kernels(poles[rings], cells.angle, True) * cells.carrier[hit]
+    pairs = terms.kernels(poles[rings], cells.angle, True) * cells.carrier[hit]
     for frf, amplitude in zip(fit.frf, fit.amplitude, strict=True):
-        left = (ends * amplitude)[:, rings]
-        yield impulses * frf - left @ direct - left.conj() @ mirror
+        left = np.ascontiguousarray((ends * amplitude)[:, rings]).view(float)
+        yield impulses * frf - (left @ pairs.view(float)).view(complex)
 
 
 def curvature(fit: Fit) -> tuple[Curvature, Array | None]:

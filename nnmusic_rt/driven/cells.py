@@ -114,12 +114,16 @@ class Cells:
         place = (np.arange(len(self.spectra.angle)) - self._spread(self._firsts)) % _PIECE
         return place == 0, place
 
+    @cached_property
+    def _turns(self) -> Array:
+        return np.exp(-2j * np.pi / self.spectra.length * np.arange(self.spectra.length))
+
     def impulses(self, hit: int, at: Array) -> Array:
         """(samples, cells): a unit impulse at each of those samples of a record."""
         (starts, place), length = self._pieces, self.spectra.length
-        piece, turns = np.cumsum(starts) - 1, -2j * np.pi / length
-        within = np.exp(turns * np.outer(at, np.arange(place.max() + 1)))
-        phases = np.exp(-1j * np.outer(at, self.spectra.angle[starts])) / np.sqrt(length)
+        piece, lines = np.cumsum(starts) - 1, np.flatnonzero(starts) + self.spectra.lines.start
+        within = self._turns[np.outer(at, np.arange(place.max() + 1)) % length] / np.sqrt(length)
+        phases = self._turns[np.outer(at, lines) % length]
         parts, table = [], np.zeros((within.shape[1], piece[-1] + 1), complex)
         for axis in self._axes:
             table[place, piece] = axis[hit].conj()

@@ -24,7 +24,8 @@ Array = NDArray[Any]
 
 _BATCH = 32  # poles proposed in a round
 _ROUNDS = 6  # beyond those that it takes to fill every slot
-_PLAIN, _SLIGHT = 4.0, 0.02  # times a pole's price, and of the cost: a round that gains less is last
+_PLAIN, _SLIGHT = 4.0, 0.1  # times a pole's price, and of the cost: a round that gains less is last
+_LOUD = 100.0  # prices, which one line may add to that cost
 _AHEAD = 6  # smooth terms that are tried at once
 _MOST_SMOOTH = 18  # more could follow a resonance
 _STIFF = 5  # and so few could not
@@ -167,12 +168,19 @@ class Search:
         self.crowded &= len(fit.model.poles) >= self._wanted
         return fit
 
+    def _is_better(self, last: Residual, rest: Residual, price: float) -> bool:
+        """Whether a round gained so much that weaker poles may now show."""
+        if rest.spectra.riddled and len(rest.model.poles) > len(last.model.poles):
+            return True  # they waited, since they might have been aliases
+        weight = len(rest.values) * rest.noise.weight
+        old, new = (np.minimum(x.power * weight, _LOUD * price).sum() for x in (last, rest))
+        return bool(old - new > max(_PLAIN * price, _SLIGHT * new))
+
     def run(self, rest: Residual, review: Callable[[Residual], Residual] = lambda x: x) -> Fit:
         """`review` may return the model's residual in other samples, or from another start."""
         for turn in range(_ROUNDS + self._slots // _BATCH):
             last, left = rest, blows.corrected(fit := self._round(rest))
-            old, new = (len(x.values) * np.sum(x.power * left.noise.weight) for x in (last, left))
-            better = not turn or old - new > max(_PLAIN * float(self.price(fit)), _SLIGHT * new)
+            better = not turn or self._is_better(last, left, float(self.price(fit)))
             if (rest := review(left)) is left and (self.crowded or not better):
                 break
         fit = self._stiffened(rest)

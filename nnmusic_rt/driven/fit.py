@@ -261,12 +261,12 @@ class Descent:
             # A pole that would go beyond its reach is restrained in the equations, so that the
             # others' steps do not count on it.
             for _ in range(4):
-                step = inverse(hessian + np.diag(np.repeat(restraint, 2))) @ gradient
+                step = (spread := inverse(hessian + np.diag(np.repeat(restraint, 2)))) @ gradient
                 change = moved(fit, step) - fit.model.poles
                 beyond = abs(step.view(complex) - change) > 0.5 * abs(change) + 1e-3 * fit.width
                 if not beyond.any():
                     break
-                own = 1 / inverse(hessian + np.diag(np.repeat(restraint, 2))).diagonal()[::2]
+                own = 1 / spread.diagonal()[::2]
                 excess = abs(step.view(complex)) / (abs(change) + 1e-3 * fit.width)
                 restraint = restraint + beyond * abs(own) * excess
             if step @ gradient < enough:

@@ -20,6 +20,7 @@ Array = NDArray[Any]
 _BLOCK = 48  # lines that give one level of the floor
 _WIDEST = 4.0  # times as many, where neighbouring lines are tied
 _PRICE, _STEP_PRICE = 9.0, 2.5  # in nats: for colour or a share, and for each level
+_ENOUGH, _LEAST = 8192, 1536  # values, and lines, that show the noise: beyond, every nth is taken
 _OUTLIER = 10.0  # variances: a line beyond this is a mode not yet fitted, or a tone
 _QUIETEST = 1e-12  # of the response's mean power: the normal equations resolve no less
 
@@ -34,31 +35,31 @@ class Noise(NamedTuple):
 
 
 def _noise(spectra: Spectra, variance: Array, relative: Array | None = None) -> Noise:
-    flat = bool((variance == variance[:, :1]).all())
-    return Noise(variance, spectra.usable / variance, relative, flat)
+    whole = np.broadcast_to(variance, spectra.usable.shape)
+    return Noise(whole, spectra.usable / variance, relative, variance.shape[1] == 1)
 
 
-def white(spectra: Spectra, power: Array) -> Array:
-    """(channels, lines): each channel's mean power."""
-    mean = np.sum(power * spectra.usable, axis=1) / spectra.usable.sum(axis=1)
-    return np.repeat(np.maximum(mean, _QUIETEST)[:, None], power.shape[1], axis=1)
+def _mean(usable: Array, power: Array) -> Array:
+    """(channels, 1)"""
+    total = np.sum(power * usable, axis=1, keepdims=True)
+    return np.maximum(total / np.maximum(usable.sum(axis=1, keepdims=True), 1), _QUIETEST)
 
 
 def flat(spectra: Spectra, power: Array) -> Noise:
-    return _noise(spectra, white(spectra, power))
+    return _noise(spectra, _mean(spectra.usable, power))
 
 
 class _Floor:
     """Levels that follow the median of each block of lines, which a resonance hardly moves."""
 
-    def __init__(self, spectra: Spectra, tied: float) -> None:
-        count = len(spectra.angle)
+    def __init__(self, spectra: Spectra, usable: Array, tied: float) -> None:
+        count = usable.shape[1]
         edges = np.linspace(0, count, max(count // int(_BLOCK * min(tied, _WIDEST)), 1) + 1)
         if spectra.angle[0] < _BLOCK * spectra.spacing[0] and count >= 2 * _BLOCK:
-            edges = np.r_[0, edges[1] / 6, edges[1] / 2, edges[1:]]  # drift is steep near 0 Hz
+            edges = np.r_[0, edges[1] / 6, edges[1] / 2, edges[1:]]
         self._picks = np.linspace(edges[:-1], edges[1:], _BLOCK, endpoint=False).T.astype(int)
         self._centres, self._lines = (edges[1:] + edges[:-1] - 1) / 2, np.arange(count)
-        self._usable = spectra.usable[:, self._picks]
+        self._usable = usable[:, self._picks]
         self._median = (1 - 1 / (9 * len(spectra.force))) ** 3  # of a mean of exponentials
         self.price = _PRICE + _STEP_PRICE * len(self._centres) * len(spectra.usable)
 
@@ -68,23 +69,24 @@ class _Floor:
         levels = np.take_along_axis(blocks, middle, axis=-1)[..., 0] / self._median
         logs = np.log(np.maximum(levels, _QUIETEST))
         known = np.isfinite(logs)
-        rows = zip(logs, known, strict=True)
+        known[~known.any(axis=1)] = True
+        rows = zip(np.where(np.isfinite(logs), logs, 0.0), known, strict=True)
         return np.exp([np.interp(self._lines, self._centres[k], row[k]) for row, k in rows])
 
 
 def _with_share(
-    spectra: Spectra, power: Array, signal: Array, floor: Array, level: Callable[[Array], Array]
-) -> tuple[Array, Array]:
-    """The floor and the relative part, by turns. Both updates stand still at the likeliest."""
+    usable: Array, power: Array, signal: Array, floor: Array, level: Callable[[Array], Array]
+) -> tuple[Array, float]:
+    """The floor and the share, by turns. Both updates stand still at the likeliest."""
     loud = signal * (signal >= np.mean(signal, axis=1, keepdims=True))
     share = np.sum(power * (loud > 0)) / (loud.sum() + 1e-300)
     for turn in range(6):
         variance = floor + share * signal
-        ratio, part = np.minimum(power / variance, _OUTLIER), spectra.usable * signal / variance
+        ratio, part = np.minimum(power / variance, _OUTLIER), usable * signal / variance
         share *= np.sum(ratio * part) / (part.sum() + 1e-300)
         if turn % 2 == 0:
             floor = level(power * floor / variance)
-    return floor, share * signal
+    return floor, share
 
 
 def tied_lines(residual: Array) -> float:
@@ -92,17 +94,22 @@ def tied_lines(residual: Array) -> float:
 
     It comes from the correlation r of their phases, as (1 + r^2) / (1 - r^2).
     """
-    phase = residual / np.maximum(abs(residual), 1e-300)
-    near = abs(np.mean(phase[..., 1:] * phase[..., :-1].conj())) ** 2
-    return float((1 + near) / (1.001 - near)) if near > 9 / phase.size else 1.0
+    stride = residual.size // _ENOUGH + 1
+    turn = residual[..., 1::stride] * residual[..., :-1:stride].conj()
+    near = abs(np.mean(turn / np.maximum(abs(turn), 1e-300))) ** 2
+    return float((1 + near) / (1.001 - near)) if near > 9 / turn.size else 1.0
 
 
 def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Noise:
     """From the residual's and the fit's mean power over the hits, each (channels, lines)."""
-    hits = len(spectra.force) / min(tied, _WIDEST**2)
-    usable, blocks = spectra.usable, _Floor(spectra, tied)
     if spectra.riddled:  # the residual's spectrum is then largely that of the holes
         return flat(spectra, power)
+    lines, whole = np.arange(power.shape[1]), signal
+    stride = max(min(power.size // _ENOUGH, len(lines) // _LEAST), 1)
+    at = np.r_[lines[: 2 * _BLOCK], lines[2 * _BLOCK :: stride]]  # drift is steep near 0 Hz
+    usable, power, signal = (x.take(at, axis=1) for x in (spectra.usable, power, signal))
+    tied = max(tied / stride, 1.0)
+    hits, blocks = len(spectra.force) / min(tied, _WIDEST**2), _Floor(spectra, usable, tied)
 
     def score(variance: Array) -> float:
         """Outliers count as the logarithm of their size, as under a heavy tail."""
@@ -113,15 +120,18 @@ def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Nois
         )
 
     def plain(values: Array) -> Array:
-        return white(spectra, np.minimum(values, _OUTLIER * white(spectra, values)))
+        return _mean(usable, np.minimum(values, _OUTLIER * _mean(usable, values)))
 
-    choices: list[tuple[float, Array, Array | None]] = []
+    choices: list[tuple[float, Array, float]] = []
     for level, price in ((plain, 0.0), (blocks.of, blocks.price)):
         floor = level(power)
-        choices.append((score(floor) + price, floor, None))
+        choices.append((score(floor) + price, floor, 0.0))
         # The score's slope at a share of 0, with the loudest lines taken as equals.
         part = usable * np.minimum(signal / floor, np.quantile(signal / floor, 0.98))
         if np.sum(part * (power / floor - 1)) > 2 * np.sqrt(np.sum(part**2) / hits):
-            floor, relative = _with_share(spectra, power, signal, floor, level)
-            choices.append((score(floor + relative) + price + _PRICE, floor + relative, relative))
-    return _noise(spectra, *min(choices, key=lambda choice: choice[0])[1:])
+            floor, share = _with_share(usable, power, signal, floor, level)
+            choices.append((score(floor + share * signal) + price + _PRICE, floor, share))
+    _, floor, share = min(choices, key=lambda choice: choice[0])
+    if floor.shape[1] > 1:
+        floor = np.repeat(floor, np.diff(at, append=len(lines)), axis=1)
+    return _noise(spectra, floor + share * whole, share * whole) if share else _noise(spectra, floor)

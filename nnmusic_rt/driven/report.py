@@ -64,8 +64,9 @@ def _only(fit: Fit, poles: Any) -> Array:
     return coefficients
 
 
-def _on_lines(fit: Fit, coefficients: Array) -> Array:
-    frf, free = evaluate(fit.spectra, fit.model, coefficients, fit.spectra.angle)
+def _on_lines(fit: Fit, poles: list[int]) -> Array:
+    """(hits, channels, lines): the part of the fit that those poles make."""
+    frf, free = evaluate(fit.spectra, fit.model, _only(fit, poles), fit.spectra.angle)
     return fit.spectra.force[:, None] * frf + free
 
 
@@ -133,12 +134,13 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     verdict, advice = _verdict(fit, given, (standing.reliable & ~standing.steady)[shown], crowded)
 
     numbers, channels, rows = _blank(given, len(shown), verdict)
-    unshown = _only(fit, [m for k in left[standing.reliable[left]] for m in standing.members[k]])
-    fitted, rest = _on_lines(fit, fit.coefficients - unshown), fit.cells.rest
+    unshown = [m for k in left[standing.reliable[left]] for m in standing.members[k]]
+    rest = fit.cells.rest
+    fitted = spectra.response - rest.values - (_on_lines(fit, unshown) if unshown else 0.0)
     total = _energy(given, spectra.response * spectra.usable)
     numbers[record.RESIDUAL] = residual = np.sqrt(_energy(given, rest.values * spectra.usable) / total)
     unexplained = np.sqrt(_energy(given, (spectra.response - fitted) * spectra.usable) / total)
-    numbers[record.UNEXPLAINED] = unexplained if unshown.any() else residual
+    numbers[record.UNEXPLAINED] = unexplained if unshown else residual
     noise = given.scale * np.sqrt(np.mean(rest.noise.variance, axis=1, where=spectra.usable))
     channels[given.live, record.CHANNEL_NOISE] = noise
     numbers[record.NOISE] = noise.max() * np.sqrt(np.mean((noise / noise.max()) ** 2))

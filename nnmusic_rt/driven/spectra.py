@@ -5,6 +5,7 @@ response to a force of 1 on every line, and its top line has the angle pi.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,14 @@ class Spectra:
     def riddled(self) -> bool:
         return any(len(at) > min(MANY_HOLES, self.length / 8) for at in self.holes.values())
 
-    @property
+    @cached_property
+    def pushes(self) -> tuple[Array, Array]:
+        """The samples at which any hit has a force, and those forces, (samples, hits)."""
+        assert self.record is not None
+        at = np.flatnonzero(self.record.values.any(axis=0))
+        return at, self.record.values[:, at].T / np.sqrt(self.length)
+
+    @cached_property
     def power(self) -> Array:
         """Of the force, summed over the hits."""
         return squared(self.force).sum(axis=0)

@@ -16,13 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.forced.fractions import FILL_COLUMNS, FILL_PAIRS
 from .spectra import Spectra
 
 Array = NDArray[Any]
 
 LEAST_SMOOTH = 3  # a parabola
 EDGES = 4  # smooth terms of a record in motion, for its first and last samples
-_CHUNK = 1 << 15  # lines times poles that are evaluated at once, which the processor's cache holds
+_CHUNK = 1 << 14  # lines times poles that are evaluated at once, which the processor's cache holds
 
 
 class Model(NamedTuple):
@@ -49,10 +50,15 @@ def columns_of(terms: Array) -> Array:
     return (2 * terms[..., None] + np.arange(2)).reshape(*terms.shape[:-1], 2 * terms.shape[-1])
 
 
+def _points(poles: Array, angle: Array, sampled: bool) -> tuple[Array, Array]:
+    return (np.exp(poles), np.exp(1j * angle)) if sampled else (poles.copy(), 1j * angle)
+
+
 def kernels(poles: Array, angle: Array, sampled: bool) -> Array:
-    """B, (2, poles, lines): for each pole, and for its mirror image."""
-    both = np.stack([poles, poles.conj()])[..., None]
-    return np.reciprocal(1 - np.exp(both) * np.exp(-1j * angle) if sampled else 1j * angle - both)
+    """(2 poles, lines): the columns of B, for the real and the imaginary part of each a."""
+    (roots, at), pairs = _points(poles, angle, sampled), np.empty((len(poles), 2, len(angle)), complex)
+    FILL_PAIRS(roots, at, at if sampled else np.ones_like(at), pairs)
+    return pairs.reshape(-1, len(angle))
 
 
 def smooth(count: int, angle: Array, low: float, high: float) -> Array:
@@ -68,28 +74,12 @@ def smooth(count: int, angle: Array, low: float, high: float) -> Array:
     return np.array(rows[:count])
 
 
-def paired(both: Array, out: Array) -> Array:
-    """The columns for the real and the imaginary part of a, in (a B + conj(a) mirror) / 2."""
-    np.add(both[0], both[1], out=out[0::2])
-    np.subtract(both[0], both[1], out=out[1::2])
-    out[0::2] *= 0.5
-    out[1::2] *= 0.5j
-    return out
-
-
-def leftover(poles: Array, left: Array) -> Array:
-    """(2, poles, samples): what is left of a unit ringing after so many samples."""
-    remains = np.exp(poles[:, None] * left)
-    return np.stack([remains, remains.conj()])
-
-
 def _ends(spectra: Spectra, poles: Array) -> Array:
-    """(2, 2, poles, hits): how each pole and its mirror image ring at the end of a hit from rest,
-    and the derivatives of that by the pole."""
+    """(2, poles, hits): how each pole rings at the end of a hit from rest, and its derivative."""
     assert spectra.record is not None
-    forces = spectra.record.values
-    left = spectra.length - (at := np.flatnonzero(forces.any(axis=0)))
-    remains, pushes = leftover(poles, left), forces[:, at].T / np.sqrt(spectra.length)
+    at, pushes = spectra.pushes
+    left = spectra.length - at
+    remains = np.exp(poles[:, None] * left)
     return np.stack([remains @ pushes, remains @ (left[:, None] * pushes)])
 
 
@@ -99,38 +89,36 @@ def columns(spectra: Spectra, model: Model, angle: Array, force: Array, carrier:
     `force` is (blocks, cells), and `carrier` (hits, cells) is what a free decay's B is scaled by.
     """
     poles, sampled = model.poles, spectra.length > 0
-    kernel = kernels(poles, angle, sampled)
-    slope = kernel * (kernel - 1 if sampled else kernel)
+    roots, at = _points(poles, angle, sampled)
     curves = smooth(max(model.smooth, EDGES), angle, spectra.angle[0], spectra.angle[-1])
-    count, shared, linear = 2 * len(poles), 2 * model.shared, 2 * (model.shared + model.own)
-    blocks = np.empty((len(force), linear + count * (1 + model.moving), len(angle)), complex)
-    for rows, drive, free in zip(blocks, force, carrier, strict=False):
-        if not sampled or model.moving:
-            paired(kernel * drive, rows[:count])
-            paired(slope * drive, rows[linear : linear + count])
-        else:
-            ends, slopes = _ends(spectra, poles) @ carrier
-            paired(kernel * (net := drive - ends), rows[:count])
-            paired(slope * net - kernel * slopes, rows[linear:])
-        rows[count:shared:2] = curves[: model.smooth] * drive
-        rows[count + 1 : shared : 2] = 1j * rows[count:shared:2]
+    count, linear = len(poles), model.shared + model.own
+    pairs = np.empty((len(force), linear + count * (1 + model.moving), 2, len(angle)), complex)
+    flat = curves[:, None] * np.array([[1], [1j]])
+    ends = np.zeros((4, 0, len(angle)), complex)
+    if sampled and not model.moving:
+        left = -_ends(spectra, poles)
+        parts = np.stack([left.real, left.imag], axis=1).reshape(4, count, len(carrier))
+        ends = (parts @ carrier.view(float)).view(complex)
+    for rows, drive, free in zip(pairs, force, carrier, strict=False):
+        FILL_COLUMNS(roots, at, sampled, drive, ends, rows[:count], rows[linear : linear + count])
+        np.multiply(flat[: model.smooth], drive, out=rows[count : model.shared])
         if model.moving:
-            paired(kernel * free, rows[shared : shared + count])
-            rows[shared + count : linear : 2] = curves[:EDGES] * free
-            rows[shared + count + 1 : linear : 2] = 1j * rows[shared + count : linear : 2]
-            paired(slope * free, rows[linear + count :])
-    return blocks
+            FILL_COLUMNS(roots, at, True, free, ends, rows[model.shared :], rows[linear + count :])
+            np.multiply(flat[:EDGES], free, out=rows[model.shared + count : linear])
+    return pairs.reshape(len(force), -1, len(angle))
 
 
 def _ringing(poles: Array, amplitude: Array, angle: Array, sampled: bool) -> Array:
     """(..., lines), from amplitudes that are (..., poles)."""
+    heard = amplitude.any(axis=tuple(range(amplitude.ndim - 1)))
+    poles, amplitude = poles[heard], amplitude[..., heard]
     if not len(poles):
         return np.zeros((*amplitude.shape[:-1], len(angle)), complex)
-    rows = amplitude.reshape(-1, len(poles)) / 2
-    rows, total = np.c_[rows, rows.conj()], np.empty((len(rows), len(angle)), complex)
-    for first in range(0, len(angle), size := _CHUNK // len(poles)):
-        kernel = kernels(poles, angle[first : first + size], sampled)
-        total[:, first : first + size] = rows @ kernel.reshape(2 * len(poles), -1)
+    rows = np.ascontiguousarray(amplitude.reshape(-1, len(poles))).view(float)
+    total = np.empty((len(rows), len(angle)), complex)
+    for first in range(0, len(angle), size := _CHUNK // len(poles) + 1):
+        pairs = kernels(poles, angle[first : first + size], sampled)
+        total[:, first : first + size] = (rows @ pairs.view(float)).view(complex)
     return total.reshape(*amplitude.shape[:-1], -1)
 
 
@@ -145,7 +133,7 @@ def evaluate(
     if model.moving:
         amplitude = np.concatenate([amplitude, own[..., :count]])
     elif spectra.length:
-        ends = _ends(spectra, model.poles)[0, 0].T[:, None]
+        ends = _ends(spectra, model.poles)[0].T[:, None]
         amplitude = np.concatenate([amplitude, -amplitude * ends])
     ringing = _ringing(model.poles, amplitude, angle, spectra.length > 0)
     frf = ringing[0] + values[:, count : model.shared] @ curves[: model.smooth]
