@@ -171,7 +171,9 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
     live, rows = usable.sum(axis=0) >= records.LEAST_LINES, np.flatnonzero(usable.any(axis=1))
     lines = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
     kept = np.where(usable, values, 0.0)[lines, live].T
-    scale = abs(kept).max(axis=1, initial=0.0)
+    # A receptance can be huge near 0 Hz, where its modes are not.
+    scale = abs(kept[:, min(kept.shape[1] // 50, records.LEAST_LINES * 4) :]).max(axis=1, initial=0.0)
+    scale = np.where(scale > 0, scale, abs(kept).max(axis=1, initial=0.0))
     given = report.Given(
         Layout((2 * len(hz), *shape[1:]), len(live), True, fs), settings, live, scale, 1.0, np.zeros(0),
         Measured(hz[lines], np.where(usable, values, np.nan)[lines], None),

@@ -163,7 +163,7 @@ class Search:
             poles = np.r_[found, seeds.beyond(rest.spectra)]
             return self.descend(on_cells(rest, old._replace(poles=poles)), 2, 0.01)
         enough = 1.0 + len(model.poles) / 2
-        model = smoother(rest.spectra, model, min(old.smooth + (2 if len(found) else 6), _MOST_SMOOTH))
+        model = smoother(rest.spectra, model, _MOST_SMOOTH)
         fit = self._pruned(self.descend(_trimmed(on_cells(rest, model)), 1, enough), 0, 2)
         self.crowded &= len(fit.model.poles) >= self._wanted
         return fit

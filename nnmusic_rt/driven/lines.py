@@ -74,7 +74,8 @@ def group(fit: Fit, gain: Array, merge: bool) -> list[Line]:
                 > 1.5 * energies(np.array([wide.pole]), wide.amplitude[None])[0]
             )
             pair = inside[k, others[0]] and (cancel or alike[k, others[0]])
-            if wide.missed < _MISSED and (count > 1 or pair):
+            keeps = -wide.pole.real < _WIDER / 2 * fit.width[members].min()  # the narrowest peak
+            if wide.missed < _MISSED and keeps and (count > 1 or pair):
                 line, free[members] = wide, False
                 break
         lines.append(line)

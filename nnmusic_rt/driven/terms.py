@@ -50,6 +50,13 @@ def columns_of(terms: Array) -> Array:
     return (2 * terms[..., None] + np.arange(2)).reshape(*terms.shape[:-1], 2 * terms.shape[-1])
 
 
+def prepare_fractions() -> None:
+    """Have the kernels compiled."""
+    row, rows = np.zeros(0, complex), np.zeros((0, 0, 0), complex)
+    FILL_PAIRS.compile(row, row, row, rows)
+    FILL_COLUMNS.compile(row, row, True, row, rows, rows, rows)
+
+
 def _points(poles: Array, angle: Array, sampled: bool) -> tuple[Array, Array]:
     return (np.exp(poles), np.exp(1j * angle)) if sampled else (poles.copy(), 1j * angle)
 
@@ -79,7 +86,10 @@ def _ends(spectra: Spectra, poles: Array) -> Array:
     assert spectra.record is not None
     at, pushes = spectra.pushes
     left = spectra.length - at
-    remains = np.exp(poles[:, None] * left)
+    coarse, fine = np.divmod(left, 32)  # two short tables of powers stand for a long one
+    levels, level = np.unique(coarse, return_inverse=True)
+    remains = np.exp(np.outer(poles, 32 * levels))[:, level]
+    remains *= np.exp(np.outer(poles, np.arange(32)))[:, fine]
     return np.stack([remains @ pushes, remains @ (left[:, None] * pushes)])
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import nnmusic_rt as nn
 
 from .. import kernels
+from ..driven.terms import prepare_fractions
 from ..kernels.machine import Entry
 from ..kernels.machine.entry import Form, listing_forms
 from ..kernels.pipeline import ENTRIES
@@ -24,6 +25,7 @@ def _users() -> Iterator[Callable[[], object]]:
         options: dict[str, Any] = {"method": method, "precision": precision}
         yield partial(nn.Stream, nn.Estimator(_SHAPE, **options))
     yield partial(nn.Completer, _SHAPE)
+    yield prepare_fractions
     yield partial(nn.AmbientStream, 2)
 
 
