@@ -13,9 +13,12 @@ from ..driven.result import DrivenModes
 from ..readers import Source
 from ..readers.errors import listing, show
 from ..readers.options import find, matches
+from ..readers.places import Place, named
+from ..readers.units import Unit
 from .terminal import counted
 
 Note = Callable[[str], None]
+Fitted = tuple[DrivenModes, Sequence[str], Sequence[Place]]  # with its channels' names and places
 
 _MOST = 1 << 24  # values that are fitted together
 _LEAD = 16  # a hit's frame starts this part of its length before the blow
@@ -46,6 +49,10 @@ def check(arguments: argparse.Namespace) -> None:
         raise ValueError(f"with {flag}, --plot-kind is frf")
 
 
+def places(source: Source, names: Sequence[str]) -> list[Place]:
+    return [source._signal.places.get(name) or named(name) for name in names]
+
+
 def _whole(source: Source, most: int | None = None) -> np.ndarray:
     """All the samples, or the first `most`."""
     chunks, count = [], 0
@@ -73,10 +80,7 @@ def _fitted(
         raise ValueError(f"{error}{' Give the rate with --fs.' * rateless}") from None
 
 
-def from_frf(
-    arguments: argparse.Namespace, source: Source, note: Note
-) -> tuple[DrivenModes, Sequence[str]]:
-    """The modes, and the names of their channels."""
+def from_frf(arguments: argparse.Namespace, source: Source, note: Note) -> Fitted:
     if not source._signal.spectral:
         raise ValueError("this format holds samples in time; leave out --frf")
     values, names = _whole(source), source.channels[1:]
@@ -84,7 +88,7 @@ def from_frf(
     parts = [f"{counted(len(names), 'FRF')} ({listing(names, 12)})"]
     parts += [f"{len(hz)} lines from {hz[0]:.6g} to {hz[-1]:.6g} Hz", *source._signal.notes]
     note(f"{source._signal.kind}: {'; '.join(parts)}")
-    return _fitted(driven.from_frf, arguments, values[:, 1:], hz), names
+    return _fitted(driven.from_frf, arguments, values[:, 1:], hz), names, places(source, names)
 
 
 def _split(label: str, names: Sequence[str], last: bool) -> tuple[list[int], list[int]]:
@@ -135,10 +139,7 @@ def _cut(force: np.ndarray, arguments: argparse.Namespace, note: Note) -> np.nda
     return np.array(whole)[:, None] + np.arange(length)
 
 
-def forced(
-    arguments: argparse.Namespace, source: Source, note: Note
-) -> tuple[DrivenModes, Sequence[str]]:
-    """The modes, and the names of their channels."""
+def forced(arguments: argparse.Namespace, source: Source, note: Note) -> Fitted:
     columns, others = _split(arguments.force, source.channels, arguments.channels is not None)
     samples = _whole(source, None if arguments.trigger else arguments.frame)
     note(source.describe())
@@ -154,7 +155,11 @@ def forced(
     elif arguments.trigger:
         at = _cut(force[0], arguments, note)
         force, response = force[0, at], response[0, at]
-    return _fitted(driven.forced, arguments, response, force, fs=source.fs), names
+    at_force, _, unit = places(source, [source.channels[columns[0]].removesuffix("[0]")])[0]
+    if source.fs is None or unit.force <= 0:  # A modal mass needs seconds and newtons.
+        unit = Unit(unit.label, 1.0)
+    where = [Place(p.response, at_force, p.unit.over(unit)) for p in places(source, names)]
+    return _fitted(driven.forced, arguments, response, force, fs=source.fs), names, where
 
 
 def refuse_spectrum(arguments: argparse.Namespace, source: Source) -> None:

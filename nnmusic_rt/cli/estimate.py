@@ -21,7 +21,7 @@ from ..readers.dispatch import open_with
 from ..readers.options import Options
 from ..settings import Settings
 from ..stream import Stream
-from . import driven, planning, universal, wording
+from . import driven, planning, wording
 from .arguments import whole
 from .formats import Writer
 from .plotting import KINDS, Plotter
@@ -157,14 +157,12 @@ def _run_driven(
         if not arguments.quiet:
             say(text)
 
-    if arguments.format == "uff":
-        universal.require()
     with on_compile(planning.explain):
-        modes, names = (driven.from_frf if arguments.frf else driven.forced)(
+        modes, names, places = (driven.from_frf if arguments.frf else driven.forced)(
             arguments, source, note
         )
     progress.clear()
-    Writer(arguments.format, names, arguments.start, source._signal.places).write(modes)
+    Writer(arguments.format, names, arguments.start, places, note).write(modes)
     for text in modes.notes if arguments.format != "table" else ():
         note(text)
     if modes.advice:
@@ -190,7 +188,8 @@ class _Job:
             arguments.format,
             source.channels,
             arguments.start,
-            source._signal.places,
+            driven.places(source, source.channels),
+            self._note,
             arguments.quiet,
         )
         self._advice = ""  # the latest, which names its modes

@@ -4,11 +4,12 @@ import csv
 import json
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..modes import Modes
+from ..readers.places import Place
 from . import universal, wording
 
 _PER_MODE = (
@@ -25,16 +26,16 @@ class Writer:
         form: str,
         channels: Sequence[str],
         first: int,
-        places: Mapping[str, str] | None = None,
+        places: Sequence[Place],
+        note: Callable[[str], None],
         advises: bool = True,
     ) -> None:
         """Unless it `advises`, a table leaves its advice to a note."""
         self._advises = advises
         self._print = getattr(self, f"_{form}")
-        self._channels, self._first, self._places = channels, first, places or {}
-        self._begun, self._frames = False, 0
+        self._channels, self._first, self._begun = channels, first, False
         if form == "uff":
-            universal.require()
+            self._sets = universal.DataSets(channels, places, note)
 
     def write(self, modes: Modes) -> None:
         self._print(modes)
@@ -48,9 +49,7 @@ class Writer:
         sys.stdout.write(json.dumps(modes.to_dict(), allow_nan=False) + "\n")
 
     def _uff(self, modes: Modes) -> None:
-        self._frames += 1
-        places = [self._places.get(name, name) for name in self._channels]
-        sys.stdout.write(universal.data_sets(modes, places, self._frames))
+        sys.stdout.write(self._sets.text(modes))
 
     def _csv(self, modes: Modes) -> None:
         rows = csv.writer(sys.stdout, lineterminator="\n")

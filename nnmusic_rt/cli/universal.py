@@ -1,67 +1,168 @@
-"""`--format uff`: each mode as a data set 55 of a Universal File, through pyuff."""
+"""`--format uff`: each mode as a data set 55 of a Universal File."""
 
-import re
-import tempfile
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
 
 import numpy as np
 
 from ..modes import Modes
+from ..readers.errors import listing
+from ..readers.places import Freedom, Place
+from . import shapes
 
-_PLACE = re.compile(r"(\d{1,9}) ?:? ?([+-]?)([XYZ])([+-]?)", re.IGNORECASE)
-_COMPLEX_MODE, _TRANSLATION, _UNKNOWN = 3, 2, 0  # the kinds of analysis, of vector, and of data
-
-
-def require() -> Any:
-    try:
-        import pyuff
-    except ImportError as error:
-        raise ImportError("--format uff needs pyuff; install it: pip install pyuff") from error
-    return pyuff
+_STRUCTURAL, _COMPLEX_MODE, _COMPLEX = 1, 3, 5  # the kinds of model, of analysis and of number
+_UNKNOWN, _DISPLACEMENT = 0, 8  # kinds of data
+_NOWHERE = Freedom(-1, 0)  # the reference of a channel that has none
+_Z = 3
+_MISFIT = 0.25  # of a mode's residues
 
 
-def _freedoms(names: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each channel's node, axis and sign: from names such as 12+Z, or else nodes from 1 along z."""
-    found = [match for name in names if (match := _PLACE.fullmatch(name.strip()))]
-    places = [
-        (int(m[1]), "XYZ".index(m[3].upper()), -1 if "-" in m[2] + m[4] else 1) for m in found
+def _integers(*values: int) -> str:
+    return "".join(f"{value:10d}" for value in values)
+
+
+def _numbers(values: Iterable[complex]) -> str:
+    parts = (part if abs(part) > 1e-99 else 0.0 for z in values for part in (z.real, z.imag))
+    return "".join(f"{part:13.5e}" for part in parts)
+
+
+def _data_set(
+    modes: Modes, k: int, case: int, points: Sequence[Freedom], shape: np.ndarray, a: complex
+) -> str:
+    """Written here, since pyuff leaves the rotations out of a complex shape."""
+    width = 6 if max(point.direction for point in points) > _Z else 3
+    vectors = {node: np.zeros(width, complex) for node, _ in points}
+    for (node, axis), value in zip(points, shape, strict=True):
+        vectors[node][(axis or _Z) - 1] = value
+    hz, grade = modes.frequency[k], "steady" if modes.steady[k] else "reliable"
+    pole, data = complex(-modes.decay_rate[k], 2 * np.pi * hz), _DISPLACEMENT if a else _UNKNOWN
+    lines = [
+        f"Mode {k + 1}: {hz:.8g} Hz, damping {100 * modes.damping_ratio[k]:.4g} %",
+        grade if modes.reliable[k] else "not reliable",
+        f"nnmusic, {modes.status}",
+        "Modal A and B in SI units" if a else "Modal A and B unknown",
+        "NONE",
+        _integers(_STRUCTURAL, _COMPLEX_MODE, 1 + width // 3, data, _COMPLEX, width),
+        _integers(2, 6, case, k + 1),
+        _numbers([pole, a, -pole * a]),
     ]
-    if len({place[:2] for place in places}) < len(names):
-        places = [(node, 2, 1) for node in range(1, len(names) + 1)]
-    node, axis, sign = np.array(places).T
-    return node, axis, sign
+    for node, vector in vectors.items():
+        lines += [_integers(node), *map(_numbers, vector.reshape(-1, 3))]
+    return "\n".join(["    -1", "    55", *lines, "    -1\n"])
 
 
-def data_sets(modes: Modes, names: Sequence[str], frame: int) -> str:
-    """The eigenvalue is -decay_rate + 2j pi frequency, and the load case counts the frames."""
-    node, axis, sign = _freedoms(names)
-    nodes, row = np.unique(node, return_inverse=True)
-    sets = []
-    for k, shape in enumerate(modes.amplitude_at(modes.onset)):
-        vector = np.zeros((3, len(nodes)), complex)
-        vector[axis, row] = sign * shape
-        hz, grade = modes.frequency[k], "steady" if modes.steady[k] else "reliable"
-        sets.append(
-            {
-                "type": 55,
-                "id1": f"Mode {k + 1}: {hz:.8g} Hz, damping {100 * modes.damping_ratio[k]:.4g} %",
-                "id2": grade if modes.reliable[k] else "not reliable",
-                "id3": f"nnmusic, {modes.status}",
-                "analysis_type": _COMPLEX_MODE,
-                "data_ch": _TRANSLATION,
-                "spec_data_type": _UNKNOWN,
-                "load_case": frame,
-                "mode_n": k + 1,
-                "eig": complex(-modes.decay_rate[k], 2 * np.pi * hz),
-                "node_nums": nodes,
-                **dict(zip(("r1", "r2", "r3"), vector, strict=True)),
-            }
-        )
-    if not sets:
-        return ""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "modes.uff")  # pyuff writes files by name only
-        require().UFF(str(path)).write_sets(sets, "overwrite")
-        return path.read_text()
+class DataSets:
+    """The text of each result in turn. What the file cannot show goes to `note`, once."""
+
+    def __init__(
+        self, names: Sequence[str], places: Sequence[Place], note: Callable[[str], None]
+    ) -> None:
+        self._names, self._units = np.array(names, object), [place.unit for place in places]
+        self._say, self._cases = note, count(1)
+        self._said: set[str] = set()
+        ends = self._ends(places)
+        unsigned = [Freedom(node, abs(way)) for pair in ends for node, way in pair]
+        self._points = sorted(set(unsigned))
+        index = {point: i for i, point in enumerate(self._points)}
+        self._pairs = np.array([index[point] for point in unsigned]).reshape(-1, 2)
+        self._signs = np.array([(-1) ** sum(way < 0 for _, way in pair) for pair in ends])
+        self._free = np.array([reference == _NOWHERE for _, reference in ends])
+        self._motion = np.array([unit.is_motion for unit in self._units])
+        if scalar := [i for i, (response, _) in enumerate(ends) if not response.direction]:
+            self._note("These have no direction, and are written along z", scalar)
+        first = np.unique(self._pairs, axis=0, return_index=True)[1]
+        if len(again := np.setdiff1d(range(len(ends)), first)):
+            self._note("These repeat another channel's place, and are averaged with it", again)
+        if len({"" if unit.is_motion else f"/{unit.label}" for unit in self._units}) > 1:
+            self._note("These are in no known unit of motion, and keep their own", ~self._motion)
+
+    def _note(self, text: str, channels: Sequence[int] | np.ndarray | None = None) -> None:
+        text += "." if channels is None else f": {listing(list(self._names[channels]), 6)}."
+        if text not in self._said:
+            self._said.add(text)
+            self._say(text)
+
+    def _ends(self, places: Sequence[Place]) -> list[tuple[Freedom, Freedom]]:
+        """Each channel's response and reference. One without a place gets a node of its own."""
+        if len({place[:2] for place in places}) == 1 < len(places):  # a writer's defaults
+            places = [Place()] * len(places)
+        moving = [place for place in places if place.unit.force <= 0]
+        taken = {(end.node, abs(end.direction)) for p in moving for end in p[:2] if end}
+        strays = [
+            i
+            for i, (at, _, unit) in enumerate(places)
+            if not at
+            or (
+                (unit.force > 0 or not at.direction) and (at.node, abs(at.direction) or _Z) in taken
+            )
+        ]
+        first = 1 + max((end.node for place in places for end in place[:2] if end), default=0)
+        fresh = {i: Freedom(node, _Z) for node, i in enumerate(strays, first)}
+        if fresh:
+            self._note(
+                f"These have no node of their own, and are numbered from {first} along z", strays
+            )
+        return [
+            (fresh.get(i) or place.response or _NOWHERE, place.reference or _NOWHERE)
+            for i, place in enumerate(places)
+        ]
+
+    def _unscaled(self, channels: np.ndarray, driven: bool) -> str:
+        """Why modal A cannot be known from these, if it cannot."""
+        if self._free[channels].all():
+            return "no force is given at a known node"
+        if not driven:
+            return "no FRF is a driving point's, with force and response at one node and axis"
+        at, of = self._pairs[channels].T
+        units = [self._units[i] for i in channels[np.isin(at, of)]]
+        if all(unit.is_motion and unit.force < 0 for unit in units):
+            return ""
+        return "the driving point is not stated as a motion over a force, in known units"
+
+    def _group(self, modes: Modes, channels: np.ndarray, near: np.ndarray, far: np.ndarray) -> str:
+        def extent(side: np.ndarray) -> tuple[int, int]:
+            nodes = {self._points[i].node for i in side} - {_NOWHERE.node}
+            return len(nodes), len(side)
+
+        why, side = self._unscaled(channels, near[0] in far), max(near, far, key=extent)
+        poles = -modes.decay_rate + 2j * np.pi * modes.frequency
+        values = (self._signs * modes.amplitude_at(modes.onset)).T[channels]
+        units = {row: self._units[i] for row, i in enumerate(channels) if self._motion[i]}
+        # Unscaled shapes stay in the first channel's unit. The others are displacements in SI.
+        _, size, order, _ = next(iter(units.values())) if why and units else ("", 1.0, 0, 0)
+        for row, unit in units.items():
+            factor = np.where(poles, poles, 1) ** ((order or 0) - (unit.order or 0))
+            values[row] *= unit.si / size * factor
+        shape, a, misfit = shapes.fit(self._pairs[channels], values, side)
+        if why:
+            self._note(
+                f"Modal A and B are written as 0, and the shapes are amplitudes, since {why}"
+            )
+            a = 0 * a
+        else:  # A residue is half an amplitude.
+            peak = shape[abs(shape).argmax(axis=0), range(len(modes))]
+            shape, a = shape / np.where(peak, peak, 1), 2 * a / np.where(peak, peak, 1) ** 2
+        if len(odd := modes.frequency[(misfit > _MISFIT) & modes.reliable]):
+            self._note(
+                f"No one shape fits all FRFs at {', '.join(f'{hz:.6g}' for hz in odd)} Hz. Two "
+                "modes may coincide there, or a channel's direction or scale may be wrong"
+            )
+        points = [self._points[i] for i in side]
+        real = [row for row, point in enumerate(points) if point != _NOWHERE]
+        points, shape, case = [points[row] for row in real], shape[real], next(self._cases)
+        return "".join(_data_set(modes, k, case, points, shape[:, k], a[k]) for k in range(len(a)))
+
+    def text(self, modes: Modes) -> str:
+        if not len(modes):
+            next(self._cases)
+            return ""
+        live = modes.amplitude_at(modes.onset).any(axis=0) | self._free
+        if not live.all():
+            self._note("These are silent, and are left out", ~live)
+        groups = list(shapes.linked(self._pairs[live]))
+        if len(groups) > 1:
+            self._note(
+                f"The FRFs form {len(groups)} groups with no point in common, so each is a load case"
+            )
+        channels = np.flatnonzero(live)
+        return "".join(self._group(modes, channels[members], *sides) for members, *sides in groups)

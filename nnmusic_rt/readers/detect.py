@@ -7,7 +7,21 @@ from pathlib import Path
 
 from . import variables
 from .errors import ReadError, foreign, listing, option
-from .formats import audio, comtrade, hdf5, matfile, nmr, npy, raw, sigmf, tdms, uff, wav, xlsx
+from .formats import (
+    audio,
+    comtrade,
+    hdf5,
+    matfile,
+    nmr,
+    npy,
+    raw,
+    sigmf,
+    tdms,
+    touchstone,
+    uff,
+    wav,
+    xlsx,
+)
 from .limits import check_expansion
 from .options import Options
 from .source import Signal
@@ -69,13 +83,17 @@ def by_content(
         return npy.load(stream, options, files)
     if kind := audio.named_by(head):
         return audio.load(stream.whole(files), kind, options, files)
-    if contents := _named_arrays(stream, head, suffix, files):
+    if contents := _named_arrays(stream, head, suffix, options, files):
         return variables.load(contents, options)
     _refuse(head, suffix)
+    if touchstone.owns(stream, suffix):
+        return touchstone.load(stream, suffix, options)
     return text.load(stream, options)
 
 
-def _named_arrays(stream: Stream, head: bytes, suffix: str, files: ExitStack) -> Contents | None:
+def _named_arrays(
+    stream: Stream, head: bytes, suffix: str, options: Options, files: ExitStack
+) -> Contents | None:
     if head.startswith(b"\x89HDF") or suffix in _HDF5:
         return hdf5.contents(stream.whole(files), False, files)
     if suffix == ".mat" or matfile.begins(stream):
@@ -88,7 +106,7 @@ def _named_arrays(stream: Stream, head: bytes, suffix: str, files: ExitStack) ->
     if head.lstrip(b"\xef\xbb\xbf \r\n")[:2] == b"##" and nmr.JCAMP.match(head[:4096]):
         return nmr.jcamp(stream.whole(files))
     if uff.SIGNATURE.match(stream.peek(256) if head.startswith(b"    -1") else head):
-        return uff.contents(stream.whole(files))
+        return uff.contents(stream.whole(files), options.spectra)
     return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .errors import ReadError, listing, naming, option
 from .options import Options
+from .places import Place
 
 Blocks = Callable[[], Iterator[np.ndarray]]
 
@@ -27,7 +28,7 @@ class Signal:
     notes: list[str] = field(default_factory=list)
     fill: float = 1.0  # the share of the samples that rows give, if most of the rest lie between
     spectral: bool = False  # Its rows are lines of a spectrum.
-    places: dict[str, str] = field(default_factory=dict)  # a channel's node and direction
+    places: dict[str, Place] = field(default_factory=dict)  # where more is known than a name
 
 
 @dataclass(frozen=True, eq=False)

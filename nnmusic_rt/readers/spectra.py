@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from . import labels
+from . import labels, places, polar
 from .errors import ReadError, foreign, listing, option, show
 from .limits import check_channels, expands_too_far
 from .options import Options, find
@@ -15,18 +15,26 @@ from .table import Table
 if TYPE_CHECKING:
     from .variables import Contents
 
-_AXIS = re.compile(r"(?:^| )(?:f|w|omega|hz|freq\w*)(?: (?:hz|khz|axis|domain|vec\w*|data))?$")
+_AXIS = re.compile(
+    r"(?:^| )(?:f|w|omega|hz|freq\w*)(?: (?:[kmg]?hz|rad s|axis|domain|vec\w*|data))?$"
+)
+_ANGULAR = r"rad(?:ians?)?(?:[/_ ]?s(?:ec)?)?"
+_PER_MINUTE = r"[rc]pm|(?:1|r|u|rev|cyc\w*)/min|min\^?-1"
+AXIS_UNIT = re.compile(rf"(?i)(?<![a-z])([kmg]?hz|{_ANGULAR}|{_PER_MINUTE}|orders?)(?![a-z])")
+_PART = re.compile(r"(?i)(?<![a-z])(re|real|mag|magnitude|abs|amp|ampl|amplitude|frf)(?![a-z])")
 _FRF = re.compile(r"\b(?:frfs?|hf|tf|transfer|receptance|mobility|accelerance|inertance)\b")
 _OTHER = re.compile(r"\b(?:cross|auto|psd|csd|cpsd|coh\w*)\b")
 _MAGNITUDE = re.compile(r"\b(?:mag|magnitude|abs|amp|ampl|amplitude|gain|modulus)\b")
 _PHASE = re.compile(r"\b(?:ph|phase|angle|arg)\b")
 _MOST = 1 << 26  # values
+_REPEATED = 0.1  # of the lines: more are no joints between the segments of a sweep
 
 
 class Column(NamedTuple):
     name: str
     unit: str
     values: np.ndarray
+    place: places.Place = places.Place()
 
 
 def _words(name: str) -> str:
@@ -34,42 +42,33 @@ def _words(name: str) -> str:
 
 
 def is_axis(name: str, unit: str, values: np.ndarray) -> bool:
-    """Named as a frequency, and rising or falling all the way."""
+    """Named as a frequency, and rising or falling all the way, but for a few repeated lines."""
     if not (_AXIS.search(_words(name)) or labels.hertz_per(unit)) or values.imag.any():
         return False
     steps = np.diff(values.real)
-    return len(steps) > 2 and bool((steps > 0).all() or (steps < 0).all())
+    one_way = (steps >= 0).all() or (steps <= 0).all()
+    return len(steps) > 2 and bool(one_way and np.mean(steps == 0) <= _REPEATED)
 
 
 def is_named_frf(name: str) -> bool:
     return bool(_FRF.search(_words(name)))
 
 
-def _hertz(axis: Column, notes: list[str]) -> np.ndarray:
-    words = _words(axis.name).split()
-    unit = axis.unit or "".join(word for word in words if word in ("hz", "khz"))
-    if re.fullmatch(r"(?i)rad(/s(ec)?)?", unit) or (not unit and {"w", "omega"} & set(words)):
+def hertz(axis: Column, notes: list[str]) -> np.ndarray:
+    spelled = AXIS_UNIT.search(re.sub(r"(?<=[a-z]{2})(?=k?[A-Z])", " ", axis.name))
+    unit = (spelled[1] if spelled else "") if labels.is_blank(axis.unit) else axis.unit
+    values, angular = axis.values.real.astype(float), {"w", "omega"} & {*labels.tokens(axis.name)}
+    if re.fullmatch(_ANGULAR, unit.lower()) or (angular and not unit):
         notes.append("the frequency is taken as rad/s")
-        return axis.values.real / (2 * np.pi)
-    if labels.is_blank(unit):
+        return values / (2 * np.pi)
+    if re.fullmatch(_PER_MINUTE, unit.lower()):
+        notes.append(f"the frequency is converted from {unit} to Hz")
+        return values / 60
+    if not unit:
         notes.append("the frequency has no unit and is taken as Hz")
     elif not labels.hertz_per(unit):
         raise ReadError(f"{show(axis.name)} has the unit {show(unit)}; give frequencies in Hz")
-    return axis.values.real.astype(float) * (labels.hertz_per(unit) or 1.0)
-
-
-def _polar(size: Column, phase: Column, notes: list[str]) -> np.ndarray:
-    turn, level = phase.values.real, size.values.real
-    said = f"{phase.unit} {phase.name}".lower()
-    degrees = "deg" in said or "°" in said
-    if not degrees and "rad" not in said:  # through a resonance, it turns by 180 degrees
-        degrees = bool(np.nanmax(abs(np.diff(turn)), initial=0.0) > 2.01 * np.pi)
-        notes.append(f"{show(phase.name)} is taken as {'degrees' if degrees else 'radians'}")
-    if re.search(r"(?<![a-z])db", f"{size.unit} {size.name}".lower()):
-        level = 10 ** (level / 20)
-    elif (level < 0).any():
-        raise ReadError(f"{show(size.name)} is negative; if it is in decibels, name it '... (dB)'")
-    return level * np.exp(1j * (np.radians(turn) if degrees else turn))
+    return values * (labels.hertz_per(unit) or 1.0)
 
 
 def _unnamed_pairs(columns: list[Column]) -> bool:
@@ -81,7 +80,7 @@ def _unnamed_pairs(columns: list[Column]) -> bool:
     return not phase and all((c.values.real < 0).any() for c in columns[::2])
 
 
-def _complex(columns: list[Column], notes: list[str]) -> list[Column]:
+def _complex(columns: list[Column], hz: np.ndarray, notes: list[str]) -> list[Column]:
     """Complex columns, pairs of a real and an imaginary part, and those of magnitude and phase."""
     names = labels.channel_names([column.name for column in columns])
     real = [i for i, column in enumerate(columns) if not np.nan_to_num(column.values.imag).any()]
@@ -96,25 +95,56 @@ def _complex(columns: list[Column], notes: list[str]) -> list[Column]:
     sizes, phases = ([i for i in real if p.search(_words(names[i]))] for p in (_MAGNITUDE, _PHASE))
     if not found and len(sizes) == len(phases):
         for i, j in zip(sizes, phases, strict=True):
-            found[i] = names[i], _polar(columns[i], columns[j], notes)
+            found[i] = names[i], polar.joined(columns[i], columns[j], hz, notes)
         used = {*sizes, *phases}
     if found and (left := [name for i, name in enumerate(names) if i not in used]):
         notes.append(f"left out as not complex: {listing(left, 6)}")
-    return [Column(name, "", values) for _, (name, values) in sorted(found.items())]
+    return [
+        Column(name, "", values, places.named(_PART.sub("", names[i]), columns[i].unit))
+        for i, (name, values) in sorted(found.items())
+    ]
 
 
-def _signal(kind: str, hz: np.ndarray, chosen: list[Column], notes: list[str]) -> Signal:
+def _in_like_units(columns: list[Column], notes: list[str]) -> list[Column]:
+    """In SI units, if they differ in units that are known."""
+    units = [column.place.unit for column in columns]
+    spelled = listing(list(dict.fromkeys(unit.label or "no unit" for unit in units)), 6)
+    if len({(u.order, u.force) if u.si > 0 else u.label for u in units}) > 1:
+        notes.append(f"the FRFs are not of one quantity ({spelled}), so their sizes do not compare")
+    if len({unit.si for unit in units if unit.si > 0}) < 2:
+        return columns
+    notes.append(f"the FRFs differ in their units ({spelled}), and are converted to SI units")
+    return [
+        Column(c.name, "", c.values * u.si, c.place._replace(unit=u._replace(si=1.0)))
+        if u.si > 0
+        else c
+        for c, u in zip(columns, units, strict=True)
+    ]
+
+
+def to_signal(kind: str, hz: np.ndarray, chosen: list[Column], notes: list[str]) -> Signal:
+    chosen = _in_like_units(chosen, notes)
     block = np.column_stack([hz, *(column.values for column in chosen)]).astype(complex)
+    first = np.unique(hz, return_index=True, equal_nan=False)[1]
+    if (repeated := len(hz) - len(first)) > _REPEATED * len(hz):
+        raise ReadError(
+            f"{repeated} of the {len(hz)} lines repeat a frequency; give each sweep a column of "
+            "its own, or save the frequencies with more digits"
+        )
+    if repeated:
+        notes.append(f"left out as repeating a frequency: {repeated} of the lines")
+        block = block[np.sort(first)]
     names = ["frequency", *(column.name for column in chosen)]
     signal = Signal(kind, names, block.dtype, len(block), lambda: iter([block]), notes=notes)
-    signal.spectral = True
+    signal.spectral, signal.places = True, {column.name: column.place for column in chosen}
     return signal
 
 
 def _assembled(
     kind: str, axis: Column, columns: list[Column], notes: list[str], options: Options
 ) -> Signal:
-    hz, found = _hertz(axis, notes), _complex(columns, notes)
+    hz = hertz(axis, notes)
+    found = _complex(columns, hz, notes)
     if not found:
         raise ReadError(
             "no complex function of frequency is there; give complex values, or columns named "
@@ -125,14 +155,14 @@ def _assembled(
     if options.channels is None and 0 < len(others) < len(chosen):
         notes.append(f"left out as no FRFs: {listing(others, 6)}")
         chosen = [column for column in chosen if column.name not in others]
-    return _signal(kind, hz, chosen, notes)
+    return to_signal(kind, hz, chosen, notes)
 
 
 def _axis(columns: list[Column], options: Options) -> int:
     if options.time_column is not None:
         return find(options.time_column, [column.name for column in columns], "time_column")
     for i, column in enumerate(columns):
-        if is_axis(*column):
+        if is_axis(column.name, column.unit, column.values):
             return i
     first = columns[0]
     if not labels.is_time(first.name) and is_axis("f", "", first.values) and len(columns) > 1:
@@ -159,17 +189,17 @@ def _of_functions(contents: "Contents", options: Options) -> Signal:
     """Each has an axis of its own."""
     names = list(contents.spectra)
     chosen = [names[i] for i in options.pick(names)]
-    hz, notes = contents.spectra[chosen[0]][0], list(contents.notes)
-    for name in chosen:
-        other = contents.spectra[name][0]
+    notes = list(contents.notes)
+    axes = [hertz(Column(f"the axis of {n}", *contents.spectra[n][:2]), notes) for n in chosen]
+    hz = axes[0]
+    for name, other in zip(chosen, axes, strict=True):
         if other.shape != hz.shape or not np.allclose(other, hz, rtol=1e-5, atol=0):
             raise ReadError(
                 f"{show(chosen[0])} and {show(name)} have different lines; choose those of one "
                 f"axis with {option('channels')}"
             )
-    return _signal(
-        contents.kind, hz, [Column(n, "", contents.spectra[n][1]) for n in chosen], notes
-    )
+    columns = [Column(n, "", contents.spectra[n][2], contents.places[n]) for n in chosen]
+    return to_signal(contents.kind, hz, columns, list(dict.fromkeys(notes)))
 
 
 def of_variables(contents: "Contents", options: Options) -> Signal:
@@ -186,9 +216,8 @@ def of_variables(contents: "Contents", options: Options) -> Signal:
             values = variable.rows(0, max(shape), across=shape[0] < shape[-1]).T
         heads = variable.columns or [f"{name}[{i}]" for i in range(len(values))]
         heads = [name] if len(values) == 1 else heads
-        columns += [
-            Column(*x) for x in zip(heads, [variable.named_unit] * len(heads), values, strict=False)
-        ]
+        pairs = zip(heads, values, strict=False)
+        columns += [Column(head, variable.named_unit, column) for head, column in pairs]
     if not columns:
         raise ReadError("the file holds no function of frequency")
     axis = columns.pop(_axis(columns, options))

@@ -1,5 +1,7 @@
 """Time records and FRFs of a Universal File (data set 58, as text or binary), through pyuff."""
 
+import contextlib
+import math
 import re
 import tempfile
 from collections import Counter
@@ -8,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .. import places, units
 from ..errors import ReadError, foreign, library, show
 from ..labels import (
     channel_names,
@@ -19,6 +22,8 @@ from ..labels import (
     split_unit,
     time_unit,
 )
+from ..places import Freedom, Place
+from ..spectra import AXIS_UNIT
 from ..timing.rates import Rate, unit_near
 from ..variables import Contents, Variable
 from ..variables.contents import NOT_OF_TIME
@@ -34,7 +39,10 @@ _UNEVEN_DOUBLES = re.compile(
 _TIME_AXIS, _FREQUENCY_AXIS, _UNNAMED_AXES = 17, 18, (0, 1)
 _FRF = 4  # a function type
 _OF_TIME = (0, 1, 7, 8)  # function types: general, a response, and the two correlations
-_DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
+# Types of data: the unit of such an axis, the order of a motion, and the two forces.
+_AXIS_UNITS = {_FREQUENCY_AXIS: "Hz", 19: "rpm", 20: "order"}
+_ORDERS, _FORCES = {8: 0, 11: 1, 12: 2}, (9, 13)
+_MOTIONS = ("displacement", "velocity", "acceleration")
 
 
 def _widened(data: bytes) -> bytes:
@@ -74,38 +82,84 @@ def _is_frf(record: dict[str, Any]) -> bool:
     return record["data"].dtype.kind == "c" and bool(spectral or record["func_type"] == _FRF)
 
 
-def _places(records: list[dict[str, Any]]) -> list[str]:
-    """Node and direction, as in 12+Z: of the response, or of the force if only that roves."""
+def _axis_unit(record: dict[str, Any]) -> str:
+    """Labels come before the type, which many writers leave at 'frequency'."""
+    unit, label = record["abscissa_axis_units_lab"], record["abscissa_axis_lab"]
+    stated = (split_unit(unit)[1], unit.strip(), split_unit(label)[1], label.strip())
+    typed = _AXIS_UNITS.get(record["abscissa_spec_data_type"], "" if is_blank(unit) else unit)
+    return next(filter(AXIS_UNIT.fullmatch, stated), typed)
 
-    def of(end: str) -> list[str]:
-        ends = ((record[f"{end}_node"], record[f"{end}_dir"]) for record in records)
-        return [f"{n}{'+-'[way < 0] * bool(way)}{_DIRECTIONS[abs(way) % 7]}" for n, way in ends]
 
-    roving = len(set(of("rsp"))) == 1 < len(set(of("ref"))) and all(map(_is_frf, records))
-    return of("ref" if roving else "rsp")
+def _system(sets: Any) -> tuple[float, float]:
+    """The file's units of length and of force in SI units, from data set 164."""
+    if 164 not in (types := list(sets.get_set_types())):
+        return 1.0, 1.0
+    with contextlib.suppress(
+        Exception
+    ):  # pyuff raises no narrower one, and the data may do without
+        stated = sets.read_sets(types.index(164))
+        return 1 / stated["length"], 1 / stated["force"]
+    return math.nan, math.nan
+
+
+def _unit(record: dict[str, Any], part: str, way: int, system: tuple[float, float]) -> units.Unit:
+    """Of the ordinate or its denominator: by its label, or else by its type and the file's units."""
+    kind, label = record[f"{part}_spec_data_type"], record[f"{part}_axis_units_lab"]
+    unit, (length, force), turns = units.parse(label), system, abs(way) > 3
+    if kind in _FORCES:
+        if not unit.label:
+            return units.Unit("force", force * length**turns, None, 1)
+        return unit if unit.force > 0 else units.Unit(unit.label, force=1)
+    if kind not in _ORDERS:
+        return unit if kind in _UNNAMED_AXES else units.Unit(unit.label)
+    if not unit.label:
+        return units.Unit(_MOTIONS[_ORDERS[kind]], length ** (not turns), _ORDERS[kind])
+    return unit if unit.order == _ORDERS[kind] else unit._replace(order=None)
+
+
+def _freedom(record: dict[str, Any], end: str) -> Freedom | None:
+    node, way = record[f"{end}_node"], record[f"{end}_dir"]
+    return Freedom(node, way if abs(way) <= 6 else 0) if node >= 0 and (node or way) else None
+
+
+def _place(record: dict[str, Any], system: tuple[float, float]) -> Place:
+    titled = places.named(record["id1"])
+    response = _freedom(record, "rsp") or titled.response
+    unit = _unit(record, "ordinate", record["rsp_dir"], system)
+    if _is_time(record):
+        return Place(response, None, unit)
+    below = _unit(record, "orddenom", record["ref_dir"], system)
+    if record["func_type"] == _FRF or below.label:
+        unit = unit.over(below if below.label else units.Unit(si=1.0))
+    return Place(response, _freedom(record, "ref") or titled.reference, unit)
 
 
 def _names(records: list[dict[str, Any]]) -> list[str]:
-    """A record's title if that tells it apart, else its place."""
+    """A record's title if that tells it apart. Else its response, or whichever ends rove."""
+    spots = {e: [str(_freedom(record, e) or 0) for record in records] for e in ("rsp", "ref")}
+    roving = [end for end in spots if len(set(spots[end])) > 1 and all(map(_is_frf, records))]
+    ends = map("/".join, zip(*(spots[end] for end in roving or ["rsp"]), strict=True))
     titles = [record["id1"].strip() for record in records]
-    counts, pairs = Counter(titles), zip(titles, _places(records), strict=True)
+    counts, pairs = Counter(titles), zip(titles, ends, strict=True)
     return channel_names([t if counts[t] == 1 and t not in ("", "NONE") else p for t, p in pairs])
 
 
-def _add_frfs(found: Contents, functions: list[dict[str, Any]]) -> None:
+def _frfs(functions: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """Other complex spectra count only in a file that calls none of them an FRF."""
     records = [record for record in functions if _is_frf(record)]
     records = [record for record in records if record["func_type"] == _FRF] or records
-    for name, place, record in zip(_names(records), _places(records), records, strict=True):
-        count, unit = record["num_pts"], record["abscissa_axis_units_lab"].strip()
-        if len(record["data"]) < count:
-            raise ReadError(f"{name} has {len(record['data'])} of its {count} values")
-        hertz = 1 / (2 * np.pi) if unit.lower().startswith("rad") else hertz_per(unit) or 1.0
-        found.spectra[name] = hertz * record["x"][:count], record["data"][:count]
-        found.places[name] = place
+    return dict(zip(_names(records), records, strict=True))
 
 
-def contents(file: IO[bytes]) -> Contents:
+def _values(name: str, record: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The abscissa and the ordinate."""
+    count = record["num_pts"]
+    if len(record["data"]) < count:
+        raise ReadError(f"{name} has {len(record['data'])} of its {count} values")
+    return record["x"][:count], record["data"][:count]
+
+
+def contents(file: IO[bytes], spectra: bool) -> Contents:
     pyuff = library("pyuff", "Universal File")
     with tempfile.TemporaryDirectory() as folder, foreign("Universal File"):
         path = Path(folder, "copy.uff")  # pyuff opens files by name only.
@@ -117,22 +171,22 @@ def contents(file: IO[bytes]) -> Contents:
         sets = pyuff.UFF(str(path))
         functions = [sets.read_sets(i) for i, n in enumerate(sets.get_set_types()) if n == 58]
         records = [record for record in functions if _is_time(record)]
+        system = _system(sets)
     found = Contents("Universal File", "/")
     others = [record for record in functions if not _is_time(record)]
-    _add_frfs(found, others)
+    frfs, timed = _frfs(others), dict(zip(_names(records), records, strict=True))
+    found.spectra = {name: (_axis_unit(frf), *_values(name, frf)) for name, frf in frfs.items()}
     if not records and not found.spectra:
         raise ReadError("the Universal File holds no function of time (data set 58), and no FRF")
-    found.places |= zip(_names(records), _places(records), strict=True)
+    found.places = {n: _place(record, system) for n, record in (frfs if spectra else timed).items()}
     for name in _names(others):
         found.leave((name,), NOT_OF_TIME)
-    for name, record in zip(_names(records), records, strict=True):
-        count, step = record["num_pts"], record["abscissa_inc"]
-        if len(record["data"]) < count:
-            raise ReadError(f"{name} has {len(record['data'])} of its {count} values")
+    for name, record in timed.items():
+        (times, data), step = _values(name, record), record["abscissa_inc"]
         seconds, unit = _seconds(record), record["abscissa_axis_units_lab"]
-        variable = Variable((name,), record["data"][:count], record["data"].dtype, signal=True)
+        variable = Variable((name,), data, data.dtype, signal=True)
         if not record["abscissa_spacing"]:
-            times, unit = record["x"][:count], unit_near(seconds) if seconds else unit
+            unit = unit_near(seconds) if seconds else unit
             variable.clock = Variable((name, "time"), times, times.dtype, unit=unit)
         elif not seconds:
             found.notes.append(f"the step is {step:g} in the unknown unit {show(unit)}")

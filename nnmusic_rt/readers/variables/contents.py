@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import as_numbers
 from ..errors import listing
 from ..labels import rate_meaning, split_unit
+from ..places import Place
 from ..timing.rates import Rate
 
 Path = tuple[str, ...]  # the groups or structs that hold a variable, and its own name
@@ -78,9 +79,9 @@ class Contents:
     facts: dict[Path, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     left_out: dict[str, list[str]] = field(default_factory=dict)  # names, by the reason
-    # Where the format says so: FRFs with their lines in Hz, and where each channel was measured.
-    spectra: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
-    places: dict[str, str] = field(default_factory=dict)
+    # Where the format says so: FRFs with their lines' unit and their lines, and channels' places.
+    spectra: dict[str, tuple[str, np.ndarray, np.ndarray]] = field(default_factory=dict)
+    places: dict[str, Place] = field(default_factory=dict)
 
     def name(self, path: Path) -> str:
         return self.separator.join(path)

@@ -50,7 +50,9 @@ def _nothing(contents: Contents) -> ReadError:
 
 
 def load(contents: Contents, options: Options) -> Signal:
-    signal = (spectra.of_variables if options.spectra else _in_time)(contents, options)
+    if options.spectra:
+        return spectra.of_variables(contents, options)
+    signal = _in_time(contents, options)
     signal.places = contents.places
     return signal
 
