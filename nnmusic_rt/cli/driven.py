@@ -10,8 +10,8 @@ import numpy as np
 from .. import driven
 from ..driven import force as forces
 from ..driven.result import DrivenModes
-from ..readers import Source
-from ..readers.errors import listing, show
+from ..readers import Source, frfs
+from ..readers.errors import show
 from ..readers.options import find, matches
 from ..readers.places import Place, named
 from ..readers.units import Unit
@@ -81,14 +81,12 @@ def _fitted(
 
 
 def from_frf(arguments: argparse.Namespace, source: Source, note: Note) -> Fitted:
-    if not source._signal.spectral:
-        raise ValueError("this format holds samples in time; leave out --frf")
-    values, names = _whole(source), source.channels[1:]
-    hz = values[:, 0].real
-    parts = [f"{counted(len(names), 'FRF')} ({listing(names, 12)})"]
-    parts += [f"{len(hz)} lines from {hz[0]:.6g} to {hz[-1]:.6g} Hz", *source._signal.notes]
-    note(f"{source._signal.kind}: {'; '.join(parts)}")
-    return _fitted(driven.from_frf, arguments, values[:, 1:], hz), names, places(source, names)
+    found = frfs.gathered(source)
+    if found.frf.size > _MOST:
+        raise ValueError("the FRFs are too many to fit; give fewer --channels")
+    note(found.describe())
+    modes = _fitted(driven.from_frf, arguments, found.frf, found.frequency)
+    return modes, found.channels, places(source, found.channels)
 
 
 def _split(label: str, names: Sequence[str], last: bool) -> tuple[list[int], list[int]]:

@@ -162,7 +162,7 @@ class DataSets:
         groups = list(shapes.linked(self._pairs[live]))
         if len(groups) > 1:
             self._note(
-                f"The FRFs form {len(groups)} groups with no point in common, so each is a load case"
+                f"The FRFs form {len(groups)} groups that share no point, so each is a load case"
             )
         channels = np.flatnonzero(live)
         return "".join(self._group(modes, channels[members], *sides) for members, *sides in groups)

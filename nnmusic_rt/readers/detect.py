@@ -11,6 +11,7 @@ from .formats import (
     audio,
     comtrade,
     hdf5,
+    jmrui,
     matfile,
     nmr,
     npy,
@@ -107,6 +108,8 @@ def _named_arrays(
         return nmr.jcamp(stream.whole(files))
     if uff.SIGNATURE.match(stream.peek(256) if head.startswith(b"    -1") else head):
         return uff.contents(stream.whole(files), options.spectra)
+    if jmrui.owns(head):
+        return jmrui.contents(stream, options)
     return None
 
 

@@ -36,13 +36,16 @@ _MULTIPLES |= {"kilo": 1e3, "mega": 1e6, "giga": 1e9}
 _TIME_WORDS = {"t", "time", "times", "timestamp", "timestamps", "tstamp", "zeit", "temps"}
 _TIME_WORDS |= {"ts", "tt", "tvec"}
 _RATE = re.compile(
-    r"fs|fsamp(le)?|sr|srate|sfreq|rate|(scan|acq|acquisition)rate|samplespersec(ond)?"
+    r"fs|fsamp(le)?|sr|srate|sfreq|rate|(scan|acq|acquisition|outputdata)rate|samplespersec(ond)?"
     r"|.*samp(le|ling)?(rate|freq|frequency)"
 )
 _STEP = re.compile(
     r"dt|deltat|tinterval|tsamp(le)?|time(step|increment|interval)|dwell(time)?|spacing"
     r"|x(inc|increment|spacing|delta)|wfincrement|.*sampl(e|ing)(interval|period|spacing)"
 )
+# What else a rate or a step may run along.
+_NOT_IN_TIME = re.compile(r"spatial|depth|distance|wavelength|spectral|angular|pixel")
+_LENGTH = re.compile(r"[kcmuμµn]?m|(kilo|centi|milli|micro|nano)?met(er|re)s?|ft|feet|in(ch(es)?)?")
 _JOINED_HERTZ = re.compile(r"(.+?)[\W_]*((?:[kK]|(?<![A-Z])[MG]|(?<=[\W_])[mg])?(?i:hz|sps))")
 # The name of the number that stands in for a missing sample. The last is DIAdem's.
 MISSING = r"missing[ _]?(?:value|data)|fill[ _]?val(?:ue)?|no[ _]?data(?:[ _]?value)?|novaluesign"
@@ -72,6 +75,15 @@ def time_unit(label: str) -> float | None:
 def key(name: str) -> str:
     """One spelling for 'Sample Rate', 'sample_rate' and 'sampleRate'."""
     return re.sub(r"[\W_]", "", name.lower())
+
+
+def is_length(unit: str) -> bool:
+    return bool(_LENGTH.fullmatch(unit.strip("()[] ").lower()))
+
+
+def is_not_in_time(name: str) -> bool:
+    """Whether a name such as 'SpatialSamplingInterval' tells of another axis."""
+    return bool(_NOT_IN_TIME.search(name.lower()))
 
 
 def rate_meaning(name: str) -> tuple[bool, str] | None:

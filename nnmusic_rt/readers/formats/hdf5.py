@@ -6,8 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import foreign, library, show
+from ..errors import ReadError, foreign, library, show
 from ..labels import is_missing_code, may_be_time, seconds_per
+from ..limits import check_channels
 from ..variables import Contents, Path, Variable
 from ..variables.contents import NOT_NUMBERS, number, text
 from . import frames
@@ -18,18 +19,20 @@ _NOT_NUMBERS = ("char", "logical", "function_handle")  # of MATLAB's classes
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
 # The attributes of a gain and an offset: the CF conventions', NWB's, and Keysight's for integers.
 _SCALES = (("scale_factor", "add_offset"), ("conversion", "offset"), ("YInc", "YOrg"))
+_EACH = "channel_conversion"  # NWB's further gains, in a data set beside the one named data
 _FEW = 16  # numbers in an attribute, such as the codes of missing values
 
 
 def _attributes(node: Any) -> Said:
-    """Those that are one string, one number or a few."""
+    """Those that are one string, one number or a few, and the scales of many channels."""
     found: Said = {}
     for name in node.attrs:
         try:
             value = np.asarray(node.attrs[name])
         except (OSError, TypeError):  # A type that NumPy lacks.
             continue
-        few = 1 < value.size <= _FEW and value.dtype.kind in "iuf"
+        few = value.size <= _FEW or any(name in pair for pair in _SCALES)
+        few = few and value.size > 1 and value.dtype.kind in "iuf"
         if value.size == 1 or (few and value.min() == value.max()):  # as one for each channel
             item = value.item(0)
             found[text(name)] = text(item) if isinstance(item, bytes) else item
@@ -44,17 +47,25 @@ def _numbers(said: Said, *keys: str) -> list[float]:
     return [value for value in values if type(value) in (int, float)]
 
 
-def _scale(said: Said) -> tuple[float, float]:
-    for gain, offset in _SCALES:
-        if gains := _numbers(said, gain):
-            return gains[0], (*_numbers(said, offset), 0.0)[0]
-    return 1.0, (*_numbers(said, "add_offset"), 0.0)[0]
+def _scale(said: Said) -> np.ndarray:
+    """(2, n): a gain and an offset, for all channels or for each."""
+    gain, offset = next((pair for pair in _SCALES if _numbers(said, pair[0])), _SCALES[0])
+    gains = np.multiply(_numbers(said, gain) or [1.0], _numbers(said, _EACH) or [1.0])
+    return np.array(np.broadcast_arrays(gains, _numbers(said, offset) or [0.0]))
 
 
 def _variable(path: Path, data: Any, said: Said, part: str = "") -> Variable:
     paired = not part and data.dtype.names is not None
     stored = data.dtype[part or 0] if part or paired else data.dtype
-    gain, offset = map(float, _scale(said))
+    scale, transposed = _scale(said), "MATLAB_class" in said
+    plain, count = (scale.T == (1, 0)).all(), scale.shape[1]
+    if count == 1:
+        gain, offset = scale[:, 0].tolist()
+    elif data.ndim == 2 and count in data.shape:
+        transposed = count != data.shape[1]
+        gain, offset = scale[:, :, None] if transposed else scale
+    else:
+        raise ReadError(f"{show('/'.join(path))} has {count} gains, and not so many channels")
     absent = _numbers(said, *filter(is_missing_code, said))
     # What was never written holds the fill value. netCDF's default for bytes is an ordinary one.
     if data.dtype.kind in "iuf" and stored.itemsize > 1 and data.fillvalue:
@@ -73,14 +84,15 @@ def _variable(path: Path, data: Any, said: Said, part: str = "") -> Variable:
         values = np.asarray(values[part] if part else values)
         gone = np.isin(values, codes) if absent else np.zeros((), bool)
         values = values.astype(f"u{stored.itemsize}") if unsigned else values
-        result = values if (gain, offset) == (1, 0) else values * gain + offset
+        result = values if plain else values * gain + offset
         if (low, high) != (-math.inf, math.inf) and not unsigned:
             judged = result if scaled else values
             gone = gone | (judged < low) | (judged > high)
         return np.where(gone, np.nan, result) if gone.any() else result
 
     dtype = np.result_type(stored, np.complex64) if paired else stored
-    return Variable(path, data, dtype, decode, "MATLAB_class" in said)
+    columns = [f"{'/'.join(path)}[{i}]" for i in range(count) if count > 1]
+    return Variable(path, data, dtype, decode, transposed, columns=columns)
 
 
 class _Visitor:
@@ -109,9 +121,21 @@ class _Visitor:
         elif isinstance(node, self._h5py.Dataset):
             # Keysight's scales stand on the group, and hold for counts only.
             counts = {k: above[k] for k in _SCALES[-1] if k in above and node.dtype.kind in "iu"}
-            self._data_set(path, node, counts | said)
+            if path[-1] == "data" and (gains := self._beside(node, _EACH)) is not None:
+                check_channels(gains.size)
+                counts[_EACH] = gains[...].ravel().tolist()
+            if path[-1] != _EACH or self._beside(node, "data") is None:
+                self._data_set(path, node, counts | said)
         elif "pandas_type" in said and frames.add(found, path, node, said, _attributes):
             self._frames.add(path)
+
+    def _beside(self, node: Any, name: str) -> Any:
+        """The data set of that name in the same group, or None. No other file is opened for it."""
+        if isinstance(node.parent.get(name, getlink=True), self._h5py.ExternalLink):
+            return None
+        found = node.parent.get(name)
+        stored = isinstance(found, self._h5py.Dataset) and not (found.is_virtual or found.external)
+        return found if stored else None
 
     def _data_set(self, path: Path, data: Any, said: Said) -> None:
         found, kind, names = self._found, data.dtype, data.dtype.names or ()

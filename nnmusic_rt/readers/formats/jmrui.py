@@ -1,4 +1,4 @@
-"""Free induction decays in jMRUI's text format, whose step is in milliseconds and does not say so."""
+"""Free induction decays in jMRUI's text format, whose step is in unstated milliseconds."""
 
 import re
 from itertools import chain
@@ -14,7 +14,7 @@ from ..timing.rates import Rate
 from ..variables import Contents
 from .nmr import UNCONFIRMED, decays
 
-_SIGNATURE = re.compile(r'(?m)^\W{0,4}(jMRUI Data Textfile|PointsInDataset:)')
+_SIGNATURE = re.compile(r"(?m)^\W{0,4}(jMRUI Data Textfile|PointsInDataset:)")
 _SETTING = re.compile(r"(PointsInDataset|DatasetsInFile|SamplingInterval):\s*(\d[\d.,eE+-]*)")
 _DATA_SET = re.compile(r"Signal\D{1,10}\d+ out of")
 

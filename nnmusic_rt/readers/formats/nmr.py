@@ -18,6 +18,7 @@ from ..timing.rates import Rate
 from ..variables import Contents, Variable
 
 JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?[\r\n] *##JCAMP[-_ ]?DX *=")
+UNCONFIRMED = "the sign of frequency is not confirmed for this writer: check a known line"
 _FILES = ("fid", "ser", "acqus", "procpar")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
@@ -67,10 +68,10 @@ def _bruker(nmrglue: Any, folder: Path, notes: list[str]) -> tuple[np.ndarray, R
         found = re.search(rb"##\$TD= *(\d+)", other.read_bytes())
         stated *= int(found[1]) if found else 1
     width = count if stated > 1 and len(data) == stated * count else width
-    decays = (len(data) - count) // width + 1 if several else 1
-    if several and (decays < stated or len(data) > decays * width):
-        notes.append(f"the series is cut short, with {decays} of {max(stated, decays + 1)} decays")
-    data = np.lib.stride_tricks.sliding_window_view(data, count)[::width][:decays]
+    there = (len(data) - count) // width + 1 if several else 1
+    if several and (there < stated or len(data) > there * width):
+        notes.append(f"the series is cut short, with {there} of {max(stated, there + 1)} decays")
+    data = np.lib.stride_tricks.sliding_window_view(data, count)[::width][:there]
     data = _undelayed(nmrglue, data, said, notes) * 2.0 ** said.get("NC", 0)
     return data, Rate(said["SW_h"], "SW_h")
 
@@ -93,7 +94,7 @@ def _varian(nmrglue: Any, folder: Path) -> tuple[np.ndarray, Rate]:
     return data.conj() * gains[:, None], Rate(float(width[1]), "sw")
 
 
-def _decays(found: Contents, data: np.ndarray, rate: Rate) -> Contents:
+def decays(found: Contents, data: np.ndarray, rate: Rate | None) -> Contents:
     """A series gives a channel for each decay. One that was stopped early ends in zeros."""
     recorded = int(np.flatnonzero(data.any(axis=1)).max(initial=0)) + 1
     if recorded < len(data):
@@ -112,7 +113,7 @@ def contents(folder: Path) -> Contents:
         raise ReadError(f"the {found.kind} has its parameters, but no file named fid or ser")
     with foreign(found.kind), warnings.catch_warnings(action="ignore"):
         data, rate = _bruker(nmrglue, folder, found.notes) if bruker else _varian(nmrglue, folder)
-    return _decays(found, data, rate)
+    return decays(found, data, rate)
 
 
 def _axis(block: dict[str, list[str]]) -> tuple[int, Rate]:
@@ -138,16 +139,24 @@ def _check_repeats(block: dict[str, list[str]], count: int) -> None:
             raise ReadError(f"damaged JCAMP-DX: it repeats values {repeats} times")
 
 
+def _maker(block: dict) -> str:
+    return " ".join([*block.get("ORIGIN", ()), *block.get("SPECTROMETERDATASYSTEM", ())]).lower()
+
+
+def _by_bruker(block: dict, text: bytes) -> bool:
+    """Other programs copy Bruker's name and parameters, and rewrite the samples."""
+    head = text.partition(b"##$")[0][:4096].lower()  # what names the maker and the program
+    return "bruker" in _maker(block) and not re.search(rb"mestre|mnova|acd/", head)
+
+
 def _in_brukers_sense(data: np.ndarray, block: dict, text: bytes, notes: list[str]) -> np.ndarray:
     """Writers differ in which way the two parts rotate, and only some of them say so."""
-    head = text.partition(b"##$")[0][:4096].lower()  # what names the maker and the program
-    maker = " ".join([*block.get("ORIGIN", ()), *block.get("SPECTROMETERDATASYSTEM", ())]).lower()
     marked = block.get("$REVERSE", [""])[0].lower() == "yes"
-    if mirrored := marked or bool(re.search("magritek|spinsolve", maker)):
+    if mirrored := marked or bool(re.search("magritek|spinsolve", _maker(block))):
         why = "the file says REVERSE= yes" if marked else "Spinsolve stores its mirror image"
         notes.append(f"the spectrum is mirrored about the carrier, since {why}")
-    if mirrored or "bruker" not in maker or re.search(rb"mestre|mnova|acd/", head):
-        notes.append("the sign of frequency is not confirmed for this writer: check a known line")
+    if mirrored or not _by_bruker(block, text):
+        notes.append(UNCONFIRMED)
     return data.conj() if mirrored else data
 
 
@@ -172,12 +181,15 @@ def jcamp(file: IO[bytes]) -> Contents:
         parts = parts if isinstance(parts, list) else [parts]
         if any(part is None or len(part) != count for part in parts):
             raise ReadError(f"cut short or damaged: the FID does not hold its {count} samples")
+        data = (parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])[None]
+        # Bruker's software copies the whole numbers of the fid file, which NC scales.
+        if _by_bruker(block, text) and (data == data.round()).all():
+            data = data * 2.0 ** said.get("NC", 0)
     if others or len(block.get("DATATABLE", ())) > 2 or {*kinds} - {"NMRFID", "LINK", "NA"}:
         found.notes.append("only the first FID is read, and the file's other data is left out")
-    data = (parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])[None]
     if "SW_h" in said and abs(said["SW_h"] / rate.hertz - 1) < 2 / count + rate.error:
         rate = Rate(said["SW_h"], "SW_h")  # Some writers end the axis a step late.
     if "SEQUENTIAL" in block.get(".ACQUISITIONMODE", [""])[0].upper() and len(parts) == 2:
         found.notes.append("its two parts may have been sampled in turn, which adds mirror images")
     data = _in_brukers_sense(data, block, text, found.notes)
-    return _decays(found, _undelayed(nmrglue, data, said, found.notes), rate)
+    return decays(found, _undelayed(nmrglue, data, said, found.notes), rate)

@@ -1,13 +1,14 @@
 """National Instruments' TDMS, through npTDMS, which scales the samples and reads as needed."""
 
 import math
+import re
 from collections import defaultdict
 from contextlib import ExitStack
 from typing import IO, Any
 
 import numpy as np
 
-from ..errors import foreign, library
+from ..errors import ReadError, foreign, library
 from ..labels import is_blank, is_other_axis, time_unit
 from ..timing.rates import Rate, roundest
 from ..timing.segments import Segment, Times
@@ -50,7 +51,15 @@ def _history(nptdms: Any, file: IO[bytes]) -> tuple[dict[str, Changes], bool, in
                     changes[path].append((before.num_values if before else 0, said))
             return segment, properties
 
-    (reader := Listener(file)).read_metadata()
+    try:
+        (reader := Listener(file)).read_metadata()
+    except (ValueError, NotImplementedError) as error:
+        if not (unread := re.match(r"Unsupported data type.*\.(\w+)", str(error))):
+            raise
+        raise ReadError(
+            f"the TDMS file holds values of the type {unread[1]}, which npTDMS does not read; "
+            "save them in double precision (DBL)"
+        ) from error
     whole = end >= file.seek(0, 2)
     file.seek(0)
     return changes, whole, len(reader.object_metadata)

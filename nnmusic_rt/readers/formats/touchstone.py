@@ -134,8 +134,8 @@ def _rows(parts: _Parts, width: int, notes: list[str]) -> np.ndarray:
 def load(stream: Stream, suffix: str, options: Options) -> Signal:
     if not options.spectra:
         raise ReadError(
-            "a Touchstone file holds functions of frequency, and none of time; the command fits "
-            "them with --frf"
+            "a Touchstone file holds functions of frequency, and none of time; use --frf or "
+            "read_frf()"
         )
     parts = _parts(stream, options.encoding or decoding.detect(stream.peek(512)))
     unit, kind, form, ohms = _options(parts.options)

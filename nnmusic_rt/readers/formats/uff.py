@@ -94,16 +94,15 @@ def _system(sets: Any) -> tuple[float, float]:
     """The file's units of length and of force in SI units, from data set 164."""
     if 164 not in (types := list(sets.get_set_types())):
         return 1.0, 1.0
-    with contextlib.suppress(
-        Exception
-    ):  # pyuff raises no narrower one, and the data may do without
+    # pyuff raises nothing narrower, and records with unit labels do without this set.
+    with contextlib.suppress(Exception):
         stated = sets.read_sets(types.index(164))
         return 1 / stated["length"], 1 / stated["force"]
     return math.nan, math.nan
 
 
 def _unit(record: dict[str, Any], part: str, way: int, system: tuple[float, float]) -> units.Unit:
-    """Of the ordinate or its denominator: by its label, or else by its type and the file's units."""
+    """Of the ordinate or its denominator: by its label, or by its type and the file's units."""
     kind, label = record[f"{part}_spec_data_type"], record[f"{part}_axis_units_lab"]
     unit, (length, force), turns = units.parse(label), system, abs(way) > 3
     if kind in _FORCES:

@@ -18,7 +18,8 @@ _KEY = re.compile(
     # A unit stands apart from its key, so "steps" is no step in seconds.
     r"(?:(?:[ _]?[(\[]|[ _/]|(?-i:(?<=[a-z])(?=[A-Z])))(?P<unit>[^\W\d_]+(?:/s)?)[)\]]?)??"
     r"(?P<gap>[\s:=,;\"|]+)(?P<siglent>(?:CH\d|Analog):)?"
-    r"(?P<value>\+?(?:\d{1,3}(?:[ \xa0\u202f']\d{3})+|\d+)(?:[.,]\d+)*(?:e[-+]?\d+)?|\.\d+)"
+    r"(?P<value>\+?(?:\d{1,3}(?:[ \xa0\u202f']\d{3})+|\d+)(?:[.,]\d+)*(?:e[-+]?\d+)?"
+    r"|\.\d+(?:e[-+]?\d+)?)"
     # The word after it is only looked at, since it may be the next key.
     r"(?![\d:/-])(?=(?P<apart>[ \xa0,;\t|\"]*)[(\[]?(?P<after>[^\W\d_]+(?:/s)?)|)",
     re.IGNORECASE,
@@ -63,7 +64,10 @@ def rate(lines: list[str], spelling: Spelling) -> Rate | None:
             touches = not (found["apart"] or "").strip(" ")
             if (before and not scale(before)) or (after and touches and not scale(after)):
                 continue
-            if stated := _stated(found, scale(after) or scale(before), step_unit, spelling):
+            unit, word = scale(after) or scale(before), line[: found.start()].split()[-1:]
+            if not unit and any(map(labels.is_not_in_time, word)):
+                continue
+            if stated := _stated(found, unit, step_unit, spelling):
                 rates.append(stated)
     best = min(rates, key=lambda rate: rate.error, default=None)
     for other in rates:
@@ -83,9 +87,9 @@ def _stated(
         unit = step_unit if number >= 1e-3 and not found["siglent"] else None
         if found[0].startswith("Delta_X") and number == 1:  # LabVIEW's word for "unknown".
             return Rate(1.0, origin, math.inf)
-        if not unit and number >= 1:
-            if found["vague"]:  # It may count anything.
-                return None
+        if not unit and number >= 1 and found["vague"]:  # It may count anything.
+            return None
+        if not unit and number >= 0.05:  # It could as well be in milliseconds.
             origin += ", whose step has no unit and is taken as seconds"
     number *= unit or 1
     if not 1e-200 < number < 1e200:

@@ -11,7 +11,7 @@ from ..options import Options
 from ..source import Signal
 from ..stream import BLOCK, Stream
 from ..table import LIVE_ROWS, Table
-from . import decoding, preamble
+from . import decoding, preamble, wrapped
 from .console import Console
 from .layout import Layout, find_layout
 from .rows import Parser
@@ -64,22 +64,22 @@ def load(stream: Stream, options: Options, kind: str = "") -> Signal:
         rate = preamble.rate(layout.header, spelling)
     except ReadError as error:
         unclear = error
-    kept: list[np.ndarray] = []
 
-    def rows() -> Iterator[np.ndarray]:
-        if kept:
-            yield from kept
-            return
+    def rows(layout: Layout = layout) -> Iterator[np.ndarray]:
         stream.seek(0)
         lines = decoding.lines(stream.pieces(), encoding)
         lines = map(layout.console.rewrite, lines) if layout.console else lines
         yield from Parser(layout, rate, notes).blocks(lines)
 
-    if options.whole:  # One parse then serves every pass.
-        kept.extend(list(rows()))
-    table = Table(kind or _kind(layout), layout.names, rows, stream.live and not kept, rate=rate)
+    table = Table(kind or _kind(layout), layout.names, rows, stream.live, rate=rate)
     table.notes, table.stamped = notes, layout.stamped
     table.units, table.positions = dict(enumerate(layout.units)), layout.columns
+    if wrapped.may_be(layout, options):
+        loose = replace(table, rows=lambda: rows(replace(layout, least=1)))
+        table = wrapped.settled(table, loose, layout, options)
+    if options.whole:  # One parse then serves every pass.
+        kept = list(table.rows())
+        table = replace(table, rows=lambda: iter(kept), live=False)
     table = _turned(table, options)
     if (code := preamble.missing_code(layout.header, spelling)) is not None:
         table.codes = dict.fromkeys(range(len(table.names)), code)

@@ -13,9 +13,10 @@ from .layout import Layout
 
 _COUNTED = r"(?:npts|n?samples|n?points|(?:data |accel )?(?:pts|values))"
 _COUNT = re.compile(
-    rf"(?i)(?<![a-z]){_COUNTED}\s*[:=]\s*(\d{{1,12}})\b|(?<![\w.])(\d{{1,12}}) +{_COUNTED}\b(?![/:=])"
+    rf"(?i)(?<![a-z]){_COUNTED}\s*[:=]\s*(\d{{1,12}})\b"
+    rf"|(?<![\w.])(\d{{1,12}}) +{_COUNTED}\b(?![/:=])"
 )
-_NARROWEST = 3  # values to a line
+_NARROWEST, _WIDEST = 3, 20  # values to a line
 _FEWEST, _ENOUGH = 32, 256  # lines, to judge by the values
 _CONTRAST = 1.5
 
@@ -84,7 +85,9 @@ def may_be(layout: Layout, options: Options) -> bool:
     """Whether the layout and the options leave it open."""
     bare = not (any(layout.names) or layout.stamped or layout.skipped)
     free = options.n_channels in (None, 1) and options.time_column is None and not options.spectra
-    return bare and free and len(layout.names) >= (2 if options.n_channels else _NARROWEST)
+    return (
+        bare and free and (2 if options.n_channels else _NARROWEST) <= len(layout.names) <= _WIDEST
+    )
 
 
 def settled(table: Table, loose: Table, layout: Layout, options: Options) -> Table:

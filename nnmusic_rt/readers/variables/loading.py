@@ -59,9 +59,7 @@ def load(contents: Contents, options: Options) -> Signal:
 
 def _in_time(contents: Contents, options: Options) -> Signal:
     if contents.spectra and not contents.series:
-        raise ReadError(
-            "the file holds FRFs and no function of time; the command fits them with --frf"
-        )
+        raise ReadError("the file holds FRFs and no function of time; use --frf or read_frf()")
     kind, stated = f"{contents.kind} file", Stated(contents)
     for variable in contents.series.values():
         stems = (

@@ -7,7 +7,8 @@ from ..errors import ReadError, listing, option, show
 from ..timing.rates import Rate
 from .contents import Contents, Path, Places, Variable, number
 
-_UNITS = ("units", "unit")
+_UNITS = ("units", "unit", "uom")
+_ALONG_X = ("dx", "deltax", "xstep")  # steps in time only if their unit says so
 
 
 def _tagged(name: str) -> tuple[str, Path]:
@@ -62,10 +63,19 @@ class Stated:
     def _read(self, path: Path, name: str) -> float | None:
         """In Hz; NaN if its unit is unknown, and None if this is no rate or step."""
         meaning, written = labels.rate_meaning(name), number(self._contents.facts[path])
+        stem, suffix = labels.split_unit(name)
+        if along_x := labels.key(stem) in _ALONG_X:
+            meaning = True, suffix
         if not meaning or not written or not 0 < written[0] < math.inf:  # 0 or -1 means unknown.
             return None
         step, value = meaning[0], written[0]
-        unit = written[1] or meaning[1] or self.unit(path, *["x", "time", "t"] * step)
+        timed = labels.key(stem) == "dt" or labels.may_be_time(stem)
+        axes = ["x"] * (not (timed and labels.is_length(self.unit(path, "x"))))
+        axes += ["time", "t"] * (not along_x)
+        unit = written[1] or meaning[1] or self.unit(path, *axes * step)
+        elsewhere = labels.is_not_in_time(name) or (labels.is_length(unit) and not timed)
+        if (along_x or elsewhere) and not (labels.time_unit if step else labels.hertz_per)(unit):
+            return None
         scale = (labels.time_unit if step else labels.hertz_per)(unit) or math.nan
         scale = 1.0 if labels.is_blank(unit) else scale
         return float(f"{1 / value / scale if step else value * scale:.15g}")
