@@ -128,20 +128,16 @@ class DataSets:
         poles = -modes.decay_rate + 2j * np.pi * modes.frequency
         values = (self._signs * modes.amplitude_at(modes.onset)).T[channels]
         units = {row: self._units[i] for row, i in enumerate(channels) if self._motion[i]}
-        # Unscaled shapes stay in the first channel's unit. The others are displacements in SI.
-        _, size, order, _ = next(iter(units.values())) if why and units else ("", 1.0, 0, 0)
-        for row, unit in units.items():
-            factor = np.where(poles, poles, 1) ** ((order or 0) - (unit.order or 0))
-            values[row] *= unit.si / size * factor
+        # What turns each motion into a displacement in SI units. Shapes are in the first one's.
+        rates = np.where(poles, poles, 1)
+        to_si = {row: unit.si / rates ** (unit.order or 0) for row, unit in units.items()}
+        first = next(iter(to_si.values()), 1.0)
+        for row, factor in to_si.items():
+            values[row] *= factor / first
         shape, a, misfit = shapes.fit(self._pairs[channels], values, side)
         if why:
-            self._note(
-                f"Modal A and B are written as 0, and the shapes are amplitudes, since {why}"
-            )
-            a = 0 * a
-        else:  # A residue is half an amplitude.
-            peak = shape[abs(shape).argmax(axis=0), range(len(modes))]
-            shape, a = shape / np.where(peak, peak, 1), 2 * a / np.where(peak, peak, 1) ** 2
+            self._note(f"Modal A and B are written as 0, since {why}")
+        a *= 0 if why else 2 / first  # A residue is half an amplitude.
         if len(odd := modes.frequency[(misfit > _MISFIT) & modes.reliable]):
             self._note(
                 f"No one shape fits all FRFs at {', '.join(f'{hz:.6g}' for hz in odd)} Hz. Two "

@@ -75,7 +75,7 @@ def read(
     """Read a whole recording. The format, the layout and the rate are taken from the file.
 
     It may be text, WAV or other audio, NumPy, MATLAB, HDF5, TDMS, Universal File 58, COMTRADE,
-    a Bruker, Varian or JCAMP-DX FID, Excel, SigMF or raw samples. docs/files.md describes each.
+    an FID (Bruker, Varian, JCAMP-DX, jMRUI), Excel, SigMF or raw samples; see docs/files.md.
 
     Args:
         path: A file, an NMR experiment's folder, "-" for standard input, or a binary file object.
@@ -88,7 +88,8 @@ def read(
         time_column: A name, a 0-based column number, or "none" if no column is time.
         time_unit: That column's: "day", "h", "min", "s", "ms", "us", "ns" or "ps".
         sample_type: Read raw samples, such as "cf32", "ci16", "cu8" or "f32".
-        n_channels: The channels interleaved in raw samples, or held by a 2-D array.
+        n_channels: The channels interleaved in raw samples, or held by a 2-D array. With 1, the
+            values of a text with 3 to 20 unnamed columns are successive samples.
         sheet: Of a workbook: a name or a 0-based number.
         band: (low, high) in Hz, as it will be given to `estimate`. It matters only for rows taken
             at uneven times, which need a finer grid for a band above half their mean rate.

@@ -8,7 +8,7 @@ import numpy as np
 from . import labels, places, polar
 from .errors import ReadError, foreign, listing, option, show
 from .limits import check_channels, expands_too_far
-from .options import Options, find
+from .options import Options, find, matches
 from .source import Signal
 from .table import Table
 
@@ -45,7 +45,7 @@ def is_axis(name: str, unit: str, values: np.ndarray) -> bool:
     """Named as a frequency, and rising or falling all the way, but for a few repeated lines."""
     if not (_AXIS.search(_words(name)) or labels.hertz_per(unit)) or values.imag.any():
         return False
-    steps = np.diff(values.real)
+    steps = np.diff(values.real[np.isfinite(values)])
     one_way = (steps >= 0).all() or (steps <= 0).all()
     return len(steps) > 2 and bool(one_way and np.mean(steps == 0) <= _REPEATED)
 
@@ -125,7 +125,10 @@ def _in_like_units(columns: list[Column], notes: list[str]) -> list[Column]:
 def to_signal(kind: str, hz: np.ndarray, chosen: list[Column], notes: list[str]) -> Signal:
     chosen = _in_like_units(chosen, notes)
     block = np.column_stack([hz, *(column.values for column in chosen)]).astype(complex)
-    first = np.unique(hz, return_index=True, equal_nan=False)[1]
+    if not (stated := np.isfinite(hz)).all():
+        notes.append(f"left out as having no frequency: {np.sum(~stated)} of the lines")
+        block, hz = block[stated], hz[stated]
+    first = np.unique(hz, return_index=True)[1]
     if (repeated := len(hz) - len(first)) > _REPEATED * len(hz):
         raise ReadError(
             f"{repeated} of the {len(hz)} lines repeat a frequency; give each sweep a column of "
@@ -148,7 +151,7 @@ def _assembled(
     if not found:
         raise ReadError(
             "no complex function of frequency is there; give complex values, or columns named "
-            "as real and imag, or as magnitude and phase"
+            "as real and imag, or as magnitude and phase" + "".join(f"; {x}" for x in notes)
         )
     chosen = [found[i] for i in options.pick([column.name for column in found])]
     others = [column.name for column in chosen if _OTHER.search(_words(column.name))]
@@ -163,6 +166,10 @@ def _axis(columns: list[Column], options: Options) -> int:
         return find(options.time_column, [column.name for column in columns], "time_column")
     for i, column in enumerate(columns):
         if is_axis(column.name, column.unit, column.values):
+            return i
+    for i, (name, unit, values, _) in enumerate(columns):  # A plain name holds in any order.
+        plain = _AXIS.search(words := _words(name)) and ("freq" in words or labels.hertz_per(unit))
+        if plain and not values.imag.any() and len(values) == max(len(c.values) for c in columns):
             return i
     first = columns[0]
     if not labels.is_time(first.name) and is_axis("f", "", first.values) and len(columns) > 1:
@@ -188,7 +195,10 @@ def of_table(table: Table, options: Options) -> Signal:
 def _of_functions(contents: "Contents", options: Options) -> Signal:
     """Each has an axis of its own."""
     names = list(contents.spectra)
-    chosen = [names[i] for i in options.pick(names)]
+    chosen = names if options.channels is None else []
+    for item in options.wanted(names) or ():  # '12+Z' stands for all that are '12+Z/...'.
+        ends = [] if item in names else matches(str(item), [n.partition("/")[0] for n in names])
+        chosen += [names[i] for i in ends or [find(item, names, "channels")]]
     notes = list(contents.notes)
     axes = [hertz(Column(f"the axis of {n}", *contents.spectra[n][:2]), notes) for n in chosen]
     hz = axes[0]

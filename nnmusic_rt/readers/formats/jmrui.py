@@ -14,9 +14,9 @@ from ..timing.rates import Rate
 from ..variables import Contents
 from .nmr import UNCONFIRMED, decays
 
-_SIGNATURE = re.compile(r"(?m)^\W{0,4}(jMRUI Data Textfile|PointsInDataset:)")
+_SIGNATURE = re.compile(r"(?m)^\W{0,4}(jMRUI\sData\sTextfile|PointsInDataset:)")
 _SETTING = re.compile(r"(PointsInDataset|DatasetsInFile|SamplingInterval):\s*(\d[\d.,eE+-]*)")
-_DATA_SET = re.compile(r"Signal\D{1,10}\d+ out of")
+_DATA_SET = re.compile(r"Signal\D{1,10}\d+\s+out\s+of")
 
 
 def owns(head: bytes) -> bool:

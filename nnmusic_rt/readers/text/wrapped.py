@@ -14,7 +14,7 @@ from .layout import Layout
 _COUNTED = r"(?:npts|n?samples|n?points|(?:data |accel )?(?:pts|values))"
 _COUNT = re.compile(
     rf"(?i)(?<![a-z]){_COUNTED}\s*[:=]\s*(\d{{1,12}})\b"
-    rf"|(?<![\w.])(\d{{1,12}}) +{_COUNTED}\b(?![/:=])"
+    rf"|(?<![\w.])(\d{{1,12}}) +{_COUNTED}\b(?![/:=]| per)"
 )
 _NARROWEST, _WIDEST = 3, 20  # values to a line
 _FEWEST, _ENOUGH = 32, 256  # lines, to judge by the values
@@ -85,9 +85,7 @@ def may_be(layout: Layout, options: Options) -> bool:
     """Whether the layout and the options leave it open."""
     bare = not (any(layout.names) or layout.stamped or layout.skipped)
     free = options.n_channels in (None, 1) and options.time_column is None and not options.spectra
-    return (
-        bare and free and (2 if options.n_channels else _NARROWEST) <= len(layout.names) <= _WIDEST
-    )
+    return bare and free and _NARROWEST <= len(layout.names) <= _WIDEST
 
 
 def settled(table: Table, loose: Table, layout: Layout, options: Options) -> Table:
