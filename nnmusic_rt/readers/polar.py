@@ -20,9 +20,10 @@ def _in_degrees(level: np.ndarray, phase: np.ndarray, hz: np.ndarray) -> bool:
     That holds for resonances, where the two are a Hilbert pair, and for noise. It tells a
     finely sampled phase in degrees from an unwrapped one in radians.
     """
-    known = (level > 0) & np.isfinite(level + phase) & (np.diff(hz, prepend=np.inf) != 0)
+    known = np.flatnonzero((level > 0) & np.isfinite(level + phase + hz))
+    known = known[np.unique(hz[known], return_index=True)[1]]  # in rising order
     turns, swells, steps = (np.diff(x) for x in (phase[known], np.log(level[known]), hz[known]))
-    if not (len(steps) and steps.all()) or abs(turns).max() > _TURN:
+    if not len(steps) or abs(turns).max() > _TURN:
         return bool(len(steps))
     turns = (turns + np.pi) % (2 * np.pi) - np.pi
     turning = np.linalg.norm(turns - np.median(turns / steps) * steps)

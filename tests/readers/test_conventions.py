@@ -77,7 +77,11 @@ def wrapped(header, width, values=RING):
 @pytest.mark.parametrize("width", [3, 5, 8])
 @pytest.mark.parametrize(
     "header",
-    ["IN UNITS OF G, AS MEASURED HERE\nNPTS=  498, DT= .2000E-02 SEC\n", "# 498 samples, fs=500\n"],
+    [
+        "IN UNITS OF G, AS MEASURED HERE\nNPTS=  498, DT= .2000E-02 SEC\n",
+        "# 498 samples, fs=500\n",
+        "A record\n  498  0.002  NPTS, DT\n",
+    ],
 )
 def test_a_wrapped_record_is_known_by_its_count(header, width):
     noise = np.random.default_rng(0).integers(-99, 99, 498) / 8
@@ -95,6 +99,11 @@ def test_a_wrapped_record_without_a_count_is_asked_about(given):
         read(given(text))
     assert_array_equal(read(given(text), n_channels=1).samples, RING[:, None])
     assert_array_equal(read(given(text), n_channels=6).samples, RING.reshape(-1, 6))
+
+
+def test_a_short_last_line_is_not_blamed():
+    with pytest.raises(ReadError, match="--n-channels"):
+        parse(wrapped("", 8))
 
 
 @pytest.mark.parametrize("delay", [0, 1, 5])

@@ -160,6 +160,13 @@ def test_a_repeated_or_absent_frequency_is_left_out():
         frfs(saved(np.savez, freq=np.r_[HZ, HZ[::-1]], H=np.r_[H, H[::-1]]))
 
 
+def test_a_phase_is_judged_in_order_of_frequency():
+    rows = np.random.default_rng(0).permutation(len(HZ))
+    polar = {"magnitude": abs(H[rows]), "phase": np.angle(H[rows], deg=True)}
+    found = frfs(saved(np.savez, freq=np.where(rows == 50, np.nan, HZ[rows]), **polar))
+    assert_allclose(found.frf[:, 0], H[rows[rows != 50]])
+
+
 @pytest.mark.parametrize("delay", [0, 0.3])
 @pytest.mark.parametrize("unit", [np.degrees, np.asarray])
 @pytest.mark.parametrize("wrap", [np.unwrap, np.asarray, lambda phase: phase % (2 * np.pi)])

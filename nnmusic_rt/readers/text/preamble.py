@@ -27,7 +27,14 @@ _KEY = re.compile(
 _STEP_UNIT = re.compile(
     r"\W*(?:horizontal|time|x)[ _]?units?[\s:=,;\"|]+([^\W\d_]+)", re.IGNORECASE
 )
+_NAMED_AFTER = re.compile(r"(?i)\s*(\d+)\s+([\d.e+-]+)\s+(npts),\s*(dt)\s*")
 _MISSING = re.compile(rf'(?i)[\W_]*(?:{labels.MISSING})(?: code)?[\s:=,;"|]+(\S+?)[\s,;"|]*$')
+
+
+def keyed(line: str) -> str:
+    """'400 0.01 NPTS, DT', whose names follow their values, as 'NPTS=400, DT=0.01'."""
+    found = _NAMED_AFTER.fullmatch(line[:200])
+    return f"{found[3]}={found[1]}, {found[4]}={found[2]}" if found else line
 
 
 def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:

@@ -22,7 +22,7 @@ _MARKS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "blanks"}
 def _layout(lines: list[str], options: Options) -> Layout:
     console = None if options.decimal == "," else Console.detect(lines)
     if console is None:
-        return find_layout(lines, options)
+        return find_layout([*map(preamble.keyed, lines[:32]), *lines[32:]], options)
     layout = find_layout(console.rewrite(lines), replace(options, delimiter="\t", decimal="."))
     if console.names:
         layout.names = [console.names[column] for column in layout.columns]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -61,22 +62,26 @@ def _joined(table: Table, layout: Layout) -> Table:
     return replace(table, names=[""], rows=rows, units={}, positions=None)
 
 
-def _watched(table: Table, counts: list[int]) -> Table:
-    width = len(table.names)
-    doubt = ReadError(
+def _doubt(width: int) -> ReadError:
+    return ReadError(
         f"the {width} values of a line look like successive samples of one channel; give "
         f"{option('n_channels')} as 1 if they are, or as {width} if they are channels"
     )
+
+
+def _watched(table: Table, counts: list[int]) -> Table:
+    """A pipe cannot be looked through beforehand, so it is judged as it passes."""
+    width = len(table.names)
 
     def rows() -> Iterator[np.ndarray]:
         head, lines = np.empty((0, width)), 0
         for block in table.rows():
             lines += len(block)
             if len(head) < _ENOUGH and _runs_on(head := np.concatenate([head, block[:_ENOUGH]])):
-                raise doubt
+                raise _doubt(width)
             yield block
-        if _fills(counts, lines, width):  # A pipe's lines cannot be counted beforehand.
-            raise doubt
+        if _fills(counts, lines, width):
+            raise _doubt(width)
 
     return replace(table, rows=rows)
 
@@ -91,5 +96,10 @@ def may_be(layout: Layout, options: Options) -> bool:
 def settled(table: Table, loose: Table, layout: Layout, options: Options) -> Table:
     """`loose` is the same table, but that its lines may be short."""
     counts, width = _counts(layout), len(table.names)
-    counted = counts and not table.live and _fills(counts, sum(map(len, loose.rows())), width)
-    return _joined(loose, layout) if options.n_channels or counted else _watched(table, counts)
+    if table.live and not options.n_channels:
+        return _watched(table, counts)
+    if options.n_channels or (counts and _fills(counts, sum(map(len, loose.rows())), width)):
+        return _joined(loose, layout)
+    if any(map(_runs_on, islice(loose.rows(), 1))):
+        raise _doubt(width)
+    return table
