@@ -36,8 +36,8 @@ def _runs_on(rows: np.ndarray) -> bool:
 
     Channels may resemble their neighbours, but the last does not lead on to the first.
     """
-    rows = rows[:_ENOUGH]
-    if len(rows) < _FEWEST or not np.isfinite(rows[:-1]).all():
+    rows = rows[:-1][:_ENOUGH]  # The last may be short.
+    if len(rows) < _FEWEST or not np.isfinite(rows).all():
         return False
     with np.errstate(all="ignore"):
         steps = np.diff(rows.ravel())[: rows[1:].size].reshape(rows[1:].shape)
