@@ -50,16 +50,16 @@ def _nothing(contents: Contents) -> ReadError:
 
 
 def load(contents: Contents, options: Options) -> Signal:
-    signal = (spectra.of_variables if options.spectra else _in_time)(contents, options)
+    if options.spectra:
+        return spectra.of_variables(contents, options)
+    signal = _in_time(contents, options)
     signal.places = contents.places
     return signal
 
 
 def _in_time(contents: Contents, options: Options) -> Signal:
     if contents.spectra and not contents.series:
-        raise ReadError(
-            "the file holds FRFs and no function of time; the command fits them with --frf"
-        )
+        raise ReadError("the file holds FRFs and no function of time; use --frf or read_frf()")
     kind, stated = f"{contents.kind} file", Stated(contents)
     for variable in contents.series.values():
         stems = (
