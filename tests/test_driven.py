@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import signal
 from scipy.io import loadmat
 
 import nnmusic_rt as nn
+from nnmusic_rt.driven import terms
 from tools import driven, recordings
 from tools.driven import FS, judge, noisy, record, structure
 
@@ -75,6 +77,71 @@ def test_a_windowed_frf_gets_no_false_modes():
     spectra = np.fft.rfft(window * np.c_[force, noisy(rng, response, 0.05)], axis=0)
     modes = nn.from_frf(spectra[:, 1:] / spectra[:, :1], np.fft.rfftfreq(len(force), 1 / FS))
     assert judge(truth._replace(poles=truth.poles - 4), modes)[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_analyser_s_hann_window_splits_no_mode(seed):
+    rng = np.random.default_rng(seed)
+    truth, segment = structure(rng, 3, 2, damping=(0.001, 0.01)), int(rng.choice([1024, 2048]))
+    force = rng.standard_normal(32 * segment)
+    hz, cross = signal.csd(
+        force[:, None], noisy(rng, truth.respond(force), 0.02), FS, nperseg=segment, axis=0
+    )
+    modes = nn.from_frf(cross / signal.welch(force, FS, nperseg=segment)[1][:, None], hz)
+    expected = truth.poles.imag / (2 * np.pi)
+    assert modes.frequency[modes.reliable] == pytest.approx(expected, abs=0.3 * hz[1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_microwave_notch_gives_its_q(seed):
+    rng = np.random.default_rng(seed)
+    centre, q, count = rng.uniform(1e9, 2e10), 10 ** rng.uniform(2.5, 6), rng.integers(200, 2000)
+    x = np.linspace(-1, 1, count) if seed % 2 else np.sinh(np.linspace(-2, 2, count)) / np.sinh(2)
+    hz = centre * (1 + x * rng.uniform(4, 20) / q)
+    notch = 1 - rng.uniform(0.3, 0.95) / (1 + 2j * q * (hz / centre - 1))
+    cable = np.exp(1j * (rng.uniform(0, 7) - rng.uniform(0, 3) * x))
+    modes = nn.from_frf(notch * cable + 1e-3 * rng.normal(size=(count, 2)) @ [1, 1j], hz)
+    assert modes.frequency[modes.reliable] == pytest.approx([centre], abs=0.01 * centre / q)
+    assert 0.5 / modes.damping_ratio[modes.reliable] == pytest.approx([q], rel=0.02)
+
+
+def test_lines_that_were_printed_with_few_digits_are_taken_as_even():
+    rng = np.random.default_rng(7)
+    truth, hz = structure(rng), np.arange(1, 2000) * 0.3171
+    modes = nn.from_frf(truth.frf(hz), hz.round(1))
+    assert modes.decay_rate[modes.reliable] == pytest.approx(-truth.poles.real, rel=1e-3)
+
+
+def test_a_late_channel_is_named_and_rebuilt_in_its_place():
+    test = driven.faulty(np.random.default_rng(8), "late channel")
+    modes, response = test.run(), test.run.args[0]
+    assert modes.onset == 0 and "channel 1 lags" in modes.notes[0]
+    assert ((modes.reconstruct() - response).std(axis=0) < 0.025 * response.std(axis=0)).all()
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_the_compiled_fractions_are_those_of_the_model(sampled):
+    rng = np.random.default_rng(9)
+    count, angle = rng.integers(1, 60), rng.uniform(0, np.pi, rng.integers(1, 3000))
+    poles = 1j * rng.uniform(0, np.pi, count) - 10 ** rng.uniform(-6, 0, count)
+    gaps = 1j * angle - np.stack([poles, poles.conj()])[..., None]
+    direct, mirror = 1 / (-np.expm1(-gaps) if sampled else gaps)
+    columns = terms.kernels(poles, angle, sampled)
+    np.testing.assert_allclose(columns[0::2], (direct + mirror) / 2, rtol=1e-7)
+    np.testing.assert_allclose(columns[1::2], 0.5j * (direct - mirror), rtol=1e-7)
+
+
+def test_a_long_record_takes_little_memory():
+    rng = np.random.default_rng(10)
+    truth, force = structure(rng, 3, 1), driven.blow(rng, 50, 200_000)
+    response = noisy(rng, truth.respond(force), 0.02)
+    nn.forced(response[:2000], force[:2000])  # so that no compiling is counted
+    tracemalloc.start()
+    try:
+        modes = nn.forced(response, force, fs=FS)
+        assert tracemalloc.get_traced_memory()[1] < 150e6 and judge(truth, modes)[0]
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_band_and_the_caps_choose_what_is_reported():

@@ -106,6 +106,25 @@ def spoiled(rng: np.random.Generator, kind: str) -> Test:
     return Test(truth, partial(nn.forced, response, force, fs=FS))
 
 
+def faulty(rng: np.random.Generator, fault: str) -> Test:
+    """One hit, with one fault of the response."""
+    truth, response, force = record(rng, "one hit")
+    peak, time = abs(response).max(), np.arange(SAMPLES)
+    if fault == "late channel":
+        lag = int(rng.integers(12, 80))
+        response[:, 1] = np.pad(response[:, 1], (lag, 0))[:SAMPLES]
+        truth.amplitude[:, 1] *= np.exp(-truth.poles * lag / FS)
+    response = noisy(rng, response, 0.02)
+    if fault == "drift":
+        response += peak * np.outer(time / SAMPLES, rng.uniform(-1, 1, 3))
+    elif fault == "huge spike":
+        response[rng.integers(SAMPLES), 0] = peak * 10 ** rng.uniform(1, 6)
+    elif fault == "periodic holes":
+        period = rng.integers(10, 60)
+        response[time % period >= rng.uniform(0.5, 0.9) * period] = np.nan
+    return Test(truth, partial(nn.forced, response, force, fs=FS))
+
+
 def in_motion(rng: np.random.Generator) -> Test:
     """Three hits cut from one record, each while the last still rings."""
     truth = structure(rng, damping=(0.003, 0.01), band=(0.01, 0.1))
@@ -115,13 +134,18 @@ def in_motion(rng: np.random.Generator) -> Test:
 
 
 def stored(
-    rng: np.random.Generator, damping: tuple[float, float] = (0.003, 0.03), filtered: bool = False
+    rng: np.random.Generator,
+    damping: tuple[float, float] = (0.003, 0.03),
+    filtered: bool = False,
+    swept: bool = False,
 ) -> Test:
     """A band of an FRF of any of the three kinds, with a mode on either side and a mass line.
 
-    If `filtered`, it is delayed by up to 10 ms and rolls off from the band's top.
+    If `filtered`, it is delayed by up to 10 ms and rolls off from the band's top. If `swept`, its
+    lines are logarithmic.
     """
     inside, hz = structure(rng, damping=damping, band=(0.05, 0.3)), np.arange(60.0, 700.0, 0.5)
+    hz = np.geomspace(hz[0], hz[-1], len(hz)) if swept else hz
     outside = structure(rng, 2)._replace(poles=2 * np.pi * np.array([45, 760]) * (1j - 0.01))
     power, delay = rng.integers(3), filtered * rng.uniform(0, 0.01)
 
@@ -138,6 +162,7 @@ def stored(
 
 
 _KINDS = ("one hit", "double hit", "ringing on", "shaker")
+_FAULTS = ("drift", "huge spike", "periodic holes", "late channel")
 ROWS: dict[str, Callable[[np.random.Generator], Test]] = {
     **{kind: partial(in_time, kind=kind) for kind in _KINDS},
     **{f"{kind}, noisy force": partial(in_time, kind=kind, force_noise=0.01) for kind in _KINDS},
@@ -152,6 +177,8 @@ ROWS: dict[str, Callable[[np.random.Generator], Test]] = {
     "FRF": stored,
     "FRF, delayed and filtered": partial(stored, filtered=True),
     "FRF, 5 to 15 % damping": partial(stored, damping=(0.05, 0.15)),
+    "FRF, logarithmic": partial(stored, swept=True),
+    **{f"one hit, {fault}": partial(faulty, fault=fault) for fault in _FAULTS},
 }
 
 

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from ..completion import Completer
+from ..driven.terms import prepare_fractions
 from ..estimator import Estimator
 from ..kernels.machine import prebuilt
 from ..kernels.machine.cache import folders
 from ..kernels.machine.watch import on_compile
 from .terminal import counted
 
-_METHODS, _PRECISIONS = ("fit", "music", "complete"), ("single", "double")
+_METHODS, _PRECISIONS = ("fit", "music", "complete", "forced"), ("single", "double")
 _SHAPE = (32, 2)  # any will do: machine code depends on neither shape nor dtype
 
 
@@ -35,8 +36,10 @@ def _builders(arguments: argparse.Namespace) -> dict[str, Callable[[], object]]:
         return {arguments.profile: partial(Estimator.from_profile, arguments.profile)}
     builders: dict[str, Callable[[], object]] = {}
     for method in arguments.method or _METHODS:
-        if method == "complete":
-            builders[method] = partial(Completer, _SHAPE)
+        if method in ("complete", "forced"):
+            builders[method] = (
+                prepare_fractions if method == "forced" else partial(Completer, _SHAPE)
+            )
             continue
         for precision in [arguments.precision] if arguments.precision else _PRECISIONS:
             options: dict[str, Any] = {"method": method, "precision": precision}

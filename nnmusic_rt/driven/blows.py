@@ -59,7 +59,7 @@ def curvature(fit: Fit) -> tuple[Curvature, Array | None]:
     pull = precision * (measured.recorded - measured.values)[flags]
     hit_of, sample = np.nonzero(flags)
     cells = fit.cells
-    blocks = np.array([cells.block(hit) for hit in hit_of])
+    blocks = np.array([cells.block(hit) for hit in hit_of.tolist()])
     for block in np.unique(blocks):
         mine, at = np.flatnonzero(blocks == block), fit.places[block]
         hits = [_columns(fit, hit, sample[hit_of == hit]) for hit in np.unique(hit_of[mine])]

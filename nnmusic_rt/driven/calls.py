@@ -172,10 +172,13 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
     lines = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
     kept = np.where(usable, values, 0.0)[lines, live].T
     # A receptance can be huge near 0 Hz, where its modes are not.
-    scale = abs(kept[:, min(kept.shape[1] // 50, records.LEAST_LINES * 4) :]).max(axis=1, initial=0.0)
+    scale = abs(kept[:, min(kept.shape[1] // 50, records.LEAST_LINES * 4) :]).max(
+        axis=1, initial=0.0
+    )
     scale = np.where(scale > 0, scale, abs(kept).max(axis=1, initial=0.0))
+    layout = Layout((2 * len(hz), *shape[1:]), len(live), True, fs)
     given = report.Given(
-        Layout((2 * len(hz), *shape[1:]), len(live), True, fs), settings, live, scale, 1.0, np.zeros(0),
+        layout, settings, live, scale, 1.0, np.zeros(0),
         Measured(hz[lines], np.where(usable, values, np.nan)[lines], None),
         usable.sum(axis=0), np.zeros(shape, bool), None,
     )  # fmt: skip

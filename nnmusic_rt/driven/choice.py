@@ -139,7 +139,12 @@ class Search:
         """Smooth terms may have taken the place of a mode just outside the band, which shows only
         its skirt, and they hold broad modes less well. So poles are tried for them."""
         model, poles = rest.model, np.r_[rest.model.poles, seeds.beyond(rest.spectra)]
-        if model.smooth <= _STIFF or rest.tied > 2 or self.crowded or _room(rest.spectra, model) < 2:
+        if (
+            model.smooth <= _STIFF
+            or rest.tied > 2
+            or self.crowded
+            or _room(rest.spectra, model) < 2
+        ):
             return on_cells(rest, model)
         cells = Cells(rest, poles, model.moving, False)
         fit, trial = Fit(cells, model), Fit(cells, Model(poles, _STIFF, model.moving))
@@ -185,4 +190,6 @@ class Search:
                 break
         fit = self._stiffened(rest)
         fit = self._pruned(fit, len(fit.model.poles), 4)
-        return self.descend(on_cells(blows.corrected(fit), fit.model, exact=True), 2, 0.1 * len(fit.model.poles))
+        return self.descend(
+            on_cells(blows.corrected(fit), fit.model, exact=True), 2, 0.1 * len(fit.model.poles)
+        )

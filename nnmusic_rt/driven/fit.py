@@ -196,7 +196,9 @@ class Fit:
         a pole gives the derivatives of its terms the coefficients a ds."""
         owned = self.model.terms_of(len(self.columns)).T
         amplitude = self.coefficients.view(complex)[:, None, owned].conj()
-        parts = np.ascontiguousarray(products).view(complex).reshape(*products.shape[:2], *owned.shape)
+        parts = (
+            np.ascontiguousarray(products).view(complex).reshape(*products.shape[:2], *owned.shape)
+        )
         total = np.multiply(parts, amplitude, order="C")
         return (total[:, :, 0] if len(owned) == 1 else total.sum(axis=2)).view(float)
 
@@ -224,7 +226,9 @@ class Fit:
         last = terms.columns_of(groups[::-1]).ravel()
         order = np.r_[np.delete(np.arange(self.linear), last), last]
         unit, size = _scaled(self._gram[:, order[:, None], order])
-        parts = (self.coefficients[:, order] * size * np.sqrt(self._scale[:, 0]))[:, None] @ _factor(unit)
+        parts = (self.coefficients[:, order] * size * np.sqrt(self._scale[:, 0]))[
+            :, None
+        ] @ _factor(unit)
         squares = np.sum(parts[:, 0, self.linear - len(last) :] ** 2, axis=0)
         return squares.reshape(len(groups), 2 * groups.shape[1]).sum(axis=1)[::-1]
 

@@ -47,4 +47,6 @@ def gap(cells: "Cells", hit: int, channel: int, weight: Array) -> Gap:
     equations = row[abs(at[:, None] - at)] + _RIDGE * row[0] * np.eye(len(at))
     factor = np.linalg.inv(np.linalg.cholesky(2 * equations))
     taking = 2 * factor @ (cells.impulses(hit, at) * cell_weight).view(float)
-    return Gap(at, lambda rows: rows.view(float) @ taking.T, factor @ left, lambda u: 2 * u @ factor)
+    return Gap(
+        at, lambda rows: rows.view(float) @ taking.T, factor @ left, lambda u: 2 * u @ factor
+    )

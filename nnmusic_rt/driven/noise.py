@@ -134,4 +134,6 @@ def estimate(spectra: Spectra, power: Array, signal: Array, tied: float) -> Nois
     _, floor, share = min(choices, key=lambda choice: choice[0])
     if floor.shape[1] > 1:
         floor = np.repeat(floor, np.diff(at, append=len(lines)), axis=1)
-    return _noise(spectra, floor + share * whole, share * whole) if share else _noise(spectra, floor)
+    return (
+        _noise(spectra, floor + share * whole, share * whole) if share else _noise(spectra, floor)
+    )

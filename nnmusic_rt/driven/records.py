@@ -137,9 +137,9 @@ def analyse(
     )
     force_scale, lines = float(abs(measured.values).max()), _lines(length, settings)
 
-    def given(lag: Array = np.zeros(0)) -> report.Given:
+    def given() -> report.Given:
         return report.Given(
-            layout, settings, live, scale[live], force_scale, lag,
+            layout, settings, live, scale[live], force_scale, np.zeros(0),
             _measured(measured.values, response - offset, _lines(length, settings), settings.fs),
             np.sum(np.isfinite(response) & ~rejected, axis=(0, 2)),
             rejected.swapaxes(1, 2).reshape(shape), offset[..., 0], measured.fault,
@@ -160,4 +160,4 @@ def analyse(
     rejected[:, live] |= delay.rolled(test.spikes, -test.ahead)
     left = np.where(test.spikes, np.nan, test.left(fit.cells.rest))
     offset[:, live] += centre(left) * scale[live, None]
-    return report.conclude(fit, test.search, given(test.lag))
+    return report.conclude(fit, test.search, given()._replace(delay=test.lag))

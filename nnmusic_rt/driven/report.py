@@ -138,7 +138,9 @@ def conclude(fit: Fit, search: Search, given: Given) -> DrivenModes:
     rest = fit.cells.rest
     fitted = spectra.response - rest.values - (_on_lines(fit, unshown) if unshown else 0.0)
     total = _energy(given, spectra.response * spectra.usable)
-    numbers[record.RESIDUAL] = residual = np.sqrt(_energy(given, rest.values * spectra.usable) / total)
+    numbers[record.RESIDUAL] = residual = np.sqrt(
+        _energy(given, rest.values * spectra.usable) / total
+    )
     unexplained = np.sqrt(_energy(given, (spectra.response - fitted) * spectra.usable) / total)
     numbers[record.UNEXPLAINED] = unexplained if unshown else residual
     noise = given.scale * np.sqrt(np.mean(rest.noise.variance, axis=1, where=spectra.usable))

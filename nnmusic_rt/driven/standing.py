@@ -15,7 +15,7 @@ from .terms import columns_of
 Array = NDArray[Any]
 
 DOUBTFUL = 0.1  # of the response's energy, if so much is astray
-_RIPPLE, _CANCELS = 0.2, 4.0  # of the height of the FRF at a pole
+_RIPPLE, _TALLER, _CANCELS = 0.2, 1.5, 4.0  # of the height of the FRF at a pole
 _DAMPED = 8.0  # times the usual damping: so broad a pole only mends the lines between the peaks
 _UNDRIVEN = 1e-4  # of the force's highest power: under it, its errors and harmonics make poles
 _SLOW = 20  # cycles in the record
@@ -86,17 +86,22 @@ def judge(fit: Fit, search: Search, settings: Settings, delay: Array) -> Standin
     # Drift, and ringing from another cause, make poles that gain several times what noise would.
     suspect = (poles.imag < _SLOW * step) | (fit.spectra.length > 0 and rest.astray > DOUBTFUL)
     reliable &= ~(inexact & suspect & (driven < 10 * price))
-    # Its peak over the whole curve's height there. Far above 1, it works only by cancelling.
-    at = fit.spectra.nearest(poles)
-    peak = np.linalg.norm(amplitude / level, axis=1) / abs(2 * (1j * fit.spectra.angle[at] - poles))
-    peak /= np.linalg.norm(rest.frf[:, at].T / level, axis=1) + 1e-300
-    reliable &= (peak < _CANCELS) | (decay < span / 100)
+    # In its best channel: its peak over the curve's height there, and over the highest nearby,
+    # which a notch needs. Far above that, it works only by cancelling.
+    at = fit.spectra.nearest(poles + 2j * decay * np.array([[0], [-1], [1]]))
+    best = abs(amplitude / level).argmax(axis=1)
+    peak = abs(
+        amplitude[np.arange(len(poles)), best] / (2 * (1j * fit.spectra.angle[at[0]] - poles))
+    )
+    height = abs(rest.frf[best, at]) + 1e-300
+    peak, excess, narrow = peak / height[0], peak / height.max(axis=0), decay < span / 100
+    reliable &= (excess < _CANCELS) | narrow
     force = smoothed(fit.spectra.power, 16)
-    reliable &= force[at] > _UNDRIVEN * force.max()
+    reliable &= force[at[0]] > _UNDRIVEN * force.max()
     if search.crowded or len(found) < len(gain) or rest.tied > 2:  # lines are out of shape
         ratio = decay / abs(poles)
         usual = np.median(ratio[reliable]) if reliable.any() else 1.0
-        reliable &= (peak > _RIPPLE) & ((ratio < _DAMPED * usual) & (peak < 1.5) | (decay < span / 100))
+        reliable &= (peak > _RIPPLE) & ((ratio < _DAMPED * usual) & (excess < _TALLER) | narrow)
     # A tone is there without the force, and never dies away.
     steady = (decay < 3 * spread[:, 0]) & (decay < step / 20) & (driven < price) & fit.model.moving
     members = [line.members for line in found]

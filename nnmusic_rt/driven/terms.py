@@ -63,7 +63,10 @@ def _points(poles: Array, angle: Array, sampled: bool) -> tuple[Array, Array]:
 
 def kernels(poles: Array, angle: Array, sampled: bool) -> Array:
     """(2 poles, lines): the columns of B, for the real and the imaginary part of each a."""
-    (roots, at), pairs = _points(poles, angle, sampled), np.empty((len(poles), 2, len(angle)), complex)
+    (roots, at), pairs = (
+        _points(poles, angle, sampled),
+        np.empty((len(poles), 2, len(angle)), complex),
+    )
     FILL_PAIRS(roots, at, at if sampled else np.ones_like(at), pairs)
     return pairs.reshape(-1, len(angle))
 

@@ -24,6 +24,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
         *(measured, streams, lines, peers.headline, peers.variants, peers.compiled, peers.packages),
         *(commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger, driven.frf),
+        driven.modal,
         *(device.jitter, deadline, hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
         microcontrollers.bare,
