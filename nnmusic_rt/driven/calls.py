@@ -12,7 +12,7 @@ from ..settings import Numbers, Settings
 from . import delay, records, report
 from .choice import Search, empty
 from .result import DrivenModes, Measured
-from .spectra import of_frf
+from .spectra import Spectra, of_frf
 
 Array = NDArray[Any]
 
@@ -188,7 +188,10 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
     data = of_frf(angle, unit, np.ascontiguousarray(usable[lines, live].T))
     if delay.runs_backwards(data):
         return report.nothing(given, "backwards")
-    lag, search = delay.find(data), Search(settings)
-    data = dataclasses.replace(data, response=data.response * np.exp(1j * np.outer(lag, angle)))
-    fit = search.run(empty(data, False))
+
+    def lagged(lags: Array) -> Spectra:
+        return dataclasses.replace(data, response=data.response * np.exp(1j * np.outer(lags, angle)))
+
+    lag, search = delay.find(lagged, data, False), Search(settings)
+    fit = search.run(empty(lagged(lag), False))
     return report.conclude(fit, search, given._replace(delay=lag))

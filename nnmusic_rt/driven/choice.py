@@ -15,6 +15,7 @@ from ..settings import Settings
 from . import blows, seeds
 from .cells import Cells
 from .fit import Descent, Fit, inverse
+from .holes import SLACK
 from .lines import overlapping
 from .residual import Residual
 from .spectra import Spectra
@@ -125,6 +126,8 @@ class Search:
         """Without the idle poles, and those whose place others take by moving: of neighbours, the
         weakest. The residual on all lines knows only the first `judged` poles."""
         inflation = np.where(np.arange(len(fit.model.poles)) < judged, seeds.inflation(fit), 1.0)
+        if fit.cells.gaps:
+            inflation = inflation + 2 * SLACK * fit.energies / self.price(fit)
         idle, enough = self._idle(fit, inflation), 1.0 + len(inflation) / 2
         fit, inflation = self.descend(fit.without(idle), steps, enough), np.delete(inflation, idle)
         poles, price = fit.model.poles, self.price(fit, gains(fit) / inflation)
@@ -168,7 +171,8 @@ class Search:
             poles = np.r_[found, seeds.beyond(rest.spectra)]
             return self.descend(on_cells(rest, old._replace(poles=poles)), 2, 0.01)
         enough = 1.0 + len(model.poles) / 2
-        model = smoother(rest.spectra, model, _MOST_SMOOTH)
+        if not (rest.spectra.riddled and len(found)):  # they would hide which alias is the mode
+            model = smoother(rest.spectra, model, _MOST_SMOOTH)
         fit = self._pruned(self.descend(_trimmed(on_cells(rest, model)), 1, enough), 0, 2)
         self.crowded &= len(fit.model.poles) >= self._wanted
         return fit

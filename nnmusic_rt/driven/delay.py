@@ -1,15 +1,20 @@
 """A delay between the force and the responses, as from a converter, a radio link or the air."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import seeds
+from .choice import empty, on_cells
 from .spectra import Spectra, padded, smoothed, squared
 
 Array = NDArray[Any]
 
 _SLIGHT = 4  # a delay of under so many steps of the band's resolution is left to the smooth terms
+_TELLING = 12  # poles that try a guess
+_GAINED = 0.8  # of the misfit, which it must bring them under
 _RISE = 10.0  # times the power before it, which an impulse response has after its start
 
 
@@ -34,12 +39,12 @@ def _start(pulse: Array, ringing: Array) -> int | None:
         return 0
     at, span = size // 2 + lag, abs(lag)
     level = ringing[at : at + max(span // 4, _SLIGHT)].mean()
-    if level < _RISE * max(ringing[at - span : at - 2].mean(), ringing.max() / 1000):
+    if level < _RISE * ringing[at - span : at - 2].mean():
         return 0
     return lag - int(ringing[at - 1] > level / 3)
 
 
-def find(spectra: Spectra) -> Array:
+def _guess(spectra: Spectra) -> Array:
     """By how many samples each response lags the force; 0 if that is slight or unclear.
 
     An FRF over the minimum-phase one of its magnitude, which the cepstrum gives, rings no more.
@@ -65,6 +70,20 @@ def find(spectra: Spectra) -> Array:
     return np.array(lags) * 2 * np.pi * (len(power) - 1) / (size * spectra.span)
 
 
+def find(lagged: Callable[[Array], Spectra], plain: Spectra, moving: bool) -> Array:
+    """Each channel's delay in samples. `lagged` gives the lines with such delays taken out.
+
+    A guess stands only if narrow poles fit better with it than without.
+    """
+    if not (lags := _guess(plain)).any():
+        return lags
+    rests = [empty(spectra, moving) for spectra in (lagged(lags), plain)]
+    poles = seeds.propose(rests[0], _TELLING, 0.01)
+    model = rests[0].model._replace(poles=poles[-poles.real < plain.span / 20])
+    late, prompt = (on_cells(rest, model).on_lines().power for rest in rests)
+    return lags * (np.sum((late - _GAINED * prompt) * plain.usable, axis=1) < 0)
+
+
 def runs_backwards(spectra: Spectra) -> bool:
     """Whether the impulse response rings before its start, as that of a conjugated FRF does."""
     cross = _frf(spectra)
@@ -73,7 +92,7 @@ def runs_backwards(spectra: Spectra) -> bool:
     power = np.roll(power, -int(power.argmax()))
     half = len(power) // 2
     later, earlier = (
-        np.maximum(x - np.median(power), 0).sum() for x in (power[2:half], power[-half:-1])
+        np.maximum(x - np.median(power), 0).sum() for x in (power[4:half], power[-half:-3])
     )
     return bool(earlier > 4 * later and earlier > 0.05 * power.sum())
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from . import terms
 from .cells import Cells
 from .residual import Residual
-from .spectra import Spectra
+from .spectra import Spectra, squared
 from .terms import Curve, Model
 
 Array = NDArray[Any]
@@ -176,6 +176,13 @@ class Fit:
         variance = self.cells.rest.noise.variance[:, self.spectra.nearest(self.model.poles)]
         heard = self.amplitude / np.sqrt(variance)
         return heard / np.maximum(np.linalg.norm(heard, axis=0), 1e-300)
+
+    @property
+    def energies(self) -> Array:
+        """Of each pole's part of the FRF, in nats, in the holes as well."""
+        count = len(self.model.poles)
+        power = squared(self.columns[:, : 2 * count]).sum(axis=0) @ self.cells.weight.T
+        return np.sum(power.T * self.coefficients[:, : 2 * count] ** 2, axis=0).reshape(-1, 2).sum(1)
 
     @property
     def curve(self) -> Curve:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 
 _RIDGE = 1e-8
+# Of a change in the model, the share that the holes leave to the fit. It exceeds what the cells'
+# steps leave, so a term that lies wholly in the holes stays where it is, and gains this much.
+SLACK = 1e-3
 
 
 class Gap(NamedTuple):
@@ -36,17 +39,17 @@ def gap(cells: "Cells", hit: int, channel: int, weight: Array) -> Gap:
         more = np.sqrt(length / max(length - len(at), 1)) - 1
 
         def whitened(t: Array) -> Array:
-            return (t + more * t.mean(axis=-1, keepdims=True)) / np.sqrt(2 * weight[0])
+            return (t + more * t.mean(axis=-1, keepdims=True)) / np.sqrt(2 * weight[0] / (1 - SLACK))
 
         def part(rows: Array) -> Array:
             lines = (cells.to_lines(row * cell_weight, hit) for row in rows)
             return whitened(np.array([spectra.to_samples(x)[at] for x in lines]))
 
-        return Gap(at, part, whitened(left), lambda u: 2 * whitened(u))
+        return Gap(at, part, whitened(left), lambda u: whitened(u) * 2 / (1 - SLACK))
     row = spectra.to_samples(weight) / np.sqrt(length)
     equations = row[abs(at[:, None] - at)] + _RIDGE * row[0] * np.eye(len(at))
-    factor = np.linalg.inv(np.linalg.cholesky(2 * equations))
+    factor = np.linalg.inv(np.linalg.cholesky(equations * 2 / (1 - SLACK)))
     taking = 2 * factor @ (cells.impulses(hit, at) * cell_weight).view(float)
     return Gap(
-        at, lambda rows: rows.view(float) @ taking.T, factor @ left, lambda u: 2 * u @ factor
+        at, lambda rows: rows.view(float) @ taking.T, factor @ left, lambda u: u @ factor * 2 / (1 - SLACK)
     )

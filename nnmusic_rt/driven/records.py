@@ -45,6 +45,23 @@ def _spikes(left: Array, force: Force) -> Array:
     return found if force.contact is None else found & ~force.contact[:, None]
 
 
+def _allowed(force: Force, lags: Array) -> Array:
+    """Whole samples, and no blow before the record."""
+    most = force.values.shape[1] // 2
+    earliest = most if force.contact is None else int(force.contact.argmax(axis=1).min())
+    return np.rint(lags).clip(-earliest, most).astype(int)
+
+
+def _in_step(force: Force, response: Array, lags: Array) -> tuple[Force, Array]:
+    """The force later by the least lag, and each response earlier by the rest of its own. What a
+    channel had after the end is not known, nor is a shaker's force before the start."""
+    length, ahead = response.shape[-1], lags.min() - lags
+    unknown = np.arange(length) >= length + ahead[:, None]
+    if force.contact is None:
+        unknown |= forces.shifted(np.ones(length), lags.min()) == 0
+    return force.later(lags.min()), np.where(unknown, np.nan, delay.rolled(response, ahead))
+
+
 class _Test:
     """The samples, as far as they are trusted, with the channels in step. Each fit may show
     spikes, or that the structure rang before the hammer fell."""
@@ -54,18 +71,15 @@ class _Test:
     ) -> None:
         """`clipped` is the `response` with its clipped samples, which show a delay well enough."""
         self._lines, self.search, self._screen = lines, Search(settings), settings.screen
-        contact, length = force.contact, response.shape[-1]
-        # Whole samples, and no blow before the record.
-        earliest = length // 2 if contact is None else int(contact.argmax(axis=1).min())
         self.spikes = np.zeros(response.shape, bool)
-        lag = delay.find(spectra.of_record(force, clipped, lines))
-        self.lag = np.rint(lag).clip(-earliest, length // 2).astype(int)
-        self._force, self.ahead = force.later(self.lag.min()), self.lag.min() - self.lag
-        # What a channel had after the end is not known, nor is a shaker's force before the start.
-        unknown = np.arange(length) >= length + self.ahead[:, None]
-        if contact is None:
-            unknown |= forces.shifted(np.ones(length), self.lag.min()) == 0
-        self._given = np.where(unknown, np.nan, delay.rolled(response, self.ahead))
+
+        def lagged(lags: Array) -> spectra.Spectra:
+            return spectra.of_record(*_in_step(force, clipped, _allowed(force, lags)), lines)
+
+        plain = spectra.of_record(force, clipped, lines)
+        self.lag = _allowed(force, delay.find(lagged, plain, force.contact is None))
+        self.ahead = self.lag.min() - self.lag
+        self._force, self._given = _in_step(force, response, self.lag)
 
     def _spectra(self) -> spectra.Spectra:
         kept = np.where(self.spikes, np.nan, self._given)
