@@ -25,6 +25,7 @@ Array = NDArray[Any]
 
 _BATCH = 32  # poles proposed in a round
 _ROUNDS = 6  # beyond those that it takes to fill every slot
+_STEPS = 32  # times poles, which a descent may take beyond its few
 _PLAIN, _SLIGHT = 4.0, 0.1  # times a pole's price, and of the cost: a round that gains less is last
 _LOUD = 100.0  # prices, which one line may add to that cost
 _AHEAD = 6  # smooth terms that are tried at once
@@ -122,10 +123,11 @@ class Search:
             doomed = np.delete(doomed, pays.argmax())
         return doomed
 
-    def _pruned(self, fit: Fit, judged: int, steps: int) -> Fit:
+    def _pruned(self, fit: Fit, steps: int, inflation: Array | float = 1.0) -> Fit:
         """Without the idle poles, and those whose place others take by moving: of neighbours, the
-        weakest. The residual on all lines knows only the first `judged` poles."""
-        inflation = np.where(np.arange(len(fit.model.poles)) < judged, seeds.inflation(fit), 1.0)
+        weakest. A few poles get more `steps`, which cost them little."""
+        inflation = np.full(len(fit.model.poles), inflation)
+        steps += _STEPS // (len(inflation) + 1)
         if fit.cells.gaps:
             inflation = inflation + 2 * SLACK * fit.energies / self.price(fit)
         idle, enough = self._idle(fit, inflation), 1.0 + len(inflation) / 2
@@ -151,7 +153,7 @@ class Search:
             return on_cells(rest, model)
         cells = Cells(rest, poles, model.moving, False)
         fit, trial = Fit(cells, model), Fit(cells, Model(poles, _STIFF, model.moving))
-        trial = self._pruned(self.descend(trial, 12, 0.5), 0, 4)
+        trial = self._pruned(self.descend(trial, 12, 0.5), 4)
         price = (len(trial.model.poles) - len(model.poles)) * self.price(fit)
         price += 2 * (_STIFF - model.smooth) * _term_price(fit)
         return trial if fit.cost - trial.cost > price else fit
@@ -171,16 +173,14 @@ class Search:
             poles = np.r_[found, seeds.beyond(rest.spectra)]
             return self.descend(on_cells(rest, old._replace(poles=poles)), 2, 0.01)
         enough = 1.0 + len(model.poles) / 2
-        if not (rest.spectra.riddled and len(found)):  # they would hide which alias is the mode
-            model = smoother(rest.spectra, model, _MOST_SMOOTH)
-        fit = self._pruned(self.descend(_trimmed(on_cells(rest, model)), 1, enough), 0, 2)
+        model = smoother(rest.spectra, model, _MOST_SMOOTH)
+        fit = self._pruned(self.descend(_trimmed(on_cells(rest, model)), 1, enough), 2)
         self.crowded &= len(fit.model.poles) >= self._wanted
         return fit
 
-    def _is_better(self, last: Residual, rest: Residual, price: float) -> bool:
+    @staticmethod
+    def _is_better(last: Residual, rest: Residual, price: float) -> bool:
         """Whether a round gained so much that weaker poles may now show."""
-        if rest.spectra.riddled and len(rest.model.poles) > len(last.model.poles):
-            return True  # they waited, since they might have been aliases
         weight = len(rest.values) * rest.noise.weight
         old, new = (np.minimum(x.power * weight, _LOUD * price).sum() for x in (last, rest))
         return bool(old - new > max(_PLAIN * price, _SLIGHT * new))
@@ -192,8 +192,8 @@ class Search:
             better = not turn or self._is_better(last, left, float(self.price(fit)))
             if (rest := review(left)) is left and (self.crowded or not better):
                 break
+        # Only now does the residual hold no line, and show the misfit that each pole must beat.
         fit = self._stiffened(rest)
-        fit = self._pruned(fit, len(fit.model.poles), 4)
-        return self.descend(
-            on_cells(blows.corrected(fit), fit.model, exact=True), 2, 0.1 * len(fit.model.poles)
-        )
+        fit = self._pruned(fit, 3, seeds.inflation(fit))
+        fit = on_cells(blows.corrected(fit), fit.model, exact=True)
+        return self.descend(fit, 1 + _STEPS // (count := len(fit.model.poles) + 1), 0.02 * count)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimator import estimate
+from ..modes import Modes
 from .fit import Fit, confined
 from .lines import overlapping
 from .residual import Residual
@@ -18,31 +19,9 @@ _CROWD = 3  # poles for one line
 _ABOUT = 32  # lines, or half-widths, on either side of a pole that show the noise it lies in
 
 
-def _aliases(spectra: Spectra) -> float:
-    """The share of a pole's energy that regular holes can give to a false one."""
-    if not spectra.riddled:
-        return 0.0
-    seen = np.ones(spectra.length)
-    seen[max(spectra.holes.values(), key=len)] = 0.0
-    power = squared(np.fft.rfft(seen))
-    return float(power[1:].max() / max(power[0], 1.0))
-
-
-def propose(rest: Residual, most: int, false_alarm: float) -> Array:
-    """Up to `most` poles, the strongest first.
-
-    Uneven lines are taken as even ones: a resonance keeps its shape where their spacing changes
-    slowly, and a seed needs no more.
-    """
-    spectra = rest.spectra
-    # A random force or a double hit has dips, which would give each decay echoes. They are filled
-    # as far as the noise that this brings allows.
-    power, mean = spectra.power, smoothed(spectra.power, _ABOUT)
-    lines = rest.matched * 1.3 * np.sqrt(power * mean) / (power + 0.3 * mean + 1e-300)
-    size = padded(lines.shape[1])
-    frame = np.ascontiguousarray(np.fft.ifft(lines, size).T)
-    found = estimate(
-        frame[1 : size - size // 16],  # the ends hold what is smooth over the band
+def _decays(frame: Array, most: int, false_alarm: float) -> Modes:
+    return estimate(
+        np.ascontiguousarray(frame),
         max_modes=most,
         false_alarm=false_alarm,
         merge=False,
@@ -52,15 +31,49 @@ def propose(rest: Residual, most: int, false_alarm: float) -> Array:
         tolerance=1.0,
         max_iterations=20,
     )
-    count = len(spectra.angle)
+
+
+def _in_lines(rest: Residual, most: int, false_alarm: float) -> tuple[Array, Array]:
+    """Poles and their shares. Uneven lines are taken as even ones: a resonance keeps its shape
+    where their spacing changes slowly, and a seed needs no more."""
+    spectra, count = rest.spectra, len(rest.spectra.angle)
+    # A random force or a double hit has dips, which would give each decay echoes. They are filled
+    # as far as the noise that this brings allows.
+    power, mean, size = spectra.power, smoothed(spectra.power, _ABOUT), padded(count)
+    lines = rest.matched * 1.3 * np.sqrt(power * mean) / (power + 0.3 * mean + 1e-300)
+    # The frame's ends hold what is smooth over the band.
+    found = _decays(np.fft.ifft(lines, size).T[1 : size - size // 16], most, false_alarm)
     place = np.mod(found.frequency * size + (size - count) / 2, size) - (size - count) / 2
     angle = np.interp(place, np.arange(count), spectra.angle)
     half = abs(found.decay_rate) * size / (2 * np.pi)  # in lines
-    poles = confined(spectra, 1j * angle - half * spectra.step(1j * angle))
+    return 1j * angle - half * spectra.step(1j * angle), found.share
+
+
+def _in_time(rest: Residual, contact: Array, most: int, false_alarm: float) -> tuple[Array, Array]:
+    """The same from the ringing after the hardest blow, where the estimator sees the holes. In the
+    lines, regular ones would give each pole aliases."""
+    spectra = rest.spectra
+    hit = int(squared(spectra.force).sum(axis=1).argmax())
+    samples = spectra.to_samples(rest.values[hit] * np.sqrt(rest.noise.weight))
+    for channel, row in enumerate(samples):
+        row[spectra.holes.get((hit, channel), [])] = np.nan
+    first = min(np.flatnonzero(contact[hit]).max(initial=0), spectra.length // 2)
+    found = _decays(samples.T[first:], most, false_alarm)
+    return 2j * np.pi * found.frequency - abs(found.decay_rate), found.share
+
+
+def propose(rest: Residual, most: int, false_alarm: float) -> Array:
+    """Up to `most` poles, the strongest first."""
+    spectra = rest.spectra
+    if spectra.riddled and spectra.record and spectra.record.contact is not None:
+        poles, share = _in_time(rest, spectra.record.contact, most, false_alarm)
+    else:
+        poles, share = _in_lines(rest, most, false_alarm)
+    poles = confined(spectra, poles)
     # Poles beside a stronger one, or far weaker, may only mend its shape. They can wait a round.
-    share, width = found.share, spectra.width(poles)
+    width = spectra.width(poles)
     reach = 3 * np.minimum(width[:, None], width) + 2 * spectra.step(poles)
-    faint = share[:, None] < max(1 / _FAINT, min(1.5 * _aliases(spectra), 1.0)) * share
+    faint = _FAINT * share[:, None] < share
     beside = (abs(poles[:, None] - poles) < reach) & (share > share[:, None])
     waits = (beside | faint).any(axis=1)
     # And what a line still lacks once it has several poles is left to the noise.
