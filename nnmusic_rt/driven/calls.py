@@ -190,7 +190,9 @@ def from_frf(frf: ArrayLike, frequency: ArrayLike, **options: Unpack[FrfOptions]
         return report.nothing(given, "backwards")
 
     def lagged(lags: Array) -> Spectra:
-        return dataclasses.replace(data, response=data.response * np.exp(1j * np.outer(lags, angle)))
+        return dataclasses.replace(
+            data, response=data.response * np.exp(1j * np.outer(lags, angle))
+        )
 
     lag, search = delay.find(lagged, data, False), Search(settings)
     fit = search.run(empty(lagged(lag), False))

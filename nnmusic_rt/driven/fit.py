@@ -182,7 +182,9 @@ class Fit:
         """Of each pole's part of the FRF, in nats, in the holes as well."""
         count = len(self.model.poles)
         power = squared(self.columns[:, : 2 * count]).sum(axis=0) @ self.cells.weight.T
-        return np.sum(power.T * self.coefficients[:, : 2 * count] ** 2, axis=0).reshape(-1, 2).sum(1)
+        return (
+            np.sum(power.T * self.coefficients[:, : 2 * count] ** 2, axis=0).reshape(-1, 2).sum(1)
+        )
 
     @property
     def curve(self) -> Curve:

@@ -39,7 +39,9 @@ def gap(cells: "Cells", hit: int, channel: int, weight: Array) -> Gap:
         more = np.sqrt(length / max(length - len(at), 1)) - 1
 
         def whitened(t: Array) -> Array:
-            return (t + more * t.mean(axis=-1, keepdims=True)) / np.sqrt(2 * weight[0] / (1 - SLACK))
+            return (t + more * t.mean(axis=-1, keepdims=True)) / np.sqrt(
+                2 * weight[0] / (1 - SLACK)
+            )
 
         def part(rows: Array) -> Array:
             lines = (cells.to_lines(row * cell_weight, hit) for row in rows)
@@ -51,5 +53,8 @@ def gap(cells: "Cells", hit: int, channel: int, weight: Array) -> Gap:
     factor = np.linalg.inv(np.linalg.cholesky(equations * 2 / (1 - SLACK)))
     taking = 2 * factor @ (cells.impulses(hit, at) * cell_weight).view(float)
     return Gap(
-        at, lambda rows: rows.view(float) @ taking.T, factor @ left, lambda u: u @ factor * 2 / (1 - SLACK)
+        at,
+        lambda rows: rows.view(float) @ taking.T,
+        factor @ left,
+        lambda u: u @ factor * 2 / (1 - SLACK),
     )

@@ -13,6 +13,7 @@ Array = NDArray[Any]
 _ALIKE = 0.9  # the modal assurance criterion, from which two shapes are one
 _MISSED = 0.15  # of a line's energy, which one exponential may miss
 _REACH = 1.5  # half-widths, within which three or more poles may be one line
+_WINDOW = 2.0  # lines: the half-width of a Hann window's main lobe
 _LOST = 2.0  # times higher
 _WIDER = 6.0  # poles whose widths differ by more are different modes
 
@@ -58,7 +59,8 @@ def group(fit: Fit, gain: Array, merge: bool) -> list[Line]:
     poles = fit.model.poles
     close = merge & overlapping(fit.spectra, poles, poles, _REACH)
     inside = overlapping(fit.spectra, poles, poles, 1.0)
-    inside |= abs(poles.imag[:, None] - poles.imag) < _REACH * fit.spectra.step(poles)
+    unresolved = abs(poles.imag[:, None] - poles.imag) < _WINDOW * fit.spectra.step(poles)
+    close, inside = close | merge & unresolved, inside | unresolved
     alike = abs(fit.shapes.conj().T @ fit.shapes) ** 2 > _ALIKE
     energy = energies(poles - fit.spectra.step(poles) / (4 * np.pi), fit.amplitude.T)
     lines, free = [], np.ones(len(poles), bool)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimator import estimate
-from ..modes import Modes
 from .fit import Fit, confined
 from .lines import overlapping
 from .residual import Residual
@@ -15,22 +14,9 @@ from .spectra import Spectra, padded, smoothed, squared
 Array = NDArray[Any]
 
 _FAINT = 1e5  # times less energy than the strongest proposal
+_HOLED = 0.02  # of the samples: so many holes make aliases that a fit would keep
 _CROWD = 3  # poles for one line
 _ABOUT = 32  # lines, or half-widths, on either side of a pole that show the noise it lies in
-
-
-def _decays(frame: Array, most: int, false_alarm: float) -> Modes:
-    return estimate(
-        np.ascontiguousarray(frame),
-        max_modes=most,
-        false_alarm=false_alarm,
-        merge=False,
-        screen=False,
-        noise="white",
-        weights="equal",
-        tolerance=1.0,
-        max_iterations=20,
-    )
 
 
 def _in_lines(rest: Residual, most: int, false_alarm: float) -> tuple[Array, Array]:
@@ -41,8 +27,18 @@ def _in_lines(rest: Residual, most: int, false_alarm: float) -> tuple[Array, Arr
     # as far as the noise that this brings allows.
     power, mean, size = spectra.power, smoothed(spectra.power, _ABOUT), padded(count)
     lines = rest.matched * 1.3 * np.sqrt(power * mean) / (power + 0.3 * mean + 1e-300)
-    # The frame's ends hold what is smooth over the band.
-    found = _decays(np.fft.ifft(lines, size).T[1 : size - size // 16], most, false_alarm)
+    frame = np.ascontiguousarray(np.fft.ifft(lines, size).T)
+    found = estimate(
+        frame[1 : size - size // 16],  # the ends hold what is smooth over the band
+        max_modes=most,
+        false_alarm=false_alarm,
+        merge=False,
+        screen=False,
+        noise="white",
+        weights="equal",
+        tolerance=1.0,
+        max_iterations=20,
+    )
     place = np.mod(found.frequency * size + (size - count) / 2, size) - (size - count) / 2
     angle = np.interp(place, np.arange(count), spectra.angle)
     half = abs(found.decay_rate) * size / (2 * np.pi)  # in lines
@@ -54,18 +50,20 @@ def _in_time(rest: Residual, contact: Array, most: int, false_alarm: float) -> t
     lines, regular ones would give each pole aliases."""
     spectra = rest.spectra
     hit = int(squared(spectra.force).sum(axis=1).argmax())
-    samples = spectra.to_samples(rest.values[hit] * np.sqrt(rest.noise.weight))
+    samples = spectra.to_samples(rest.values[hit])
     for channel, row in enumerate(samples):
         row[spectra.holes.get((hit, channel), [])] = np.nan
     first = min(np.flatnonzero(contact[hit]).max(initial=0), spectra.length // 2)
-    found = _decays(samples.T[first:], most, false_alarm)
+    found = estimate(samples.T[first:], max_modes=most // 2, false_alarm=false_alarm)
     return 2j * np.pi * found.frequency - abs(found.decay_rate), found.share
 
 
 def propose(rest: Residual, most: int, false_alarm: float) -> Array:
     """Up to `most` poles, the strongest first."""
     spectra = rest.spectra
-    if spectra.riddled and spectra.record and spectra.record.contact is not None:
+    holed = any(len(at) > _HOLED * spectra.length for at in spectra.holes.values())
+    whole = 2 * len(spectra.angle) + 2 >= spectra.length
+    if holed and whole and spectra.record and spectra.record.contact is not None:
         poles, share = _in_time(rest, spectra.record.contact, most, false_alarm)
     else:
         poles, share = _in_lines(rest, most, false_alarm)
