@@ -14,6 +14,7 @@ from ..fit.model import PAIR, Model
 from ..load.frame import FULL
 from ..machine import Space, Table, abs2, kernel
 from ..meter import charge
+from ..noise.breaks import piece_start
 
 POINTS = 48
 DEGREES = 8  # the most that an envelope or a phase is given
@@ -51,10 +52,12 @@ def place_times(e: Envelope, members: Table, count: int) -> None:
     for i in range(count):
         slowest = max(slowest, s[members[i]].real)
     life = frame.length if slowest * frame.length > -_LIFE else max(int(-_LIFE / slowest), 2)
+    end = piece_start(e.model.breaks, frame.length, 1)  # the amplitudes hold up to a break
+    life = min(life, end)
     charge(frame.meter, POINTS * (20.0 + 25.0 * count) + life * (frame.pattern != FULL))
     e.carrier, start = s[members[0]].imag, 0
     for i in range(POINTS):
-        stop = min(max(int(life * ((i + 1.0) / POINTS) ** 1.5), start + 1), frame.length)
+        stop = min(max(int(life * ((i + 1.0) / POINTS) ** 1.5), start + 1), end)
         weight, time = float(stop - start), 0.5 * (start + stop - 1)
         if frame.pattern != FULL:
             weight, moment = 0.0, 0.0
