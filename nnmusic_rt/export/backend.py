@@ -40,8 +40,8 @@ def _run(module: Any, machine: Any, *names: str) -> Any:
     return module
 
 
-def _linked(folder: Path, triple: str, machine: Any, doors: list[str]) -> str:
-    module, *others = (llvm.parse_bitcode(x.read_bytes()) for x in sorted(folder.glob("*.bc")))
+def linked(bitcode: list[bytes], triple: str, machine: Any, doors: list[str]) -> str:
+    module, *others = map(llvm.parse_bitcode, bitcode)
     for other in others:
         module.link_in(other)
     module.triple, module.data_layout = triple, str(machine.target_data)
@@ -102,7 +102,8 @@ def main(folder: Path) -> None:
         llvm.set_option("", option)
     machine = _machine(job["triple"], level)
     fields = job["fields"]
-    text = _linked(folder, job["triple"], machine, job["doors"])
+    bitcode = [x.read_bytes() for x in sorted(folder.glob("*.bc"))]
+    text = linked(bitcode, job["triple"], machine, job["doors"])
     text = _folded(text, machine, fields) if fields else text
     module = llvm.parse_assembly(_marked(text, level, planned=bool(fields)))
     if fields:

@@ -27,7 +27,7 @@ _LIBM = re.compile(
 )
 _FRAME = re.compile(r"stack frame size \((\d+)\) exceeds limit \(0\) in (?:function )?'(.*)'")
 _CALL = 16  # bytes of stack for a return address and its alignment
-_RECIPE = cache.hash_files(sorted(Path(__file__).parent.rglob("*.py")))
+RECIPE = cache.hash_files(sorted(Path(__file__).parent.rglob("*.py")))
 
 
 class Compiled(NamedTuple):
@@ -56,9 +56,9 @@ def compile_for(
     jobs, done = [], {}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for level in target.levels:
-            key = symbols, target.triple, level, text, fields, toolchain(), _RECIPE
+            key = symbols, target.triple, level, text, fields, toolchain(), RECIPE
             file = cache.file_name(f"{target.name}-{level.name}", key, "object")
-            if cache.SOURCE and _RECIPE and (stored := cache.fetch(file)):
+            if cache.SOURCE and RECIPE and (stored := cache.fetch(file)):
                 done[level] = stored
                 continue
             modules = {name: portable(form, f"{name}_{level.name}") for name, form in forms.items()}

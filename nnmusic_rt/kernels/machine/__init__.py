@@ -28,7 +28,7 @@ from .lanes import (
     total,
 )
 from .space import Space
-from .table import LANES, Table
+from .table import LANES, Table, real_type, single_precision
 
 __all__ = [
     "ABANDONED",
@@ -56,6 +56,8 @@ __all__ = [
     "ramp",
     "real_part",
     "real_row",
+    "real_type",
+    "single_precision",
     "splat",
     "store",
     "times_i",

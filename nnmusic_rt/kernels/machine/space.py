@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 
 from .kinds import SCALARS, WORD, Kind, SpaceKind, TableKind
 from .overlay import Overlay, place
-from .table import Table
+from .table import Table, real_type
 
 ALIGN = 64  # a cache line, and the widest vector
-_FORMATS = {bool: "q", int: "q", float: "d"}
 
 
 def _aligned(size: int) -> int:
@@ -53,6 +52,7 @@ class _Plan(NamedTuple):
 class Space:
     _address: int
     _header: Any
+    _formats: dict[type, str]
     _overlays: tuple[Overlay, ...] = ()
 
     @property
@@ -125,7 +125,7 @@ class Space:
     def allocate(self) -> Self:
         plan, pointers = self._placing, []
         self._block = _aligned_block(self.nbytes)
-        base = self._block.ctypes.data
+        base, formats = self._block.ctypes.data, {bool: "q", int: "q", float: real_type().char}
         for part, offset in plan.offsets.items():
             if isinstance(part, Table):
                 part.bind(self._block[offset : offset + part.nbytes], base + offset)
@@ -133,7 +133,7 @@ class Space:
             table.memory.flags.writeable = False
         for part, offset in plan.offsets.items():
             if isinstance(part, Space):
-                part._address = base + offset
+                part._address, part._formats = base + offset, formats
                 part._header = self._block[offset : offset + part._kind.size]
                 for name, value in part._fields().items():
                     part.write(name, value)
@@ -172,9 +172,9 @@ class Space:
         elif isinstance(value, Space):
             struct.pack_into("Q", self._header, offset, value._address)
         else:
-            struct.pack_into(_FORMATS[type(getattr(self, name))], self._header, offset, value)
+            struct.pack_into(self._formats[type(getattr(self, name))], self._header, offset, value)
 
     def read(self, name: str) -> Any:
         """A scalar as kernels left it. The Python attribute keeps its declared value."""
         kind, offset = type(getattr(self, name)), self._kind.offsets[name]
-        return kind(struct.unpack_from(_FORMATS[kind], self._header, offset)[0])
+        return kind(struct.unpack_from(self._formats[kind], self._header, offset)[0])

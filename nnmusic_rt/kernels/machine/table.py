@@ -6,7 +6,10 @@ loaded at any index of the row. In a kernel, `table[i, j]` is a double-precision
 the storage, and `table[i]` of a matrix is a row. Negative indices do not wrap.
 """
 
+import contextlib
+import contextvars
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,23 @@ from numpy.typing import DTypeLike, NDArray
 
 # Eight doubles fill one AVX-512 register, two of AVX2 or four of NEON.
 LANES = 8
+
+_single = contextvars.ContextVar("single", default=False)
+
+
+@contextlib.contextmanager
+def single_precision() -> Iterator[None]:
+    """Lay out what this thread plans for kernels whose doubles an export has made floats."""
+    token = _single.set(True)
+    try:
+        yield
+    finally:
+        _single.reset(token)
+
+
+def real_type() -> np.dtype[Any]:
+    """What the kernels that are being planned for compute in."""
+    return np.dtype(np.float32 if _single.get() else np.float64)
 
 
 class Table:
@@ -24,14 +44,16 @@ class Table:
     def __init__(self, dtype: DTypeLike, *shape: int, padded: bool = True) -> None:
         self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.shape = shape
+        part = np.empty(0, self.dtype).real.dtype
+        self._part = real_type() if part == np.float64 else part
         self.pitch = (-(-shape[-1] // LANES) + 1) * LANES if padded else shape[-1]
-        self.nbytes = math.prod(shape[:-1]) * self.pitch * self.dtype.itemsize
+        self.nbytes = math.prod(shape[:-1]) * self.pitch * self._part.itemsize
+        self.nbytes *= 1 + (self.dtype.kind == "c")
 
     def bind(self, raw: NDArray[np.uint8], address: int) -> None:
         self._address = address
         planes = (2,) if self.dtype.kind == "c" else ()
-        part = np.empty(0, self.dtype).real.dtype
-        self.memory = raw.view(part).reshape(*self.shape[:-1], *planes, self.pitch)
+        self.memory = raw.view(self._part).reshape(*self.shape[:-1], *planes, self.pitch)
 
     def descriptor(self) -> list[int]:
         """The words that a kernel reads: address, then extents."""

@@ -1,0 +1,72 @@
+"""The kernels in single precision on this processor, behind the Python interface.
+
+The machine code comes from the same IR and the same rewrite as that of
+`nnmusic export c --arithmetic single`, but serves every plan. So whole populations can be scored.
+"""
+
+import contextlib
+import ctypes
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from nnmusic_rt._core import reuse
+from nnmusic_rt._core.workspace import Workspace
+from nnmusic_rt.export.backend import linked
+from nnmusic_rt.export.narrowing import narrow
+from nnmusic_rt.export.objects import RECIPE
+from nnmusic_rt.kernels.machine import cache, single_precision
+from nnmusic_rt.kernels.machine.entry import Form, compiler, listing_forms
+from nnmusic_rt.kernels.machine.jit import passes
+from nnmusic_rt.kernels.machine.jit.portable import portable
+
+
+@functools.cache
+def _door(form: Form) -> tuple[Callable[[int], int], Any]:
+    """The function, and what keeps its code alive."""
+    compiler()
+    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, 3, jit=True)
+    file = cache.file_name("single", (form.symbol, cpu, features, RECIPE), "object")
+    if not (code := cache.fetch(file)):
+        text = linked([portable(form, "door").bitcode], llvm.get_process_triple(), machine, ["door"])
+        module = llvm.parse_assembly(narrow(text))
+        passes.optimise(module, machine, ["door"])
+        cache.keep(file, code := machine.emit_object(module))
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
+    return prototype(engine.get_function_address("door")), engine
+
+
+class _Single(Workspace):
+    def __init__(self, *plan: Any, **options: Any) -> None:
+        with single_precision(), listing_forms() as forms:
+            super().__init__(*plan, **options)
+        door = _door(forms[0])[0]
+
+        def run(address: int, raw: Any, out: Any, origin: int, elapsed: int) -> None:
+            with np.errstate(over="ignore"):
+                frames, records = raw.astype(np.float32), np.zeros(out.size, np.float32)
+            arrays = frames.ctypes.data, frames.size, records.ctypes.data, records.size
+            words = np.array([0, address, *arrays, origin, elapsed], np.int64)
+            if door(words.ctypes.data):
+                raise RuntimeError("a kernel failed")
+            out[:] = records
+
+        self.run = run
+
+
+@contextlib.contextmanager
+def in_single() -> Iterator[None]:
+    """Every `Estimator` and `estimate` meanwhile computes in floats."""
+    with (
+        mock.patch("nnmusic_rt.estimator.Workspace", _Single),
+        mock.patch.object(reuse._kept, "plans", []),
+    ):
+        yield
