@@ -33,7 +33,9 @@ def _door(form: Form) -> tuple[Callable[[int], int], Any]:
     machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, 3, jit=True)
     file = cache.file_name("single", (form.symbol, cpu, features, RECIPE), "object")
     if not (code := cache.fetch(file)):
-        text = linked([portable(form, "door").bitcode], llvm.get_process_triple(), machine, ["door"])
+        text = linked(
+            [portable(form, "door").bitcode], llvm.get_process_triple(), machine, ["door"]
+        )
         module = llvm.parse_assembly(narrow(text))
         passes.optimise(module, machine, ["door"])
         cache.keep(file, code := machine.emit_object(module))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..kernels.machine import real_type
 from .checks import column_kinds
 
 
@@ -12,13 +13,15 @@ def work_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
 
 
-def rounding(dtype: np.dtype[Any]) -> float:
+def rounding(dtype: np.dtype[Any], length: int) -> float:
     """The relative error that a sample is taken to carry.
 
-    For doubles it is well over one ulp, since pole**t computed for a large t is no better.
+    For doubles it is well over one ulp, since pole**t computed for a large t is no better. In
+    floats, a pole's own last digit shows by the end of a frame of this `length`.
     Rounding to integers is ordinary noise.
     """
-    return max(float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0, 1e-12)
+    least = 1e-12 if real_type() == np.float64 else max(length / 4, 32) * 2.0**-24
+    return max(float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0, least)
 
 
 def check_kind(name: str, given: np.dtype[Any], planned: np.dtype[Any]) -> None:

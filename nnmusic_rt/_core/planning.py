@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.decide.engine import Engine
 from ..kernels.load.frame import Frame
 from ..kernels.load.zoom import Zoom
+from ..kernels.machine import real_type
 from ..kernels.meter import Meter
 from ..kernels.music import Music
 from ..kernels.pipeline import Pipeline
@@ -23,21 +24,26 @@ _LEAST_LOG_R = -3.0  # r = 0.05: faster than this, a mode is one sample
 _INSTANT_LOG_R = -20.0  # the fastest that a known line may be
 _GRID_LEAST_LOG_R = math.log(0.5)  # from here the fit reaches the rest
 _GRID_GROWTH, _RANGE_GROWTH = 2.5, 20.0  # in e-foldings over the frame; the last with `r_range`
-_MOST_GROWTH = 150.0  # the squared atom's moments must stay finite
+# By the bytes of a number: the squared atom's moments must stay finite.
+_MOST_GROWTH = {8: 150.0, 4: 12.0}
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
 _LONG = 2048  # samples
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 
 
+def _steepest(length: int) -> float:
+    return _MOST_GROWTH[real_type().itemsize] / length
+
+
 def _log_r(settings: Settings, length: int, step: int) -> tuple[Any, Any]:
     """The ranges of log r that the grid covers and that a pole may reach."""
     if settings.r_range is None:
-        return (_GRID_LEAST_LOG_R, _GRID_GROWTH / length), (_LEAST_LOG_R, _MOST_GROWTH / length)
+        return (_GRID_LEAST_LOG_R, _GRID_GROWTH / length), (_LEAST_LOG_R, _steepest(length))
     low, high = (step * math.log(max(r, 1e-9)) for r in settings.r_range)
-    if low > _MOST_GROWTH / length:
+    if low > _steepest(length):
         raise ValueError(f"r_range {settings.r_range} overflows within the frame; lower it")
-    low, high = max(low, min(_LEAST_LOG_R, high)), min(high, _MOST_GROWTH / length)
+    low, high = max(low, min(_LEAST_LOG_R, high)), min(high, _steepest(length))
     grid_low = max(low, min(_GRID_LEAST_LOG_R, high - 0.5))
     return (grid_low, min(high, max(low, 0.0) + _RANGE_GROWTH / length)), (low, high)
 
@@ -94,8 +100,9 @@ def _plan(
         rows = hole_rows = max(_fit_rows(frame, rank), 2)
     rank = min(rank, rows - 1, frame.channels * (length + 1 - rows))
     single = settings.precision == "single" or (settings.precision == "auto" and not music)
+    single |= real_type() == np.float32
     grid_log_r, fit_log_r = _log_r(settings, length, step)
-    limits = (max(deepest, _INSTANT_LOG_R), _MOST_GROWTH / length)
+    limits = (max(deepest, _INSTANT_LOG_R), _steepest(length))
     return Plan(
         known=known.boxes(settings.known or (), settings.fs, step, frame.real, fit_log_r, limits),
         dtype="complex64" if single else "complex128",
@@ -110,7 +117,7 @@ def _plan(
         deepest=deepest,
         grid_log_r=grid_log_r,
         fit_log_r=fit_log_r,
-        free_log_r=(min(fit_log_r[0], _LEAST_LOG_R), max(fit_log_r[1], _MOST_GROWTH / length)),
+        free_log_r=(min(fit_log_r[0], _LEAST_LOG_R), max(fit_log_r[1], _steepest(length))),
         rows=rows,
         hole_rows=hole_rows,
         rank=rank,
@@ -173,7 +180,7 @@ def _declare(
     centred = real if settings.offset is None else settings.offset
     whole, holed = (work.budget(settings, length, channels, real, x) for x in (False, True))
     meter = Meter(whole, holed, float(work.least_work(settings, length, channels, real)))
-    wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype), meter)
+    wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype, length), meter)
     if not isinstance(settings.weights, str):
         wide.weigh(np.divide(settings.weights, max(settings.weights)))
 
@@ -191,7 +198,13 @@ def _declare(
     if step > 1:
         passes_zero = abs(filter_.centre) * step < 2 * math.pi * 0.9
         narrow = Frame(
-            filter_.length, channels, filter_.real, centred and passes_zero, holes, 1e-12, meter
+            filter_.length,
+            channels,
+            filter_.real,
+            centred and passes_zero,
+            holes,
+            rounding(np.dtype(float), length),
+            meter,
         )
         folded = math.remainder(centre * step, math.tau)
         plan = _plan(

@@ -1,6 +1,7 @@
 """Small dense positive semidefinite systems, by Gauss-Jordan elimination."""
 
 from ..machine import LANES, Table, head, inline, keep, kernel, load, splat, store
+from .rounding import in_digits
 from .vectors import add_scaled, set_scaled
 
 # A pivot this far under its diagonal entry is rounding: the column depends on earlier ones.
@@ -19,7 +20,7 @@ def _take(row: Table, p: int, q: int, fill: float) -> None:
 def _pivot(matrix: Table, p: int, partner: int, width: int, diagonal: Table) -> None:
     """Divide row p by its pivot, and clear that column in the partner row."""
     row, other, pivot = matrix[p], matrix[partner], matrix[p, p].real
-    inverse = 1.0 / pivot if pivot > _DEPENDENT * diagonal[p] + 1e-280 else 0.0
+    inverse = 1.0 / pivot if pivot > in_digits(_DEPENDENT) * diagonal[p] + 1e-280 else 0.0
     _take(row, p, p, 1.0)
     set_scaled(row, inverse, row, width)
     if partner != p:

@@ -5,6 +5,7 @@ noise. Each then replaces the pole that lies in its box, or else is added.
 """
 
 from .. import status, tuning
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import coherence
 from ..fit.descent import ROUGHLY, STAY
 from ..fit.known import CENTRE, REACH, confine
@@ -44,7 +45,7 @@ def _pin(order: Order) -> None:
     poles.count, each = 0, 2 if model.frame.real else 1
     for i in range(known.count):
         s = _take_over(order, i)
-        on_axis = known.box[i, REACH] == 0.0 and from_axis(s) < tuning.ROUNDED
+        on_axis = known.box[i, REACH] == 0.0 and from_axis(s) < in_digits(tuning.ROUNDED)
         append(poles, s, (AXIS if on_axis else PAIR) if model.frame.real else SINGLE)
     for k in range(model.modes.count):
         room = freedom(model, model.baseline + each * (poles.count + 1)) > 0

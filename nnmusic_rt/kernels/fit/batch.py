@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.cholesky import DEPENDENT
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear
 from ..load.frame import Frame
 from ..machine import (
@@ -138,7 +139,7 @@ def _sweep(batch: Batch, p: int, size: int) -> None:
     for i in range(size):
         store(column, i * LANES, _at(batch, i, p))
     pivot = load(column, p * LANES)
-    inverse = keep(keep(1.0 / pivot, pivot - energy * DEPENDENT), energy - DIED_UNSEEN)
+    inverse = keep(keep(1.0 / pivot, pivot - energy * in_digits(DEPENDENT)), energy - DIED_UNSEEN)
     for i in range(size):
         row, factor = m[i], load(column, i * LANES) * inverse
         for j in range(i * LANES, size * LANES if i != p else 0, LANES):
@@ -158,7 +159,7 @@ def fit_batch(batch: Batch, first: int, channels: int) -> bool:
     for p in range(size):
         own = _at(batch, p, p) * load(batch.energy, (p >> 1) * LANES) * -0.5
         inflation = larger(inflation, own)
-    spare = _at(batch, 2 * size, 2 * size) - energy * inflation * CANCELLED
+    spare = _at(batch, 2 * size, 2 * size) - energy * inflation * in_digits(CANCELLED)
     return total(keep(splat(batch.energy, 1.0), spare)) == channels
 
 
@@ -200,7 +201,7 @@ def batch_gain(batch: Batch, p: int) -> tuple[float, float]:
     a, b = _at(batch, i, side), _at(batch, i + 1, side)
     uu, uv, vv = 0.0 - _at(batch, i, i), 0.0 - _at(batch, i, i + 1), 0.0 - _at(batch, i + 1, i + 1)
     own, determinant, ones = uu + vv, uu * vv - uv * uv, splat(batch.energy, 1.0)
-    both = keep(ones, determinant - own * own * SEPARABLE)
+    both = keep(ones, determinant - own * own * in_digits(SEPARABLE))
     gain = keep((vv * a * a - uv * a * b * 2.0 + uu * b * b) / determinant, both)
     gain += keep((a * a + b * b) / own, own * (ones - both))
     inflation = own * load(batch.energy, p * LANES) * (ones - keep(ones, uu * vv) * 0.75)

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.cholesky import DEPENDENT, back_substitute, factor, inverse_diagonal
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear, divide, set_scaled, spread, whole, wrap
 from ..machine import Space, Table, abs2, inline, kernel
 from ..meter import charge
@@ -132,7 +133,11 @@ def solve(fit: Fit, restraint: float, damping: float) -> float:
         if diagonal > 0.0:
             diagonal += damping * diagonal + restraint * fit.push[i >> 1]
         set_scaled(row, 1.0, fit.system[i], size + 1)
-        row[i], row[size], fit.scratch[i] = diagonal, fit.gradient[i], DEPENDENT * abs(diagonal)
+        row[i], row[size], fit.scratch[i] = (
+            diagonal,
+            fit.gradient[i],
+            in_digits(DEPENDENT) * abs(diagonal),
+        )
     factor(fit.factor, size, whole(size + 1), False, fit.scratch, True)
     back_substitute(fit.factor, size, size, fit.step)
     for i in range(size):
@@ -177,7 +182,7 @@ def _bend(fit: Fit, count: int) -> None:
             if abs2(error) < math.inf:
                 moves[k] -= _clipped(error, s[k], length)
                 change = max(change, abs2(error) / (abs2(moves[k]) + 1e-300))
-        if change < 1e-8:  # it converges quadratically, so the next would be rounding
+        if change < in_digits(1e-8):  # it converges quadratically, so the next would be rounding
             return
 
 

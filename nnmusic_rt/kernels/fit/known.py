@@ -5,6 +5,7 @@ They are the first `pinned` poles of the model, in the caller's order.
 
 import numpy as np
 
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import wrap
 from ..machine import Space, Table, inline
 from ..plan import Box
@@ -36,6 +37,6 @@ def is_blocked(known: Known, k: int, s: complex, angular: bool, push: float) -> 
     """Whether a push on the log r or on the angle of s would take it out of box k."""
     box = known.box[k]
     if angular:
-        turn, edge = wrap(s.imag - box[CENTRE]), box[REACH] - _ROUNDING
+        turn, edge = wrap(s.imag - box[CENTRE]), box[REACH] - in_digits(_ROUNDING)
         return (turn <= -edge and push <= 0.0) or (turn >= edge and push >= 0.0)
     return (s.real <= box[LOWEST] and push <= 0.0) or (s.real >= box[HIGHEST] and push >= 0.0)

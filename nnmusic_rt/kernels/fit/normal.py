@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..algebra.cholesky import DEPENDENT, factor, subtract_products
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear, whole
 from ..machine import (
     LANES,
@@ -71,7 +72,7 @@ def _begin_row(normal: Normal, p: int, energy: float) -> None:
     for j in range(0, normal.size, LANES):
         store(row, identity + j, head(ones, p + 1 - j) - head(ones, p - j))
     normal.diagonal[p] = energy
-    normal.least[p] = DEPENDENT * energy if energy > DIED_UNSEEN else math.inf
+    normal.least[p] = in_digits(DEPENDENT) * energy if energy > DIED_UNSEEN else math.inf
 
 
 @kernel
@@ -233,6 +234,6 @@ def real_gain(normal: Normal, p: int) -> tuple[float, float]:
     aa, ab, bb = -normal.outer[p, p], -normal.outer[p, q], -normal.outer[q, q]
     own, determinant = uu + vv, uu * vv - uv * uv
     inflation = own * normal.diagonal[p] * (0.25 if uu * vv > 0.0 else 1.0)
-    if determinant > SEPARABLE * own * own:
+    if determinant > in_digits(SEPARABLE) * own * own:
         return (vv * aa - 2.0 * uv * ab + uu * bb) / determinant, inflation
     return (aa + bb) / own if own > 0.0 else 0.0, inflation

@@ -1,5 +1,6 @@
 """Variable projection: the best amplitudes for the model's poles, and all that follows."""
 
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear, energy, set_scaled, whole
 from ..load.frame import FULL, SCATTERED, SHARED
 from ..machine import LANES, Table, inline, kernel
@@ -161,7 +162,7 @@ def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
     terms, inflation = _project(
         model, frame.samples if white else model.residual, first, channels, 0
     )
-    least = CANCELLED * max(terms / size, 1.0)
+    least = in_digits(CANCELLED) * max(terms / size, 1.0)
     for i in range(first, first + channels):
         n = frame.live[i]
         cancelled |= not model.channel_rss[n] > least * model.channel_energy[n]

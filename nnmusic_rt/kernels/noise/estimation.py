@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import set_scaled, trim, whole
 from ..load.frame import FULL, Frame
 from ..machine import (
@@ -119,7 +120,7 @@ def fit_predictor(e: NoiseEstimator, residual: Table, independent: float) -> Non
         most = rows if m == 0 else most
         if (
             rows < max(_ROWS * (m + 1), _INTACT * most)
-            or not error > _RANGE
+            or not error > in_digits(_RANGE)
             or m >= max(2 * noise.order, 1) + _PATIENCE
         ):
             break

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import divide, energy, lifetime, pole
 from ..load.frame import DEAD, FULL, Frame
 from ..machine import LANES, Table, abs2, conj, head, inline, kernel, load, splat, store, total
@@ -54,7 +55,7 @@ def _take_off(frame: Frame, unit: float, at: int, out: Row) -> float:
 @inline
 def _series(q: complex, last: complex, n: int) -> complex:
     """The sum of q^t over t < n, where `last` is q^n."""
-    return divide(1.0 - last, 1.0 - q) if abs2(1.0 - q) * n * n > 1e-12 else complex(n)
+    return divide(1.0 - last, 1.0 - q) if abs2(1.0 - q) * n * n > in_digits(1e-12) else complex(n)
 
 
 @inline

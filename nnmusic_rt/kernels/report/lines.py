@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .. import tuning
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import add_scaled, clear, coherence, energy, spread
 from ..fit.descent import variance_of
 from ..fit.known import HIGHEST, LOWEST, REACH, confine
@@ -258,7 +259,11 @@ def _is_detected(lines: Lines, i: int, host: int) -> bool:
     least = bar(order) * level(model, host) / variance(model)
     least *= lines.floor[host] if lines.local else 1.0
     if not lines.variance[i, 0] < math.inf:  # it may only mend the others' arithmetic
-        least = math.inf if lines.energy[i] < tuning.ROUNDED * model.frame.total_energy else least
+        least = (
+            math.inf
+            if lines.energy[i] < in_digits(tuning.ROUNDED) * model.frame.total_energy
+            else least
+        )
     if order.channels < model.frame.n_live:
         least = max(least, order.thresholds[0] * lines.noise[i])
     lines.margin[i] = lines.gain[i] / least

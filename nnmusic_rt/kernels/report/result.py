@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .. import status
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import divide, energy, pole, wrap
 from ..fit.model import AXIS, PAIR, SLOPED, write_residuals
 from ..load.frame import DEAD, Frame
@@ -61,7 +62,7 @@ def _sort(report: Report, lines: Lines) -> int:
         angle = wrap(_exponent(report, lines.s[k]).imag)
         if report.zoom.wide.real:
             angle = abs(angle)
-        elif angle > math.pi - 1e-12:  # Nyquist, to rounding, has one name
+        elif angle > math.pi - in_digits(1e-12):  # Nyquist, to rounding, has one name
             angle = -math.pi
         place = i
         while place > 0 and report.angle[place - 1] > angle:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.cholesky import back_substitute, factor, inverse_diagonal, subtract_products
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear, pole, spread, whole
 from ..fit.gram import flushed
 from ..fit.model import AXIS, ModeList, append, copy_modes, remove
@@ -111,7 +112,7 @@ def _sum_products(d: Drive, n: int, size: int) -> None:
     for i in range(size):
         for j in range(i & -LANES, size, LANES):
             store(d.normal[i], j, load(d.normal[i], j) * -1.0)
-        d.least[i] = _DEPENDENT * max(d.normal[i, i], 1.0)
+        d.least[i] = in_digits(_DEPENDENT) * max(d.normal[i, i], 1.0)
     factor(d.normal, side, whole(size), False, d.least, True)
 
 
@@ -137,8 +138,8 @@ def _evaluate(d: Drive) -> None:
             for p in (u, v):
                 doubt = inverse_diagonal(d.normal, side, p, d.spare)
                 d.gain[k] += d.step[p] ** 2 / (doubt + 1e-300)
-                d.energy[k] += d.step[p] ** 2 * d.least[p] / _DEPENDENT
-    d.rss = max(d.rss, _DEPENDENT * frame.total_energy)
+                d.energy[k] += d.step[p] ** 2 * d.least[p] / in_digits(_DEPENDENT)
+    d.rss = max(d.rss, in_digits(_DEPENDENT) * frame.total_energy)
 
 
 @kernel
@@ -168,7 +169,7 @@ def _linearise(d: Drive) -> float:
     for a in range(size):
         if a >= 2 * count:
             d.system[a, a] += _variance(d) / (d.corner[0, a - 2 * count] + 1.0) ** 2
-        d.system[a, size], d.least[a] = d.gradient[a], _DEPENDENT * abs(d.system[a, a])
+        d.system[a, size], d.least[a] = d.gradient[a], in_digits(_DEPENDENT) * abs(d.system[a, a])
     factor(d.system, size, whole(size + 1), False, d.least, True)
     back_substitute(d.system, size, size, d.gradient)
     promise = 0.0
@@ -228,7 +229,7 @@ def _descend(d: Drive, target: float) -> bool:
         promise, settled = _linearise(d), d.poles.count == count
         if settled and promise < _variance(d):
             break
-        left = max(1.0 - tuning.DRIVE_HOPE * promise / rss, _DEPENDENT)
+        left = max(1.0 - tuning.DRIVE_HOPE * promise / rss, in_digits(_DEPENDENT))
         if settled and excess + nats(frame) * frame.n_observed * math.log(left) > 0.0:
             return False
         copy_modes(d.poles, d.before)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.cholesky import factor
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear, pole, set_scaled, whole
 from ..fit.atoms import Atoms, add_atom, project_span
 from ..fit.gram import full_moments
@@ -175,7 +176,7 @@ def _arrange_complex(w: Sweep, side: int) -> None:
             row[b] = w.gram[(a & 1) + (b & 1), a >> 1, b >> 1]
         for i in range(w.channels):
             row[side + i] = w.sums[i, a & 1, a >> 1]
-        w.least[a] = _DEPENDENT * row[a].real
+        w.least[a] = in_digits(_DEPENDENT) * row[a].real
 
 
 @kernel
@@ -193,7 +194,7 @@ def _arrange_real(w: Sweep, side: int) -> None:
             v[2 * b], v[2 * b + 1] = -(plain + mirrored).imag, (plain - mirrored).real
         for i in range(w.channels):
             u[side + i], v[side + i] = w.sums[i, a & 1, a >> 1].real, -w.sums[i, a & 1, a >> 1].imag
-        w.least[2 * a] = w.least[2 * a + 1] = _DEPENDENT * (u[2 * a] + v[2 * a + 1])
+        w.least[2 * a] = w.least[2 * a + 1] = in_digits(_DEPENDENT) * (u[2 * a] + v[2 * a + 1])
 
 
 @inline
@@ -266,7 +267,7 @@ def _fit_decays(w: Sweep, count: int) -> None:
         _extend(w, w.time[b], w.time[b + 1], False)
         energy, lead = energy + w.energy[b], w.time[b] * w.channels
         explained, unknowns = _fit(w, frame.length - w.time[b], True)
-        w.rss[b] = max(energy - explained, _ROUNDING * frame.total_energy)
+        w.rss[b] = max(energy - explained, in_digits(_ROUNDING) * frame.total_energy)
         pooled = (w.rss[b] + w.tones[b]) / max(samples - unknowns - w.unknowns[b], 1)
         own = w.rss[b] / max(samples - lead - unknowns, 1)
         prices, w.needed[b] = _prices(w, own)

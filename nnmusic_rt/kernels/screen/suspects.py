@@ -6,6 +6,7 @@ They are only suspects. Those that the model turns out to explain come back.
 import math
 
 from ..algebra.robust import SHARE, count_above, follow_run, quantile, size_at_share
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import clear
 from ..machine import (
     LANES,
@@ -78,7 +79,9 @@ def _flag_rail(screen: Screen, n: int, imaginary: int, rail: float, least: float
     if _count_at(screen, rail) <= _PILED * least:
         return
     below, above, count, alike, under, over = -math.inf, math.inf, 0, 0, 0, 0
-    near = 1e-9 * abs(rail)  # so near, and it is a periodic signal with its rounding errors
+    near = in_digits(1e-9) * abs(
+        rail
+    )  # so near, and it is a periodic signal with its rounding errors
     for t in range(screen.frame.size):
         x = _part(screen, t, imaginary)
         count, alike = count + (x == rail), alike + _is_at(screen, t, rail)

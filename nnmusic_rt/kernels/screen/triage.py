@@ -5,6 +5,7 @@ What it misses, the review of the residual finds later, at the price of a second
 
 import math
 
+from ..algebra.rounding import in_digits
 from ..load.frame import Frame
 from ..machine import (
     LANES,
@@ -50,7 +51,7 @@ def _extremes_recur(part: Table, length: int) -> bool:
     high = low = count = splat(part, 0.0)
     for t in range(0, length, LANES):
         high, low = larger(high, load(part, t)), larger(low, load(part, t) * -1.0)
-    top, bottom = largest(high) * (1.0 - 1e-15), largest(low) * (1.0 - 1e-15)
+    top, bottom = largest(high) * (1.0 - in_digits(1e-15)), largest(low) * (1.0 - in_digits(1e-15))
     for t in range(0, length, LANES):
         count += keep(splat(part, 1.0), larger(load(part, t) - top, -bottom - load(part, t)))
     return total(count) > 3.0

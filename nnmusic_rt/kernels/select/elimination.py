@@ -1,6 +1,7 @@
 """Backward elimination: the simplest model that the data cannot tell from the grown one."""
 
 from .. import tuning
+from ..algebra.rounding import in_digits
 from ..algebra.vectors import spread
 from ..fit.descent import reaches
 from ..fit.model import AXIS, PAIR, append, freedom, from_axis, is_exact, remove, unexplained
@@ -34,8 +35,11 @@ def _drop_entangled(order: Order) -> None:
             hope *= tuning.ENTANGLED_SLACK if is_inexact(order) else 1.0 / model.inflation[j]
             weak = model.frame.pattern != FULL and order.margin[j] < tuning.RELIABLE_MARGIN
             doubted = (weak or model.inflation[j] > tuning.ENTANGLED) and order.role[j] != GUARD
-            if is_exact(model) and model.gain[j] < tuning.ROUNDED * model.energy:
-                doubted, hope = True, 1.0 + model.gain[j] / (tuning.ROUNDED * model.energy)
+            if is_exact(model) and model.gain[j] < in_digits(tuning.ROUNDED) * model.energy:
+                doubted, hope = (
+                    True,
+                    1.0 + model.gain[j] / (in_digits(tuning.ROUNDED) * model.energy),
+                )
             if doubted and tried < hope < least:
                 k, least = j, hope
         if k < 0 or lost == tuning.LOST_TRIALS or model.modes.count < 2:
