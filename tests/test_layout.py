@@ -15,7 +15,7 @@ KERNELS = ROOT / "nnmusic_rt" / "kernels"
 LAYERS = [
     *("machine", "meter", "status", "plan", "tuning", "algebra"),
     *("load", "subspace", "search", "noise", "fit", "screen", "score", "select", "report"),
-    *("decide", "music", "pipeline", "stream"),
+    *("decide", "music", "pipeline", "stream", "ambient"),
 ]
 
 

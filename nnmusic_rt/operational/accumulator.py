@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from .._core.intake import copy_in
 from .._core.saved import LAST_INDEX, Exchange
 from . import cleaning
+from .clipping import restored
 from .correlator import DELAY
 from .events import Event, find_events, set_aside
+from .faults import Detector
 from .ladder import Ladder, Lowering, shifted
 from .plan import Plan, at_once
 from .sidebands import Holed
@@ -23,6 +25,7 @@ from .sidebands import Holed
 Array = NDArray[Any]
 
 _STRETCH = 512  # samples that are screened together
+_EXAMINED = 4096  # and, of a whole record, those in which rails and fillings are counted
 _AT_ONCE = 1 << 16  # values of a whole record that are taken at a time
 _LARGEST = 1e300  # a larger sample is missing, since sums of such would overflow
 _MOST_RUNS = 1 << 14  # of spoiled samples, whose places a record of unknown length remembers
@@ -46,6 +49,8 @@ class Accumulator:
         stretches = 1 if top.group else max(_AT_ONCE // (self._stretch * plan.channels), 1)
         kind = np.float64 if plan.real else np.complex128
         self._inbox = np.zeros((plan.channels, stretches * self._stretch), kind)
+        self._examined = self._inbox.shape[1] // -(-self._inbox.shape[1] // _EXAMINED) + 1
+        self._detector = Detector(self._examined, plan.channels, plan.real)
         shape = plan.channels, plan.memory.size
         self._values = np.zeros(shape, np.complex128 if plan.memory.centre else kind)
         self._weights = np.zeros(shape, np.float32)
@@ -60,7 +65,7 @@ class Accumulator:
     def nbytes(self) -> int:
         filters = 64 * self.plan.memory.step * self._inbox[:, 0].nbytes
         own = self._inbox, self._tallies, self._values, self._weights, self._ladder, self.holed
-        return filters + sum(part.nbytes for part in own if part is not None)
+        return filters + self._detector.nbytes + sum(part.nbytes for part in own if part is not None)
 
     @property
     def position(self) -> int:
@@ -144,30 +149,38 @@ class Accumulator:
                 self._take(self._inbox[:, first:stop].copy())
         self._waiting = 0
 
-    def _screen(self, rows: Array) -> Array:
-        """Turn spoiled samples into holes, and say which they were."""
-        rows[~(abs(rows) < _LARGEST)] = np.nan if self.plan.real else complex(np.nan, np.nan)
+    def _screen(self, rows: Array) -> tuple[Array, Array]:
+        """Turn spoiled samples into holes. Say which they were, and which channels clip."""
+        hole = np.nan if self.plan.real else complex(np.nan, np.nan)
+        rows[~(abs(rows) < _LARGEST)] = hole
         stretches = rows.reshape(-1, min(self._stretch, rows.shape[1]))
-        flags = cleaning.spoiled(stretches.real)
+        flags = cleaning.spikes(stretches.real)
         if not self.plan.real and np.nansum(abs(stretches.imag)):
-            flags |= cleaning.spoiled(stretches.imag)
-        flags = flags.reshape(rows.shape)
+            flags |= cleaning.spikes(stretches.imag)
+        flags, clipped = flags.reshape(rows.shape), np.zeros(len(rows), bool)
+        rows[flags] = hole
+        for first in range(0, rows.shape[1], self._examined):
+            part = np.s_[:, first : first + self._examined]
+            clipped |= self._detector(rows[part], flags[part])
         if flags.any():
-            rows[flags] = np.nan
+            rows[flags] = hole
             channel, edge = np.nonzero(np.diff(flags, prepend=False, append=False))
             edges = (edge + self._taken).tolist()
             self.runs.extend(zip(channel[::2].tolist(), edges[::2], edges[1::2], strict=True))
-        return flags
+        return flags, clipped
 
     def _take(self, rows: Array) -> None:
-        flags, count = self._screen(rows), rows.shape[1]
+        (flags, clipped), count = self._screen(rows), rows.shape[1]
         seen = ~np.isnan(rows)
         for n in np.flatnonzero(np.isnan(self._origin) & seen.any(axis=1)):
             self._origin[n] = np.sum(rows[n, seen[n]] / seen[n].sum())
         rows -= self._origin[:, None]
         block = self._taken // self._tallied % len(self._tallies) if self._tallied else 0
         self._tallies[block] += seen.sum(axis=1), flags.sum(axis=1), rows.sum(axis=1, where=seen)
-        self.holed.add(rows, self._taken, whole := bool(seen.all()))
+        whole = bool(seen.all())
+        self.holed.add(rows, self._taken, whole and not clipped.any())
+        for n in np.flatnonzero(clipped):
+            rows[n] = restored(rows[n])
         if not whole:
             if self.plan.real:
                 cleaning.bridge(rows.reshape(-1, min(self._stretch, count)))

@@ -1,4 +1,4 @@
-"""Spikes and stuck runs become holes. Each row here is a short stretch of one real channel."""
+"""Spikes, and short holes. Each row here is a short stretch of one real channel."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,6 @@ Flags = NDArray[np.bool_]
 _JUMP = 4.0  # upper quartiles of the steps, from which a sample is looked at
 _WILD = 5.0  # upper quartiles of its neighbours' departures, from which it is a spike
 _NEIGHBOURS = 16  # on each side, of which a quarter may be spikes too
-_CHANCE = 1e-9  # of a run of equal values, under which the sensor is stuck
 _SMOOTH = 0.5  # the step over the deviation, under which a line through a hole beats the mean
 _BRIDGED = 4  # samples in the longest hole that such a line fills
 
@@ -28,43 +27,31 @@ def _latest(seen: Flags) -> NDArray[np.intp]:
     return np.maximum.accumulate(seen * np.arange(seen.shape[1]), axis=1)
 
 
-def _stuck(row: Reals) -> NDArray[np.intp]:
-    """A coarse converter repeats itself too, so a run is judged by how often values repeat."""
-    (seen,) = np.nonzero(~np.isnan(row))
-    lengths = np.diff(np.flatnonzero(np.diff(row[seen], prepend=np.nan, append=np.nan) != 0))
-    repeats = max((np.count_nonzero(lengths > 1) + 1) / (len(lengths) + 10), 0.1)
-    return seen[np.repeat((lengths - 1) * np.log(repeats) < np.log(_CHANCE), lengths)]
+def spikes(rows: Reals) -> Flags:
+    """A knock rings on and a step stays, so only a spike is far from both its sides.
 
-
-def _spikes(rows: Reals, steps: Reals) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """A knock rings on and a step stays, so only a spike is far from both its sides."""
-    usual = _quantile(steps, 0.75)
-    jumps = steps > np.where(usual > 0.0, _JUMP * usual, np.inf)[:, None]
-    if not jumps.any():
-        return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    suspect = np.zeros(rows.shape, bool)
-    suspect[:, :-1] = jumps
-    for later in range(1, _NEIGHBOURS // 4):
-        suspect[:, later:] |= jumps[:, : max(rows.shape[1] - later, 0)]
-    row, at = np.nonzero(suspect)
-    padded = np.pad(rows, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS)), constant_values=np.nan)
-    around = padded[row[:, None], at[:, None] + np.arange(2 * _NEIGHBOURS + 1)]
-    away = abs(around - _quantile(around, 0.5)[:, None])
-    sides = _quantile(away[:, :_NEIGHBOURS], 0.7), _quantile(away[:, _NEIGHBOURS + 1 :], 0.7)
-    wild = away[:, _NEIGHBOURS] > _WILD * np.fmax(np.fmax(*sides), 0.5 * usual[row])
-    return row[wild], at[wild]
-
-
-def spoiled(rows: Reals) -> Flags:
-    """True at each spike and throughout each stuck run. Holes are NaN."""
+    The frame estimator's detector measures from one level, and needs a fit to acquit a knock.
+    """
     flags, seen = np.zeros(rows.shape, bool), ~np.isnan(rows)
     if rows.shape[1] < 2:
         return flags
     held = rows if seen.all() else np.take_along_axis(rows, _latest(seen), axis=1)
     steps = abs(rows[:, 1:] - held[:, :-1])
-    for n in np.flatnonzero(np.count_nonzero(steps == 0.0, axis=1) >= 8):
-        flags[n, _stuck(rows[n])] = True
-    flags[_spikes(rows, steps)] = True
+    usual = _quantile(steps, 0.75)
+    jumps = steps > np.where(usual > 0.0, _JUMP * usual, np.inf)[:, None]
+    if not len(some := np.flatnonzero(jumps.any(axis=1))):
+        return flags
+    suspect, jumps = flags[some], jumps[some]
+    suspect[:, :-1] = jumps
+    for later in range(1, _NEIGHBOURS // 4):
+        suspect[:, later:] |= jumps[:, : max(rows.shape[1] - later, 0)]
+    row, at = np.nonzero(suspect)
+    padded = np.pad(rows[some], ((0, 0), (_NEIGHBOURS, _NEIGHBOURS)), constant_values=np.nan)
+    around = padded[row[:, None], at[:, None] + np.arange(2 * _NEIGHBOURS + 1)]
+    away = abs(around - _quantile(around, 0.5)[:, None])
+    sides = _quantile(away[:, :_NEIGHBOURS], 0.7), _quantile(away[:, _NEIGHBOURS + 1 :], 0.7)
+    wild = away[:, _NEIGHBOURS] > _WILD * np.fmax(np.fmax(*sides), 0.5 * usual[some[row]])
+    flags[some[row[wild]], at[wild]] = True
     return flags
 
 

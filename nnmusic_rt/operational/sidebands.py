@@ -1,17 +1,19 @@
-"""Side bands: the false lines that holes at regular times cast from the true ones.
+"""Side bands: the false lines that clipping, and holes at regular times, cast from the true ones.
 
 Holes multiply the record by a mask. If the mask has a line at a, with the share K of its power at
 0 Hz, then a peak at f is repeated at f + a with K times its power. The peak may lie outside the
-band, and short holes are bridged, so this is judged on samples at the record's own rate.
+band, and short holes are bridged, so this is judged on samples at the record's own rate. So are
+the sums and differences of the true frequencies, which clipping makes.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.saved import LAST_INDEX, Exchange
+from .clipping import restored
 from .plan import Plan
 
 Array = NDArray[Any]
@@ -26,7 +28,7 @@ _CAST = 0.3  # of a line's power: if the holes cast so much there, it is no line
 
 
 class Holed:
-    """The latest samples that had holes among them, before any was bridged or filtered."""
+    """The latest samples with holes or clipped ones among them, not yet bridged or filtered."""
 
     def __init__(self, plan: Plan) -> None:
         rows = min(max(_MOST_VALUES // plan.channels, _ROWS[0]), _ROWS[1])
@@ -87,18 +89,32 @@ def _as_broad(power: Array, reach: int) -> Array:
     return np.minimum(groups, _NARROWER * highest[:, None]).ravel()[: len(power)]
 
 
+class _Spectra(NamedTuple):
+    """Of one channel. The bins of a line add up to the square of its complex amplitude."""
+
+    lines: Array  # the bins of the mask's
+    shares: Array
+    power: Array  # over the scale squared
+    added: Array | None  # by clipping: restored crests cancel a product, and strengthen a mode
+    scale: float
+
+
+def _flank(band: Array, at: Any, reach: int) -> Array:
+    """Other side bands may stand beside a peak, so the lower flank is its floor."""
+    return band.take(np.add.outer(3 * reach * np.array([-2, -1, 1, 2]), at), mode="wrap").min(0)
+
+
 class SideBands:
     def __init__(self, samples: Array) -> None:
         self._samples = samples[:, samples.shape[1] % _GROUP :]
         self._size = self._samples.shape[1]
-        self._known: dict[int, tuple[Array, Array, Array, float]] = {}
+        self._known: dict[int, _Spectra] = {}
 
     def __bool__(self) -> bool:
         """Whether there can be any."""
         return self._size >= 8 * _GROUP
 
-    def _spectra(self, channel: int) -> tuple[Array, Array, Array, float]:
-        """The mask's lines and their shares; and the channel's power by bin, over a scale."""
+    def _spectra(self, channel: int) -> _Spectra:
         if channel not in self._known:
             row = self._samples[channel]
             seen = ~np.isnan(row)
@@ -109,30 +125,34 @@ class SideBands:
             (lines,) = np.nonzero(mask > _LINE * np.repeat(floor, _GROUP))
             values = np.where(seen, row - np.sum(row[seen] / seen.sum()), 0.0)
             scale = abs(values).max() + 1e-300
-            power = abs(np.fft.fft(values / scale * window)) ** 2
-            # So that the bins of a line add up to the square of its complex amplitude.
-            power /= self._size * (window @ window) * max(seen.mean(), 1 / self._size) ** 2
-            self._known[channel] = lines, mask[lines], power, scale
+            window /= math.sqrt(self._size * (window @ window)) * max(seen.mean(), 1 / self._size)
+            spectrum, added = np.fft.fft(values / scale * window), None
+            if (lost := np.nan_to_num(restored(row) - row) / scale).any():
+                added = -(np.fft.fft(lost * window) * spectrum.conj()).real
+            power = spectrum.real**2 + spectrum.imag**2
+            self._known[channel] = _Spectra(lines, mask[lines], power, added, scale)
         return self._known[channel]
 
     def hold(self, frequency: float, width: float, channel: int, amplitude: float) -> bool:
         """Whether a line of this half-width, and this complex amplitude in a channel, is one."""
         if not self:
             return False
-        lines, shares, power, scale = self._spectra(channel)
+        lines, shares, power, added, scale = self._spectra(channel)
         reach = min(math.ceil(1.5 * width * self._size) + 2, self._size // 16)
-        if not (apart := np.minimum(lines, self._size - lines) > reach).any():
+        apart = np.minimum(lines, self._size - lines) > reach
+        if added is None and not apart.any():
             return False
         band = _sums(_as_broad(power, reach), reach)
         at = round(frequency * self._size) % self._size
         sources = (at - lines[apart]) % self._size
-        # Other side bands may stand beside a peak, so the lower flank is its floor.
-        flanks = band.take(sources + 3 * reach * np.array([[-2], [-1], [1], [2]]), mode="wrap")
-        flank = flanks.min(axis=0)
+        flank = _flank(band, sources, reach)
         # Nor is a source what this line would cast there, with a real one's mirror image.
         near = _sums(np.bincount(lines, shares, self._size), reach)
         back = near[sources - at] + np.isrealobj(self._samples) * near[(sources + at) % self._size]
         own = min(amplitude / scale, math.sqrt(band[at])) ** 2
         least = np.maximum(np.maximum(_PEAK * flank, _CLEARLY * back * band[at]), own)
         cast = shares[apart] @ ((band[sources] - flank) * (band[sources] > least))
+        if added is not None:
+            products = _sums(added, reach)
+            cast += max(products[at] - max(_flank(products, at, reach), 0.0), 0.0)
         return bool(cast > _CAST * own)

@@ -1,0 +1,1 @@
+"""The inner loops of `operational/`, which analyses long records under unknown forcing."""
