@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._core.layout import Layout
 from ..kernels import status
+from ..kernels.ambient.order import CHOOSE_LINES, Lines
 from ..kernels.report import record
 from .accumulator import Accumulator
 from .ladder import Ladder
@@ -47,6 +48,7 @@ class Analyst:
         bins = [self._searched(rate) if real else rate.lags for rate in plan.rates]
         seeders = {count: Seeder(count, real, modes) for count in set(bins)}
         self._seeders = [seeders[count] for count in bins]
+        CHOOSE_LINES.compile(Lines(plan.rates[0].lags), 0)  # now, and not in a stream's first result
 
     def _searched(self, rate: Rate) -> int:
         """The bins up to a little above the highest that is reported."""
@@ -107,10 +109,10 @@ class Analyst:
         inside = (at >= low - view.bin) & (at <= high + view.bin)
         rest, total, shares = density[inside], density[inside].sum(axis=0), np.zeros(0)
         if found:
-            lines = [(0, 0, m.decay / (2 * np.pi), m.frequency - self.plan.centre) for m in found]
+            lines = [(m.decay / (2 * np.pi), m.frequency - self.plan.centre) for m in found]
             counts = view.spectra.counts.sum(axis=(0, 1))
             counts = np.append(0.5, counts[1:] / counts[0])
-            shapes = transform(counts, np.array(lines) / view.bin)[0].real
+            shapes = transform(counts, *np.transpose(lines) / view.bin)
             power = abs(np.array([m.shape for m in found]) / scale / (1 + self.plan.real)) ** 2
             bins = np.arange(view.limits[0], view.limits[1] + 1)[inside] % view.lags
             shapes, units = 2 * view.step * shapes[:, bins], (view.scale / view.scale.max()) ** 2

@@ -1,4 +1,4 @@
-"""Which lines one power spectrum shows, and which of them are resonances."""
+"""Which peaks of one power spectrum are worth a fit, and which lines of a fit are resonances."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .lines import CENTRE, WIDTH, Fit, Stretch
+from .lines import Fit, Stretch
 
 Array = NDArray[Any]
 
@@ -14,34 +14,6 @@ MOST_DAMPING = 0.2  # broader humps are taken for the colour of the forcing
 PEAK = 1.5  # the height over its flanks from which a seed is worth a fit
 _BROAD = 0.06  # damping from which lines side by side make a flat band, as a filter's poles do
 _FALL = 4.0  # half-widths within which a mode falls to half its height
-_MOST_LINES = 8  # in a stretch
-# Evidence is a log-likelihood ratio. From these on a line stays in a fit, and is a mode.
-_KEPT, PROVEN = 7.0, 11.0
-
-
-def choose_lines(stretch: Stretch, lines: list[tuple[float, float]]) -> tuple[Fit, list[float]]:
-    """From these (centre, width), with the lines that the spectrum shows and their evidence."""
-    start = np.array([(0.0, 0.0, width, centre) for centre, width in lines])
-    fit = stretch.descend(stretch.start(start))
-    while len(fit.lines) < min(_MOST_LINES, len(stretch.bins) // 8):
-        more = stretch.with_another(fit, 0.7 * _KEPT)
-        if more is None or stretch.evidence(more, fit) < _KEPT:
-            break
-        fit = more
-    while True:
-        proofs = [stretch.worth(fit, k) for k in range(len(fit.lines))]
-        width, centre = np.maximum(fit.lines[:, WIDTH], 0.0), fit.lines[:, CENTRE]
-        touching = abs(centre - centre[:, None]) < 2 * (width + width[:, None]) + 2.0
-        for k in np.argsort(proofs):
-            # A line that touches another may be half of it, and the other would take over.
-            crowded = touching[k].sum() > 1
-            if crowded or proofs[k] < _KEPT:
-                fewer = stretch.without(fit, k)
-                if stretch.evidence(fit, fewer) < (PROVEN if crowded else _KEPT):
-                    fit = fewer
-                    break
-        else:
-            return fit, proofs
 
 
 def resonances(stretch: Stretch, fit: Fit, zero: float) -> list[int]:

@@ -11,17 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.ambient.order import PROVEN
+from ..kernels.ambient.whittle import CENTRE, FLOOR, REAL, WIDTH
 from .correlator import Spectra
-from .evidence import (
-    MOST_DAMPING,
-    PEAK,
-    PROVEN,
-    choose_lines,
-    resonances,
-    rough_line,
-    stands_out,
-)
-from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence, middle, powers, transform
+from .evidence import MOST_DAMPING, PEAK, resonances, rough_line, stands_out
+from .lines import Fit, Stretch, choose_lines, floor_terms, influence, middle, powers, transform
 from .scan import peaks
 
 Array = NDArray[Any]
@@ -147,10 +141,10 @@ class Identifier:
         """From now on it counts as floor, so that the mixes turn to what else is there."""
         counts = np.einsum("iit->t", self._counts)
         counts = np.append(0.5 * counts[0], counts[1:]) / counts[0]
-        line = np.array([[0.0, 0.0, max(mode.width, 0.0), mode.centre]])
+        line = np.array([[max(mode.width, 0.0)], [mode.centre]])
         shape = mode.shape[self.live]
         matrix = 2 * np.outer(shape, shape.conj()) * self._counts[..., 0]
-        self._known.append((transform(counts, line)[0, 0].real, matrix))
+        self._known.append((transform(counts, *line)[0], matrix))
 
     def _lag_counts(self, mix: Array, shape: Array) -> Array:
         """What multiplies the correlation of a mode of this shape, in this mix."""
@@ -184,7 +178,7 @@ class Identifier:
         counts = self._lag_counts(mix, shape)
         return Stretch(bins, power, counts / abs(counts[0]), averages), blocks
 
-    def _shape(self, stretch: Stretch, fit: Fit, k: int, mix: Array) -> Array:
+    def _shape(self, stretch: Stretch, fit: Fit, k: int, moves: Array, mix: Array) -> Array:
         """By regression of each channel's cross-spectrum with the mix on the lines."""
         pairs = np.where(self._pairs >= 1.0, self._pairs, np.inf)
         cross = (self.spectra.total[stretch.bins % self.lags][..., self.live] / pairs) @ mix
@@ -192,22 +186,21 @@ class Identifier:
         # the mix cancels. The channel's is smoothed, since a noisy weight would be a bias.
         around = np.clip(stretch.bins[:, None] + _SMOOTHED, *stretch.bins[[0, -1]]) % self.lags
         variance = self.spectra.own[around].sum(axis=1).T * fit.model + 1e-300
-        terms = np.vstack([fit.shapes.real, fit.shapes.imag, stretch.basis])
+        terms = np.vstack([fit.shapes.real, fit.shapes.imag, floor_terms(len(stretch.bins))])
         weights = np.sqrt(variance.min(axis=1, keepdims=True) / variance)
         shape = np.sum(influence(terms * weights[:, None])[:, k] * weights * cross.T, axis=1)
         # The mix may nearly cancel that shape, errors and all. With the fit's own terms and
         # weights it gives back the fit's line, so those set the scale.
-        own = influence(fit.slopes)[4 * k + REAL] / fit.model @ cross
+        own = moves[REAL] / fit.model @ cross
         seen = self._lag_counts(mix, own[self.live])[1].real / stretch.counts[1].real
         return shape * math.sqrt(fit.lines[k, REAL] / (2 * abs(seen) + 1e-300))
 
-    def _errors(self, stretch: Stretch, blocks: Array, fit: Fit, k: int) -> Array:
+    def _errors(self, blocks: Array, fit: Fit, k: int, moves: Array) -> Array:
         """The deviations of width and centre: the jackknife's, or a Gaussian record's if larger.
 
         Leaving out a block takes one linearised step. The poles do not move with the spectrum's
         scale, so the step is that of the block's own spectrum.
         """
-        moves = influence(fit.slopes)[4 * k : 4 * k + 4]
         steps = (blocks / fit.model) @ moves.T
         share = np.clip(steps[:, REAL] / fit.lines[k, REAL], 0.0, 0.5)
         jackknife = np.sum((steps / (1.0 - share[:, None])) ** 2, axis=0) * (1 - 1 / len(steps))
@@ -241,14 +234,15 @@ class Identifier:
         if not proofs:
             return []
         drains, e_folding = self._drain(fit, mix), self.lags / (2 * np.pi * self.duration)
-        modes = []
+        moves, modes = influence(fit.slopes)[FLOOR:].reshape(len(fit.lines), 4, -1), []
         for k, proof in proofs.items():
             power, _, width, centre = fit.lines[k]
             width += drains[k]
             if power > 0.0:
                 least = math.sqrt(abs(width) * e_folding)
-                width_std, centre_std = np.maximum(self._errors(stretch, blocks, fit, k), least)
-                shape, others = self._shape(stretch, fit, k, mix), np.delete(fit.lines, k, axis=0)
+                width_std, centre_std = np.maximum(self._errors(blocks, fit, k, moves[k]), least)
+                shape = self._shape(stretch, fit, k, moves[k], mix)
+                others = np.delete(fit.lines, k, axis=0)
                 context = power / fit.model.min(), proof, mix, fit.parts[k].max(), others
                 modes.append(Mode(centre, width, centre_std, width_std, shape, *context))
         return modes
@@ -299,18 +293,18 @@ class Identifier:
                 for seed in seeds
                 if abs(seed[0] - start) > core and stands_out(stretch, *seed, both_sides=True)
             ]
-            fit, proofs = choose_lines(stretch, [(start, width), *beside[: len(bins) // 12]])
+            fit = choose_lines(stretch, [(start, width), *beside[: len(bins) // 12]])
             lines = [(line[CENTRE], max(line[WIDTH], 0.0)) for line in fit.lines]
             resonant = resonances(stretch, fit, self.zero)
             own = [k for k in resonant if abs(lines[k][0] - start) < core + lines[k][1]]
             if own:
-                best = max(own, key=lambda k: proofs[k])
+                best = max(own, key=lambda k: fit.proofs[k])
                 if again and not modes and self._is_astray(lines[best], centre, width):
                     return self._look(*lines[best], seeds, False)
                 # A lesser line that only its width brings here is a neighbour, which this mix
                 # shows badly. It must wait for a look of its own.
                 own = [k for k in own if k == best or abs(lines[k][0] - start) < core]
-            proven = {k: proofs[k] for k in own if proofs[k] > self._proven}
+            proven = {k: fit.proofs[k] for k in own if fit.proofs[k] > self._proven}
             modes += self._judge(stretch, blocks, fit, proven, mix)
             others += [lines[k] for k in resonant if k not in own]
         return modes, others
