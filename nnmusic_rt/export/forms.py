@@ -24,7 +24,7 @@ def _users() -> Iterator[Callable[[], object]]:
         options: dict[str, Any] = {"method": method, "precision": precision}
         yield partial(nn.Stream, nn.Estimator(_SHAPE, **options))
     yield partial(nn.Completer, _SHAPE)
-    yield partial(nn.AmbientStream, 2)
+    yield partial(nn.AmbientStream, 2, span=1 << 24)  # so long that it keeps sums from the start
 
 
 def entries() -> set[Entry]:

@@ -6,12 +6,14 @@ once, so most events are judged with what came after them.
 
 import copy
 from collections import deque
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.intake import copy_in
+from .._core.reuse import reuse
 from .._core.saved import LAST_INDEX, Exchange
 from . import cleaning
 from .clipping import restored
@@ -50,7 +52,9 @@ class Accumulator:
         kind = np.float64 if plan.real else np.complex128
         self._inbox = np.zeros((plan.channels, stretches * self._stretch), kind)
         self._examined = self._inbox.shape[1] // -(-self._inbox.shape[1] // _EXAMINED) + 1
-        self._detector = Detector(self._examined, plan.channels, plan.real)
+        sizes = self._examined, plan.channels, plan.real
+        build = partial(Detector, *sizes)  # a stream may be passed to another thread
+        self._detector = build() if top.group else reuse(("detector", *sizes), build)
         shape = plan.channels, plan.memory.size
         self._values = np.zeros(shape, np.complex128 if plan.memory.centre else kind)
         self._weights = np.zeros(shape, np.float32)
@@ -171,13 +175,14 @@ class Accumulator:
 
     def _take(self, rows: Array) -> None:
         (flags, clipped), count = self._screen(rows), rows.shape[1]
-        seen = ~np.isnan(rows)
-        for n in np.flatnonzero(np.isnan(self._origin) & seen.any(axis=1)):
-            self._origin[n] = np.sum(rows[n, seen[n]] / seen[n].sum())
+        seen = rows == rows
+        whole = bool(seen.all())
+        good = np.full(len(rows), count) if whole else seen.sum(axis=1)
+        for n in np.flatnonzero(np.isnan(self._origin) & (good > 0)):
+            self._origin[n] = np.sum(rows[n] / good[n], where=whole or seen[n])
         rows -= self._origin[:, None]
         block = self._taken // self._tallied % len(self._tallies) if self._tallied else 0
-        self._tallies[block] += seen.sum(axis=1), flags.sum(axis=1), rows.sum(axis=1, where=seen)
-        whole = bool(seen.all())
+        self._tallies[block] += good, flags.sum(axis=1), rows.sum(axis=1, where=whole or seen)
         self.holed.add(rows, self._taken, whole and not clipped.any())
         for n in np.flatnonzero(clipped):
             rows[n] = restored(rows[n])

@@ -37,11 +37,14 @@ def spikes(rows: Reals) -> Flags:
         return flags
     held = rows if seen.all() else np.take_along_axis(rows, _latest(seen), axis=1)
     steps = abs(rows[:, 1:] - held[:, :-1])
-    usual = _quantile(steps, 0.75)
-    jumps = steps > np.where(usual > 0.0, _JUMP * usual, np.inf)[:, None]
-    if not len(some := np.flatnonzero(jumps.any(axis=1))):
+    # Most rows have a quarter of their steps within reach of the largest, and need no sorting.
+    near = (_JUMP * steps >= np.fmax.reduce(steps, axis=1)[:, None]).sum(axis=1, dtype=np.int16)
+    if not len(some := np.flatnonzero(4 * near <= steps.shape[1])):
         return flags
-    suspect, jumps = flags[some], jumps[some]
+    usual, suspect = _quantile(steps[some], 0.75), flags[some]
+    jumps = steps[some] > np.where(usual > 0.0, _JUMP * usual, np.inf)[:, None]
+    if not jumps.any():
+        return flags
     suspect[:, :-1] = jumps
     for later in range(1, _NEIGHBOURS // 4):
         suspect[:, later:] |= jumps[:, : max(rows.shape[1] - later, 0)]
@@ -50,7 +53,7 @@ def spikes(rows: Reals) -> Flags:
     around = padded[row[:, None], at[:, None] + np.arange(2 * _NEIGHBOURS + 1)]
     away = abs(around - _quantile(around, 0.5)[:, None])
     sides = _quantile(away[:, :_NEIGHBOURS], 0.7), _quantile(away[:, _NEIGHBOURS + 1 :], 0.7)
-    wild = away[:, _NEIGHBOURS] > _WILD * np.fmax(np.fmax(*sides), 0.5 * usual[some[row]])
+    wild = away[:, _NEIGHBOURS] > _WILD * np.fmax(np.fmax(*sides), 0.5 * usual[row])
     flags[some[row[wild]], at[wild]] = True
     return flags
 

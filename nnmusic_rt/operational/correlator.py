@@ -11,10 +11,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._core.saved import LAST_INDEX, Exchange
+from ..kernels.ambient.welch import ADD_PERIODOGRAM, DECIMATE
 from .plan import MOST_REFERENCES, Rate
 
 Array = NDArray[Any]
@@ -22,25 +23,34 @@ Array = NDArray[Any]
 _PHASES = 32  # taps of the decimating filter for each output: 100 dB from 0.6 of the new rate
 DELAY = _PHASES // 2  # outputs by which that filter starts late
 _HEADROOM = 2.0**20  # over a channel's scale, before the single-precision sums are rescaled
-_AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
+_AT_ONCE = 1 << 16  # values of segments that are transformed at a time: they stay in the cache
 
 
 @lru_cache(maxsize=4)
 def _taps(step: int) -> Array:
     t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
     taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
-    return np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
+    return taps / taps.sum()
+
+
+@lru_cache(maxsize=8)
+def _window(lags: int) -> tuple[Array, Array, Array]:
+    """The sine window; its linear correlation; and a constant and a ramp, of unit norm."""
+    window, ramp = np.sin(np.pi * (np.arange(lags) + 0.5) / lags), np.linspace(-1.0, 1.0, lags)
+    linear = np.fft.irfft(abs(np.fft.rfft(window, 2 * lags)) ** 2)[:lags]
+    return window, linear, np.array([np.full(lags, lags**-0.5), ramp / np.linalg.norm(ramp)])
 
 
 class Decimator:
-    """A low-pass filter in polyphase form, for rows that come in pieces."""
+    """A low-pass filter that computes every `step`-th output, for rows that come in pieces."""
 
     def __init__(self, step: int, empty: Array) -> None:
-        self._taps = _taps(step)
+        self._step, self._taps = step, _taps(step)
+        self._decimate = DECIMATE.compile(self._taps, self._taps, step, self._taps)
         self.held = empty  # the inputs that later outputs need
 
     def __call__(self, rows: Array) -> Array:
-        step = len(self._taps)
+        step = self._step
         rows = np.concatenate([self.held, rows], axis=1)
         count = max(rows.shape[1] // step - _PHASES + 1, 0)
         self.held = rows[:, count * step :].copy()
@@ -48,10 +58,11 @@ class Decimator:
             return rows[:, :0]
         if (rows == 1.0).all():  # the weights of a stretch without holes
             return np.ones((len(rows), count), rows.dtype)
-        parts = rows[:, : (count + _PHASES - 1) * step].reshape(len(rows), -1, step)
-        products = self._taps.T @ parts.transpose(0, 2, 1)
-        row, phase, time = products.strides
-        return as_strided(products, (len(rows), _PHASES, count), (row, phase + time, time)).sum(1)
+        parts = np.array([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows[None]
+        out = np.empty((len(parts), len(rows), count))
+        for row, lower in zip(parts.reshape(-1, rows.shape[1]), out.reshape(-1, count), strict=True):
+            self._decimate(np.ascontiguousarray(row), self._taps, step, lower)
+        return out[0] if len(out) == 1 else out[0] + 1j * out[1]
 
 
 class Spectra(NamedTuple):
@@ -100,8 +111,7 @@ class Correlator:
         self.rate, self._real, self._detrend, self._chosen = rate, real, detrend, chosen
         self._references = min(channels, MOST_REFERENCES) if chosen is None else len(chosen)
         self._channels, lags = channels, rate.lags
-        # A Hermitian matrix is packed as its real plus its imaginary part. Other rows take two.
-        rows = 2 * channels - self._references
+        rows = 2 * channels - self._references  # as `add_periodogram` packs them
         bins = lags // 2 + 1
         self._sums = np.zeros((rate.blocks, rows, self._references, bins if real else lags), "f4")
         self._masks = np.zeros(
@@ -114,9 +124,8 @@ class Correlator:
         # Each block's first half segment, and after them the latest one.
         kind = "f4" if real else "c8"
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
-        self._window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
-        self._ramp = np.linspace(-1.0, 1.0, lags)
-        self._line = np.array([np.full(lags, lags**-0.5), self._ramp / np.linalg.norm(self._ramp)])
+        self._window, self._linear, self._line = _window(lags)
+        self._add = ADD_PERIODOGRAM.compile(self._sums[0], self._sums[0])
         self._segments, self._group = 0, rate.group or 1
         self._scale = np.zeros(channels)
         self._order: Array | None = None
@@ -151,23 +160,30 @@ class Correlator:
     def add(self, values: Array, seen: Array) -> None:
         """(channels, samples) of values with 0 in the holes, and of how far each was observed."""
         lags, half = self.rate.lags, self.rate.lags // 2
-        both = np.concatenate([self._held, [values, seen]], axis=2)
-        count = max(both.shape[2] // half - 1, 0)
-        self._held = both[:, :, count * half :].copy()
+        pieces = zip(self._held, (values, seen), strict=True)
+        values, seen = (np.concatenate(both, axis=1) for both in pieces)
+        count = max(values.shape[1] // half - 1, 0)
+        self._held = np.array([values[:, count * half :], seen[:, count * half :]])
         if not count:
             return
-        segments = sliding_window_view(both, lags, axis=2)[:, :, ::half].transpose(0, 2, 1, 3)
-        most = max(_AT_ONCE // self._sums[0].size, 1)
-        for first in range(0, count, most):
-            part = segments[:, first : first + most]
-            self._add_segments(part[0], part[1].real)
+        halves = seen.real[:, : (count + 1) * half].reshape(len(seen), -1, half)
+        whole = halves.min(axis=(0, 2)) > 1.0 - 1e-9
+        values, seen = (
+            sliding_window_view(rows, lags, axis=1)[:, ::half].swapaxes(0, 1)
+            for rows in (values, seen.real)
+        )
+        most = max(_AT_ONCE // (self._channels * lags), 1)
+        for at in range(0, count, most):
+            part = slice(at, at + most)
+            self._add_segments(values[part].copy(), seen[part], whole[at : at + most + 1].all())
 
     def _level(self, values: Array, seen: Array, whole: bool) -> Array:
         """Less the straight line that fits each segment's samples best."""
-        ramp = self._ramp
+        ramp = self._line[1] / self._line[1, -1]
         if whole:
             rows = values.reshape(-1, len(ramp))  # one product, where a stack would make many
-            return (rows - (rows @ self._line.T) @ self._line).reshape(values.shape)
+            rows -= (rows @ self._line.T) @ self._line
+            return values
         count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
         ramps = ramp - (seen @ ramp)[..., None] / count
         values = values - seen * (values.sum(axis=2, keepdims=True) / count)
@@ -179,7 +195,7 @@ class Correlator:
         if chosen is None:
             many = self._channels > MOST_REFERENCES
             chosen = _choose_references(values) if many else np.arange(self._channels)
-        return np.concatenate([chosen, np.setdiff1d(np.arange(self._channels), chosen)])
+        return np.concatenate([chosen, np.delete(np.arange(self._channels), chosen)])
 
     def _rescale(self, peaks: Array) -> None:
         grown = peaks > _HEADROOM * self._scale
@@ -194,47 +210,44 @@ class Correlator:
             self._own *= ratio[self._references :, None] ** 2
         self._scale = scale
 
-    def _transform(self, rows: Array, real: bool) -> Array:
-        return (np.fft.rfft if real else np.fft.fft)(rows[:, self._order] * self._window)
+    def _transform(self, rows: Array, real: bool, scale: Any = 1.0) -> Array:
+        """Each segment's (2, channels, bins) parts, in the channels' order and over their scale."""
+        spectra = (np.fft.rfft if real else np.fft.fft)(rows * self._window)
+        parts = np.empty((len(rows), 2, *spectra.shape[1:]), "f4")
+        np.divide(spectra.real, scale, out=parts[:, 0])
+        np.divide(spectra.imag, scale, out=parts[:, 1])
+        return parts.take(self._order, axis=2)
 
-    def _products(self, spectra: Array) -> Array:
-        """Each segment's packed periodograms."""
-        a, b, r = spectra.real.astype("f4"), spectra.imag.astype("f4"), self._references
-        first = np.concatenate([a[:, :r] + b[:, :r], a[:, r:], b[:, r:]], axis=1)
-        second = np.concatenate([b[:, :r] - a[:, :r], b[:, r:], -a[:, r:]], axis=1)
-        products = first[:, :, None] * a[:, None, :r]
-        products += second[:, :, None] * b[:, None, :r]
-        return products
-
-    def _add_segments(self, values: Array, seen: Array) -> None:
-        whole = bool(seen.min() > 1.0 - 1e-9)
+    def _add_segments(self, values: Array, seen: Array, whole: bool) -> None:
         if self._detrend:
             values = self._level(values, seen, whole)
         peaks = abs(values).max(axis=2)
         self._rescale(peaks.max(axis=0))
-        values = values / np.where(self._scale > 0.0, self._scale, 1.0)[:, None]
+        scale = np.where(self._scale > 0.0, self._scale, 1.0)[:, None]
         if self._order is None and peaks.any():
-            self._order = self._arrange(values[np.argmax(np.count_nonzero(peaks, axis=1))])
-        if self._order is None:
+            self._order = self._arrange(values[np.argmax(np.count_nonzero(peaks, axis=1))] / scale)
+        if (order := self._order) is None:
             self.skip(len(values))
             return
         half = self.rate.lags // 2
-        self._ends[-1] = values[-1, self._order, half:], seen[-1, self._order, half:]
-        masks = None if whole else self._products(self._transform(seen, True))
-        spectra, counts = self._transform(values, self._real), seen**2 @ self._window**2
-        for n, products in enumerate(self._products(spectra)):
+        self._ends[-1] = (values[-1, :, half:] / scale)[order], seen[-1, order, half:]
+        masks = None if whole else self._transform(seen, True)
+        spectra = self._transform(values, self._real, scale)
+        counts = np.full(len(values), half) if whole else (seen**2 @ self._window**2)[:, order]
+        others = np.sum(spectra[:, :, self._references :] ** 2, axis=1)
+        for n, parts in enumerate(spectra):
             opens = not (self._segments % self._group if self.rate.group else self._segments)
             slot = self._next_slot()
-            self._sums[slot] += products
+            self._add(parts, self._sums[slot])
             slot %= len(self._masks)
             if opens:
-                self._ends[slot] = values[n, self._order, :half], seen[n, self._order, :half]
-            self._own[slot] += abs(spectra[n, self._references :]) ** 2
-            self._seen[slot] += counts[n, self._order]
+                self._ends[slot] = (values[n, :, :half] / scale)[order], seen[n, order, :half]
+            self._own[slot] += others[n]
+            self._seen[slot] += counts[n]
             if masks is None:
                 self._whole[slot] += 1
             else:
-                self._masks[slot] += masks[n]
+                self._add(masks[n], self._masks[slot])
 
     def _next_slot(self) -> int:
         blocks, sums = self.rate.blocks, self._sums
@@ -278,7 +291,7 @@ class Correlator:
         total = self._unpack(_sum(self._sums, slots)).transpose(2, 0, 1)
         # The mask's correlation is circular. Its ratio to that of no holes changes slowly, so the
         # ratio at a lag is taken for that of the linear one.
-        linear = np.fft.irfft(abs(np.fft.rfft(self._window, 2 * lags)) ** 2)[:lags]
+        linear = self._linear
         counts = np.broadcast_to(self._whole[kept].sum() * linear, (*total.shape[1:], lags))
         if (masks := _sum(self._masks, kept)).any():
             circular = linear + np.append(0.0, linear[:0:-1])

@@ -15,6 +15,7 @@ from .lines import middle
 Array = NDArray[Any]
 
 _CELL = 32  # samples whose mean and deviation are taken together
+_ONES = np.ones(_CELL)
 _LOUD, _SETTLED = 6.0, 2.0  # a burst's swing over the median one: at its height, and at its ends
 _FAR = 10.0  # median swings by which it leaves its level. A smaller step hides no resonance
 _ONE_SIDED = 0.5  # ringing with under 35 % damping falls short of this
@@ -35,11 +36,12 @@ def _cells(values: Array, weights: Array) -> tuple[Array, Array, Array]:
     values, weights = (
         rows[:, : count * _CELL].reshape(len(rows), count, _CELL) for rows in (values, weights)
     )
-    total = weights.sum(axis=2)
-    seen, mean = total > _CELL / 4, values.sum(axis=2) / np.maximum(total, 1.0)
+    total = weights @ _ONES  # a sum over so short an axis takes longer
+    seen, mean = total > _CELL / 4, values @ _ONES / np.maximum(total, 1.0)
     latest = np.maximum.accumulate(seen * np.arange(count), axis=1)
     latest = np.maximum(latest, seen.argmax(axis=1)[:, None])
-    return np.take_along_axis(mean, latest, axis=1), values - mean[..., None] * weights, seen
+    rest = mean[..., None] * weights
+    return np.take_along_axis(mean, latest, axis=1), np.subtract(values, rest, out=rest), seen
 
 
 def _loudness(swing: Array, seen: Array) -> tuple[Array, Array]:
@@ -66,7 +68,7 @@ def find_events(values: Array, weights: Array) -> list[Event]:
     if values.shape[1] < 4 * _BESIDE * _CELL:
         return []
     mean, rest, seen = _cells(values, weights)
-    deviation, steps = abs(rest).mean(axis=2), np.diff(mean, prepend=mean[:, :1])
+    deviation, steps = abs(rest) @ _ONES / _CELL, np.diff(mean, prepend=mean[:, :1])
     loudness, usual = _loudness(deviation + 0.5 * abs(steps), seen)
     if loudness.max() < _LOUD:
         return []

@@ -5,11 +5,13 @@ Frequencies are in its bins: cycles in the length of the transform.
 
 import copy
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .lines import hann
 
 Array = NDArray[Any]
 
@@ -36,6 +38,12 @@ def _fast_length(least: int) -> int:
     return min(n << (-(-least // n) - 1).bit_length() for n in odd)
 
 
+@lru_cache(maxsize=64)
+def _offsets(count: int) -> Array:
+    """From 0, in the order of a transform's bins."""
+    return (np.arange(count) + count // 2) % count - count // 2
+
+
 def levelled(values: Array, weights: Array) -> Array:
     """Less the mean, with the holes at the level around them, so that a wander leaves no steps."""
     values = values - weights * (values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1.0))[:, None]
@@ -58,11 +66,12 @@ class Excerpt:
         values = levelled(values, weights)
         self.scale = abs(values).max(axis=1) + 1e-300
         self.weights, self.holed = weights, bool(weights.min() < 0.999)
-        self.window = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length) ** 2  # Hann's
-        self._take(values / self.scale[:, None])
+        self.window = hann(self.length)
+        values /= self.scale[:, None]
+        self._take(values)
         self._least = ROUNDING * self.power.max(axis=1)[:, None] + 1e-300
         # What the bins of a line add up to, if its complex amplitude is 1.
-        self.gain = np.maximum(weights**2 @ self.window**2, 1.0) * self.size
+        self.gain = np.maximum(np.einsum("nt,nt,t->n", weights, weights, self.window**2), 1.0) * self.size
 
     def _take(self, values: Array) -> None:
         self.values, self.tapered = values, self._transform(values * self.window)
@@ -101,7 +110,7 @@ class Excerpt:
 
     def around(self, spectra: Array, centre: int, count: int) -> Array:
         """So many bins about `centre`, which comes first, as an inverse transform takes them."""
-        bins = centre + (np.arange(count) + count // 2) % count - count // 2
+        bins = centre + _offsets(count)
         if not self.real or count < centre < self.size / 2 - count:
             return spectra.take(bins, axis=-1, mode="wrap")
         return spectra.take(bins, axis=-1, mode="clip") * ((bins > 0) & (bins < self.size / 2))

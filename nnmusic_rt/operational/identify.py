@@ -51,7 +51,7 @@ class Identifier:
         references, self.lags = spectra.counts.shape[1:]
         power = np.einsum("kii->i", spectra.total[:, :references]).real
         self.live = live = np.flatnonzero(power > 0.0)
-        self._square = spectra.total[:, live[:, None], live]
+        self._square = np.ascontiguousarray(spectra.total[:, live[:, None], live])
         own = np.einsum("kii->ki", self._square)
         own += _ROUNDING * own.real + 1e-20 * power[live]
         self._counts = spectra.counts[live[:, None], live]
@@ -60,7 +60,8 @@ class Identifier:
         self.duration = float(self._counts[..., 0].max(initial=0.0))  # in samples
         self._coverage = self._counts[..., 0].diagonal() / (self.duration or 1.0)
         self._sizes = np.sqrt(power[live] / np.maximum(self._coverage, 1e-12))
-        self._known: list[tuple[Array, Array]] = []  # each mode's line, and its cross-spectrum
+        # Each mode's line so far, and its cross-spectrum.
+        self._profiles, self._matrices = np.zeros((0, self.lags)), np.zeros((0, len(live) ** 2))
         self._wanted = -math.inf, math.inf
         self._proven = PROVEN + _PER_CHANNEL * (len(live) - 1)
 
@@ -107,34 +108,38 @@ class Identifier:
 
     def _mixes(self, bins: Array, centre: float, width: float) -> list[tuple[Array, Array, float]]:
         """Each mix that shows a peak here, with the peak's rough shape and its centre."""
-        away, matrices = bins - centre, self._square[bins % self.lags]
+        away, size = bins - centre, len(self.live)
+        wrapped, square = bins % self.lags, (size, size)
+        matrices = self._square[wrapped].reshape(len(bins), -1)
         near = 1.0 / (1.0 + (away / max(1.5 * width, 1.0)) ** 2) ** 2
-        flanks = matrices[abs(away) >= min(3 * width + 1.5, abs(away).max() / 2)]
-        floor = flanks.mean(axis=0)
+        near /= (breadth := near.sum())
+        flanks = matrices[abs(away) >= min(3 * width + 1.5, max(-away[0], away[-1]) / 2)]
+        floor = flanks.sum(axis=0).reshape(square)
         for _ in range(2):  # as in Tyler's estimate, so that other peaks do not pass for floor
-            weights = 1.0 / np.einsum("ij,kji->k", np.linalg.inv(floor), flanks).real
-            floor = np.einsum("k,kij->ij", weights / weights.sum(), flanks)
-        for profile, matrix in self._known:
-            floor += max(profile[bins % self.lags] @ near / near.sum(), 0.0) * matrix
-        floor += _LOADING * np.diag(floor.diagonal())
+            weights = 1.0 / (flanks @ np.linalg.inv(floor).T.ravel()).real
+            floor = (weights / weights.sum() @ flanks).reshape(square)
+        heard = np.maximum(self._profiles[:, wrapped] @ near, 0.0)
+        floor += (heard @ self._matrices).reshape(square)
+        floor.flat[:: size + 1] *= 1.0 + _LOADING
         white = np.linalg.inv(np.linalg.cholesky(floor))
-        peak = np.einsum("k,kij->ij", near / near.sum(), matrices)
+        peak, moment = (np.array([near, away * near]) @ matrices).reshape(2, *square)
         heights, mixes = np.linalg.eigh(white @ peak @ white.conj().T)
         # Marchenko and Pastur's edge: what noise alone reaches.
-        edge = (1 + math.sqrt(len(floor) * self.lags / (self.duration * near.sum()))) ** 2
+        edge = (1 + math.sqrt(len(floor) * self.lags / (self.duration * breadth))) ** 2
         if heights[-1] < max(edge, PEAK):
             return []
-        count = max(int(np.sum(heights > max(2.0 * edge, _FAINT * heights[-1]))), 1)
+        count = max(np.count_nonzero(heights > max(2.0 * edge, _FAINT * heights[-1])), 1)
         mixes = white.conj().T @ (mixes / np.sqrt(heights))[:, : -count - 1 : -1]
         # Modes that share the peak are told apart by their mean frequencies.
-        moment = np.einsum("k,kij->ij", away * near / near.sum(), matrices)
         moment = mixes.conj().T @ moment @ mixes
-        shifts, turn = np.linalg.eigh(moment)
-        if shifts[-1] - shifts[0] < 0.3 * max(width, 1.0):
-            shifts, turn = moment.diagonal().real, np.eye(count)
+        shifts = moment.diagonal().real
+        if count > 1:
+            apart, turn = np.linalg.eigh(moment)
+            if apart[-1] - apart[0] >= 0.3 * max(width, 1.0):
+                shifts, mixes = apart, mixes @ turn
         return [
             (mix, (peak / np.maximum(self._pairs[self.live], 1.0)) @ mix, centre + shift)
-            for mix, shift in zip((mixes @ turn).T, shifts, strict=True)
+            for mix, shift in zip(mixes.T, shifts.tolist(), strict=True)
         ]
 
     def _remember(self, mode: Mode) -> None:
@@ -144,7 +149,8 @@ class Identifier:
         line = np.array([[max(mode.width, 0.0)], [mode.centre]])
         shape = mode.shape[self.live]
         matrix = 2 * np.outer(shape, shape.conj()) * self._counts[..., 0]
-        self._known.append((transform(counts, *line)[0], matrix))
+        self._profiles = np.concatenate([self._profiles, transform(counts, *line)])
+        self._matrices = np.concatenate([self._matrices, matrix.reshape(1, -1)])
 
     def _lag_counts(self, mix: Array, shape: Array) -> Array:
         """What multiplies the correlation of a mode of this shape, in this mix."""
@@ -164,7 +170,8 @@ class Identifier:
         whole = np.zeros(self.spectra.blocks.shape[2], complex)
         whole[self.live] = mix
         pairs = np.outer(whole.conj(), whole)
-        packed = self.spectra.blocks[:, : len(whole)].take(bins % self.lags, axis=3)
+        wrapped = slice(bins[0], bins[-1] + 1) if self.real else bins % self.lags
+        packed = self.spectra.blocks[:, : len(whole), :, wrapped]
         weights = (pairs.real - pairs.imag).ravel()
         unit = abs(weights).max()
         blocks = (weights / unit).astype("f4") @ packed.reshape(len(packed), pairs.size, -1)

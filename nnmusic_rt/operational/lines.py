@@ -24,6 +24,12 @@ def powers(exponents: Array, size: int) -> Array:
     return (far[:, :, None] * near[:, None]).reshape(len(s), -1)[:, :size]
 
 
+def hann(size: int) -> Array:
+    """The window sin(pi (t + 0.5) / size)^2."""
+    turn = 2j * np.pi / size
+    return 0.5 - 0.5 * (powers(np.array([turn]), size)[0] * np.exp(0.5 * turn)).real
+
+
 def middle(values: Array) -> float:
     """The median, or the value above it, at a tenth of `numpy.median`'s cost for a few."""
     return np.sort(values)[len(values) // 2]

@@ -170,16 +170,18 @@ class Narrow:
                 free &= ~near
         return kept
 
-    def _is_held(self, peak: Peak, modes: list[Found]) -> bool:
-        """Whether the modes' Lorentzian lines could raise this peak so far over its flanks."""
-        excerpt, mean = self.excerpt, 0.0
-        for mode in modes:
-            width = max(mode.width / excerpt.bin, 0.5 * peak.cell, 1.0)
-            away = abs(peak.bin - excerpt.bin_of(mode.frequency)) / width
-            flank = away + FLANK * peak.cell / width
-            rise = 1.0 / (1.0 + away**2) - 1.0 / (1.0 + flank**2)
-            mean += self._power(mode)[peak.channel] * rise / (np.pi * width)
-        return peak.power < (1.0 + _HELD / peak.cell**0.5) * mean * excerpt.gain[peak.channel]
+    def _unheld(self, modes: list[Found]) -> list[Peak]:
+        """The peaks that the modes' Lorentzian lines could not raise so far over their flanks."""
+        if not (modes and self._peaks):
+            return self._peaks
+        excerpt, (at, cell, channel, power, _) = self.excerpt, np.transpose(self._peaks)
+        lines = np.array([[(m.width / excerpt.bin, excerpt.bin_of(m.frequency))] for m in modes])
+        width, n = np.maximum(lines[..., 0], np.maximum(0.5 * cell, 1.0)), channel.astype(int)
+        away = abs(at - lines[..., 1]) / width
+        rise = 1.0 / (1.0 + away**2) - 1.0 / (1.0 + (away + FLANK * cell / width) ** 2)
+        mean = np.sum(np.array([*map(self._power, modes)])[:, n] * rise / (np.pi * width), axis=0)
+        held = power < (1.0 + _HELD / cell**0.5) * mean * excerpt.gain[n]
+        return list(compress(self._peaks, ~held))
 
     def _zoom(self, centre: int, cell: int, references: Array) -> View | None:
         excerpt, count = self.excerpt, _LAGS * _FEWEST_SEGMENTS * cell
@@ -203,7 +205,7 @@ class Narrow:
     ) -> list[tuple[int, int]]:
         """The bin and the cell of each peak that no resolved mode holds, and of each other mode."""
         excerpt, resolved = self.excerpt, list(filter(_is_resolved, modes))
-        lines = [peak.bin for peak in self._peaks if not self._is_held(peak, resolved)]
+        lines = [peak.bin for peak in self._unheld(resolved)]
 
         def is_sure(mode: Found) -> bool:
             """Not if it was fitted without a line beside it."""
@@ -211,8 +213,7 @@ class Narrow:
             reach = (_CROWDED * bin_at(mode.frequency) + mode.width) / excerpt.bin
             return _is_resolved(mode) and not any(abs(line - at) < reach for line in lines)
 
-        sure = list(filter(is_sure, modes))
-        stray = [peak for peak in self._peaks if not self._is_held(peak, sure)]
+        stray = self._unheld(list(filter(is_sure, modes)))
         places = [(peak.bin, max(peak.cell // _FEWEST_SEGMENTS, 1)) for peak in stray]
         # The sums of a far longer record know more of a lone line than these samples do.
         if 2 * excerpt.length * excerpt.step > top.identifier.duration * top.step:
@@ -276,8 +277,8 @@ class Narrow:
 
     def has_stray_peak(self, modes: list[Found]) -> bool:
         """Whether the samples have a strong peak that none of these modes holds."""
-        for peak in self._peaks:
-            strong = peak.power * peak.cell > _STRONG[0] * self._total[peak.channel]
-            if (strong or peak.power > _STRONG[1] * peak.floor) and not self._is_held(peak, modes):
-                return True
-        return False
+        return any(
+            peak.power * peak.cell > _STRONG[0] * self._total[peak.channel]
+            or peak.power > _STRONG[1] * peak.floor
+            for peak in self._unheld(modes)
+        )

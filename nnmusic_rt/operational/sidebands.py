@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._core.saved import LAST_INDEX, Exchange
 from .clipping import restored
+from .lines import hann
 from .plan import Plan
 
 Array = NDArray[Any]
@@ -118,7 +119,7 @@ class SideBands:
         if channel not in self._known:
             row = self._samples[channel]
             seen = ~np.isnan(row)
-            window = np.sin(np.pi * (np.arange(self._size) + 0.5) / self._size) ** 2
+            window = hann(self._size)
             mask = abs(np.fft.fft(seen * window)) ** 2
             mask /= mask[[-1, 0, 1]].sum() + 1e-300
             floor = np.sort(mask.reshape(-1, _GROUP))[:, _GROUP // 2] + 1e-12
