@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._core.layout import Layout
 from ..kernels import status
 from ..kernels.ambient.order import CHOOSE_LINES, Lines
+from ..kernels.ambient.scan import FIND_PEAKS, Scan
 from ..kernels.report import record
 from .accumulator import Accumulator
 from .ladder import Ladder
@@ -48,7 +49,9 @@ class Analyst:
         bins = [self._searched(rate) if real else rate.lags for rate in plan.rates]
         seeders = {count: Seeder(count, real, modes) for count in set(bins)}
         self._seeders = [seeders[count] for count in bins]
-        CHOOSE_LINES.compile(Lines(plan.rates[0].lags), 0)  # now, and not in a stream's first result
+        # Now, and not in a stream's first result. The code is the same for any size.
+        CHOOSE_LINES.compile(Lines(plan.rates[0].lags), 0)
+        FIND_PEAKS.compile(Scan(1, 1), 1, 1, 1.0, False)
 
     def _searched(self, rate: Rate) -> int:
         """The bins up to a little above the highest that is reported."""

@@ -58,12 +58,14 @@ def rough_line(bins: Array, power: Array, centre: float, width: float) -> tuple[
 
 def stands_out(stretch: Stretch, centre: float, width: float, both_sides: bool = False) -> bool:
     """A quick look, which spares the fit of what is plainly no peak."""
-    away = (stretch.bins - centre) / max(width, 0.7)
-    sides = [stretch.power[(side > 2) & (side < 10)] for side in (away, -away)]
-    peak = stretch.power[abs(away) <= 1]
-    lows = [np.sort(side)[len(side) // 3] for side in sides if len(side)]
-    if not (len(peak) and lows):
+    unit, at = max(width, 0.7), centre - stretch.bins[0]
+
+    def within(low: float, high: float) -> list[float]:
+        first, last = math.ceil(at + low * unit), math.floor(at + high * unit)
+        return stretch.power[max(first, 0) : max(last + 1, 0)].tolist()
+
+    peak, sides = within(-1, 1), (within(-10, -2), within(2, 10))
+    lows = [sorted(side)[len(side) // 3] for side in sides if side]
+    if not (peak and lows):
         return False
-    return bool(
-        peak.mean() > PEAK * (max(lows) if both_sides else np.prod(lows) ** (1 / len(lows)))
-    )
+    return sum(peak) / len(peak) > PEAK * (max(lows) if both_sides else (lows[0] * lows[-1]) ** 0.5)

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.reuse import reuse
 from ..kernels.ambient.order import PROVEN
+from ..kernels.ambient.scan import FAR, FIND_PEAKS, Scan
 from ..kernels.ambient.whittle import CENTRE, FLOOR, REAL, WIDTH
 from .correlator import Spectra
 from .evidence import MOST_DAMPING, PEAK, resonances, rough_line, stands_out
 from .lines import Fit, Stretch, choose_lines, floor_terms, influence, middle, powers, transform
-from .scan import peaks
 
 Array = NDArray[Any]
 
@@ -26,7 +27,7 @@ _PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chos
 # A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
 _LOADING = 1e-3
 _FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
-_SMOOTHED = np.arange(-3, 4)  # bins
+_SMOOTHED = np.arange(-3, 4)[:, None]  # bins
 _ALIKE = 0.7  # the MAC with the shapes at a pole, from which a further one is none of its own
 _EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it is their image
 
@@ -55,6 +56,8 @@ class Identifier:
         own = np.einsum("kii->ki", self._square)
         own += _ROUNDING * own.real + 1e-20 * power[live]
         self._counts = spectra.counts[live[:, None], live]
+        counts = np.einsum("iit->t", self._counts)
+        self._own_counts = np.append(0.5 * counts[0], counts[1:]) / (counts[0] or 1.0)
         # Lag 1 is past the peak that scattered holes give each channel with itself.
         self._pairs = spectra.counts[:, live, 1]
         self.duration = float(self._counts[..., 0].max(initial=0.0))  # in samples
@@ -78,14 +81,18 @@ class Identifier:
         return level[np.clip(bins.round().astype(int), low, high)]
 
     def _scan(self, high: float) -> list[tuple[float, float]]:
+        """The (centre, half-width) of each peak: the narrowest first, and then the highest."""
         first, last = self.limits
         circular = last - first >= self.lags - 1 and not self.real
         last = first + self.lags - 1 if circular else min(last, int(abs(high) * 1.5) + 32)
-        matrices = self._square[np.arange(first, last + 1) % self.lags]
-        own = np.einsum("kii->ki", matrices)
-        own *= 1.0 + _LOADING
-        found = peaks(matrices, self.duration / self.lags, circular)
-        return [(first + centre, width) for centre, width in found]
+        size, count = len(self.live), last + 1 - first
+        scan = reuse(("scan", size, self.lags), lambda: Scan(size, self.lags).allocate())
+        matrices = self._square[np.arange(first, last + 1) % self.lags].reshape(count, -1)
+        matrices[:, :: size + 1] *= 1.0 + _LOADING
+        scan.cells[:, FAR : FAR + count] = matrices.T
+        found = scan.found[: FIND_PEAKS(scan, size, count, self.duration / self.lags, circular)]
+        peaks = sorted(found.tolist(), key=lambda peak: (peak[0], -peak[2]))
+        return [(first + centre, 0.8 * cell) for cell, centre, _ in peaks]
 
     def _reach(self, width: float) -> float:
         return min(max(_REACH * width, _LEAST_REACH), _MOST_REACH, self.lags / 2 - 6)
@@ -144,12 +151,10 @@ class Identifier:
 
     def _remember(self, mode: Mode) -> None:
         """From now on it counts as floor, so that the mixes turn to what else is there."""
-        counts = np.einsum("iit->t", self._counts)
-        counts = np.append(0.5 * counts[0], counts[1:]) / counts[0]
         line = np.array([[max(mode.width, 0.0)], [mode.centre]])
         shape = mode.shape[self.live]
         matrix = 2 * np.outer(shape, shape.conj()) * self._counts[..., 0]
-        self._profiles = np.concatenate([self._profiles, transform(counts, *line)])
+        self._profiles = np.concatenate([self._profiles, transform(self._own_counts, *line)])
         self._matrices = np.concatenate([self._matrices, matrix.reshape(1, -1)])
 
     def _lag_counts(self, mix: Array, shape: Array) -> Array:
@@ -191,15 +196,16 @@ class Identifier:
         cross = (self.spectra.total[stretch.bins % self.lags][..., self.live] / pairs) @ mix
         # Its variance is the mix's power times the channel's, which also rises at the lines that
         # the mix cancels. The channel's is smoothed, since a noisy weight would be a bias.
-        around = np.clip(stretch.bins[:, None] + _SMOOTHED, *stretch.bins[[0, -1]]) % self.lags
-        variance = self.spectra.own[around].sum(axis=1).T * fit.model + 1e-300
+        around = stretch.bins.take(np.arange(len(stretch.bins)) + _SMOOTHED, mode="clip")
+        variance = self.spectra.own.take(around, axis=0, mode="wrap").sum(axis=0).T * fit.model + 1e-300
         terms = np.vstack([fit.shapes.real, fit.shapes.imag, floor_terms(len(stretch.bins))])
         weights = np.sqrt(variance.min(axis=1, keepdims=True) / variance)
         shape = np.sum(influence(terms * weights[:, None])[:, k] * weights * cross.T, axis=1)
         # The mix may nearly cancel that shape, errors and all. With the fit's own terms and
         # weights it gives back the fit's line, so those set the scale.
         own = moves[REAL] / fit.model @ cross
-        seen = self._lag_counts(mix, own[self.live])[1].real / stretch.counts[1].real
+        share = mix.conj() * own[self.live]
+        seen = (share @ self._pairs[self.live] @ share.conj()).real / stretch.counts[1].real
         return shape * math.sqrt(fit.lines[k, REAL] / (2 * abs(seen) + 1e-300))
 
     def _errors(self, blocks: Array, fit: Fit, k: int, moves: Array) -> Array:

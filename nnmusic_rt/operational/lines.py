@@ -88,7 +88,7 @@ def choose_lines(stretch: Stretch, seeds: list[tuple[float, float]]) -> Fit:
 
 def influence(slopes: Array) -> Array:
     """(..., parameters, bins): how each least-squares parameter moves with each bin."""
-    norms = np.linalg.norm(slopes, axis=-1, keepdims=True) + 1e-150
-    slopes = slopes / norms
-    normal = slopes @ slopes.swapaxes(-1, -2) + 1e-12 * np.eye(slopes.shape[-2])
-    return np.linalg.solve(normal, slopes) / norms
+    normal = slopes @ slopes.swapaxes(-1, -2)
+    norms = np.sqrt(normal.diagonal(0, -2, -1)) + 1e-150
+    scales = norms[..., None] * norms[..., None, :]
+    return (np.linalg.inv(normal / scales + 1e-12 * np.eye(slopes.shape[-2])) / scales) @ slopes
