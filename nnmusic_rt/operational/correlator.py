@@ -7,15 +7,15 @@ sums of the mask say how many products each lag holds.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._core.saved import LAST_INDEX, Exchange
-from ..kernels.ambient.welch import ADD_PERIODOGRAM, DECIMATE
+from ..kernels.ambient.welch import ADD_PERIODOGRAM, CUT_SEGMENTS, DECIMATE
 from .plan import MOST_REFERENCES, Rate
 
 Array = NDArray[Any]
@@ -34,11 +34,20 @@ def _taps(step: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _window(lags: int) -> tuple[Array, Array, Array]:
-    """The sine window; its linear correlation; and a constant and a ramp, of unit norm."""
-    window, ramp = np.sin(np.pi * (np.arange(lags) + 0.5) / lags), np.linspace(-1.0, 1.0, lags)
-    linear = np.fft.irfft(abs(np.fft.rfft(window, 2 * lags)) ** 2)[:lags]
-    return window, linear, np.array([np.full(lags, lags**-0.5), ramp / np.linalg.norm(ramp)])
+def _window(lags: int) -> tuple[Array, Array]:
+    """The sine window, and its linear correlation."""
+    window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
+    return window, np.fft.irfft(abs(np.fft.rfft(window, 2 * lags)) ** 2)[:lags]
+
+
+def _by_row(write: Callable[[int, Array, Array], None], rows: Array, *shape: int) -> Array:
+    """What a linear kernel writes for each row, given its number. A complex one takes two calls."""
+    if rows.dtype.kind == "c":
+        return _by_row(write, rows.real, *shape) + 1j * _by_row(write, rows.imag, *shape)
+    out = np.empty((len(rows), *shape))
+    for n, row in enumerate(rows):
+        write(n, np.ascontiguousarray(row), out[n])
+    return out
 
 
 class Decimator:
@@ -58,11 +67,7 @@ class Decimator:
             return rows[:, :0]
         if (rows == 1.0).all():  # the weights of a stretch without holes
             return np.ones((len(rows), count), rows.dtype)
-        parts = np.array([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows[None]
-        out = np.empty((len(parts), len(rows), count))
-        for row, lower in zip(parts.reshape(-1, rows.shape[1]), out.reshape(-1, count), strict=True):
-            self._decimate(np.ascontiguousarray(row), self._taps, step, lower)
-        return out[0] if len(out) == 1 else out[0] + 1j * out[1]
+        return _by_row(lambda _, row, out: self._decimate(row, self._taps, step, out), rows, count)
 
 
 class Spectra(NamedTuple):
@@ -124,7 +129,8 @@ class Correlator:
         # Each block's first half segment, and after them the latest one.
         kind = "f4" if real else "c8"
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
-        self._window, self._linear, self._line = _window(lags)
+        self._window, self._linear = window, _ = _window(lags)
+        self._cut = CUT_SEGMENTS.compile(window, window, window, False, window[None])
         self._add = ADD_PERIODOGRAM.compile(self._sums[0], self._sums[0])
         self._segments, self._group = 0, rate.group or 1
         self._scale = np.zeros(channels)
@@ -159,36 +165,22 @@ class Correlator:
 
     def add(self, values: Array, seen: Array) -> None:
         """(channels, samples) of values with 0 in the holes, and of how far each was observed."""
-        lags, half = self.rate.lags, self.rate.lags // 2
-        pieces = zip(self._held, (values, seen), strict=True)
+        half, pieces = self.rate.lags // 2, zip(self._held, (values, seen), strict=True)
         values, seen = (np.concatenate(both, axis=1) for both in pieces)
         count = max(values.shape[1] // half - 1, 0)
         self._held = np.array([values[:, count * half :], seen[:, count * half :]])
-        if not count:
-            return
-        halves = seen.real[:, : (count + 1) * half].reshape(len(seen), -1, half)
-        whole = halves.min(axis=(0, 2)) > 1.0 - 1e-9
-        values, seen = (
-            sliding_window_view(rows, lags, axis=1)[:, ::half].swapaxes(0, 1)
-            for rows in (values, seen.real)
-        )
-        most = max(_AT_ONCE // (self._channels * lags), 1)
+        most = max(_AT_ONCE // (self._channels * self.rate.lags), 1)
         for at in range(0, count, most):
-            part = slice(at, at + most)
-            self._add_segments(values[part].copy(), seen[part], whole[at : at + most + 1].all())
+            part = np.s_[:, at * half : (min(at + most, count) + 1) * half]
+            self._add_segments(values[part], np.ascontiguousarray(seen[part].real))
 
-    def _level(self, values: Array, seen: Array, whole: bool) -> Array:
-        """Less the straight line that fits each segment's samples best."""
-        ramp = self._line[1] / self._line[1, -1]
-        if whole:
-            rows = values.reshape(-1, len(ramp))  # one product, where a stack would make many
-            rows -= (rows @ self._line.T) @ self._line
-            return values
-        count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
-        ramps = ramp - (seen @ ramp)[..., None] / count
-        values = values - seen * (values.sum(axis=2, keepdims=True) / count)
-        spread = np.maximum(np.sum(seen * ramps**2, axis=2, keepdims=True), 1e-3)
-        return values - seen * ramps * (np.sum(values * ramps, axis=2, keepdims=True) / spread)
+    def _windowed(self, rows: Array, seen: Array, level: bool) -> Array:
+        """(channels, segments, lags)"""
+
+        def cut(n: int, row: Array, out: Array) -> None:
+            self._cut(row, seen[n], self._window, level, out)
+
+        return _by_row(cut, rows, 2 * rows.shape[1] // self.rate.lags - 1, self.rate.lags)
 
     def _arrange(self, values: Array) -> Array:
         chosen: Any = self._chosen
@@ -210,39 +202,45 @@ class Correlator:
             self._own *= ratio[self._references :, None] ** 2
         self._scale = scale
 
-    def _transform(self, rows: Array, real: bool, scale: Any = 1.0) -> Array:
-        """Each segment's (2, channels, bins) parts, in the channels' order and over their scale."""
-        spectra = (np.fft.rfft if real else np.fft.fft)(rows * self._window)
-        parts = np.empty((len(rows), 2, *spectra.shape[1:]), "f4")
-        np.divide(spectra.real, scale, out=parts[:, 0])
-        np.divide(spectra.imag, scale, out=parts[:, 1])
+    def _transform(self, segments: Array, scale: Array) -> Array:
+        """Each one's (2, channels, bins) parts, in the channels' order and over their scale."""
+        spectra = (np.fft.fft if segments.dtype.kind == "c" else np.fft.rfft)(segments)
+        parts = np.empty((segments.shape[1], 2, len(segments), spectra.shape[2]), "f4")
+        spectra.view(float)[...] /= scale[:, None, None]
+        parts[:, 0], parts[:, 1] = spectra.real.swapaxes(0, 1), spectra.imag.swapaxes(0, 1)
         return parts.take(self._order, axis=2)
 
-    def _add_segments(self, values: Array, seen: Array, whole: bool) -> None:
-        if self._detrend:
-            values = self._level(values, seen, whole)
-        peaks = abs(values).max(axis=2)
-        self._rescale(peaks.max(axis=0))
-        scale = np.where(self._scale > 0.0, self._scale, 1.0)[:, None]
+    def _add_segments(self, values: Array, seen: Array) -> None:
+        """Of rows that hold a whole number of half segments."""
+        segments, half = self._windowed(values, seen, self._detrend), self.rate.lags // 2
+        self._rescale(peaks := abs(segments).max(axis=(1, 2)))
+        scale = np.where(self._scale > 0.0, self._scale, 1.0)
         if self._order is None and peaks.any():
-            self._order = self._arrange(values[np.argmax(np.count_nonzero(peaks, axis=1))] / scale)
+            fullest = np.argmax(np.count_nonzero(segments.any(axis=2), axis=0))
+            self._order = self._arrange(segments[:, fullest] / scale[:, None])
         if (order := self._order) is None:
-            self.skip(len(values))
+            self.skip(segments.shape[1])
             return
-        half = self.rate.lags // 2
-        self._ends[-1] = (values[-1, :, half:] / scale)[order], seen[-1, order, half:]
-        masks = None if whole else self._transform(seen, True)
-        spectra = self._transform(values, self._real, scale)
-        counts = np.full(len(values), half) if whole else (seen**2 @ self._window**2)[:, order]
-        others = np.sum(spectra[:, :, self._references :] ** 2, axis=1)
-        for n, parts in enumerate(spectra):
+
+        def end(n: int, first: int) -> tuple[Array, Array]:
+            part, at = slice(first, first + half), n * half + first
+            plain = segments[:, n, part] / scale[:, None] / self._window[part]
+            return plain[order], seen[order, at : at + half]
+
+        self._ends[-1] = end(segments.shape[1] - 1, half)
+        masks, counts = None, np.full(segments.shape[1], half)
+        if seen.min() <= 1.0 - 1e-9:
+            masks = self._windowed(seen, seen, False)
+            masks, counts = self._transform(masks, np.ones(len(scale))), (masks**2).sum(2)[order].T
+        for n, parts in enumerate(self._transform(segments, scale)):
             opens = not (self._segments % self._group if self.rate.group else self._segments)
             slot = self._next_slot()
             self._add(parts, self._sums[slot])
             slot %= len(self._masks)
             if opens:
-                self._ends[slot] = (values[n, :, :half] / scale)[order], seen[n, order, :half]
-            self._own[slot] += others[n]
+                self._ends[slot] = end(n, 0)
+            if self._channels > self._references:
+                self._own[slot] += np.sum(parts[:, self._references :] ** 2, axis=0)
             self._seen[slot] += counts[n]
             if masks is None:
                 self._whole[slot] += 1

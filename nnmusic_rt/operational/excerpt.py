@@ -19,6 +19,7 @@ FLANK = 16  # cells on each side of a peak, whose median is its floor
 # A cell of so many bins is a peak from this height on. Gaussian noise gets there less than once in
 # 1e9 cells, and the rest allows for the scatter of the floor.
 _HEIGHTS = {1: 30.0, 4: 16.0, 16: 8.0, 64: 8.0, 256: 8.0}
+_BESIDE = np.arange(-2, 3)[:, None]  # the cells among which a peak is the highest
 ROUNDING = 1e-14  # of the highest bin, under which a made signal has lines of its arithmetic
 _CAST = 0.3  # of a peak's power: if the holes cast so much there from other peaks, it is no line
 _STRETCHES = 256  # in which a window is taken as level, for the shape of its main lobe
@@ -115,17 +116,16 @@ class Excerpt:
             return spectra.take(bins, axis=-1, mode="wrap")
         return spectra.take(bins, axis=-1, mode="clip") * ((bins > 0) & (bins < self.size / 2))
 
-    def baseband(self, centre: int, count: int, rows: Any = slice(None)) -> tuple[Array, Array]:
+    def baseband(
+        self, centre: int, count: int, rows: Any = slice(None), taper: Any = 1.0
+    ) -> tuple[Array, Array]:
         """So many samples of the band about `centre`, and how far each was observed."""
-        values = np.fft.ifft(self.around(self.plain[rows], centre, count)) * (count / self.size)
+        values = np.fft.ifft(self.around(self.plain[rows], centre, count) * taper)
         edges = ((np.arange(count + 1) - 0.5) * (self.size / count)).round().astype(int)
-        at = edges.clip(0, self.length)
-        seen = (
-            self._seen[rows][..., at]
-            if self.holed
-            else np.broadcast_to(at, (*values.shape[:-1], len(at)))
-        )
-        return values, np.diff(seen) / np.diff(edges)
+        seen = np.minimum(np.maximum(edges, 0), self.length)
+        seen = self._seen[rows][..., seen] if self.holed else seen
+        seen = (seen[..., 1:] - seen[..., :-1]) / (edges[1:] - edges[:-1])
+        return values * (count / self.size), seen + np.zeros(values.shape)
 
     def peaks(self, low: float, high: float, most: int) -> list[Peak]:
         """Between these bins, the lines that stand far over both flanks; the highest first."""
@@ -168,12 +168,14 @@ class Excerpt:
             medians = medians[:, [1, *range(groups), -2, -3], FLANK // 2]
             # The median of single bins is ln 2 of their mean.
             floors = np.maximum(medians[:, :-2], medians[:, 2:]) / (1.0 - 0.31 / cell) + least
-            ratio = cells / np.repeat(floors, FLANK, axis=1)[:, : cells.shape[1]]
-            for k in np.flatnonzero(ratio.max(axis=0) > height).tolist():
-                n, at = int(ratio[:, k].argmax()), first + k * cell + cell // 2
-                # Drift makes a floor steep near 0 Hz, so both flanks must be clear of that.
-                clear = abs(at) >= FLANK * cell or self.centre
-                highest = cells[n, k] == cells[n, max(k - 2, 0) : k + 3].max()
-                if clear and highest:
-                    found.append(Peak(at, cell, n, cells[n, k], cells[n, k] / ratio[n, k]))
+            limits = np.repeat(height * floors, FLANK, axis=1)[:, : cells.shape[1]]
+            if not len(k := np.flatnonzero((cells > limits).any(axis=0))):
+                continue
+            n, at = (cells[:, k] / limits[:, k]).argmax(axis=0), first + k * cell + cell // 2
+            near = np.minimum(np.maximum(k + _BESIDE, 0), cells.shape[1] - 1)
+            tops = cells[n, k] == cells[n, near].max(axis=0)
+            # Drift makes a floor steep near 0 Hz, so both flanks must be clear of that.
+            tops &= (abs(at) >= FLANK * cell) | bool(self.centre)
+            columns = (x[tops].tolist() for x in (at, n, cells[n, k], floors[n, k // FLANK]))
+            found += [Peak(at, cell, *rest) for at, *rest in zip(*columns, strict=True)]
         return found

@@ -57,9 +57,7 @@ class Detector:
     def __call__(self, rows: Array, dropouts: Array) -> Array:
         """Flag the `dropouts` of (channels, samples), whose holes are NaN. Say which clip."""
         parts = (rows,) if np.isrealobj(rows) else (rows.real, rows.imag)
-        low, high = (
-            np.array([end.reduce(part, 1) for part in parts]) for end in (np.fmin, np.fmax)
-        )
+        low, high = np.array([[end.reduce(x, 1) for x in parts] for end in (np.fmin, np.fmax)])
         for n in np.flatnonzero((low == high).all(axis=0)):  # the detectors pass over a dead one
             seen = rows[n] == rows[n]
             dropouts[n] |= seen & (seen.sum() > LEAST_LENGTH)

@@ -9,6 +9,7 @@ A tone is a line that does not move so:
 """
 
 import math
+from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -48,6 +49,13 @@ class Tone(NamedTuple):
     sinusoid: bool  # one frequency gives all of it, but for the share `left` of its power
     left: float
     steady: bool = True  # or else a sinusoid in so much noise that a resonance would look the same
+
+
+@lru_cache(maxsize=16)
+def _taper(reach: int, count: int) -> Array:
+    """Of so many bins about 0: flat to half the reach, and falling to 0 at it."""
+    away = abs(np.fft.fftfreq(count, 1 / count))
+    return np.sin(0.5 * np.pi * np.clip(2.0 - 2.0 * away / reach, 0.0, 1.0)) ** 2
 
 
 class _Line:
@@ -90,10 +98,9 @@ class _Line:
 
     def _band(self, reach: int, count: int, rows: Any) -> tuple[Array, Array]:
         """So many samples of the band within `reach`, and how far each was observed."""
-        away = abs(np.fft.fftfreq(count, 1 / count))
-        taper = np.sin(0.5 * np.pi * np.clip(2.0 - 2.0 * away / reach, 0.0, 1.0)) ** 2
-        values, seen = np.fft.ifft(np.fft.fft(self.excerpt.baseband(self.bin, count, rows)) * taper)
-        return np.where(seen.real > 0.25, values, 0.0) / np.maximum(seen.real, 0.25), seen.real
+        values, seen = self.excerpt.baseband(self.bin, count, rows, taper := _taper(reach, count))
+        seen = np.fft.irfft(np.fft.rfft(seen) * taper[: count // 2 + 1], count)
+        return np.where(seen > 0.25, values, 0.0) / np.maximum(seen, 0.25), seen
 
     def envelope(self, reach: int, count: int) -> tuple[Array, Array]:
         """That band in the line's own channel, and which samples are clear of gaps and ends."""
@@ -132,12 +139,13 @@ class _Line:
             values, clear = self.envelope(reach // 2, reach)
             if clear.sum() < _FEWEST * 0.7:
                 continue
-            own, t = values[clear], np.flatnonzero(clear)
-            turns = np.angle(own[1:] * own[:-1].conj())
-            turns[np.diff(t) > 1] = middle(turns)  # a gap hides how far it went
-            swing = np.var(abs(own)) / np.mean(abs(own)) ** 2
-            if swing < _STILL or (swing < _MOST and levelness(abs(own), turns) > _LEVEL):
-                return reach // 2
+            size = abs(own := values[clear])
+            swing = len(size) * (size @ size) / size.sum() ** 2 - 1.0
+            if swing < _MOST:
+                turns = np.angle(own[1:] * own[:-1].conj())
+                turns[np.diff(np.flatnonzero(clear)) > 1] = middle(turns)  # a gap hides how far
+                if swing < _STILL or levelness(size, turns) > _LEVEL:
+                    return reach // 2
             if cut < 0.1 * swing * inner:
                 break  # too little is left outside to level it
         return 0

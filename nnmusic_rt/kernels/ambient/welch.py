@@ -1,4 +1,4 @@
-"""The two loops of Welch's method that NumPy would run through large temporary arrays."""
+"""The loops of Welch's method that NumPy would run through large temporary arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,24 @@ def decimate(row: Doubles, taps: Doubles, step: int, out: Doubles) -> None:
         out[m] = total(even + odd)
 
 
+def cut_segments(row: Doubles, seen: Doubles, window: Doubles, level: bool, out: Doubles) -> None:
+    """The row's (segments, lags), which overlap by half, under the window. To be `level`, each
+    loses the straight line that fits it best, as far as its samples were `seen`."""
+    lags = len(window)
+    for n in range(len(out)):
+        values, weights = row[n * (lags // 2) :], seen[n * (lags // 2) :]
+        count = first = second = sums = moment = 0.0
+        for t in range(lags if level else 0):
+            x, weight, time = values[t], weights[t], t * (1.0 / lags)
+            count, first, second = count + weight, first + weight * time, second + weight * time**2
+            sums, moment = sums + x, moment + x * time
+        mean, middle = sums / max(count, 1e-3), first / max(count, 1e-3)
+        slope = (moment - middle * sums) / max(second - middle * first, 1e-3)
+        for t in range(lags):
+            line = mean + slope * (t * (1.0 / lags) - middle)
+            out[n, t] = (values[t] - weights[t] * line) * window[t]
+
+
 def add_periodogram(parts: NDArray[np.float32], sums: NDArray[np.float32]) -> None:
     """Add X[i] conj(X[j]) to (rows, references, bins), from the (2, channels, bins) parts of X.
 
@@ -34,4 +52,4 @@ def add_periodogram(parts: NDArray[np.float32], sums: NDArray[np.float32]) -> No
                 sums[row, j, k] += real * (a * c + b * d) + imaginary * (b * c - a * d)
 
 
-DECIMATE, ADD_PERIODOGRAM = Entry(decimate), Entry(add_periodogram)
+DECIMATE, CUT_SEGMENTS, ADD_PERIODOGRAM = map(Entry, (decimate, cut_segments, add_periodogram))
