@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._core.layout import Layout
 from ..kernels import status
+from ..kernels.ambient.contrast import WHITEN_PEAK
 from ..kernels.ambient.order import CHOOSE_LINES, Lines
 from ..kernels.ambient.scan import FIND_PEAKS, Scan
 from ..kernels.report import record
@@ -52,6 +53,7 @@ class Analyst:
         # Now, and not in a stream's first result. The code is the same for any size.
         CHOOSE_LINES.compile(Lines(plan.rates[0].lags), 0)
         FIND_PEAKS.compile(Scan(1, 1), 1, 1, 1.0, False)
+        WHITEN_PEAK.compile(matrices := np.zeros((1, 1, 1), complex), np.zeros((1, 1)), matrices)
 
     def _searched(self, rate: Rate) -> int:
         """The bins up to a little above the highest that is reported."""

@@ -6,26 +6,26 @@ Frequencies and half-widths are in bins.
 """
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.reuse import reuse
+from ..kernels.ambient.contrast import KNOWN, LOADING, WHITEN_PEAK
 from ..kernels.ambient.order import PROVEN
 from ..kernels.ambient.scan import FAR, FIND_PEAKS, Scan
 from ..kernels.ambient.whittle import CENTRE, FLOOR, REAL, WIDTH
 from .correlator import Spectra
 from .evidence import MOST_DAMPING, PEAK, resonances, rough_line, stands_out
-from .lines import Fit, Stretch, choose_lines, floor_terms, influence, middle, powers, transform
+from .lines import Fit, Stretch, choose_lines, floor_terms, hann, influence, middle, powers, transform
 
 Array = NDArray[Any]
 
 _ROUNDING = 1e-6  # of a channel's power in a bin, since the sums are in single precision
 _REACH, _LEAST_REACH, _MOST_REACH = 20.0, 20.0, 160.0  # of a stretch: in half-widths, and in bins
 _PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chosen to favour a line
-# A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
-_LOADING = 1e-3
 _FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
 _SMOOTHED = np.arange(-3, 4)[:, None]  # bins
 _ALIKE = 0.7  # the MAC with the shapes at a pole, from which a further one is none of its own
@@ -65,6 +65,7 @@ class Identifier:
         self._sizes = np.sqrt(power[live] / np.maximum(self._coverage, 1e-12))
         # Each mode's line so far, and its cross-spectrum.
         self._profiles, self._matrices = np.zeros((0, self.lags)), np.zeros((0, len(live) ** 2))
+        self._whiten = WHITEN_PEAK.compile(self._square, self._profiles, self._square)
         self._wanted = -math.inf, math.inf
         self._proven = PROVEN + _PER_CHANNEL * (len(live) - 1)
 
@@ -88,7 +89,7 @@ class Identifier:
         size, count = len(self.live), last + 1 - first
         scan = reuse(("scan", size, self.lags), lambda: Scan(size, self.lags).allocate())
         matrices = self._square[np.arange(first, last + 1) % self.lags].reshape(count, -1)
-        matrices[:, :: size + 1] *= 1.0 + _LOADING
+        matrices[:, :: size + 1] *= 1.0 + LOADING
         scan.cells[:, FAR : FAR + count] = matrices.T
         found = scan.found[: FIND_PEAKS(scan, size, count, self.duration / self.lags, circular)]
         peaks = sorted(found.tolist(), key=lambda peak: (peak[0], -peak[2]))
@@ -115,24 +116,17 @@ class Identifier:
 
     def _mixes(self, bins: Array, centre: float, width: float) -> list[tuple[Array, Array, float]]:
         """Each mix that shows a peak here, with the peak's rough shape and its centre."""
-        away, size = bins - centre, len(self.live)
-        wrapped, square = bins % self.lags, (size, size)
-        matrices = self._square[wrapped].reshape(len(bins), -1)
+        away, wrapped, size = bins - centre, bins % self.lags, len(self.live)
         near = 1.0 / (1.0 + (away / max(1.5 * width, 1.0)) ** 2) ** 2
         near /= (breadth := near.sum())
-        flanks = matrices[abs(away) >= min(3 * width + 1.5, max(-away[0], away[-1]) / 2)]
-        floor = flanks.sum(axis=0).reshape(square)
-        for _ in range(2):  # as in Tyler's estimate, so that other peaks do not pass for floor
-            weights = 1.0 / (flanks @ np.linalg.inv(floor).T.ravel()).real
-            floor = (weights / weights.sum() @ flanks).reshape(square)
-        heard = np.maximum(self._profiles[:, wrapped] @ near, 0.0)
-        floor += (heard @ self._matrices).reshape(square)
-        floor.flat[:: size + 1] *= 1.0 + _LOADING
-        white = np.linalg.inv(np.linalg.cholesky(floor))
-        peak, moment = (np.array([near, away * near]) @ matrices).reshape(2, *square)
-        heights, mixes = np.linalg.eigh(white @ peak @ white.conj().T)
+        flanks = abs(away) >= min(3 * width + 1.5, max(-away[0], away[-1]) / 2)
+        out = np.zeros((KNOWN + 1, size, size), complex)
+        out[KNOWN].flat = np.maximum(self._profiles[:, wrapped] @ near, 0.0) @ self._matrices
+        self._whiten(self._square[wrapped], np.array([near, away * near, flanks]), out)
+        white, contrast, peak, moment = out[:4]
+        heights, mixes = np.linalg.eigh(contrast)
         # Marchenko and Pastur's edge: what noise alone reaches.
-        edge = (1 + math.sqrt(len(floor) * self.lags / (self.duration * breadth))) ** 2
+        edge = (1 + math.sqrt(size * self.lags / (self.duration * breadth))) ** 2
         if heights[-1] < max(edge, PEAK):
             return []
         count = max(np.count_nonzero(heights > max(2.0 * edge, _FAINT * heights[-1])), 1)
@@ -221,21 +215,26 @@ class Identifier:
         gaussian = np.sum(moves**2, axis=1) * self.lags / self.duration
         return np.sqrt(np.maximum(jackknife, gaussian))[WIDTH:]
 
+    @cached_property
+    def _ends(self) -> tuple[Array, Array, Array]:
+        """The first and last half segments under a window, as if they had the usual holes; whether
+        enough of each was seen; and the window."""
+        values, seen = self.spectra.ends[:, :, self.live].transpose(1, 0, 2, 3)
+        covered, window = seen.real.mean(axis=2), hann(self.lags // 2) * (4 / self.lags)
+        known = ((covered >= 0.5 * self._coverage) & (covered > 0.0)).all(axis=1)
+        gain = self._coverage / np.where(covered > 0.0, covered, 1.0)
+        return values * (gain[..., None] * window) + 0j, known, window
+
     def _drain(self, fit: Fit, mix: Array) -> Array:
         """What each line's width lacks. A spectrum balances the forcing's work against the
         damping, and knows nothing of the energy that the record began and ended with."""
-        values, seen = self.spectra.ends[:, :, self.live].transpose(1, 0, 2, 3)
-        covered, size = seen.real.mean(axis=2), values.shape[2]
-        known = ((covered >= 0.5 * self._coverage) & (covered > 0.0)).all(axis=1)
-        window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 * (2 / size)
+        (values, known, window), size = self._ends, self.lags // 2
         waves = powers(-2j * np.pi / self.lags * fit.lines[:, CENTRE], size)
-        mixes = mix.conj() * self._coverage / np.where(covered > 0.0, covered, 1.0)
-        signals = (mixes[:, None] @ values)[:, 0]
         power = np.maximum(fit.lines[:, REAL], 1e-300) / self.duration
         # Wiener's estimate of the amplitudes, since so few samples may not part close lines.
         normal = (waves * window) @ waves.conj().T
         blur = 1e-3 * power.max() + middle(fit.model) / (self.duration * size)
-        heard = np.linalg.solve(normal + np.diag(blur / power), waves @ (window * signals).T)
+        heard = np.linalg.solve(normal + np.diag(blur / power), waves @ (mix.conj() @ values).T)
         # Each line's energy in the first and the last half segment, over its mean.
         first, last = np.where(known, abs(heard) ** 2 / power[:, None], 1.0).T
         return (first - last) / (2 * self.duration) * self.lags / (2 * np.pi)

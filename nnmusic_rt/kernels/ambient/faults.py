@@ -4,7 +4,7 @@ from ..load.frame import condition, read
 from ..machine import Entry, kernel
 from ..screen.mask import STUCK, Raw, Screen, read_channel, reset, size_of
 from ..screen.suspects import examine
-from ..screen.triage import triage
+from ..screen.triage import WATCHED, triage
 
 _MOST_DRAWN = 0.25  # of the samples. More straight ones are the signal's own shape, or upsampling
 
@@ -28,13 +28,14 @@ def _flag_drawn(screen: Screen, raw: Raw, n: int) -> int:
 
 def flag_faults(screen: Screen, raw: Raw) -> bool:
     """True if any sample is flagged. Otherwise the flags may be stale."""
-    read(screen.frame, raw, 0)
-    condition(screen.frame)
+    frame = screen.frame
+    read(frame, raw, 0)
+    condition(frame)
     reset(screen, 0)
-    if not (screen.active and triage(screen.frame, True)[0]):
+    if not (screen.active and triage(frame, frame.channels > WATCHED)[0]):
         return False
     found = examine(screen, raw, False)
-    for n in range(screen.frame.channels):
+    for n in range(frame.channels):
         if screen.quantum[n] == 0.0 and _flag_drawn(screen, raw, n):
             found = True
     return found
