@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,27 @@ def with_regular_holes(rng: np.random.Generator) -> Forced:
     return made
 
 
+def clipped(rng: np.random.Generator, **options: Any) -> Forced:
+    """At 1.5 to 2.5 times each channel's rms; in a third of the records, on one side only."""
+    made = forced(rng, **options)
+    rail = rng.uniform(1.5, 2.5) * made.samples.std(axis=0)
+    made.samples[:] = made.samples.clip(-rail if rng.random() < 2 / 3 else None, rail)
+    return made
+
+
+def filled(rng: np.random.Generator, filling: str, **options: Any) -> Forced:
+    """A tenth of every 10 to 300 samples is lost, and a link has put in a "zero", the last value
+    ("held") or a straight "line". The channels' offsets reach five times their rms."""
+    made, period = forced(rng, **options), round(10 ** rng.uniform(1.0, 2.5))
+    samples, t = made.samples, np.arange(len(made.samples))
+    samples += rng.uniform(-5, 5, samples.shape[1]) * samples.std(axis=0)
+    good = t % period < period - round(0.1 * period)
+    for row in samples.T:
+        held, line = row[np.maximum.accumulate(t * good)], np.interp(t, t[good], row[good])
+        row[:] = {"zero": row * good, "held": held, "line": line}[filling]
+    return made
+
+
 def like_a_grid(rng: np.random.Generator) -> Forced:
     """Well damped slow modes, under a wander that all channels share."""
     made = forced(rng, 1200, 4, near=(0.25, 0.45, 0.8), damping=(0.04, 0.1))
@@ -63,6 +85,12 @@ RECORDS: dict[str, Maker] = {
     "Two channels": lambda rng: forced(rng, channels=2),
     "24 channels": lambda rng: forced(rng, channels=24),
     "0.25, 0.45 and 0.8 Hz at 4 to 10 %, 20 minutes, 4 wandering channels": like_a_grid,
+}
+FAULTS: dict[str, Maker] = {
+    "Clipped at 1.5 to 2.5 times the rms": clipped,
+    "A tenth of every 10 to 300 samples filled with zeros": partial(filled, filling="zero"),
+    "The same with the last value": partial(filled, filling="held"),
+    "The same with a straight line": partial(filled, filling="line"),
 }
 
 
@@ -186,9 +214,9 @@ def _light(trials: int, rng: np.random.Generator) -> str:
     return markdown(["Decay times in the record", "Called steady", "Bound holds"], rows)
 
 
-def _records(trials: int, rng: np.random.Generator) -> str:
+def _records(makers: dict[str, Maker], trials: int, rng: np.random.Generator) -> str:
     rows = []
-    for name, make in RECORDS.items():
+    for name, make in makers.items():
         *shares, error, alike = score(make(rng) for _ in range(trials))
         rows.append([name, *(f"{x:.1%}" for x in shares), f"{error:.2f}", f"{alike:.3f}"])
     heads = ["Record", "Right modes", "Frequency covered", "Decay covered", "Decay error", "MAC"]
@@ -205,8 +233,9 @@ def _strikes(trials: int, rng: np.random.Generator) -> str:
     return markdown(["Channels", "All 30 strikes"], rows)
 
 
-TABLES = {
-    "records": _records,
+TABLES: dict[str, Callable[[int, np.random.Generator], str]] = {
+    "records": partial(_records, RECORDS),
+    "faults": partial(_records, FAULTS),
     "noise": _noise,
     "lines": _lines,
     "light": _light,

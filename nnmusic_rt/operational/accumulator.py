@@ -69,7 +69,9 @@ class Accumulator:
     def nbytes(self) -> int:
         filters = 64 * self.plan.memory.step * self._inbox[:, 0].nbytes
         own = self._inbox, self._tallies, self._values, self._weights, self._ladder, self.holed
-        return filters + self._detector.nbytes + sum(part.nbytes for part in own if part is not None)
+        return (
+            filters + self._detector.nbytes + sum(part.nbytes for part in own if part is not None)
+        )
 
     @property
     def position(self) -> int:
@@ -162,7 +164,8 @@ class Accumulator:
         if not self.plan.real and np.nansum(abs(stretches.imag)):
             flags |= cleaning.spikes(stretches.imag)
         flags, clipped = flags.reshape(rows.shape), np.zeros(len(rows), bool)
-        rows[flags] = hole
+        if flags.any():  # a zero is left, to be counted with the others
+            rows[flags & (rows != 0.0)] = hole
         for first in range(0, rows.shape[1], self._examined):
             part = np.s_[:, first : first + self._examined]
             clipped |= self._detector(rows[part], flags[part])

@@ -202,13 +202,13 @@ class Correlator:
             self._own *= ratio[self._references :, None] ** 2
         self._scale = scale
 
-    def _transform(self, segments: Array, scale: Array) -> Array:
+    def _transform(self, segments: Array, scale: Array, order: Array) -> Array:
         """Each one's (2, channels, bins) parts, in the channels' order and over their scale."""
         spectra = (np.fft.fft if segments.dtype.kind == "c" else np.fft.rfft)(segments)
         parts = np.empty((segments.shape[1], 2, len(segments), spectra.shape[2]), "f4")
         spectra.view(float)[...] /= scale[:, None, None]
         parts[:, 0], parts[:, 1] = spectra.real.swapaxes(0, 1), spectra.imag.swapaxes(0, 1)
-        return parts.take(self._order, axis=2)
+        return parts.take(order, axis=2)
 
     def _add_segments(self, values: Array, seen: Array) -> None:
         """Of rows that hold a whole number of half segments."""
@@ -231,8 +231,9 @@ class Correlator:
         masks, counts = None, np.full(segments.shape[1], half)
         if seen.min() <= 1.0 - 1e-9:
             masks = self._windowed(seen, seen, False)
-            masks, counts = self._transform(masks, np.ones(len(scale))), (masks**2).sum(2)[order].T
-        for n, parts in enumerate(self._transform(segments, scale)):
+            counts = np.sum(masks**2, axis=2)[order].T
+            masks = self._transform(masks, np.ones(len(scale)), order)
+        for n, parts in enumerate(self._transform(segments, scale, order)):
             opens = not (self._segments % self._group if self.rate.group else self._segments)
             slot = self._next_slot()
             self._add(parts, self._sums[slot])

@@ -72,7 +72,9 @@ class Excerpt:
         self._take(values)
         self._least = ROUNDING * self.power.max(axis=1)[:, None] + 1e-300
         # What the bins of a line add up to, if its complex amplitude is 1.
-        self.gain = np.maximum(np.einsum("nt,nt,t->n", weights, weights, self.window**2), 1.0) * self.size
+        self.gain = (
+            np.maximum(np.einsum("nt,nt,t->n", weights, weights, self.window**2), 1.0) * self.size
+        )
 
     def _take(self, values: Array) -> None:
         self.values, self.tapered = values, self._transform(values * self.window)

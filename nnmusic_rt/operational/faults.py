@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._core.intake import rounding
 from ..kernels.ambient.faults import FLAG_FAULTS
 from ..kernels.load.frame import Frame
-from ..kernels.screen.mask import CLIPPED, LEAST_LENGTH, Screen
+from ..kernels.screen.mask import CLIPPED, FILL, LEAST_LENGTH, Screen
 
 Array = NDArray[Any]
 
@@ -35,10 +35,14 @@ def _on_rails(part: Array, suspect: Array) -> Array:
     return ends[0] | ends[1]
 
 
-def _whole_runs(row: Array, flags: Array) -> Array:
-    """With each run of equal samples flagged as a whole, if any of it is."""
-    run = np.cumsum(np.append(False, row[1:] != row[:-1]))
-    return np.bincount(run, flags)[run] > 0
+def _dropouts(row: Array, flags: Array) -> Array:
+    """From the detectors' flags, which leave the middle of a run and a few zeros to a fit."""
+    fresh, t = np.append(True, row[1:] != row[:-1]), np.arange(1, len(row) + 1)
+    if 2 * np.count_nonzero(fresh[:-1] & ~fresh[1:]) > np.count_nonzero(fresh & (row == row)):
+        flags = flags * (flags & FILL == 0)  # most values repeat: it is read faster than it changes
+    spoiled = np.maximum.accumulate(t * (flags != 0)) >= np.maximum.accumulate(t * fresh)
+    zeros = row == 0.0
+    return spoiled | zeros if 2 * np.count_nonzero(spoiled & zeros) > zeros.sum() else spoiled
 
 
 class Detector:
@@ -70,10 +74,9 @@ class Detector:
             return clipped
         flags = self._screen.flags.memory[:, :count]
         for n in np.flatnonzero(flags.any(axis=1)):
-            spoiled = flags[n] != 0
-            if (suspect := flags[n] & CLIPPED != 0).any():
+            rails = suspect = flags[n] & CLIPPED != 0
+            if suspect.any():
                 rails = np.any([_on_rails(part[n], suspect) for part in parts], axis=0)
-                spoiled, clipped[n] = spoiled & ~rails, rails.any()
-            spoiled[0] |= rows[n, 0] in rows[n, spoiled]  # a filling is judged by the one before it
-            dropouts[n] |= _whole_runs(rows[n], spoiled)
+            dropouts[n] |= _dropouts(rows[n], flags[n] * ~rails)
+            clipped[n] = rails.any()
         return clipped

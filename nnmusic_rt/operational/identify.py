@@ -19,7 +19,17 @@ from ..kernels.ambient.scan import FAR, FIND_PEAKS, Scan
 from ..kernels.ambient.whittle import CENTRE, FLOOR, REAL, WIDTH
 from .correlator import Spectra
 from .evidence import MOST_DAMPING, PEAK, resonances, rough_line, stands_out
-from .lines import Fit, Stretch, choose_lines, floor_terms, hann, influence, middle, powers, transform
+from .lines import (
+    Fit,
+    Stretch,
+    choose_lines,
+    floor_terms,
+    hann,
+    influence,
+    middle,
+    powers,
+    transform,
+)
 
 Array = NDArray[Any]
 
@@ -119,7 +129,7 @@ class Identifier:
         away, wrapped, size = bins - centre, bins % self.lags, len(self.live)
         near = 1.0 / (1.0 + (away / max(1.5 * width, 1.0)) ** 2) ** 2
         near /= (breadth := near.sum())
-        flanks = abs(away) >= min(3 * width + 1.5, max(-away[0], away[-1]) / 2)
+        flanks = abs(away) >= min(3 * width + 1.5, abs(away).max() / 2)
         out = np.zeros((KNOWN + 1, size, size), complex)
         out[KNOWN].flat = np.maximum(self._profiles[:, wrapped] @ near, 0.0) @ self._matrices
         self._whiten(self._square[wrapped], np.array([near, away * near, flanks]), out)
@@ -129,7 +139,7 @@ class Identifier:
         edge = (1 + math.sqrt(size * self.lags / (self.duration * breadth))) ** 2
         if heights[-1] < max(edge, PEAK):
             return []
-        count = max(np.count_nonzero(heights > max(2.0 * edge, _FAINT * heights[-1])), 1)
+        count = max(int((heights > max(2.0 * edge, _FAINT * heights[-1])).sum()), 1)
         mixes = white.conj().T @ (mixes / np.sqrt(heights))[:, : -count - 1 : -1]
         # Modes that share the peak are told apart by their mean frequencies.
         moment = mixes.conj().T @ moment @ mixes
@@ -191,7 +201,9 @@ class Identifier:
         # Its variance is the mix's power times the channel's, which also rises at the lines that
         # the mix cancels. The channel's is smoothed, since a noisy weight would be a bias.
         around = stretch.bins.take(np.arange(len(stretch.bins)) + _SMOOTHED, mode="clip")
-        variance = self.spectra.own.take(around, axis=0, mode="wrap").sum(axis=0).T * fit.model + 1e-300
+        variance = (
+            self.spectra.own.take(around, axis=0, mode="wrap").sum(axis=0).T * fit.model + 1e-300
+        )
         terms = np.vstack([fit.shapes.real, fit.shapes.imag, floor_terms(len(stretch.bins))])
         weights = np.sqrt(variance.min(axis=1, keepdims=True) / variance)
         shape = np.sum(influence(terms * weights[:, None])[:, k] * weights * cross.T, axis=1)

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from ..machine import Entry, kernel
 
-Matrices, Doubles = NDArray[np.complex128], NDArray[np.float64]
+Matrices = NDArray[np.complex128]
+Doubles = NDArray[np.float64]
 
-# What `whiten_peak` leaves: the whitener W, W peak W^H, the peak's mean matrix, and its first moment
-# in bins. Before the call, the last holds what the known modes add to the floor.
+# What `whiten_peak` leaves: the whitener W, W peak W^H, the peak's mean matrix and its first
+# moment in bins. The last is given: what the known modes add to the floor.
 WHITE, CONTRAST, PEAK, MOMENT, _FLOOR, KNOWN = range(6)
 # A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
 LOADING = 1e-3

@@ -52,4 +52,5 @@ def add_periodogram(parts: NDArray[np.float32], sums: NDArray[np.float32]) -> No
                 sums[row, j, k] += real * (a * c + b * d) + imaginary * (b * c - a * d)
 
 
-DECIMATE, CUT_SEGMENTS, ADD_PERIODOGRAM = map(Entry, (decimate, cut_segments, add_periodogram))
+DECIMATE, CUT_SEGMENTS = Entry(decimate), Entry(cut_segments)
+ADD_PERIODOGRAM = Entry(add_periodogram)

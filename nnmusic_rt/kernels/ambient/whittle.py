@@ -144,9 +144,9 @@ def linearise(w: Whittle, fit: Table, count: int, absent: int) -> None:
         at, there = terms(k), 0.0 if k == absent else 1.0
         if absent < 0:
             write_shape(w.transform, fit[at + WIDTH], fit[at + CENTRE], True, w.row, w.bins)
-            set_scaled(w.row, -complex(fit[at + REAL], fit[at + IMAG]), w.row, w.bins)
         for t in range(0, w.bins, LANES):
             weight = load(w.weight, t) * there
+            store(w.row, t, load(w.row, t) * complex(-fit[at + REAL], -fit[at + IMAG]))
             store(w.slopes[at + REAL], t, load(real_row(w.shapes[k]), t) * weight)
             store(w.slopes[at + IMAG], t, load(imaginary_row(w.shapes[k]), t) * weight * -1.0)
             store(w.slopes[at + WIDTH], t, load(real_row(w.row), t) * weight)
