@@ -213,13 +213,9 @@ class Accumulator:
 
     def _read(self, first: int) -> tuple[Array, Array]:
         at, count = first % self.plan.memory.size, self._kept - first
-        values, weights = (
-            np.concatenate(
-                [ring[:, at : at + count], ring[:, : max(at + count - ring.shape[1], 0)]], 1
-            )
-            for ring in (self._values, self._weights)
-        )
-        return values, weights.astype(float)
+        parts = slice(at, at + count), slice(max(at + count - self.plan.memory.size, 0))
+        values, weights = ([ring[:, p] for p in parts] for ring in (self._values, self._weights))
+        return np.concatenate(values, 1), np.concatenate(weights, 1, dtype=float)
 
     def _placed(self, events: list[Event], first: int) -> list[tuple[int, int]]:
         step = self.plan.memory.step

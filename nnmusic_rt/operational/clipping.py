@@ -14,18 +14,28 @@ from .lines import middle
 
 Array = NDArray[Any]
 
-_RAISED = np.linspace(0.75, -0.25, 16).clip(0.0)  # that floor, from the median to the peak, in dB
+_RAISED = np.linspace(0.75, -0.25, 16).clip(0.0)  # that floor's share of the way to the peak, in dB
 _SMOOTHED = 9  # bins of the periodogram
 _MOMENTUM = 0.6  # of the last step, which about halves the rounds that are needed
 
 
+def _rail(extreme: Array, next_to_it: Array) -> Array:
+    """1 at an extreme that recurs more often than the value next to it, and otherwise 0."""
+    return extreme * float(extreme.sum() > max(next_to_it.sum(), 2))
+
+
 def restored(row: Array) -> Array:
-    """With NaN in the holes, before and after. An extreme that recurs is a rail."""
+    """With NaN in the holes, before and after."""
     if np.iscomplexobj(row):
         return restored(row.real) + 1j * restored(row.imag)
     low, high, seen = np.fmin.reduce(row), np.fmax.reduce(row), row == row
-    side = np.subtract(*(end * float(end.sum() > 2) for end in (row == high, row == low)))
-    if not side.any() or len(row) < 2 * _SMOOTHED:
+    between = row[(low < row) & (row < high)]
+    if len(between) < 2 * _SMOOTHED:  # as in a square wave, which tells nothing of its crests
+        return row
+    side = _rail(row == high, between == between.max()) - _rail(
+        row == low, between == between.min()
+    )
+    if not side.any():
         return row
     x = (row - low) / (high - low)
     x = np.where(seen, x - x[seen].mean(), 0.0)

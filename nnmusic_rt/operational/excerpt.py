@@ -47,7 +47,8 @@ def _offsets(count: int) -> Array:
 
 def levelled(values: Array, weights: Array) -> Array:
     """Less the mean, with the holes at the level around them, so that a wander leaves no steps."""
-    values = values - weights * (values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1.0))[:, None]
+    mean = weights * (values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1.0))[:, None]
+    values = np.subtract(values, mean, out=mean)
     t = np.arange(values.shape[1])
     starts = t[:: -(-len(t) // _LEVELS)]
     for n in np.flatnonzero(weights.min(axis=1) < 0.999):

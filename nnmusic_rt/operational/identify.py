@@ -96,9 +96,9 @@ class Identifier:
         first, last = self.limits
         circular = last - first >= self.lags - 1 and not self.real
         last = first + self.lags - 1 if circular else min(last, int(abs(high) * 1.5) + 32)
-        size, count = len(self.live), last + 1 - first
+        size, count = len(self.live), max(last + 1 - first, 0)
         scan = reuse(("scan", size, self.lags), lambda: Scan(size, self.lags).allocate())
-        matrices = self._square[np.arange(first, last + 1) % self.lags].reshape(count, -1)
+        matrices = self._square[np.arange(first, last + 1) % self.lags].reshape(count, size**2)
         matrices[:, :: size + 1] *= 1.0 + LOADING
         scan.cells[:, FAR : FAR + count] = matrices.T
         found = scan.found[: FIND_PEAKS(scan, size, count, self.duration / self.lags, circular)]
