@@ -14,7 +14,8 @@ from .lines import middle
 
 Array = NDArray[Any]
 
-_RAISED = np.linspace(0.75, -0.25, 16).clip(0.0)  # that floor's share of the way to the peak, in dB
+# That floor's way from the median to the peak, in dB. At the median, chance peaks would grow.
+_RAISED = np.linspace(0.75, -0.05, 16).clip(0.15)
 _SMOOTHED = 9  # bins of the periodogram
 _MOMENTUM = 0.6  # of the last step, which about halves the rounds that are needed
 

@@ -26,7 +26,6 @@ _NARROWER = 20.0  # times the median of a broad line's bins, which none of them 
 _PEAK = 3.0  # times its flanks, from which a band holds a line that can be repeated
 _CLEARLY = 1.1  # times as strong, so that of two exact aliases neither is taken for the source
 _CAST = 0.3  # of a line's power: if the holes cast so much there, it is no line of its own
-_RESTORED = 0.9  # of the floor that clipping adds. The rest may come back as faint lines
 
 
 class Holed:
@@ -156,5 +155,5 @@ class SideBands:
         cast = shares[apart] @ ((band[sources] - flank) * (band[sources] > least))
         if added is not None:
             products = _sums(added, reach)
-            cast += max(products[at] - _RESTORED * max(_flank(products, at, reach), 0.0), 0.0)
+            cast += max(products[at] - max(_flank(products, at, reach), 0.0), 0.0)
         return bool(cast > _CAST * own)
