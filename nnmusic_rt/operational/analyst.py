@@ -52,7 +52,7 @@ class Analyst:
         self._seeders = [seeders[count] for count in bins]
         # Now, and not in a stream's first result. The code is the same for any size.
         CHOOSE_LINES.compile(Lines(plan.rates[0].lags), 0)
-        FIND_PEAKS.compile(Scan(1, 1), 1, 1, 1.0, False)
+        FIND_PEAKS.compile(Scan(1, 1), 1, 1, 1.0, 0)
         WHITEN_PEAK.compile(matrices := np.zeros((1, 1, 1), complex), np.zeros((1, 1)), matrices)
 
     def _searched(self, rate: Rate) -> int:

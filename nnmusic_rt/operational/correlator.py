@@ -130,7 +130,7 @@ class Correlator:
         kind = "f4" if real else "c8"
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
         self._window, self._linear = window, _ = _window(lags)
-        self._cut = CUT_SEGMENTS.compile(window, window, window, False, window[None])
+        self._cut = CUT_SEGMENTS.compile(window, window, window, 0, window[None])
         self._add = ADD_PERIODOGRAM.compile(self._sums[0], self._sums[0])
         self._segments, self._group = 0, rate.group or 1
         self._scale = np.zeros(channels)
@@ -178,7 +178,7 @@ class Correlator:
         """(channels, segments, lags)"""
 
         def cut(n: int, row: Array, out: Array) -> None:
-            self._cut(row, seen[n], self._window, level, out)
+            self._cut(row, seen[n], self._window, int(level), out)
 
         return _by_row(cut, rows, 2 * rows.shape[1] // self.rate.lags - 1, self.rate.lags)
 

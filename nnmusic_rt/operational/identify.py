@@ -94,7 +94,7 @@ class Identifier:
     def _scan(self, high: float) -> list[tuple[float, float]]:
         """The (centre, half-width) of each peak: the narrowest first, and then the highest."""
         first, last = self.limits
-        circular = last - first >= self.lags - 1 and not self.real
+        circular = int(last - first >= self.lags - 1 and not self.real)
         last = first + self.lags - 1 if circular else min(last, int(abs(high) * 1.5) + 32)
         size, count = len(self.live), max(last + 1 - first, 0)
         scan = reuse(("scan", size, self.lags), lambda: Scan(size, self.lags).allocate())

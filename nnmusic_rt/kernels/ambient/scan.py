@@ -105,7 +105,7 @@ def _measure(scan: Scan, channels: int, count: int, least: float) -> None:
             store(scan.height, at, _trace_of_square(scan.ratio, channels) / fourth)
 
 
-def find_peaks(scan: Scan, channels: int, count: int, averages: float, circular: bool) -> int:
+def find_peaks(scan: Scan, channels: int, count: int, averages: float, circular: int) -> int:
     """In so many bins, each the mean of `averages`. Gives the count of those `found`."""
     size, found, squares = 1, 0, scan.squares
     while count > 2 * FAR and size <= _WIDEST:

@@ -18,7 +18,7 @@ def decimate(row: Doubles, taps: Doubles, step: int, out: Doubles) -> None:
         out[m] = total(even + odd)
 
 
-def cut_segments(row: Doubles, seen: Doubles, window: Doubles, level: bool, out: Doubles) -> None:
+def cut_segments(row: Doubles, seen: Doubles, window: Doubles, level: int, out: Doubles) -> None:
     """The row's (segments, lags), which overlap by half, under the window. To be `level`, each
     loses the straight line that fits it best, as far as its samples were `seen`."""
     lags = len(window)

@@ -48,7 +48,7 @@ def test_the_scan_gives_a_peaks_largest_eigenvalue(channels):
     matrices[at] += 50 * np.outer(shape, shape.conj())
     space = scan.Scan(channels, bins).allocate()
     space.cells[:, scan.FAR : scan.FAR + bins] = matrices.reshape(bins, -1).T
-    cell, centre, height = space.found[: scan.FIND_PEAKS(space, channels, bins, 200.0, True)][0]
+    cell, centre, height = space.found[: scan.FIND_PEAKS(space, channels, bins, 200.0, 1)][0]
     around = matrices[(at + np.array([-1, 0, 0, 1, -6, -5, -4, -3, 3, 4, 5, 6])) % bins]
     assert (cell, centre) == (1, at)
     assert height == pytest.approx(eigh(around[:4].mean(0), around[4:].mean(0))[0][-1], rel=0.01)
@@ -76,7 +76,7 @@ def test_welchs_loops(seed):
     rng = np.random.default_rng(seed)
     lags, step = 2 * int(rng.integers(16, 300)), int(rng.integers(2, 20))
     row, window, out = rng.normal(size=2 * lags + 40 * step), rng.random(lags), np.zeros((3, lags))
-    welch.CUT_SEGMENTS(row, np.ones(len(row)), window, True, out)
+    welch.CUT_SEGMENTS(row, np.ones(len(row)), window, 1, out)
     assert_close(out, [detrend(row[n * lags // 2 :][:lags]) * window for n in range(3)], 1e-12)
 
     taps, lower = rng.normal(size=32 * step), np.zeros(9)
