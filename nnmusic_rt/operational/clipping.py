@@ -14,9 +14,9 @@ from .lines import middle
 
 Array = NDArray[Any]
 
-# That floor's way from the median to the peak, in dB. At the median, chance peaks would grow.
-_RAISED = np.linspace(0.75, -0.05, 16).clip(0.15)
-_SMOOTHED = 9  # bins of the periodogram
+_RAISED = np.linspace(0.75, -0.25, 16).clip(0.0)  # that floor's way to the peak, in dB
+_SMOOTHED = 15  # bins of the periodogram
+_CHANCE = 2.0  # times their median, under which peaks are not followed: the rounds would raise them
 _MOMENTUM = 0.6  # of the last step, which about halves the rounds that are needed
 
 
@@ -45,10 +45,10 @@ def restored(row: Array) -> Array:
     for raised in _RAISED:
         spectrum = np.fft.rfft(x)
         power = np.convolve(spectrum.real**2 + spectrum.imag**2, np.ones(_SMOOTHED), "same")
-        floor = middle(power) + 1e-30
+        floor = _CHANCE * middle(power) + 1e-30
         inverse = 1.0 / np.maximum(power, floor * (power.max() / floor) ** raised)
         mean = x[at] - np.fft.irfft(spectrum * (inverse / inverse.mean()), len(x))[at]
-        variance = min(1.0 / inverse.mean(), 2.0 * floor) / (_SMOOTHED * len(x))
+        variance = min(1.0 / inverse.mean(), floor) / (_SMOOTHED * len(x))
         # The mean of a Gaussian's tail, by a bound on Mills' ratio that is exact at the rail.
         beyond = 0.5 * (mean - rail + side * np.sqrt((mean - rail) ** 2 + 8 / np.pi * variance))
         new = np.where(side != 0.0, rail + beyond, mean)

@@ -26,6 +26,9 @@ _NARROWER = 20.0  # times the median of a broad line's bins, which none of them 
 _PEAK = 3.0  # times its flanks, from which a band holds a line that can be repeated
 _CLEARLY = 1.1  # times as strong, so that of two exact aliases neither is taken for the source
 _CAST = 0.3  # of a line's power: if the holes cast so much there, it is no line of its own
+# Restored crests with so many times a line's power have made it. A true line gets as much only if
+# over half of the samples are clipped.
+_RESTORED = 2.0
 
 
 class Holed:
@@ -96,7 +99,8 @@ class _Spectra(NamedTuple):
     lines: Array  # the bins of the mask's
     shares: Array
     power: Array  # over the scale squared
-    added: Array | None  # by clipping: restored crests cancel a product, and strengthen a mode
+    # If it clips: the power that restored crests cancel, as they do a product's, and their own.
+    added: tuple[Array, Array] | None
     scale: float
 
 
@@ -129,7 +133,8 @@ class SideBands:
             window /= math.sqrt(self._size * (window @ window)) * max(seen.mean(), 1 / self._size)
             spectrum, added = np.fft.fft(values / scale * window), None
             if (lost := np.nan_to_num(restored(row) - row) / scale).any():
-                added = -(np.fft.fft(lost * window) * spectrum.conj()).real
+                crests = np.fft.fft(lost * window)
+                added = -(crests * spectrum.conj()).real, crests.real**2 + crests.imag**2
             power = spectrum.real**2 + spectrum.imag**2
             self._known[channel] = _Spectra(lines, mask[lines], power, added, scale)
         return self._known[channel]
@@ -154,6 +159,8 @@ class SideBands:
         least = np.maximum(np.maximum(_PEAK * flank, _CLEARLY * back * band[at]), own)
         cast = shares[apart] @ ((band[sources] - flank) * (band[sources] > least))
         if added is not None:
-            products = _sums(added, reach)
+            products, crests = (_sums(part, reach) for part in added)
             cast += max(products[at] - max(_flank(products, at, reach), 0.0), 0.0)
+            if crests[at] - _flank(crests, at, reach) > _RESTORED * own:
+                return True
         return bool(cast > _CAST * own)
