@@ -58,7 +58,8 @@ def ambient(
     """The modes of a structure that unknown forces keep in motion, such as wind or traffic.
 
     The record is read once, in memory that does not grow with it, so it may be a `numpy.memmap`.
-    Spikes, stuck runs and events are set aside. Only a `steady` tone has a `decay_rate` of 0.
+    Spikes, stuck runs, filled dropouts and events are set aside, and clipped samples are restored.
+    Only a `steady` tone has a `decay_rate` of 0.
 
     Args:
         record: (samples,) or (samples, channels), which may have offsets and different units.

@@ -109,6 +109,7 @@ class Narrow:
         self._tones = judged([t for t in self._tones if not self._is_cast(self._found(t))], excerpt)
         peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
         self._peaks = list(filterfalse(self._is_cast_peak, peaks))
+        del excerpt.tapered, excerpt.power  # they are large, and the zooms need neither
         self.rest = None  # the samples without them, unless older ones have been summed with them
         if excerpt is not whole and plan.memory.whole:
             hum = (whole.values - excerpt.values) * excerpt.scale[:, None]

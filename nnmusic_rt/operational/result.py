@@ -85,7 +85,7 @@ class AmbientModes(Modes):
 
     @property
     def rejected(self) -> NDArray[np.bool_]:
-        """Of the record's shape: True at spikes, in stuck runs and in events."""
+        """Of the record's shape: True at spikes, and in stuck runs, filled dropouts and events."""
         flags = np.zeros((self._layout.shape[0], self._layout.channels), bool)
         for channel, first, stop in self._runs.tolist():
             flags[first:stop, channel] = True
