@@ -85,7 +85,11 @@ class Analyst:
             top = min(high, rates[n].top * (1 + _OVERLAP))
             finer = rates[n + 1].top * (1 - _OVERLAP) if n + 1 < len(views) else low
             seeds = seeder(view.identifier.log_spectrum(seeder.bins))
-            modes = view.modes(seeds, max(low, finer), top, seeder.modes)
+            # Holes cast side bands from the slower modes too, which the view must then know.
+            modes = view.modes(
+                seeds, low if view.spectra.holed else max(low, finer), top, seeder.modes
+            )
+            modes = [mode for mode in modes if mode.frequency >= finer]
             found = merge(found, modes, view.scale, views[n - 1].bin) if n else modes
         return found
 

@@ -83,6 +83,7 @@ class Spectra(NamedTuple):
     order: Array  # the record's channel in each place
     scale: Array  # by which each was divided
     group: int  # segments in a block
+    holed: bool
 
 
 def _sum(blocks: Array, slots: Array) -> Array:
@@ -292,11 +293,12 @@ class Correlator:
         # ratio at a lag is taken for that of the linear one.
         linear = self._linear
         counts = np.broadcast_to(self._whole[kept].sum() * linear, (*total.shape[1:], lags))
-        if (masks := _sum(self._masks, kept)).any():
+        masks = _sum(self._masks, kept)
+        if holed := bool(masks.any()):
             circular = linear + np.append(0.0, linear[:0:-1])
             counts = counts + np.fft.irfft(self._unpack(masks), lags) * (linear / circular)
         r, own, own_counts = self._references, _sum(self._own, kept), _sum(self._seen, kept)
         own = np.concatenate([np.einsum("kii->ki", total[:, :r]).real, own.T], axis=1)
         scale, ends = self._scale[self._order], self._ends[[kept[0], -1]]
         channels = own, own_counts, ends, self._order, scale
-        return Spectra(self._sums, slots, total, counts, *channels, group)
+        return Spectra(self._sums, slots, total, counts, *channels, group, holed)
