@@ -127,7 +127,7 @@ class Excerpt:
         edges = ((np.arange(count + 1) - 0.5) * (self.size / count)).round().astype(int)
         seen = np.minimum(np.maximum(edges, 0), self.length)
         seen = self._seen[rows][..., seen] if self.holed else seen
-        seen = (seen[..., 1:] - seen[..., :-1]) / (edges[1:] - edges[:-1])
+        seen = (seen[..., 1:] - seen[..., :-1]) / np.maximum(edges[1:] - edges[:-1], 1)
         return values * (count / self.size), seen + np.zeros(values.shape)
 
     def peaks(self, low: float, high: float, most: int) -> list[Peak]:

@@ -25,7 +25,9 @@ _LINE = 30.0  # times that floor, which holes at random reach in one bin of 1e9
 _NARROWER = 20.0  # times the median of a broad line's bins, which none of them reaches
 _PEAK = 3.0  # times its flanks, from which a band holds a line that can be repeated
 _CLEARLY = 1.1  # times as strong, so that of two exact aliases neither is taken for the source
-_CAST = 0.2  # of a line's power: if so much is cast there, it is no line of its own
+# Of a line's power: if so much is cast there, it is no line of its own. The second is for one that
+# holds under half of its band, since the rest inflates its amplitude.
+_CAST, _CAST_ON_FLANK = 0.3, 0.2
 # Restored crests with so many times a line's power have made it. A true line gets as much only if
 # over half of the samples are clipped.
 _RESTORED = 2.0
@@ -163,4 +165,4 @@ class SideBands:
             cast += max(products[at] - max(_flank(products, at, reach), 0.0), 0.0)
             if crests[at] - _flank(crests, at, reach) > _RESTORED * own:
                 return True
-        return bool(cast > _CAST * own)
+        return bool(cast > own * (_CAST if 2.0 * own > band[at] else _CAST_ON_FLANK))
