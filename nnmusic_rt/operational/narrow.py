@@ -29,6 +29,7 @@ _ON_PEAK = 2.0  # half-widths beyond the first, at which a mode has fallen to a 
 _ROUNDS = 4  # of the search for peaks
 _HELD = 30.0  # no bin of a resonance's periodogram is so many times its mean
 _EXPLAINED = 0.3  # of a line's power: if tones give so much, it is their image
+_CAST = 0.2  # the same for a fitted side band, whose power takes in some of its neighbours'
 _STRONG = 0.01, 1000.0  # a peak's share of its channel's power, or its height over its floor
 
 
@@ -137,13 +138,14 @@ class Narrow:
             return False
         with np.errstate(over="ignore"):  # where no sample is left in memory
             n = int(self._power(mode).argmax())
-        return self._side_bands.hold(mode.frequency, mode.width, n, abs(mode.shape[n]) / self._unit)
+        amplitude = abs(mode.shape[n]) / self._unit
+        return self._side_bands.share(mode.frequency, mode.width, n, amplitude) > _CAST
 
     def _is_cast_peak(self, peak: Peak) -> bool:
         excerpt, n = self.excerpt, peak.channel
         amplitude = math.sqrt(peak.power * peak.cell / excerpt.gain[n]) * excerpt.scale[n]
         frequency = excerpt.centre + peak.bin * excerpt.bin
-        return self._side_bands.hold(frequency, peak.cell * excerpt.bin, n, amplitude)
+        return self._side_bands.share(frequency, peak.cell * excerpt.bin, n, amplitude) > _EXPLAINED
 
     def _without_images(self, modes: list[Found], bin_: float) -> list[Found]:
         """Less the side bands, and the tones or what is left of them, seen at this resolution."""

@@ -25,9 +25,6 @@ _LINE = 30.0  # times that floor, which holes at random reach in one bin of 1e9
 _NARROWER = 20.0  # times the median of a broad line's bins, which none of them reaches
 _PEAK = 3.0  # times its flanks, from which a band holds a line that can be repeated
 _CLEARLY = 1.1  # times as strong, so that of two exact aliases neither is taken for the source
-# Of a line's power: if so much is cast there, it is no line of its own. The second is for one that
-# holds under half of its band, since the rest inflates its amplitude.
-_CAST, _CAST_ON_FLANK = 0.3, 0.2
 # Restored crests with so many times a line's power have made it. A true line gets as much only if
 # over half of the samples are clipped.
 _RESTORED = 2.0
@@ -141,15 +138,15 @@ class SideBands:
             self._known[channel] = _Spectra(lines, mask[lines], power, added, scale)
         return self._known[channel]
 
-    def hold(self, frequency: float, width: float, channel: int, amplitude: float) -> bool:
-        """Whether a line of this half-width, and this complex amplitude in a channel, is one."""
+    def share(self, frequency: float, width: float, channel: int, amplitude: float) -> float:
+        """Of the power of a line of this half-width and complex amplitude, that was cast there."""
         if not self:
-            return False
+            return 0.0
         lines, shares, power, added, scale = self._spectra(channel)
         reach = min(math.ceil(1.5 * width * self._size) + 2, self._size // 16)
         apart = np.minimum(lines, self._size - lines) > reach
         if added is None and not apart.any():
-            return False
+            return 0.0
         band = _sums(_as_broad(power, reach), reach)
         at = round(frequency * self._size) % self._size
         sources = (at - lines[apart]) % self._size
@@ -164,5 +161,5 @@ class SideBands:
             products, crests = (_sums(part, reach) for part in added)
             cast += max(products[at] - max(_flank(products, at, reach), 0.0), 0.0)
             if crests[at] - _flank(crests, at, reach) > _RESTORED * own:
-                return True
-        return bool(cast > own * (_CAST if 2.0 * own > band[at] else _CAST_ON_FLANK))
+                return 1.0
+        return float(min(cast, own) / own) if own else float(cast > 0.0)
