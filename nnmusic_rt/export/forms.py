@@ -26,7 +26,7 @@ def _users() -> Iterator[Callable[[], object]]:
         yield partial(nn.Stream, nn.Estimator(_SHAPE, **options))
     yield partial(nn.Completer, _SHAPE)
     yield prepare_fractions
-    yield partial(nn.AmbientStream, 2)
+    yield partial(nn.AmbientStream, 2, span=1 << 24)  # so long that it keeps sums from the start
 
 
 def entries() -> set[Entry]:

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from .._core.layout import Layout
 from ..kernels import status
+from ..kernels.ambient.contrast import WHITEN_PEAK
+from ..kernels.ambient.order import CHOOSE_LINES, Lines
+from ..kernels.ambient.scan import FIND_PEAKS, Scan
 from ..kernels.report import record
 from .accumulator import Accumulator
 from .ladder import Ladder
@@ -47,6 +50,10 @@ class Analyst:
         bins = [self._searched(rate) if real else rate.lags for rate in plan.rates]
         seeders = {count: Seeder(count, real, modes) for count in set(bins)}
         self._seeders = [seeders[count] for count in bins]
+        # Now, and not in a stream's first result. The code is the same for any size.
+        CHOOSE_LINES.compile(Lines(plan.rates[0].lags), 0)
+        FIND_PEAKS.compile(Scan(1, 1), 1, 1, 1.0, 0)
+        WHITEN_PEAK.compile(matrices := np.zeros((1, 1, 1), complex), np.zeros((1, 1)), matrices)
 
     def _searched(self, rate: Rate) -> int:
         """The bins up to a little above the highest that is reported."""
@@ -78,7 +85,11 @@ class Analyst:
             top = min(high, rates[n].top * (1 + _OVERLAP))
             finer = rates[n + 1].top * (1 - _OVERLAP) if n + 1 < len(views) else low
             seeds = seeder(view.identifier.log_spectrum(seeder.bins))
-            modes = view.modes(seeds, max(low, finer), top, seeder.modes)
+            # Holes cast side bands from the slower modes too, which the view must then know.
+            modes = view.modes(
+                seeds, low if view.spectra.holed else max(low, finer), top, seeder.modes
+            )
+            modes = [mode for mode in modes if mode.frequency >= finer]
             found = merge(found, modes, view.scale, views[n - 1].bin) if n else modes
         return found
 
@@ -107,10 +118,10 @@ class Analyst:
         inside = (at >= low - view.bin) & (at <= high + view.bin)
         rest, total, shares = density[inside], density[inside].sum(axis=0), np.zeros(0)
         if found:
-            lines = [(0, 0, m.decay / (2 * np.pi), m.frequency - self.plan.centre) for m in found]
+            lines = [(m.decay / (2 * np.pi), m.frequency - self.plan.centre) for m in found]
             counts = view.spectra.counts.sum(axis=(0, 1))
             counts = np.append(0.5, counts[1:] / counts[0])
-            shapes = transform(counts, np.array(lines) / view.bin)[0].real
+            shapes = transform(counts, *np.transpose(lines) / view.bin)
             power = abs(np.array([m.shape for m in found]) / scale / (1 + self.plan.real)) ** 2
             bins = np.arange(view.limits[0], view.limits[1] + 1)[inside] % view.lags
             shapes, units = 2 * view.step * shapes[:, bins], (view.scale / view.scale.max()) ** 2

@@ -7,14 +7,15 @@ sums of the mask say how many products each lag holds.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
 from .._core.saved import LAST_INDEX, Exchange
+from ..kernels.ambient.welch import ADD_PERIODOGRAM, CUT_SEGMENTS, DECIMATE
 from .plan import MOST_REFERENCES, Rate
 
 Array = NDArray[Any]
@@ -22,25 +23,43 @@ Array = NDArray[Any]
 _PHASES = 32  # taps of the decimating filter for each output: 100 dB from 0.6 of the new rate
 DELAY = _PHASES // 2  # outputs by which that filter starts late
 _HEADROOM = 2.0**20  # over a channel's scale, before the single-precision sums are rescaled
-_AT_ONCE = 1 << 17  # products formed at a time: they stay in the cache
+_AT_ONCE = 1 << 16  # values of segments that are transformed at a time: they stay in the cache
 
 
 @lru_cache(maxsize=4)
 def _taps(step: int) -> Array:
     t = np.arange(step * _PHASES) - (step * _PHASES - 1) / 2
     taps = np.sinc(t / step) * np.kaiser(len(t), 10.0)
-    return np.ascontiguousarray((taps / taps.sum()).reshape(_PHASES, step).T)
+    return taps / taps.sum()
+
+
+@lru_cache(maxsize=8)
+def _window(lags: int) -> tuple[Array, Array]:
+    """The sine window, and its linear correlation."""
+    window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
+    return window, np.fft.irfft(abs(np.fft.rfft(window, 2 * lags)) ** 2)[:lags]
+
+
+def _by_row(write: Callable[[int, Array, Array], None], rows: Array, *shape: int) -> Array:
+    """What a linear kernel writes for each row, given its number. A complex one takes two calls."""
+    if rows.dtype.kind == "c":
+        return _by_row(write, rows.real, *shape) + 1j * _by_row(write, rows.imag, *shape)
+    out = np.empty((len(rows), *shape))
+    for n, row in enumerate(rows):
+        write(n, np.ascontiguousarray(row), out[n])
+    return out
 
 
 class Decimator:
-    """A low-pass filter in polyphase form, for rows that come in pieces."""
+    """A low-pass filter that computes every `step`-th output, for rows that come in pieces."""
 
     def __init__(self, step: int, empty: Array) -> None:
-        self._taps = _taps(step)
+        self._step, self._taps = step, _taps(step)
+        self._decimate = DECIMATE.compile(self._taps, self._taps, step, self._taps)
         self.held = empty  # the inputs that later outputs need
 
     def __call__(self, rows: Array) -> Array:
-        step = len(self._taps)
+        step = self._step
         rows = np.concatenate([self.held, rows], axis=1)
         count = max(rows.shape[1] // step - _PHASES + 1, 0)
         self.held = rows[:, count * step :].copy()
@@ -48,10 +67,7 @@ class Decimator:
             return rows[:, :0]
         if (rows == 1.0).all():  # the weights of a stretch without holes
             return np.ones((len(rows), count), rows.dtype)
-        parts = rows[:, : (count + _PHASES - 1) * step].reshape(len(rows), -1, step)
-        products = self._taps.T @ parts.transpose(0, 2, 1)
-        row, phase, time = products.strides
-        return as_strided(products, (len(rows), _PHASES, count), (row, phase + time, time)).sum(1)
+        return _by_row(lambda _, row, out: self._decimate(row, self._taps, step, out), rows, count)
 
 
 class Spectra(NamedTuple):
@@ -67,6 +83,7 @@ class Spectra(NamedTuple):
     order: Array  # the record's channel in each place
     scale: Array  # by which each was divided
     group: int  # segments in a block
+    holed: bool
 
 
 def _sum(blocks: Array, slots: Array) -> Array:
@@ -100,8 +117,7 @@ class Correlator:
         self.rate, self._real, self._detrend, self._chosen = rate, real, detrend, chosen
         self._references = min(channels, MOST_REFERENCES) if chosen is None else len(chosen)
         self._channels, lags = channels, rate.lags
-        # A Hermitian matrix is packed as its real plus its imaginary part. Other rows take two.
-        rows = 2 * channels - self._references
+        rows = 2 * channels - self._references  # as `add_periodogram` packs them
         bins = lags // 2 + 1
         self._sums = np.zeros((rate.blocks, rows, self._references, bins if real else lags), "f4")
         self._masks = np.zeros(
@@ -114,9 +130,9 @@ class Correlator:
         # Each block's first half segment, and after them the latest one.
         kind = "f4" if real else "c8"
         self._ends = np.zeros((len(self._masks) + 1, 2, channels, lags // 2), kind)
-        self._window = np.sin(np.pi * (np.arange(lags) + 0.5) / lags)
-        self._ramp = np.linspace(-1.0, 1.0, lags)
-        self._line = np.array([np.full(lags, lags**-0.5), self._ramp / np.linalg.norm(self._ramp)])
+        self._window, self._linear = window, _ = _window(lags)
+        self._cut = CUT_SEGMENTS.compile(window, window, window, 0, window[None])
+        self._add = ADD_PERIODOGRAM.compile(self._sums[0], self._sums[0])
         self._segments, self._group = 0, rate.group or 1
         self._scale = np.zeros(channels)
         self._order: Array | None = None
@@ -150,36 +166,29 @@ class Correlator:
 
     def add(self, values: Array, seen: Array) -> None:
         """(channels, samples) of values with 0 in the holes, and of how far each was observed."""
-        lags, half = self.rate.lags, self.rate.lags // 2
-        both = np.concatenate([self._held, [values, seen]], axis=2)
-        count = max(both.shape[2] // half - 1, 0)
-        self._held = both[:, :, count * half :].copy()
-        if not count:
-            return
-        segments = sliding_window_view(both, lags, axis=2)[:, :, ::half].transpose(0, 2, 1, 3)
-        most = max(_AT_ONCE // self._sums[0].size, 1)
-        for first in range(0, count, most):
-            part = segments[:, first : first + most]
-            self._add_segments(part[0], part[1].real)
+        half, pieces = self.rate.lags // 2, zip(self._held, (values, seen), strict=True)
+        values, seen = (np.concatenate(both, axis=1) for both in pieces)
+        count = max(values.shape[1] // half - 1, 0)
+        self._held = np.array([values[:, count * half :], seen[:, count * half :]])
+        most = max(_AT_ONCE // (self._channels * self.rate.lags), 1)
+        for at in range(0, count, most):
+            part = np.s_[:, at * half : (min(at + most, count) + 1) * half]
+            self._add_segments(values[part], np.ascontiguousarray(seen[part].real))
 
-    def _level(self, values: Array, seen: Array, whole: bool) -> Array:
-        """Less the straight line that fits each segment's samples best."""
-        ramp = self._ramp
-        if whole:
-            rows = values.reshape(-1, len(ramp))  # one product, where a stack would make many
-            return (rows - (rows @ self._line.T) @ self._line).reshape(values.shape)
-        count = np.maximum(seen.sum(axis=2, keepdims=True), 1e-3)
-        ramps = ramp - (seen @ ramp)[..., None] / count
-        values = values - seen * (values.sum(axis=2, keepdims=True) / count)
-        spread = np.maximum(np.sum(seen * ramps**2, axis=2, keepdims=True), 1e-3)
-        return values - seen * ramps * (np.sum(values * ramps, axis=2, keepdims=True) / spread)
+    def _windowed(self, rows: Array, seen: Array, level: bool) -> Array:
+        """(channels, segments, lags)"""
+
+        def cut(n: int, row: Array, out: Array) -> None:
+            self._cut(row, seen[n], self._window, int(level), out)
+
+        return _by_row(cut, rows, 2 * rows.shape[1] // self.rate.lags - 1, self.rate.lags)
 
     def _arrange(self, values: Array) -> Array:
         chosen: Any = self._chosen
         if chosen is None:
             many = self._channels > MOST_REFERENCES
             chosen = _choose_references(values) if many else np.arange(self._channels)
-        return np.concatenate([chosen, np.setdiff1d(np.arange(self._channels), chosen)])
+        return np.concatenate([chosen, np.delete(np.arange(self._channels), chosen)])
 
     def _rescale(self, peaks: Array) -> None:
         grown = peaks > _HEADROOM * self._scale
@@ -194,47 +203,51 @@ class Correlator:
             self._own *= ratio[self._references :, None] ** 2
         self._scale = scale
 
-    def _transform(self, rows: Array, real: bool) -> Array:
-        return (np.fft.rfft if real else np.fft.fft)(rows[:, self._order] * self._window)
-
-    def _products(self, spectra: Array) -> Array:
-        """Each segment's packed periodograms."""
-        a, b, r = spectra.real.astype("f4"), spectra.imag.astype("f4"), self._references
-        first = np.concatenate([a[:, :r] + b[:, :r], a[:, r:], b[:, r:]], axis=1)
-        second = np.concatenate([b[:, :r] - a[:, :r], b[:, r:], -a[:, r:]], axis=1)
-        products = first[:, :, None] * a[:, None, :r]
-        products += second[:, :, None] * b[:, None, :r]
-        return products
+    def _transform(self, segments: Array, scale: Array, order: Array) -> Array:
+        """Each one's (2, channels, bins) parts, in the channels' order and over their scale."""
+        spectra = (np.fft.fft if segments.dtype.kind == "c" else np.fft.rfft)(segments)
+        parts = np.empty((segments.shape[1], 2, len(segments), spectra.shape[2]), "f4")
+        spectra.view(float)[...] /= scale[:, None, None]
+        parts[:, 0], parts[:, 1] = spectra.real.swapaxes(0, 1), spectra.imag.swapaxes(0, 1)
+        return parts.take(order, axis=2)
 
     def _add_segments(self, values: Array, seen: Array) -> None:
-        whole = bool(seen.min() > 1.0 - 1e-9)
-        if self._detrend:
-            values = self._level(values, seen, whole)
-        peaks = abs(values).max(axis=2)
-        self._rescale(peaks.max(axis=0))
-        values = values / np.where(self._scale > 0.0, self._scale, 1.0)[:, None]
+        """Of rows that hold a whole number of half segments."""
+        segments, half = self._windowed(values, seen, self._detrend), self.rate.lags // 2
+        self._rescale(peaks := abs(segments).max(axis=(1, 2)))
+        scale = np.where(self._scale > 0.0, self._scale, 1.0)
         if self._order is None and peaks.any():
-            self._order = self._arrange(values[np.argmax(np.count_nonzero(peaks, axis=1))])
-        if self._order is None:
-            self.skip(len(values))
+            fullest = np.argmax(np.count_nonzero(segments.any(axis=2), axis=0))
+            self._order = self._arrange(segments[:, fullest] / scale[:, None])
+        if (order := self._order) is None:
+            self.skip(segments.shape[1])
             return
-        half = self.rate.lags // 2
-        self._ends[-1] = values[-1, self._order, half:], seen[-1, self._order, half:]
-        masks = None if whole else self._products(self._transform(seen, True))
-        spectra, counts = self._transform(values, self._real), seen**2 @ self._window**2
-        for n, products in enumerate(self._products(spectra)):
+
+        def end(n: int, first: int) -> tuple[Array, Array]:
+            part, at = slice(first, first + half), n * half + first
+            plain = segments[:, n, part] / scale[:, None] / self._window[part]
+            return plain[order], seen[order, at : at + half]
+
+        self._ends[-1] = end(segments.shape[1] - 1, half)
+        masks, counts = None, np.full(segments.shape[1], half)
+        if seen.min() <= 1.0 - 1e-9:
+            masks = self._windowed(seen, seen, False)
+            counts = np.sum(masks**2, axis=2)[order].T
+            masks = self._transform(masks, np.ones(len(scale)), order)
+        for n, parts in enumerate(self._transform(segments, scale, order)):
             opens = not (self._segments % self._group if self.rate.group else self._segments)
             slot = self._next_slot()
-            self._sums[slot] += products
+            self._add(parts, self._sums[slot])
             slot %= len(self._masks)
             if opens:
-                self._ends[slot] = values[n, self._order, :half], seen[n, self._order, :half]
-            self._own[slot] += abs(spectra[n, self._references :]) ** 2
-            self._seen[slot] += counts[n, self._order]
+                self._ends[slot] = end(n, 0)
+            if self._channels > self._references:
+                self._own[slot] += np.sum(parts[:, self._references :] ** 2, axis=0)
+            self._seen[slot] += counts[n]
             if masks is None:
                 self._whole[slot] += 1
             else:
-                self._masks[slot] += masks[n]
+                self._add(masks[n], self._masks[slot])
 
     def _next_slot(self) -> int:
         blocks, sums = self.rate.blocks, self._sums
@@ -278,13 +291,14 @@ class Correlator:
         total = self._unpack(_sum(self._sums, slots)).transpose(2, 0, 1)
         # The mask's correlation is circular. Its ratio to that of no holes changes slowly, so the
         # ratio at a lag is taken for that of the linear one.
-        linear = np.fft.irfft(abs(np.fft.rfft(self._window, 2 * lags)) ** 2)[:lags]
+        linear = self._linear
         counts = np.broadcast_to(self._whole[kept].sum() * linear, (*total.shape[1:], lags))
-        if (masks := _sum(self._masks, kept)).any():
+        masks = _sum(self._masks, kept)
+        if holed := bool(masks.any()):
             circular = linear + np.append(0.0, linear[:0:-1])
             counts = counts + np.fft.irfft(self._unpack(masks), lags) * (linear / circular)
         r, own, own_counts = self._references, _sum(self._own, kept), _sum(self._seen, kept)
         own = np.concatenate([np.einsum("kii->ki", total[:, :r]).real, own.T], axis=1)
         scale, ends = self._scale[self._order], self._ends[[kept[0], -1]]
         channels = own, own_counts, ends, self._order, scale
-        return Spectra(self._sums, slots, total, counts, *channels, group)
+        return Spectra(self._sums, slots, total, counts, *channels, group, holed)

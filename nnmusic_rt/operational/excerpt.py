@@ -5,11 +5,13 @@ Frequencies are in its bins: cycles in the length of the transform.
 
 import copy
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .lines import hann
 
 Array = NDArray[Any]
 
@@ -17,6 +19,7 @@ FLANK = 16  # cells on each side of a peak, whose median is its floor
 # A cell of so many bins is a peak from this height on. Gaussian noise gets there less than once in
 # 1e9 cells, and the rest allows for the scatter of the floor.
 _HEIGHTS = {1: 30.0, 4: 16.0, 16: 8.0, 64: 8.0, 256: 8.0}
+_BESIDE = np.arange(-2, 3)[:, None]  # the cells among which a peak is the highest
 ROUNDING = 1e-14  # of the highest bin, under which a made signal has lines of its arithmetic
 _CAST = 0.3  # of a peak's power: if the holes cast so much there from other peaks, it is no line
 _STRETCHES = 256  # in which a window is taken as level, for the shape of its main lobe
@@ -36,9 +39,16 @@ def _fast_length(least: int) -> int:
     return min(n << (-(-least // n) - 1).bit_length() for n in odd)
 
 
+@lru_cache(maxsize=64)
+def _offsets(count: int) -> Array:
+    """From 0, in the order of a transform's bins."""
+    return (np.arange(count) + count // 2) % count - count // 2
+
+
 def levelled(values: Array, weights: Array) -> Array:
     """Less the mean, with the holes at the level around them, so that a wander leaves no steps."""
-    values = values - weights * (values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1.0))[:, None]
+    mean = weights * (values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1.0))[:, None]
+    values = np.subtract(values, mean, out=mean)
     t = np.arange(values.shape[1])
     starts = t[:: -(-len(t) // _LEVELS)]
     for n in np.flatnonzero(weights.min(axis=1) < 0.999):
@@ -58,11 +68,14 @@ class Excerpt:
         values = levelled(values, weights)
         self.scale = abs(values).max(axis=1) + 1e-300
         self.weights, self.holed = weights, bool(weights.min() < 0.999)
-        self.window = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length) ** 2  # Hann's
-        self._take(values / self.scale[:, None])
+        self.window = hann(self.length)
+        values /= self.scale[:, None]
+        self._take(values)
         self._least = ROUNDING * self.power.max(axis=1)[:, None] + 1e-300
         # What the bins of a line add up to, if its complex amplitude is 1.
-        self.gain = np.maximum(weights**2 @ self.window**2, 1.0) * self.size
+        self.gain = (
+            np.maximum(np.einsum("nt,nt,t->n", weights, weights, self.window**2), 1.0) * self.size
+        )
 
     def _take(self, values: Array) -> None:
         self.values, self.tapered = values, self._transform(values * self.window)
@@ -101,22 +114,21 @@ class Excerpt:
 
     def around(self, spectra: Array, centre: int, count: int) -> Array:
         """So many bins about `centre`, which comes first, as an inverse transform takes them."""
-        bins = centre + (np.arange(count) + count // 2) % count - count // 2
+        bins = centre + _offsets(count)
         if not self.real or count < centre < self.size / 2 - count:
             return spectra.take(bins, axis=-1, mode="wrap")
         return spectra.take(bins, axis=-1, mode="clip") * ((bins > 0) & (bins < self.size / 2))
 
-    def baseband(self, centre: int, count: int, rows: Any = slice(None)) -> tuple[Array, Array]:
+    def baseband(
+        self, centre: int, count: int, rows: Any = slice(None), taper: Any = 1.0
+    ) -> tuple[Array, Array]:
         """So many samples of the band about `centre`, and how far each was observed."""
-        values = np.fft.ifft(self.around(self.plain[rows], centre, count)) * (count / self.size)
+        values = np.fft.ifft(self.around(self.plain[rows], centre, count) * taper)
         edges = ((np.arange(count + 1) - 0.5) * (self.size / count)).round().astype(int)
-        at = edges.clip(0, self.length)
-        seen = (
-            self._seen[rows][..., at]
-            if self.holed
-            else np.broadcast_to(at, (*values.shape[:-1], len(at)))
-        )
-        return values, np.diff(seen) / np.diff(edges)
+        seen = np.minimum(np.maximum(edges, 0), self.length)
+        seen = self._seen[rows][..., seen] if self.holed else seen
+        seen = (seen[..., 1:] - seen[..., :-1]) / np.maximum(edges[1:] - edges[:-1], 1)
+        return values * (count / self.size), seen + np.zeros(values.shape)
 
     def peaks(self, low: float, high: float, most: int) -> list[Peak]:
         """Between these bins, the lines that stand far over both flanks; the highest first."""
@@ -159,12 +171,14 @@ class Excerpt:
             medians = medians[:, [1, *range(groups), -2, -3], FLANK // 2]
             # The median of single bins is ln 2 of their mean.
             floors = np.maximum(medians[:, :-2], medians[:, 2:]) / (1.0 - 0.31 / cell) + least
-            ratio = cells / np.repeat(floors, FLANK, axis=1)[:, : cells.shape[1]]
-            for k in np.flatnonzero(ratio.max(axis=0) > height).tolist():
-                n, at = int(ratio[:, k].argmax()), first + k * cell + cell // 2
-                # Drift makes a floor steep near 0 Hz, so both flanks must be clear of that.
-                clear = abs(at) >= FLANK * cell or self.centre
-                highest = cells[n, k] == cells[n, max(k - 2, 0) : k + 3].max()
-                if clear and highest:
-                    found.append(Peak(at, cell, n, cells[n, k], cells[n, k] / ratio[n, k]))
+            limits = np.repeat(height * floors, FLANK, axis=1)[:, : cells.shape[1]]
+            if not len(k := np.flatnonzero((cells > limits).any(axis=0))):
+                continue
+            n, at = (cells[:, k] / limits[:, k]).argmax(axis=0), first + k * cell + cell // 2
+            near = np.minimum(np.maximum(k + _BESIDE, 0), cells.shape[1] - 1)
+            tops = cells[n, k] == cells[n, near].max(axis=0)
+            # Drift makes a floor steep near 0 Hz, so both flanks must be clear of that.
+            tops &= (abs(at) >= FLANK * cell) | bool(self.centre)
+            columns = (x[tops].tolist() for x in (at, n, cells[n, k], floors[n, k // FLANK]))
+            found += [Peak(at, cell, *rest) for at, *rest in zip(*columns, strict=True)]
         return found

@@ -6,33 +6,38 @@ Frequencies and half-widths are in bins.
 """
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.reuse import reuse
+from ..kernels.ambient.contrast import KNOWN, LOADING, WHITEN_PEAK
+from ..kernels.ambient.order import PROVEN
+from ..kernels.ambient.scan import FAR, FIND_PEAKS, Scan
+from ..kernels.ambient.whittle import CENTRE, FLOOR, REAL, WIDTH
 from .correlator import Spectra
-from .evidence import (
-    MOST_DAMPING,
-    PEAK,
-    PROVEN,
+from .evidence import MOST_DAMPING, PEAK, resonances, rough_line, stands_out
+from .lines import (
+    Fit,
+    Stretch,
     choose_lines,
-    resonances,
-    rough_line,
-    stands_out,
+    floor_terms,
+    hann,
+    influence,
+    middle,
+    powers,
+    transform,
 )
-from .lines import CENTRE, REAL, WIDTH, Fit, Stretch, influence, middle, powers, transform
-from .scan import peaks
 
 Array = NDArray[Any]
 
 _ROUNDING = 1e-6  # of a channel's power in a bin, since the sums are in single precision
 _REACH, _LEAST_REACH, _MOST_REACH = 20.0, 20.0, 160.0  # of a stretch: in half-widths, and in bins
 _PER_CHANNEL = 1.5  # more evidence for each further channel, as the mix is chosen to favour a line
-# A mix cancels no deeper than this. Under a few knocks it could else cancel the mode's own flanks.
-_LOADING = 1e-3
 _FAINT = 0.05  # of a peak: real shapes waver, so less than this at the same pole is no mode
-_SMOOTHED = np.arange(-3, 4)  # bins
+_SMOOTHED = np.arange(-3, 4)[:, None]  # bins
 _ALIKE = 0.7  # the MAC with the shapes at a pole, from which a further one is none of its own
 _EXPLAINED = 0.3  # of a line's height: if modes already found give so much, it is their image
 
@@ -57,16 +62,20 @@ class Identifier:
         references, self.lags = spectra.counts.shape[1:]
         power = np.einsum("kii->i", spectra.total[:, :references]).real
         self.live = live = np.flatnonzero(power > 0.0)
-        self._square = spectra.total[:, live[:, None], live]
+        self._square = np.ascontiguousarray(spectra.total[:, live[:, None], live])
         own = np.einsum("kii->ki", self._square)
         own += _ROUNDING * own.real + 1e-20 * power[live]
         self._counts = spectra.counts[live[:, None], live]
+        counts = np.einsum("iit->t", self._counts)
+        self._own_counts = np.append(0.5 * counts[0], counts[1:]) / (counts[0] or 1.0)
         # Lag 1 is past the peak that scattered holes give each channel with itself.
         self._pairs = spectra.counts[:, live, 1]
         self.duration = float(self._counts[..., 0].max(initial=0.0))  # in samples
         self._coverage = self._counts[..., 0].diagonal() / (self.duration or 1.0)
         self._sizes = np.sqrt(power[live] / np.maximum(self._coverage, 1e-12))
-        self._known: list[tuple[Array, Array]] = []  # each mode's line, and its cross-spectrum
+        # Each mode's line so far, and its cross-spectrum.
+        self._profiles, self._matrices = np.zeros((0, self.lags)), np.zeros((0, len(live) ** 2))
+        self._whiten = WHITEN_PEAK.compile(self._square, self._profiles, self._square)
         self._wanted = -math.inf, math.inf
         self._proven = PROVEN + _PER_CHANNEL * (len(live) - 1)
 
@@ -83,14 +92,18 @@ class Identifier:
         return level[np.clip(bins.round().astype(int), low, high)]
 
     def _scan(self, high: float) -> list[tuple[float, float]]:
+        """The (centre, half-width) of each peak: the narrowest first, and then the highest."""
         first, last = self.limits
-        circular = last - first >= self.lags - 1 and not self.real
+        circular = int(last - first >= self.lags - 1 and not self.real)
         last = first + self.lags - 1 if circular else min(last, int(abs(high) * 1.5) + 32)
-        matrices = self._square[np.arange(first, last + 1) % self.lags]
-        own = np.einsum("kii->ki", matrices)
-        own *= 1.0 + _LOADING
-        found = peaks(matrices, self.duration / self.lags, circular)
-        return [(first + centre, width) for centre, width in found]
+        size, count = len(self.live), max(last + 1 - first, 0)
+        scan = reuse(("scan", size, self.lags), lambda: Scan(size, self.lags).allocate())
+        matrices = self._square[np.arange(first, last + 1) % self.lags].reshape(count, size**2)
+        matrices[:, :: size + 1] *= 1.0 + LOADING
+        scan.cells[:, FAR : FAR + count] = matrices.T
+        found = scan.found[: FIND_PEAKS(scan, size, count, self.duration / self.lags, circular)]
+        peaks = sorted(found.tolist(), key=lambda peak: (peak[0], -peak[2]))
+        return [(first + centre, 0.8 * cell) for cell, centre, _ in peaks]
 
     def _reach(self, width: float) -> float:
         return min(max(_REACH * width, _LEAST_REACH), _MOST_REACH, self.lags / 2 - 6)
@@ -113,44 +126,40 @@ class Identifier:
 
     def _mixes(self, bins: Array, centre: float, width: float) -> list[tuple[Array, Array, float]]:
         """Each mix that shows a peak here, with the peak's rough shape and its centre."""
-        away, matrices = bins - centre, self._square[bins % self.lags]
+        away, wrapped, size = bins - centre, bins % self.lags, len(self.live)
         near = 1.0 / (1.0 + (away / max(1.5 * width, 1.0)) ** 2) ** 2
-        flanks = matrices[abs(away) >= min(3 * width + 1.5, abs(away).max() / 2)]
-        floor = flanks.mean(axis=0)
-        for _ in range(2):  # as in Tyler's estimate, so that other peaks do not pass for floor
-            weights = 1.0 / np.einsum("ij,kji->k", np.linalg.inv(floor), flanks).real
-            floor = np.einsum("k,kij->ij", weights / weights.sum(), flanks)
-        for profile, matrix in self._known:
-            floor += max(profile[bins % self.lags] @ near / near.sum(), 0.0) * matrix
-        floor += _LOADING * np.diag(floor.diagonal())
-        white = np.linalg.inv(np.linalg.cholesky(floor))
-        peak = np.einsum("k,kij->ij", near / near.sum(), matrices)
-        heights, mixes = np.linalg.eigh(white @ peak @ white.conj().T)
+        near /= (breadth := near.sum())
+        flanks = abs(away) >= min(3 * width + 1.5, abs(away).max() / 2)
+        out = np.zeros((KNOWN + 1, size, size), complex)
+        out[KNOWN].flat = np.maximum(self._profiles[:, wrapped] @ near, 0.0) @ self._matrices
+        self._whiten(self._square[wrapped], np.array([near, away * near, flanks]), out)
+        white, contrast, peak, moment = out[:4]
+        heights, mixes = np.linalg.eigh(contrast)
         # Marchenko and Pastur's edge: what noise alone reaches.
-        edge = (1 + math.sqrt(len(floor) * self.lags / (self.duration * near.sum()))) ** 2
+        edge = (1 + math.sqrt(size * self.lags / (self.duration * breadth))) ** 2
         if heights[-1] < max(edge, PEAK):
             return []
-        count = max(int(np.sum(heights > max(2.0 * edge, _FAINT * heights[-1]))), 1)
+        count = max(int((heights > max(2.0 * edge, _FAINT * heights[-1])).sum()), 1)
         mixes = white.conj().T @ (mixes / np.sqrt(heights))[:, : -count - 1 : -1]
         # Modes that share the peak are told apart by their mean frequencies.
-        moment = np.einsum("k,kij->ij", away * near / near.sum(), matrices)
         moment = mixes.conj().T @ moment @ mixes
-        shifts, turn = np.linalg.eigh(moment)
-        if shifts[-1] - shifts[0] < 0.3 * max(width, 1.0):
-            shifts, turn = moment.diagonal().real, np.eye(count)
+        shifts = moment.diagonal().real
+        if count > 1:
+            apart, turn = np.linalg.eigh(moment)
+            if apart[-1] - apart[0] >= 0.3 * max(width, 1.0):
+                shifts, mixes = apart, mixes @ turn
         return [
             (mix, (peak / np.maximum(self._pairs[self.live], 1.0)) @ mix, centre + shift)
-            for mix, shift in zip((mixes @ turn).T, shifts, strict=True)
+            for mix, shift in zip(mixes.T, shifts.tolist(), strict=True)
         ]
 
     def _remember(self, mode: Mode) -> None:
         """From now on it counts as floor, so that the mixes turn to what else is there."""
-        counts = np.einsum("iit->t", self._counts)
-        counts = np.append(0.5 * counts[0], counts[1:]) / counts[0]
-        line = np.array([[0.0, 0.0, max(mode.width, 0.0), mode.centre]])
+        line = np.array([[max(mode.width, 0.0)], [mode.centre]])
         shape = mode.shape[self.live]
         matrix = 2 * np.outer(shape, shape.conj()) * self._counts[..., 0]
-        self._known.append((transform(counts, line)[0, 0].real, matrix))
+        self._profiles = np.concatenate([self._profiles, transform(self._own_counts, *line)])
+        self._matrices = np.concatenate([self._matrices, matrix.reshape(1, -1)])
 
     def _lag_counts(self, mix: Array, shape: Array) -> Array:
         """What multiplies the correlation of a mode of this shape, in this mix."""
@@ -170,7 +179,8 @@ class Identifier:
         whole = np.zeros(self.spectra.blocks.shape[2], complex)
         whole[self.live] = mix
         pairs = np.outer(whole.conj(), whole)
-        packed = self.spectra.blocks[:, : len(whole)].take(bins % self.lags, axis=3)
+        wrapped = slice(bins[0], bins[-1] + 1) if self.real else bins % self.lags
+        packed = self.spectra.blocks[:, : len(whole), :, wrapped]
         weights = (pairs.real - pairs.imag).ravel()
         unit = abs(weights).max()
         blocks = (weights / unit).astype("f4") @ packed.reshape(len(packed), pairs.size, -1)
@@ -184,30 +194,32 @@ class Identifier:
         counts = self._lag_counts(mix, shape)
         return Stretch(bins, power, counts / abs(counts[0]), averages), blocks
 
-    def _shape(self, stretch: Stretch, fit: Fit, k: int, mix: Array) -> Array:
+    def _shape(self, stretch: Stretch, fit: Fit, k: int, moves: Array, mix: Array) -> Array:
         """By regression of each channel's cross-spectrum with the mix on the lines."""
         pairs = np.where(self._pairs >= 1.0, self._pairs, np.inf)
         cross = (self.spectra.total[stretch.bins % self.lags][..., self.live] / pairs) @ mix
         # Its variance is the mix's power times the channel's, which also rises at the lines that
         # the mix cancels. The channel's is smoothed, since a noisy weight would be a bias.
-        around = np.clip(stretch.bins[:, None] + _SMOOTHED, *stretch.bins[[0, -1]]) % self.lags
-        variance = self.spectra.own[around].sum(axis=1).T * fit.model + 1e-300
-        terms = np.vstack([fit.shapes.real, fit.shapes.imag, stretch.basis])
+        around = stretch.bins.take(np.arange(len(stretch.bins)) + _SMOOTHED, mode="clip")
+        variance = (
+            self.spectra.own.take(around, axis=0, mode="wrap").sum(axis=0).T * fit.model + 1e-300
+        )
+        terms = np.vstack([fit.shapes.real, fit.shapes.imag, floor_terms(len(stretch.bins))])
         weights = np.sqrt(variance.min(axis=1, keepdims=True) / variance)
         shape = np.sum(influence(terms * weights[:, None])[:, k] * weights * cross.T, axis=1)
         # The mix may nearly cancel that shape, errors and all. With the fit's own terms and
         # weights it gives back the fit's line, so those set the scale.
-        own = influence(fit.slopes)[4 * k + REAL] / fit.model @ cross
-        seen = self._lag_counts(mix, own[self.live])[1].real / stretch.counts[1].real
+        own = moves[REAL] / fit.model @ cross
+        share = mix.conj() * own[self.live]
+        seen = (share @ self._pairs[self.live] @ share.conj()).real / stretch.counts[1].real
         return shape * math.sqrt(fit.lines[k, REAL] / (2 * abs(seen) + 1e-300))
 
-    def _errors(self, stretch: Stretch, blocks: Array, fit: Fit, k: int) -> Array:
+    def _errors(self, blocks: Array, fit: Fit, k: int, moves: Array) -> Array:
         """The deviations of width and centre: the jackknife's, or a Gaussian record's if larger.
 
         Leaving out a block takes one linearised step. The poles do not move with the spectrum's
         scale, so the step is that of the block's own spectrum.
         """
-        moves = influence(fit.slopes)[4 * k : 4 * k + 4]
         steps = (blocks / fit.model) @ moves.T
         share = np.clip(steps[:, REAL] / fit.lines[k, REAL], 0.0, 0.5)
         jackknife = np.sum((steps / (1.0 - share[:, None])) ** 2, axis=0) * (1 - 1 / len(steps))
@@ -215,21 +227,26 @@ class Identifier:
         gaussian = np.sum(moves**2, axis=1) * self.lags / self.duration
         return np.sqrt(np.maximum(jackknife, gaussian))[WIDTH:]
 
+    @cached_property
+    def _ends(self) -> tuple[Array, Array, Array]:
+        """The first and last half segments under a window, as if they had the usual holes; whether
+        enough of each was seen; and the window."""
+        values, seen = self.spectra.ends[:, :, self.live].transpose(1, 0, 2, 3)
+        covered, window = seen.real.mean(axis=2), hann(self.lags // 2) * (4 / self.lags)
+        known = ((covered >= 0.5 * self._coverage) & (covered > 0.0)).all(axis=1)
+        gain = self._coverage / np.where(covered > 0.0, covered, 1.0)
+        return values * (gain[..., None] * window) + 0j, known, window
+
     def _drain(self, fit: Fit, mix: Array) -> Array:
         """What each line's width lacks. A spectrum balances the forcing's work against the
         damping, and knows nothing of the energy that the record began and ended with."""
-        values, seen = self.spectra.ends[:, :, self.live].transpose(1, 0, 2, 3)
-        covered, size = seen.real.mean(axis=2), values.shape[2]
-        known = ((covered >= 0.5 * self._coverage) & (covered > 0.0)).all(axis=1)
-        window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2 * (2 / size)
+        (values, known, window), size = self._ends, self.lags // 2
         waves = powers(-2j * np.pi / self.lags * fit.lines[:, CENTRE], size)
-        mixes = mix.conj() * self._coverage / np.where(covered > 0.0, covered, 1.0)
-        signals = (mixes[:, None] @ values)[:, 0]
         power = np.maximum(fit.lines[:, REAL], 1e-300) / self.duration
         # Wiener's estimate of the amplitudes, since so few samples may not part close lines.
         normal = (waves * window) @ waves.conj().T
         blur = 1e-3 * power.max() + middle(fit.model) / (self.duration * size)
-        heard = np.linalg.solve(normal + np.diag(blur / power), waves @ (window * signals).T)
+        heard = np.linalg.solve(normal + np.diag(blur / power), waves @ (mix.conj() @ values).T)
         # Each line's energy in the first and the last half segment, over its mean.
         first, last = np.where(known, abs(heard) ** 2 / power[:, None], 1.0).T
         return (first - last) / (2 * self.duration) * self.lags / (2 * np.pi)
@@ -241,14 +258,15 @@ class Identifier:
         if not proofs:
             return []
         drains, e_folding = self._drain(fit, mix), self.lags / (2 * np.pi * self.duration)
-        modes = []
+        moves, modes = influence(fit.slopes)[FLOOR:].reshape(len(fit.lines), 4, -1), []
         for k, proof in proofs.items():
             power, _, width, centre = fit.lines[k]
             width += drains[k]
             if power > 0.0:
                 least = math.sqrt(abs(width) * e_folding)
-                width_std, centre_std = np.maximum(self._errors(stretch, blocks, fit, k), least)
-                shape, others = self._shape(stretch, fit, k, mix), np.delete(fit.lines, k, axis=0)
+                width_std, centre_std = np.maximum(self._errors(blocks, fit, k, moves[k]), least)
+                shape = self._shape(stretch, fit, k, moves[k], mix)
+                others = np.delete(fit.lines, k, axis=0)
                 context = power / fit.model.min(), proof, mix, fit.parts[k].max(), others
                 modes.append(Mode(centre, width, centre_std, width_std, shape, *context))
         return modes
@@ -299,18 +317,18 @@ class Identifier:
                 for seed in seeds
                 if abs(seed[0] - start) > core and stands_out(stretch, *seed, both_sides=True)
             ]
-            fit, proofs = choose_lines(stretch, [(start, width), *beside[: len(bins) // 12]])
+            fit = choose_lines(stretch, [(start, width), *beside[: len(bins) // 12]])
             lines = [(line[CENTRE], max(line[WIDTH], 0.0)) for line in fit.lines]
             resonant = resonances(stretch, fit, self.zero)
             own = [k for k in resonant if abs(lines[k][0] - start) < core + lines[k][1]]
             if own:
-                best = max(own, key=lambda k: proofs[k])
+                best = max(own, key=lambda k: fit.proofs[k])
                 if again and not modes and self._is_astray(lines[best], centre, width):
                     return self._look(*lines[best], seeds, False)
                 # A lesser line that only its width brings here is a neighbour, which this mix
                 # shows badly. It must wait for a look of its own.
                 own = [k for k in own if k == best or abs(lines[k][0] - start) < core]
-            proven = {k: proofs[k] for k in own if proofs[k] > self._proven}
+            proven = {k: fit.proofs[k] for k in own if fit.proofs[k] > self._proven}
             modes += self._judge(stretch, blocks, fit, proven, mix)
             others += [lines[k] for k in resonant if k not in own]
         return modes, others

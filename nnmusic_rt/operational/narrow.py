@@ -29,6 +29,7 @@ _ON_PEAK = 2.0  # half-widths beyond the first, at which a mode has fallen to a 
 _ROUNDS = 4  # of the search for peaks
 _HELD = 30.0  # no bin of a resonance's periodogram is so many times its mean
 _EXPLAINED = 0.3  # of a line's power: if tones give so much, it is their image
+_CAST = 0.2  # the same for a fitted side band, whose power takes in some of its neighbours'
 _STRONG = 0.01, 1000.0  # a peak's share of its channel's power, or its height over its floor
 
 
@@ -109,6 +110,7 @@ class Narrow:
         self._tones = judged([t for t in self._tones if not self._is_cast(self._found(t))], excerpt)
         peaks = [p for p in peaks if not any(holds(t, p.bin, p.cell) for t in self._tones)]
         self._peaks = list(filterfalse(self._is_cast_peak, peaks))
+        del excerpt.tapered, excerpt.power  # they are large, and the zooms need neither
         self.rest = None  # the samples without them, unless older ones have been summed with them
         if excerpt is not whole and plan.memory.whole:
             hum = (whole.values - excerpt.values) * excerpt.scale[:, None]
@@ -136,13 +138,14 @@ class Narrow:
             return False
         with np.errstate(over="ignore"):  # where no sample is left in memory
             n = int(self._power(mode).argmax())
-        return self._side_bands.hold(mode.frequency, mode.width, n, abs(mode.shape[n]) / self._unit)
+        amplitude = abs(mode.shape[n]) / self._unit
+        return self._side_bands.share(mode.frequency, mode.width, n, amplitude) > _CAST
 
     def _is_cast_peak(self, peak: Peak) -> bool:
         excerpt, n = self.excerpt, peak.channel
         amplitude = math.sqrt(peak.power * peak.cell / excerpt.gain[n]) * excerpt.scale[n]
         frequency = excerpt.centre + peak.bin * excerpt.bin
-        return self._side_bands.hold(frequency, peak.cell * excerpt.bin, n, amplitude)
+        return self._side_bands.share(frequency, peak.cell * excerpt.bin, n, amplitude) > _EXPLAINED
 
     def _without_images(self, modes: list[Found], bin_: float) -> list[Found]:
         """Less the side bands, and the tones or what is left of them, seen at this resolution."""
@@ -170,16 +173,18 @@ class Narrow:
                 free &= ~near
         return kept
 
-    def _is_held(self, peak: Peak, modes: list[Found]) -> bool:
-        """Whether the modes' Lorentzian lines could raise this peak so far over its flanks."""
-        excerpt, mean = self.excerpt, 0.0
-        for mode in modes:
-            width = max(mode.width / excerpt.bin, 0.5 * peak.cell, 1.0)
-            away = abs(peak.bin - excerpt.bin_of(mode.frequency)) / width
-            flank = away + FLANK * peak.cell / width
-            rise = 1.0 / (1.0 + away**2) - 1.0 / (1.0 + flank**2)
-            mean += self._power(mode)[peak.channel] * rise / (np.pi * width)
-        return peak.power < (1.0 + _HELD / peak.cell**0.5) * mean * excerpt.gain[peak.channel]
+    def _unheld(self, modes: list[Found]) -> list[Peak]:
+        """The peaks that the modes' Lorentzian lines could not raise so far over their flanks."""
+        if not (modes and self._peaks):
+            return self._peaks
+        excerpt, (at, cell, channel, power, _) = self.excerpt, np.transpose(self._peaks)
+        lines = np.array([[(m.width / excerpt.bin, excerpt.bin_of(m.frequency))] for m in modes])
+        width, n = np.maximum(lines[..., 0], np.maximum(0.5 * cell, 1.0)), channel.astype(int)
+        away = abs(at - lines[..., 1]) / width
+        rise = 1.0 / (1.0 + away**2) - 1.0 / (1.0 + (away + FLANK * cell / width) ** 2)
+        mean = np.sum(np.array([*map(self._power, modes)])[:, n] * rise / (np.pi * width), axis=0)
+        held = power < (1.0 + _HELD / cell**0.5) * mean * excerpt.gain[n]
+        return list(compress(self._peaks, ~held))
 
     def _zoom(self, centre: int, cell: int, references: Array) -> View | None:
         excerpt, count = self.excerpt, _LAGS * _FEWEST_SEGMENTS * cell
@@ -203,7 +208,7 @@ class Narrow:
     ) -> list[tuple[int, int]]:
         """The bin and the cell of each peak that no resolved mode holds, and of each other mode."""
         excerpt, resolved = self.excerpt, list(filter(_is_resolved, modes))
-        lines = [peak.bin for peak in self._peaks if not self._is_held(peak, resolved)]
+        lines = [peak.bin for peak in self._unheld(resolved)]
 
         def is_sure(mode: Found) -> bool:
             """Not if it was fitted without a line beside it."""
@@ -211,8 +216,7 @@ class Narrow:
             reach = (_CROWDED * bin_at(mode.frequency) + mode.width) / excerpt.bin
             return _is_resolved(mode) and not any(abs(line - at) < reach for line in lines)
 
-        sure = list(filter(is_sure, modes))
-        stray = [peak for peak in self._peaks if not self._is_held(peak, sure)]
+        stray = self._unheld(list(filter(is_sure, modes)))
         places = [(peak.bin, max(peak.cell // _FEWEST_SEGMENTS, 1)) for peak in stray]
         # The sums of a far longer record know more of a lone line than these samples do.
         if 2 * excerpt.length * excerpt.step > top.identifier.duration * top.step:
@@ -276,8 +280,8 @@ class Narrow:
 
     def has_stray_peak(self, modes: list[Found]) -> bool:
         """Whether the samples have a strong peak that none of these modes holds."""
-        for peak in self._peaks:
-            strong = peak.power * peak.cell > _STRONG[0] * self._total[peak.channel]
-            if (strong or peak.power > _STRONG[1] * peak.floor) and not self._is_held(peak, modes):
-                return True
-        return False
+        return any(
+            peak.power * peak.cell > _STRONG[0] * self._total[peak.channel]
+            or peak.power > _STRONG[1] * peak.floor
+            for peak in self._unheld(modes)
+        )
