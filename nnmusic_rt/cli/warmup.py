@@ -15,10 +15,16 @@ from ..estimator import Estimator
 from ..kernels.machine import prebuilt
 from ..kernels.machine.cache import folders
 from ..kernels.machine.watch import on_compile
+from ..operational import AmbientStream
 from .terminal import counted
 
-_METHODS, _PRECISIONS = ("fit", "music", "complete", "forced"), ("single", "double")
 _SHAPE = (32, 2)  # any will do: machine code depends on neither shape nor dtype
+_OTHERS: dict[str, Callable[[], object]] = {
+    "complete": partial(Completer, _SHAPE),
+    "forced": prepare_fractions,
+    "ambient": partial(AmbientStream, 2, span=1 << 24),  # so long that it keeps sums from the start
+}
+_METHODS, _PRECISIONS = ("fit", "music", *_OTHERS), ("single", "double")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,10 +42,8 @@ def _builders(arguments: argparse.Namespace) -> dict[str, Callable[[], object]]:
         return {arguments.profile: partial(Estimator.from_profile, arguments.profile)}
     builders: dict[str, Callable[[], object]] = {}
     for method in arguments.method or _METHODS:
-        if method in ("complete", "forced"):
-            builders[method] = (
-                prepare_fractions if method == "forced" else partial(Completer, _SHAPE)
-            )
+        if method in _OTHERS:
+            builders[method] = _OTHERS[method]
             continue
         for precision in [arguments.precision] if arguments.precision else _PRECISIONS:
             options: dict[str, Any] = {"method": method, "precision": precision}

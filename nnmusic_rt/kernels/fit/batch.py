@@ -35,7 +35,7 @@ from ..machine import (
     total,
 )
 from .atoms import BLOCK, Atoms, project
-from .normal import CANCELLED, DIED_UNSEEN, SEPARABLE
+from .normal import DIED_UNSEEN, SEPARABLE, cancelled_share
 
 _MOST_ATOMS = 6  # with more, one channel's rows fill the vectors well enough
 _LEAST_CHANNELS = 5
@@ -159,7 +159,9 @@ def fit_batch(batch: Batch, first: int, channels: int) -> bool:
     for p in range(size):
         own = _at(batch, p, p) * load(batch.energy, (p >> 1) * LANES) * -0.5
         inflation = larger(inflation, own)
-    spare = _at(batch, 2 * size, 2 * size) - energy * inflation * in_digits(CANCELLED)
+    spare = _at(batch, 2 * size, 2 * size) - energy * inflation * cancelled_share(
+        batch.frame.length
+    )
     return total(keep(splat(batch.energy, 1.0), spare)) == channels
 
 

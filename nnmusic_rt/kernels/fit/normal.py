@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..algebra.cholesky import DEPENDENT, factor, subtract_products
-from ..algebra.rounding import in_digits
+from ..algebra.rounding import in_digits, is_single
 from ..algebra.vectors import clear, whole
 from ..machine import (
     LANES,
@@ -39,9 +39,15 @@ from ..machine import (
 
 # The observed energy of an atom that starts at 1, under which its cut-off tail would matter.
 DIED_UNSEEN = 1e-16
-# |x|^2 - |projection|^2 has lost too many digits when it falls under this share of its terms.
-CANCELLED = 1e-8
+_CANCELLED = 1e-8
 SEPARABLE = 2.5e-10  # of its squared trace: the least determinant of a block of two columns
+
+
+@inline
+def cancelled_share(length: int) -> float:
+    """Of its terms, under which |x|^2 - |projection|^2 has lost too many digits. In floats, the
+    Gram matrix is off by a digit for each sample, and a pole's price is one sample's part."""
+    return max(in_digits(_CANCELLED), 3e-8 * length * length) if is_single() else _CANCELLED
 
 
 class Normal(Space):

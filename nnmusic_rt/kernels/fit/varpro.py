@@ -1,6 +1,6 @@
 """Variable projection: the best amplitudes for the model's poles, and all that follows."""
 
-from ..algebra.rounding import in_digits
+from ..algebra.rounding import is_single
 from ..algebra.vectors import clear, energy, set_scaled, whole
 from ..load.frame import FULL, SCATTERED, SHARED
 from ..machine import LANES, Table, inline, kernel
@@ -14,11 +14,11 @@ from .generalised import whitened_products
 from .gram import add_moments, full_moments, make_ramp, write_powers
 from .model import STALE, WHITENED, Model, freedom, piece_amplitudes, write_atoms, write_innovation
 from .normal import (
-    CANCELLED,
     add_complex_hessian,
     add_real_hessian,
     arrange_complex,
     arrange_real,
+    cancelled_share,
     complex_gain,
     read_complex,
     read_real,
@@ -30,6 +30,7 @@ from .normal import (
 )
 
 _TRUSTED = 1e6  # the variance inflation up to which refinement can be taken to have worked
+_TRUSTED_FLOATS = 10.0
 _MOSTLY_LOST = 1e-2  # an atom's observed share, under which a difference of sums loses digits
 
 
@@ -162,7 +163,7 @@ def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
     terms, inflation = _project(
         model, frame.samples if white else model.residual, first, channels, 0
     )
-    least = in_digits(CANCELLED) * max(terms / size, 1.0)
+    least = cancelled_share(frame.length) * max(terms / size, 1.0)
     for i in range(first, first + channels):
         n = frame.live[i]
         cancelled |= not model.channel_rss[n] > least * model.channel_energy[n]
@@ -170,7 +171,7 @@ def _fit_group(model: Model, first: int, channels: int, whitened: bool) -> None:
         model.holds = STALE
         _measure_residuals(model, first, channels)
         _project(model, model.residual, first, channels, 0)
-        if not inflation < _TRUSTED:
+        if not inflation < (_TRUSTED_FLOATS if is_single() else _TRUSTED):
             _measure_residuals(model, first, channels)
     _read_amplitudes(model, first, channels, 0, model.slope)
     for i in range(first, first + channels):

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.cholesky import back_substitute, factor, inverse_diagonal, subtract_products
-from ..algebra.rounding import in_digits
+from ..algebra.rounding import in_digits, is_single
 from ..algebra.vectors import clear, pole, spread, whole
 from ..fit.gram import flushed
 from ..fit.model import AXIS, ModeList, append, copy_modes, remove
@@ -29,6 +29,7 @@ from ..machine import (
     splat,
     store,
     times_i,
+    total,
 )
 from ..meter import charge
 from .description import Score, likelihood_cost, nats, pole_price
@@ -36,7 +37,7 @@ from .description import Score, likelihood_cost, nats, pole_price
 _ROWS = 16  # that are written before their products are summed
 _BASELINE = 4  # columns: an offset and a slope, for each part of a sample
 _DEPENDENT = 1e-11  # of a column's energy: a smaller pivot is rounding
-_HIGHEST = 300.0  # e-foldings from the frame's start to a corner, so that nothing overflows
+_HIGHEST = 300.0, 70.0  # e-foldings up to a corner, so that no double, or no float, overflows
 
 
 class Drive(Space):
@@ -51,8 +52,8 @@ class Drive(Space):
         self.rss = 0.0
         # In turn: a tone's step, an envelope's step, its first value, and log r.
         self.lanes = Table(np.complex128, 4, LANES, padded=False)
-        # The columns are the baseline, the atoms' two parts, the sample, and the derivatives by
-        # log r, by the angle and by the corner.
+        # The columns are the baseline, the atoms' two parts, what they leave of the sample, and the
+        # derivatives by log r, by the angle and by the corner.
         self.rows = Table(np.float64, _ROWS * enabled, size)
         self.normal = Table(np.float64, size * enabled, size)
         self.system = Table(np.float64, 3 * most, 3 * most + 1)
@@ -69,7 +70,9 @@ def _prepare(d: Drive) -> None:
     for j in range(4):
         store(d.lanes[j], 0, 0.0)
     for k in range(d.poles.count):
-        rate = min(max(d.poles.s[k].real, -_HIGHEST / d.corner[0, k], -1.0), -1e-12)
+        rate = min(
+            max(d.poles.s[k].real, -_HIGHEST[int(is_single())] / d.corner[0, k], -1.0), -1e-12
+        )
         d.poles.s[k] = complex(rate, d.poles.s[k].imag)
         d.lanes[0, k], d.lanes[1, k] = pole(complex(0.0, d.poles.s[k].imag)), math.exp(rate)
         d.lanes[2, k], d.lanes[3, k] = math.exp(-rate * d.corner[0, k]), rate
@@ -97,7 +100,7 @@ def _sum_products(d: Drive, n: int, size: int) -> None:
             row[2 * part], row[2 * part + 1] = 1.0, t / frame.length
             store(row, _BASELINE, real_part(atom))
             store(row, _BASELINE + count, real_part(times_i(atom)))
-            row[side] = x.real
+            row[side] = x.real - total(real_part(atom * c))
             store(row, side + 1, keep(real_part(atom * c) * since, since))
             store(row, side + 1 + count, real_part(times_i(atom * c)) * since)
             store(row, side + 1 + 2 * count, keep(real_part(atom * c) * rate, since * -1.0))
@@ -127,19 +130,22 @@ def _evaluate(d: Drive) -> None:
     for i in range(frame.n_live):
         n = frame.live[i]
         store(d.amplitude[n], 0, 0.0)
-        _sum_products(d, n, side + 1)
-        d.rss += frame.energy[n]
-        back_substitute(d.normal, side, side, d.step)
+        for _ in range(1 + is_single()):  # floats need the second pass to win their digits back
+            _sum_products(d, n, side + 1)
+            back_substitute(d.normal, side, side, d.step)
+            for k in range(count):
+                u, v = _BASELINE + k, _BASELINE + count + k
+                d.amplitude[n, k] += complex(d.step[u], d.step[v])
+                d.step[u], d.step[v] = d.amplitude[n, k].real, d.amplitude[n, k].imag
+        d.rss += d.normal[side, side]
         for p in range(side):
             d.rss -= d.normal[p, side] ** 2
         for k in range(count):
-            u, v = _BASELINE + k, _BASELINE + count + k
-            d.amplitude[n, k] = complex(d.step[u], d.step[v])
-            for p in (u, v):
+            for p in (_BASELINE + k, _BASELINE + count + k):
                 doubt = inverse_diagonal(d.normal, side, p, d.spare)
                 d.gain[k] += d.step[p] ** 2 / (doubt + 1e-300)
                 d.energy[k] += d.step[p] ** 2 * d.least[p] / in_digits(_DEPENDENT)
-    d.rss = max(d.rss, in_digits(_DEPENDENT) * frame.total_energy)
+    d.rss = max(d.rss, _DEPENDENT * frame.total_energy, frame.floor * frame.n_observed)
 
 
 @kernel
@@ -229,7 +235,7 @@ def _descend(d: Drive, target: float) -> bool:
         promise, settled = _linearise(d), d.poles.count == count
         if settled and promise < _variance(d):
             break
-        left = max(1.0 - tuning.DRIVE_HOPE * promise / rss, in_digits(_DEPENDENT))
+        left = max(1.0 - tuning.DRIVE_HOPE * promise / rss, _DEPENDENT)
         if settled and excess + nats(frame) * frame.n_observed * math.log(left) > 0.0:
             return False
         copy_modes(d.poles, d.before)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import tuning
 from ..algebra.cholesky import factor
-from ..algebra.rounding import in_digits
+from ..algebra.rounding import is_single
 from ..algebra.vectors import clear, pole, set_scaled, whole
 from ..fit.atoms import Atoms, add_atom, project_span
 from ..fit.gram import full_moments
@@ -42,8 +42,9 @@ from ..screen.mask import LEAST_LENGTH
 from .description import Score, cut_price, nats, pole_price
 
 _ONSETS = 48  # enough for the longest frame
-_DEPENDENT = 1e-7  # of a column's energy: a smaller pivot is rounding
-_ROUNDING = 1e-10  # of the energy: the least rss that a difference of sums can show
+_DEPENDENT = 1e-7, 3e-5  # of a column's energy: a smaller pivot is rounding
+# Of the energy: the least rss that a difference of sums can show, in doubles and in floats.
+_ROUNDING = 1e-10, 1e-6
 
 
 class Sweep(Space):
@@ -176,7 +177,7 @@ def _arrange_complex(w: Sweep, side: int) -> None:
             row[b] = w.gram[(a & 1) + (b & 1), a >> 1, b >> 1]
         for i in range(w.channels):
             row[side + i] = w.sums[i, a & 1, a >> 1]
-        w.least[a] = in_digits(_DEPENDENT) * row[a].real
+        w.least[a] = _DEPENDENT[int(is_single())] * row[a].real
 
 
 @kernel
@@ -194,7 +195,9 @@ def _arrange_real(w: Sweep, side: int) -> None:
             v[2 * b], v[2 * b + 1] = -(plain + mirrored).imag, (plain - mirrored).real
         for i in range(w.channels):
             u[side + i], v[side + i] = w.sums[i, a & 1, a >> 1].real, -w.sums[i, a & 1, a >> 1].imag
-        w.least[2 * a] = w.least[2 * a + 1] = in_digits(_DEPENDENT) * (u[2 * a] + v[2 * a + 1])
+        w.least[2 * a] = w.least[2 * a + 1] = _DEPENDENT[int(is_single())] * (
+            u[2 * a] + v[2 * a + 1]
+        )
 
 
 @inline
@@ -267,7 +270,7 @@ def _fit_decays(w: Sweep, count: int) -> None:
         _extend(w, w.time[b], w.time[b + 1], False)
         energy, lead = energy + w.energy[b], w.time[b] * w.channels
         explained, unknowns = _fit(w, frame.length - w.time[b], True)
-        w.rss[b] = max(energy - explained, in_digits(_ROUNDING) * frame.total_energy)
+        w.rss[b] = max(energy - explained, _ROUNDING[int(is_single())] * frame.total_energy)
         pooled = (w.rss[b] + w.tones[b]) / max(samples - unknowns - w.unknowns[b], 1)
         own = w.rss[b] / max(samples - lead - unknowns, 1)
         prices, w.needed[b] = _prices(w, own)

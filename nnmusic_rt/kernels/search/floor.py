@@ -47,12 +47,14 @@ def _line_width(grid: Grid, ring: int) -> float:
 def floor_around(grid: Grid, ring: int, angle: float) -> float:
     """The ring's level beside this angle, by a geometric mean, which a few lines hardly raise."""
     step, product = max(int(_SPACING * _line_width(grid, ring) + 0.5), 1), 1.0
+    unit = 1.0
     for place in range(1, _BESIDE + 1):
         low, high = _mean_pair(grid, ring, angle, place * step)
-        product *= low * high
+        unit = 2.0 / (low + high) if place == 1 else unit  # so that a float can hold the product
+        product *= (low * unit) * (high * unit)
     for _ in range(4):  # the sixteenth root
         product = math.sqrt(product)
-    return product / _GEOMETRIC
+    return product / (unit * _GEOMETRIC)
 
 
 @kernel
