@@ -28,6 +28,7 @@ C = ["c", "--shape", "64"]
         (["wheel", "--target", "cortex-m7"], "runs no Python"),
         (["wheel", "--target", "aarch64", "--cpu", "cortex-a530"], "try cortex-a53"),
         ([*C, "--target", "armv7", "--level", "avx2"], "choose from neon"),
+        ([*C, "--target", "armv7", "--float-abi", "softfp"], "is for a Cortex-M"),
         (["c"], "give the frame's --shape"),
         (["c", "--shape", "0x4"], "shape"),
         ([*C, "--name", "my-plan"], "--name"),

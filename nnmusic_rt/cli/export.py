@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
-from ..export.targets import TARGETS, choose
+from ..export.targets import TARGETS, choose, with_float_abi
 from ..settings import Settings
 from . import planning
 from .arguments import whole
@@ -56,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add("--quiet", action="store_true", help="no notes")
     add("--name", default="nnmusic", help="starts every C name, so that plans can share a program")
     add("--fast", action="store_true", help="on a Cortex-M, fewer instructions from larger code")
+    abi = "on a Cortex-M, the firmware's -mfloat-abi (default: hard)"
+    add("--float-abi", choices=("hard", "softfp"), default="hard", help=abi)
     add = command.add_argument_group("frames").add_argument
     size = add("--shape", type=_shape, help="samples, or samples x channels, such as 256x4")
     add("--frame", dest=size.dest, type=_shape, metavar="N", help="the same as --shape")
@@ -103,6 +105,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.kind == "wheel":
             print(export_wheel(target, arguments.output, note))
             return
+        target = with_float_abi(target, arguments.float_abi)
         plan = _plan(arguments)
         library = export_library(target, plan, arguments.output, arguments.name, note)
     print(*library.files, sep="\n")

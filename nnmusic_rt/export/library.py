@@ -58,7 +58,7 @@ def _functions(text: str) -> list[str]:
 def _symbols(target: Target, doors: list[str], name: str) -> dict[str, str]:
     """For the linker: the library's name on all that it defines, and c/helpers.h's routines for
     the compiler's. Those on memory have further forms, for aligned addresses."""
-    helpers = _functions(_source("helpers.h")) if target.triple.endswith("eabihf") else []
+    helpers = _functions(_source("helpers.h")) if "eabi" in target.triple else []
     own = [*_functions(_source(f"{NAME}.h")), *helpers, *(x.removeprefix(NAME) for x in doors)]
     names = {NAME + x: name + x for x in own}
     for helper in helpers:
@@ -101,7 +101,8 @@ def _link_example(shop: Workshop, target: Target, archive: str) -> None:
         script = _source("mps2.ld").replace("@CODE@", hex(target.board.code))
         script = shop.write("mps2.ld", script.replace("@DATA@", hex(target.board.data)))
         # Zig takes a minute to build a C library for a core, and every board can run the M4's.
-        flags = [*TARGETS["cortex-m4"].flags("musl"), "-nostartfiles", "-fno-builtin"]
+        m4 = target._replace(zig_cpu=TARGETS["cortex-m4"].zig_cpu)
+        flags = [*m4.flags("musl"), "-nostartfiles", "-fno-builtin"]
         flags += [str(SOURCES / "mps2.c"), "-Wl,--entry=reset", f"-Wl,-T,{script}"]
     shop.cc(*flags, "-static", "-s", "example.o", archive, "-o", "example")
 
@@ -112,7 +113,7 @@ def _compile_wrapper(shop: Workshop, target: Target, header: str, source: str) -
     shop.write("plan.h", source)
     flags = [*target.flags("musl"), f"-I{SOURCES}", "-ffunction-sections", "-fdata-sections"]
     flags += ["-fPIC" if target.platform else "-fno-PIC", "-fno-stack-protector"]
-    if target.triple.endswith("eabihf"):  # its tables would name the unwinder
+    if "eabi" in target.triple:  # its tables would name the unwinder
         flags += ["-fno-unwind-tables", "-fno-asynchronous-unwind-tables"]
     shop.cc(*flags, "-c", shop.write("library.c", _source("library.c")), "-o", "library.o")
     return shop.read("library.o")

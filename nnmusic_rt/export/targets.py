@@ -38,7 +38,8 @@ class Target(NamedTuple):
     needs: tuple[tuple[str, str], ...] = ()  # the header's tests of a compiler, and what each asks
 
     def flags(self, libc: str, version: str = "") -> list[str]:
-        return ["-target", self.zig.format(libc) + version, f"-mcpu={self.zig_cpu}"]
+        flags = ["-target", self.zig.format(libc) + version, f"-mcpu={self.zig_cpu}"]
+        return flags + ["-mfloat-abi=softfp"] * self.zig.endswith("eabi")  # or no unit is used
 
     def check(self, level: str) -> str:
         """The C library's test in c/machine.h. With libm alone, only x86 can be asked."""
@@ -50,6 +51,8 @@ _X86 = Level("avx512", "x86-64-v4"), Level("avx2", "x86-64-v3"), Level("sse2", "
 # By the macros of the Arm C Language Extensions. Debian compiles for armv7 without NEON, and
 # Raspberry Pi OS for armv6, whatever the processor has. So those two cannot be tested.
 _HARD_FLOAT = "defined(__ARM_PCS_VFP)", "the hard-float ABI (-mfloat-abi=hard)"
+_BARE_HARD = _HARD_FLOAT[0], f"{_HARD_FLOAT[1]}; or export it with --float-abi softfp"
+_SOFTFP = "!defined(__ARM_PCS_VFP)", "-mfloat-abi=softfp; or export it with --float-abi hard"
 _APPLICATION = "__ARM_ARCH_PROFILE != 'M' && __ARM_ARCH_PROFILE != 'R'", "a Cortex-A with NEON"
 _M = "__ARM_ARCH_PROFILE == 'M' && __ARM_ARCH_ISA_THUMB >= 2"
 _SINGLE = "__ARM_FP & 4", "the floating-point unit"
@@ -85,7 +88,7 @@ TARGETS = {
             _THUMB,
             "cortex_m7+fp_armv8d16",
             board=Board("mps2-an500", 0x0000_0000, 0x6000_0000),
-            needs=((_M, "a Cortex-M7"), _DOUBLE, _HARD_FLOAT),
+            needs=((_M, "a Cortex-M7"), _DOUBLE, _BARE_HARD),
         ),
         Target(
             "cortex-m4",
@@ -94,7 +97,7 @@ TARGETS = {
             _THUMB,
             "cortex_m4+vfp4d16sp",
             board=Board("mps2-an386", 0x0000_0000, 0x2100_0000),
-            needs=((f"{_M} && __ARM_FEATURE_DSP", "a Cortex-M4"), _SINGLE, _HARD_FLOAT),
+            needs=((f"{_M} && __ARM_FEATURE_DSP", "a Cortex-M4"), _SINGLE, _BARE_HARD),
         ),
         Target(
             "cortex-m33",
@@ -103,11 +106,25 @@ TARGETS = {
             _THUMB,
             "cortex_m33+fp_armv8d16sp-dsp",  # not every M33 has the DSP instructions
             board=Board("mps2-an505", 0x1000_0000, 0x8000_0000),
-            needs=((f"{_M} && __ARM_ARCH >= 8", "a Cortex-M33"), _SINGLE, _HARD_FLOAT),
+            needs=((f"{_M} && __ARM_ARCH >= 8", "a Cortex-M33"), _SINGLE, _BARE_HARD),
         ),
     )
 }
 _HOSTS = {"x86_64": "x86_64", "amd64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
+
+
+def with_float_abi(target: Target, abi: str) -> Target:
+    """Under "softfp" the floating-point unit computes as under "hard", but calls pass numbers in
+    the core's registers. LLVM and Zig tell that from the triple's end."""
+    if abi == "hard":
+        return target
+    if not target.board:
+        raise ExportError(f"--float-abi {abi} is for a Cortex-M; leave it out for {target.name}")
+    return target._replace(
+        triple=target.triple.removesuffix("hf"),
+        zig=target.zig.removesuffix("hf"),
+        needs=tuple(_SOFTFP if need == _BARE_HARD else need for need in target.needs),
+    )
 
 
 def choose(

@@ -53,6 +53,7 @@ BUILDS = {
     "cortex-m7": Build("cortex-m7", SHAPE, "complex128"),
     "cortex-m4": Build("cortex-m4", SHAPE, "float64", {"n_modes": 3, "max_work": CAP}),
     "cortex-m33": Build("cortex-m33", *LEAST),
+    "softfp": Build("cortex-m33", *LEAST[:3], ("--float-abi", "softfp")),
     "least": Build("cortex-m7", *LEAST),
     "banded": Build(
         "x86_64",
@@ -172,7 +173,7 @@ def test_input_that_ends_inside_a_frame_is_an_error(example, build):
     assert "ends inside a frame" in run(example(build, "frames"), np.zeros(5), status=1)
 
 
-@targets
+@pytest.mark.parametrize("build", [*TARGETS, "softfp"])
 def test_it_needs_only_libm_and_has_no_variables(export, build):
     folder = export(build)
     names = {"nnmusic.h", "libnnmusic.a", "example.c", "example"}
@@ -183,12 +184,21 @@ def test_it_needs_only_libm_and_has_no_variables(export, build):
     libm = output("llvm-nm", "-D", output("cc", "-print-file-name=libm.so.6").strip())
     allowed = {*re.findall(r" (\w+)@", libm), "memcpy", "memset", "memmove"}
     wanted = {name for kind, name in symbols if kind == "U"} - defined - {"_GLOBAL_OFFSET_TABLE_"}
-    if build in ("cortex-m4", "cortex-m33"):  # and doubles in software
+    if BUILDS[build].target in ("cortex-m4", "cortex-m33"):  # and doubles in software
         doubles = r"__aeabi_(d(add|sub|mul|div|cmp\w+|2f|2u?iz)|(f|u?i)2d)"
         wanted = {name for name in wanted if not re.fullmatch(doubles, name)}
     assert "exp" in wanted and wanted <= allowed
     sections = output("llvm-size", "-A", folder / "libnnmusic.a")
     assert not re.findall(r"^\.t?(?:bss|data(?!\.rel\.ro))\S* +[1-9]", sections, re.M)
+
+
+@pytest.mark.parametrize(("build", "hard"), [("cortex-m33", True), ("softfp", False)])
+def test_each_object_and_the_examples_libm_pass_numbers_as_asked(export, build, hard):
+    """The example agrees with Python, so the kernels do call that libm as it expects."""
+    for file, objects in {"libnnmusic.a": 2, "example": 1}.items():
+        tags = output("llvm-readelf", "--arch-specific", export(build) / file)
+        assert tags.count("TagName: FP_arch") == objects
+        assert tags.count("Description: AAPCS VFP") == objects * hard
 
 
 @pytest.mark.parametrize(("build", "most"), [("least", 150_000), ("cortex-m7", 300_000)])
@@ -210,6 +220,9 @@ def test_the_code_is_only_what_the_plan_can_reach(export, build, most):
         ("cortex-m4", "eabi cortex_m3", "a Cortex-M4"),
         ("cortex-m4", "eabi cortex_m4-vfp4d16sp-vfp3d16sp-vfp2sp-fp16", "floating-point unit"),
         ("cortex-m33", "eabihf cortex_m4+vfp4d16sp", "a Cortex-M33"),
+        ("cortex-m33", "eabi cortex_m33+fp_armv8d16sp", "--float-abi softfp"),
+        ("softfp", "eabi cortex_m33+fp_armv8d16sp", None),
+        ("softfp", "eabihf cortex_m33+fp_armv8d16sp", "--float-abi hard"),
         ("armv7", "eabihf cortex_m7+fp_armv8d16", "a Cortex-A"),
         ("armv7", "eabihf cortex_a9", None),
     ],
