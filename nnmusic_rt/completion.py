@@ -3,12 +3,13 @@
 import functools
 import threading
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._core import checks
+from ._core.hints import Unpack
 from ._core.intake import check_kind, check_observed, copy_in, rounding, work_type
 from ._core.planning import completion_rows
 from ._core.reuse import reuse

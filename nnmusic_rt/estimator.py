@@ -5,12 +5,13 @@ import os
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._core import checks
+from ._core.hints import Unpack
 from ._core.intake import as_doubles, check_kind, check_observed, copy_in, is_masked
 from ._core.layout import Layout
 from ._core.planning import is_screened
@@ -107,7 +108,7 @@ class Estimator:
         return self._shape
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> "np.dtype[Any]":
         """The type of the frames that it was planned for."""
         return self._dtype
 
@@ -257,7 +258,7 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def _without_gaps(shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings) -> Estimator:
+def _without_gaps(shape: tuple[int, ...], dtype: "np.dtype[Any]", settings: Settings) -> Estimator:
     """With the memory of holes only if screening needs it, and `max_bytes` leaves room."""
     lean = settings.replace(holes=False)
     if not is_screened(settings):

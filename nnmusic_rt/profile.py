@@ -51,7 +51,7 @@ class Profile:
     """
 
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    dtype: "np.dtype[Any]"
     settings: Settings
     calibration: dict[str, Any] = field(default_factory=dict)
 

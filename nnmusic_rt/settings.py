@@ -5,13 +5,14 @@ import difflib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._core import checks
 from ._core import known as known_lines
+from ._core.hints import Unpack
 
 Numbers = Sequence[float] | NDArray[Any]
 

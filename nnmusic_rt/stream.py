@@ -29,7 +29,7 @@ _INBOX = 2048  # values converted at a time
 
 
 def plan_cutter(
-    shape: tuple[int, ...], dtype: np.dtype[Any], hop: int | None, trigger: ArrayLike | None
+    shape: tuple[int, ...], dtype: "np.dtype[Any]", hop: int | None, trigger: ArrayLike | None
 ) -> Cutter:
     """What cuts a stream into frames, checked and declared but not yet allocated."""
     length, channels = (*shape, 1)[:2]
@@ -61,7 +61,7 @@ def stream_settings(settings: Settings, triggered: bool) -> Settings:
 
 
 def check_chunk(
-    chunk: ArrayLike, observed: ArrayLike | None, row: tuple[int, ...], dtype: np.dtype[Any]
+    chunk: ArrayLike, observed: ArrayLike | None, row: tuple[int, ...], dtype: "np.dtype[Any]"
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """The samples and their flags as arrays, if they are rows of this shape and kind."""
     samples = checks.samples("chunk", chunk)

@@ -4,6 +4,7 @@ import errno
 import importlib.util
 import re
 import shutil
+from pathlib import Path
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -84,6 +85,15 @@ def test_the_wheel_holds_the_code_for_any_shape_and_options():
                 for options in ({}, {"band": (0.1, 0.12)}, {"holes": False, "n_modes": 1}):
                     nn.Stream(nn.Estimator(shape, dtype, method=method, **options), trigger=1.0)
     assert set(asked) <= set(forms.all_forms())
+
+
+def test_the_wheels_sources_evaluate_no_annotation_that_its_oldest_numpy_refuses():
+    """NumPy 1.21 cannot subscript these classes, so quote them, or write NDArray."""
+    subscript = re.compile(r'(?<!")\bnp\.(dtype|ndarray|number|\w*floating|\w*integer)\[')
+    root = Path(nn.__file__).parent
+    for path in [*root.rglob("*.py"), *root.with_name("calib").rglob("*.py")]:
+        lines = [x for x in path.read_text().splitlines() if not re.match(r" +self\.\w+: ", x)]
+        assert not [x for x in lines if subscript.search(x)], path
 
 
 def test_an_entry_that_the_wheel_would_lack_stops_the_export(monkeypatch):

@@ -234,7 +234,7 @@ class Rig:
             try:
                 self._feed(kind, kinds[kind](frame, self.rng))
             except Exception as error:
-                error.add_note(f"in frame {self.report.frames.total()} ({kind})")
+                error.add_note(f"in frame {self.report.frames.total()} ({kind})")  # type: ignore[attr-defined]
                 raise
         if self.estimator.process(self.probe, out=self.modes).to_dict() != self.probe_answer:
             self.report.fault("process: the same frame gave other bits", self.modes)

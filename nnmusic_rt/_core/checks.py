@@ -91,7 +91,7 @@ def frame_shape(shape: Any) -> tuple[int, ...]:
     return sizes
 
 
-def sample_type(name: str, dtype: DTypeLike) -> np.dtype[Any]:
+def sample_type(name: str, dtype: DTypeLike) -> "np.dtype[Any]":
     try:
         kind = np.dtype(dtype)
     except TypeError:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from .checks import column_kinds
 
 
-def work_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def work_type(dtype: "np.dtype[Any]") -> "np.dtype[Any]":
     return np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
 
 
-def rounding(dtype: np.dtype[Any]) -> float:
+def rounding(dtype: "np.dtype[Any]") -> float:
     """The relative error that a sample is taken to carry.
 
     For doubles it is well over one ulp, since pole**t computed for a large t is no better.
@@ -21,7 +21,7 @@ def rounding(dtype: np.dtype[Any]) -> float:
     return max(float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0, 1e-12)
 
 
-def check_kind(name: str, given: np.dtype[Any], planned: np.dtype[Any]) -> None:
+def check_kind(name: str, given: "np.dtype[Any]", planned: "np.dtype[Any]") -> None:
     if (given.kind == "c") != (planned.kind == "c"):
         raise TypeError(
             f"{name} has dtype {given}, but dtype {planned} was planned for, and real and complex "

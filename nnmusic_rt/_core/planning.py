@@ -150,7 +150,7 @@ def is_screened(settings: Settings) -> bool:
 
 
 def plan_pipeline(
-    shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int = 0
+    shape: tuple[int, ...], dtype: "np.dtype[Any]", settings: Settings, tracks: int = 0
 ) -> Pipeline:
     """The workspace, declared and within the memory limit, but not yet allocated."""
     pipeline = _declare(shape, dtype, settings, tracks)
@@ -164,7 +164,7 @@ def _engine(settings: Settings, screen: Screen, plan: Plan) -> Engine | Music:
 
 
 def _declare(
-    shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int
+    shape: tuple[int, ...], dtype: "np.dtype[Any]", settings: Settings, tracks: int
 ) -> Pipeline:
     length, channels = (*shape, 1)[:2]
     holes, screens = settings.holes, is_screened(settings) and is_screenable(length, channels)

@@ -12,7 +12,7 @@ from .planning import plan_pipeline
 
 class Workspace:
     def __init__(
-        self, shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings, tracks: int = 0
+        self, shape: tuple[int, ...], dtype: "np.dtype[Any]", settings: Settings, tracks: int = 0
     ) -> None:
         self.pipeline = plan_pipeline(shape, dtype, settings, tracks).allocate()
         self.frame = np.zeros(shape, work_type(dtype))  # the caller's samples go here

@@ -22,7 +22,7 @@ def _shape(text: str) -> tuple[int, ...]:
     return tuple(map(int, re.split("[x,]", text)))
 
 
-def _dtype(text: str) -> np.dtype[Any]:
+def _dtype(text: str) -> "np.dtype[Any]":
     try:
         return checks.sample_type("dtype", text)
     except (TypeError, ValueError):

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any
 
 from ..kernels.machine.watch import on_compile as on_compile
 
@@ -61,7 +61,7 @@ class Progress:
         if self._width:
             self.show("")
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Progress":
         return self
 
     def __exit__(self, *exception: object) -> None:

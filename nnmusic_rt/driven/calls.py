@@ -1,12 +1,13 @@
 """`forced` and `from_frf`."""
 
 import dataclasses
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import checks
+from .._core.hints import Unpack
 from .._core.layout import Layout
 from ..settings import Numbers, Settings
 from . import delay, records, report

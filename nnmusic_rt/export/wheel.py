@@ -22,9 +22,10 @@ from .targets import Target
 from .toolchain import SOURCES, Workshop, workshop
 
 _NAME = "nnmusic_rt"
-_PYTHON = "cp311-abi3"  # c/extension.c keeps to the stable interface of Python 3.11
+_PYTHON = 10  # the oldest release of Python 3, which is Ubuntu 22.04's
+_ABI = f"cp3{_PYTHON}-abi3"  # c/extension.c keeps to the stable interface
 _GLIBC = 17
-_NUMPY = "numpy>=1.24"  # Debian 12's, since there are no wheels of NumPy for 32-bit ARM
+_NUMPY = "numpy>=1.21.5"  # Ubuntu 22.04's: a board's NumPy often comes from its distribution
 _EXTRAS = ("plot", "formats")  # those that a device may want. Each brings SciPy too.
 _SOURCE_FILES = (".py", ".typed", ".c", ".h", ".ld")
 
@@ -96,7 +97,7 @@ def _metadata(tags: list[str]) -> dict[str, str]:
     except importlib.metadata.PackageNotFoundError:
         raise ExportError(f"{_NAME} is not installed; pip install the project") from None
     lines = ["Metadata-Version: 2.1", f"Name: {_NAME}", f"Version: {__version__}"]
-    lines += [f"{key}: {installed.metadata[key]}" for key in ("Summary", "Requires-Python")]
+    lines += [f"Summary: {installed.metadata['Summary']}", f"Requires-Python: >=3.{_PYTHON}"]
     lines.append(f"Requires-Dist: {_NUMPY}")
     for extra in _EXTRAS:
         marker = f'extra == "{extra}"'
@@ -107,7 +108,7 @@ def _metadata(tags: list[str]) -> dict[str, str]:
     scripts = installed.entry_points.select(group="console_scripts")
     files = {
         "METADATA": lines,
-        "WHEEL": wheel + [f"Tag: {_PYTHON}-{tag}" for tag in tags],
+        "WHEEL": wheel + [f"Tag: {_ABI}-{tag}" for tag in tags],
         "entry_points.txt": ["[console_scripts]", *(f"{x.name} = {x.value}" for x in scripts)],
     }
     return {name: "\n".join([*content, ""]) for name, content in files.items()}
@@ -138,6 +139,6 @@ def export_wheel(target: Target, output: Path, note: Note = lambda _: None) -> P
         machine = prebuilt.__name__.rpartition(".")[0].replace(".", "/")
         files[f"{machine}/{prebuilt.MODULE}.abi3.so"] = _extension(shop, target, note)
         files |= {f"{stem}.dist-info/{name}": text.encode() for name, text in metadata.items()}
-        name = f"{stem}-{_PYTHON}-{'.'.join(tags)}.whl"
+        name = f"{stem}-{_ABI}-{'.'.join(tags)}.whl"
         _pack(shop.folder / name, files, f"{stem}.dist-info/RECORD")
         return shop.deliver([name], output)[0]

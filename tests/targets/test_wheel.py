@@ -142,4 +142,4 @@ def test_the_wheels_tag_is_the_boards(board):
     python, variables = board
     (wheel,) = Path(variables["PYTHONPATH"]).glob("*.dist-info/WHEEL")
     machine = device.run([python, "-c", "import os; print(os.uname().machine)"]).stdout.strip()
-    assert f"Tag: cp311-abi3-manylinux_2_17_{machine}\n" in wheel.read_text()
+    assert f"Tag: cp310-abi3-manylinux_2_17_{machine}\n" in wheel.read_text()

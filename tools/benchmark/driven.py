@@ -45,7 +45,8 @@ def _solved(frf: Array, hz: Array, band: tuple[float, float], order: int = _ORDE
     """LSCF's poles for every order. `frf` is (lines, channels)."""
     from sdypy import EMA
 
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         model = EMA.Model(frf.T, hz, lower=band[0], upper=band[1], pol_order_high=order)
         model.get_poles(method="lscf", show_progress=False)
     return model
@@ -53,7 +54,8 @@ def _solved(frf: Array, hz: Array, band: tuple[float, float], order: int = _ORDE
 
 def _picked(model: Any, hz: Array) -> Any:
     """Told near which frequencies to pick poles, it finds their amplitudes."""
-    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
+    with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
+        warnings.simplefilter("ignore")
         model.select_closest_poles(hz)
         model.get_constants()
     return model

@@ -1,7 +1,7 @@
 /* The wheel's module: each entry as a Python function that is called as Numba's would be.
  *
  * It declares the little that it uses of Python's stable ABI, so that no Python headers are needed
- * for the target. wheel.py writes entries.h.
+ * for the target. Buffers joined that ABI in 3.11, as 3.10 has them. wheel.py writes entries.h.
  */
 
 #include <stddef.h>

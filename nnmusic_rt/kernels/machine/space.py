@@ -8,7 +8,7 @@ out in one block, and kernels read `space.field` straight from it, with no refer
 import functools
 import struct
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 from .kinds import SCALARS, WORD, Kind, SpaceKind, TableKind
 from .overlay import Overlay, place
 from .table import Table
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 ALIGN = 64  # a cache line, and the widest vector
 _FORMATS = {bool: "q", int: "q", float: "d"}
@@ -31,7 +34,7 @@ def _aligned_block(nbytes: int) -> NDArray[np.uint8]:
 
 
 @functools.cache
-def _table_kind(dtype: np.dtype[Any], ndim: int) -> TableKind:
+def _table_kind(dtype: "np.dtype[Any]", ndim: int) -> TableKind:
     return TableKind(dtype.name, ndim)
 
 
@@ -122,7 +125,7 @@ class Space:
         """The size of the block that `allocate` makes."""
         return ALIGN + self._placing.size
 
-    def allocate(self) -> Self:
+    def allocate(self) -> "Self":
         plan, pointers = self._placing, []
         self._block = _aligned_block(self.nbytes)
         base = self._block.ctypes.data

@@ -20,6 +20,12 @@ def count(fields: Fields, key: str, default: int = 0) -> int:
     return value
 
 
+def _zone(text: str) -> str:
+    """As +HH:MM, since Python 3.10 reads none of Z, +HH and +HHMM."""
+    short = re.fullmatch(r"([-+]\d\d)(\d\d)?", "+00" if text == "Z" else text)
+    return f"{short[1]}:{short[2] or '00'}" if short else text
+
+
 def _moments(captures: list[Fields], notes: list[str]) -> tuple[dict[int, float], float]:
     """Seconds since the first date, for each capture that has one; and their last digit's worth."""
     moments, origin, digits = {}, None, 0
@@ -28,7 +34,7 @@ def _moments(captures: list[Fields], notes: list[str]) -> tuple[dict[int, float]
     ):
         found = re.fullmatch(r"(.*\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+][\d:]+)?", str(text), re.ASCII)
         try:
-            whole = datetime.fromisoformat(found[1] + (found[3] or "Z") if found else "")
+            whole = datetime.fromisoformat(found[1] + _zone(found[3] or "Z") if found else "")
         except ValueError:
             notes.append(f"core:datetime {show(str(text))} is no date, and is not used")
             continue

@@ -111,7 +111,8 @@ def is_hdf5(file: IO[bytes]) -> bool:
 
 def arrays(file: IO[bytes]) -> Arrays:
     data = file.read()
-    with foreign("MATLAB file"), warnings.catch_warnings(action="error"):
+    with foreign("MATLAB file"), warnings.catch_warnings():
+        warnings.simplefilter("error")
         if 0 in data[:4]:
             loaded = library("scipy.io", "MATLAB 4").loadmat(io.BytesIO(data)).items()
             return {k: v if isinstance(v, np.ndarray) else None for k, v in loaded if k[:2] != "__"}

@@ -111,7 +111,8 @@ def contents(folder: Path) -> Contents:
     nmrglue = library("nmrglue", found.kind)
     if not any((folder / name).is_file() for name in ("fid", "ser")):
         raise ReadError(f"the {found.kind} has its parameters, but no file named fid or ser")
-    with foreign(found.kind), warnings.catch_warnings(action="ignore"):
+    with foreign(found.kind), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         data, rate = _bruker(nmrglue, folder, found.notes) if bruker else _varian(nmrglue, folder)
     return decays(found, data, rate)
 
@@ -166,8 +167,9 @@ def jcamp(file: IO[bytes]) -> Contents:
     with (
         tempfile.TemporaryDirectory() as folder,
         foreign("JCAMP-DX"),
-        warnings.catch_warnings(action="ignore"),
+        warnings.catch_warnings(),
     ):
+        warnings.simplefilter("ignore")
         (path := Path(folder, "copy.jdx")).write_bytes(text)  # nmrglue opens files by name only.
         # Its `read` would take a spectrum in the same file first.
         blocks = nmrglue.jcampdx._readrawdic(str(path))

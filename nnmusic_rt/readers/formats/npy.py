@@ -28,7 +28,8 @@ def _header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype]:
     field = stream.exactly(2 if magic[6] == 1 else 4, "the .npy header")
     body = stream.exactly(min(int.from_bytes(field, "little"), BLOCK), "the .npy header")
     parse = npformat.read_array_header_1_0 if magic[6] == 1 else npformat.read_array_header_2_0
-    with foreign(".npy header"), warnings.catch_warnings(action="ignore"):
+    with foreign(".npy header"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         if magic[6] == 3:  # As version 2, in UTF-8.
             body = body.decode().encode("ascii", "backslashreplace")
             field = len(body).to_bytes(4, "little")

@@ -120,7 +120,7 @@ def contents(file: IO[bytes], files: ExitStack) -> Contents:
     def remember(node: Any, *path: str) -> None:
         for key, value in node.properties.items():
             if type(value) in (int, float, str) and key != "wf_increment":
-                found.facts[(*path, key)] = value
+                found.facts |= {(*path, key): value}
 
     with foreign("TDMS file"):
         changes, whole, objects = _history(nptdms, file)

@@ -103,11 +103,10 @@ def _unevaluated(openpyxl: Any, file: IO[bytes], index: int, top: list[Row]) -> 
 def load(file: IO[bytes], options: Options, files: ExitStack) -> Signal:
     openpyxl = library("openpyxl", "Excel")
     saved = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    with (
-        foreign("Excel workbook"),
-        warnings.catch_warnings(action="ignore"),
-        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
-    ):
+    with foreign("Excel workbook"), warnings.catch_warnings(), ExitStack() as opened:
+        warnings.simplefilter("ignore")
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        opened.enter_context(closing(book))
         sheets, titles = book.worksheets, [sheet.title for sheet in book.worksheets]
         merits = [_merit(list(islice(_rows(sheet), _GLANCE))) for sheet in sheets]
         chosen = merits.index(max(merits))
