@@ -9,11 +9,11 @@ from ..kernels.machine import real_type
 from .checks import column_kinds
 
 
-def work_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def work_type(dtype: "np.dtype[Any]") -> "np.dtype[Any]":
     return np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
 
 
-def rounding(dtype: np.dtype[Any], length: int) -> float:
+def rounding(dtype: "np.dtype[Any]", length: int) -> float:
     """The relative error that a sample is taken to carry.
 
     For doubles it is well over one ulp, since pole**t computed for a large t is no better. In
@@ -24,7 +24,7 @@ def rounding(dtype: np.dtype[Any], length: int) -> float:
     return max(float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0, least)
 
 
-def check_kind(name: str, given: np.dtype[Any], planned: np.dtype[Any]) -> None:
+def check_kind(name: str, given: "np.dtype[Any]", planned: "np.dtype[Any]") -> None:
     if (given.kind == "c") != (planned.kind == "c"):
         raise TypeError(
             f"{name} has dtype {given}, but dtype {planned} was planned for, and real and complex "

@@ -31,7 +31,7 @@ def single_precision() -> Iterator[None]:
         _single.reset(token)
 
 
-def real_type() -> np.dtype[Any]:
+def real_type() -> "np.dtype[Any]":
     """What the kernels that are being planned for compute in."""
     return np.dtype(np.float32 if _single.get() else np.float64)
 
