@@ -50,7 +50,7 @@ class _Single(Workspace):
     def __init__(self, *plan: Any, **options: Any) -> None:
         with single_precision(), listing_forms() as forms:
             super().__init__(*plan, **options)
-        door = _door(forms[0])[0]
+        door, (length, channels) = _door(forms[0])[0], (*self.frame.shape, 1)[:2]
 
         def run(address: int, raw: Any, out: Any, origin: int, elapsed: int) -> None:
             with np.errstate(over="ignore"):
@@ -60,6 +60,10 @@ class _Single(Workspace):
             if door(words.ctypes.data):
                 raise RuntimeError("a kernel failed")
             out[:] = records
+            for row in out.reshape(-1, self.record.size):  # as `Modes` reads the flags
+                halves = row[-channels * -(-length // 16) :].reshape(channels, -1)
+                halves = np.pad(halves, ((0, 0), (0, halves.shape[1] % 2)))
+                row[-halves.size // 2 :] = (halves[:, ::2] + 65536 * halves[:, 1::2]).ravel()
 
         self.run = run
 

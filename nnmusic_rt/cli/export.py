@@ -58,6 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fast", action="store_true", help="on a Cortex-M, fewer instructions from larger code")
     abi = "on a Cortex-M, the firmware's -mfloat-abi (default: hard)"
     add("--float-abi", choices=("hard", "softfp"), default="hard", help=abi)
+    how = "floats or doubles (default: single on a core with no double-precision unit)"
+    add("--arithmetic", choices=("single", "double"), help=how)
     add = command.add_argument_group("frames").add_argument
     size = add("--shape", type=_shape, help="samples, or samples x channels, such as 256x4")
     add("--frame", dest=size.dest, type=_shape, metavar="N", help="the same as --shape")
@@ -69,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     planning.add_arguments(command)
 
 
-def _plan(arguments: argparse.Namespace) -> Any:
+def _plan(arguments: argparse.Namespace, single: bool) -> Any:
     from ..export.plan import Plan
     from ..profile import load_profile
 
@@ -86,7 +88,7 @@ def _plan(arguments: argparse.Namespace) -> Any:
     except TypeError as error:
         raise ValueError(f"--set: {error}") from None
     dtype = dtype if arguments.dtype is None else arguments.dtype
-    return Plan(shape, dtype, settings, hop=arguments.hop, trigger=arguments.trigger)
+    return Plan(shape, dtype, settings, single, hop=arguments.hop, trigger=arguments.trigger)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -106,7 +108,9 @@ def run(arguments: argparse.Namespace) -> None:
             print(export_wheel(target, arguments.output, note))
             return
         target = with_float_abi(target, arguments.float_abi)
-        plan = _plan(arguments)
+        if arguments.arithmetic:
+            target = target._replace(single=arguments.arithmetic == "single")
+        plan = _plan(arguments, target.single)
         library = export_library(target, plan, arguments.output, arguments.name, note)
     print(*library.files, sep="\n")
     note(

@@ -16,6 +16,7 @@ from ..kernels.machine import LANES
 from ..kernels.machine.jit import passes
 from .fields import Fields
 from .folding import fold, return_by_value
+from .narrowing import narrow
 from .shaping import shape
 from .shaping.text import FUNCTION
 from .targets import Level
@@ -104,6 +105,7 @@ def main(folder: Path) -> None:
     fields = job["fields"]
     bitcode = [x.read_bytes() for x in sorted(folder.glob("*.bc"))]
     text = linked(bitcode, job["triple"], machine, job["doors"])
+    text = narrow(text) if job["single"] else text
     text = _folded(text, machine, fields) if fields else text
     module = llvm.parse_assembly(_marked(text, level, planned=bool(fields)))
     if fields:

@@ -11,6 +11,7 @@ module, so a load that is not folded still reads the right value.
 
 import itertools
 import re
+import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +21,7 @@ import llvmlite.binding as llvm
 from .fields import Fields
 from .shaping.text import FUNCTION, NAME, SYMBOL, suffixed
 
-_SCALAR = "i8|i64|double"
+_SCALAR = "i8|i64|double|float"
 _LABEL = re.compile(r'^!(\d+) = !\{!"(.*)"\}$', re.M)
 _PLACE = rf"ptr ({NAME}),.* !field !(\d+)$"
 _LOAD = re.compile(rf"^  ({NAME}) = load ({_SCALAR}|ptr|{{.*}}), {_PLACE}", re.M)
@@ -77,6 +78,9 @@ def return_by_value(module: str) -> str:
 def _literal(kind: str, word: int) -> str:
     if kind == "ptr":
         return f"inttoptr (i64 {word} to ptr)"
+    if kind == "float":  # which LLVM writes as the same double
+        value = struct.unpack("<f", struct.pack("<I", word % (1 << 32)))
+        kind, word = "double", int.from_bytes(struct.pack("<d", *value), "little")
     return f"0x{word % (1 << 64):016X}" if kind == "double" else str(word)
 
 

@@ -70,7 +70,7 @@ def _header(target: Target, plan: Plan, about: list[str]) -> str:
     lines = [
         *about,
         "",
-        "It gives the results of",
+        "In single precision, it follows" if plan.single else "It gives the results of",
         "",
         *(f"    {x}" for x in str(plan).split("\n")),
     ]
@@ -86,6 +86,8 @@ def _header(target: Target, plan: Plan, about: list[str]) -> str:
 def _check(target: Target, plan: Plan, name: str) -> None:
     if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise ExportError(f"--name starts C identifiers, so give a-z, 0-9 and _, not {name!r}")
+    if target.single != plan.single:
+        raise ExportError("the plan is laid out for another arithmetic than the target's")
     most = (1 << 31) - 1 if target.platform else _BOARD_BYTES
     if plan.stream_bytes > most:
         raise ExportError(

@@ -56,7 +56,7 @@ def compile_for(
     jobs, done = [], {}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for level in target.levels:
-            key = symbols, target.triple, level, text, fields, toolchain(), RECIPE
+            key = symbols, target.triple, target.single, level, text, fields, toolchain(), RECIPE
             file = cache.file_name(f"{target.name}-{level.name}", key, "object")
             if cache.SOURCE and RECIPE and (stored := cache.fetch(file)):
                 done[level] = stored
@@ -66,6 +66,7 @@ def compile_for(
             bitcode = [module.bitcode for module in modules.values()]
             returns = {name: module.returns for name, module in modules.items()}
             job = {"triple": target.triple, "level": level, "text": text, "fields": fields}
+            job["single"] = target.single
             jobs.append((level, file, pool.submit(_build, job, bitcode, returns)))
         for level, file, future in jobs:
             done[level] = future.result()

@@ -1,5 +1,6 @@
 """One plan as C: its public constants, and the images and calls that c/library.c works with."""
 
+import contextlib
 import inspect
 import json
 from collections.abc import Iterator, Mapping
@@ -11,7 +12,7 @@ import numpy as np
 from .._core.advice import ADVICE
 from ..estimator import Estimator
 from ..kernels import status
-from ..kernels.machine import Space
+from ..kernels.machine import Space, single_precision
 from ..kernels.machine.entry import Form, listing_forms
 from ..kernels.machine.kinds import WORD, ArrayKind, SpaceKind
 from ..kernels.machine.space import ALIGN
@@ -36,13 +37,20 @@ class Plan:
     """An `Estimator` and a `Stream` of it, with their memory set up and nothing compiled."""
 
     def __init__(
-        self, shape: tuple[int, ...], dtype: Any, settings: Settings, **streaming: Any
+        self,
+        shape: tuple[int, ...],
+        dtype: Any,
+        settings: Settings,
+        single: bool = False,
+        **streaming: Any,
     ) -> None:
         self.streaming = {name: value for name, value in streaming.items() if value is not None}
-        with listing_forms() as alone:
-            self.estimator = Estimator(shape, dtype, settings=settings)
-        with listing_forms() as streamed:
-            self._stream = Stream(self.estimator, **self.streaming)
+        self.single, self._real = single, 4 if single else WORD  # the bytes of a number
+        with single_precision() if single else contextlib.nullcontext():
+            with listing_forms() as alone:
+                self.estimator = Estimator(shape, dtype, settings=settings)
+            with listing_forms() as streamed:
+                self._stream = Stream(self.estimator, **self.streaming)
         analyse = alone[0]
         feed = next(form for form in streamed if form.entry is cutter.FEED)
         self.forms = {"analyse": analyse, "feed": feed}
@@ -58,11 +66,12 @@ class Plan:
         }
         self._images = {name: space.snapshot() for name, space in spaces.items()}
         size = {name: image.words.nbytes for name, image in self._images.items()}
-        engine = self._record.nbytes + 3 * ALIGN  # with its pointers, and two alignments
-        self.workspace_bytes = engine + self._frame.nbytes + size["ESTIMATOR"]
+        frame = self._frame.size * self._real
+        engine = self._record.size * self._real + 3 * ALIGN  # with its pointers, and two alignments
+        self.workspace_bytes = engine + frame + size["ESTIMATOR"]
         row = self._cutter.width
         self._chunk_rows = max(_CHUNK // row, 1)
-        buffers = self._frame.nbytes + self._ring.nbytes + self._chunk_rows * row * WORD
+        buffers = frame + (self._ring.size + self._chunk_rows * row) * self._real
         self.stream_bytes = engine + buffers + size["STREAM"] + size["CUTTER"]
 
     def __str__(self) -> str:
@@ -85,6 +94,7 @@ class Plan:
             "PARTS": (2 if estimator.dtype.kind == "c" else 1, "1 if real, 2 if complex"),
             "FS": (settings.fs, "the sample rate, in Hz"),
             "MAX_MODES": (settings.n_modes or settings.max_modes, ""),
+            "SINGLE": (int(self.single), "whether it computes in floats"),
             "HOP": (self._stream.hop, "samples between a stream's frames; 0 with a trigger"),
             "STREAMING": (int(bool(self.streaming)), "whether --hop or --trigger was given"),
             "WORKSPACE_BYTES": (self.workspace_bytes, "for nnmusic_init"),
@@ -167,11 +177,11 @@ def _call(name: str, form: Form) -> str:
         if isinstance(kind, SpaceKind):
             slots.append(("void *", "pointer", parameter))
         elif isinstance(kind, ArrayKind):
-            slots.append(("const double *", "pointer", parameter))
+            slots.append(("const real *", "pointer", parameter))
             slots += [("int64_t ", "integer", f"{parameter}_{i}") for i in range(kind.ndim)]
         else:
             real = kind.dtype.startswith("float")
-            slots.append((*(("double ", "real") if real else ("int64_t ", "integer")), parameter))
+            slots.append((*(("real ", "real") if real else ("int64_t ", "integer")), parameter))
     declared = ", ".join(kind + slot for kind, _, slot in slots)
     words = ", ".join(f"{{.{member} = {slot}}}" for _, member, slot in slots)
     return (

@@ -36,6 +36,7 @@ class Target(NamedTuple):
     platform: str = ""  # as a wheel's tag has it; none for bare metal
     board: Board | None = None  # for bare metal
     needs: tuple[tuple[str, str], ...] = ()  # the header's tests of a compiler, and what each asks
+    single: bool = False  # every double of the kernels is a float
 
     def flags(self, libc: str, version: str = "") -> list[str]:
         flags = ["-target", self.zig.format(libc) + version, f"-mcpu={self.zig_cpu}"]
@@ -97,6 +98,7 @@ TARGETS = {
             _THUMB,
             "cortex_m4+vfp4d16sp",
             board=Board("mps2-an386", 0x0000_0000, 0x2100_0000),
+            single=True,
             needs=((f"{_M} && __ARM_FEATURE_DSP", "a Cortex-M4"), _SINGLE, _BARE_HARD),
         ),
         Target(
@@ -106,6 +108,7 @@ TARGETS = {
             _THUMB,
             "cortex_m33+fp_armv8d16sp-dsp",  # not every M33 has the DSP instructions
             board=Board("mps2-an505", 0x1000_0000, 0x8000_0000),
+            single=True,
             needs=((f"{_M} && __ARM_ARCH >= 8", "a Cortex-M33"), _SINGLE, _BARE_HARD),
         ),
     )

@@ -14,7 +14,7 @@ from .decide.pin import pin_known
 from .decide.start import is_no_louder
 from .load.frame import FULL, condition, largest_gain, read, reset_weights
 from .load.zoom import Zoom, decimate
-from .machine import ABANDONED, Entry, Space, attempt, inline, kernel
+from .machine import ABANDONED, Entry, Space, attempt, inline, kernel, real_type
 from .meter import restart, set_aside
 from .music import Music, music_frame
 from .report import record
@@ -63,7 +63,8 @@ class Pipeline(Space, Generic[Method]):
         self.absent = Absent(known, zoom.wide.channels, fs)
         frame, terms = zoom.wide, poles * wide.lines.merge
         self.frame_size = frame.length * frame.channels * (1 if frame.real else 2)  # in doubles
-        self.record_size = record.size(wide.order.wanted, frame.channels, frame.length, terms)
+        flagged = frame.length * 8 // real_type().itemsize
+        self.record_size = record.size(wide.order.wanted, frame.channels, flagged, terms)
 
     def run_on(self, hop: int) -> None:
         """Frames will come so many samples apart, or with 0 at each strike."""

@@ -83,7 +83,7 @@ class Build(NamedTuple):
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.case.shape, self.case.dtype, self.settings)
+        return Plan(self.case.shape, self.case.dtype, self.settings, self.chosen.single)
 
     @property
     def chosen(self) -> Target:

@@ -81,7 +81,10 @@ HELPER int64_t nnmusic_aeabi_d2lz(double x) {
 }
 
 HELPER uint64_t nnmusic_aeabi_f2ulz(float x) { return nnmusic_aeabi_d2ulz(x); }
-HELPER int64_t nnmusic_aeabi_f2lz(float x) { return nnmusic_aeabi_d2lz(x); }
+
+HELPER int64_t nnmusic_aeabi_f2lz(float x) {
+    return __builtin_fabsf(x) < 0x1p31f ? (int32_t)x : nnmusic_aeabi_d2lz(x);
+}
 
 /* 2^32 high + low rounds once, as the conversion does. */
 HELPER double nnmusic_aeabi_ul2d(uint64_t x) {

@@ -4,8 +4,8 @@
  * library.py renames the symbols afterwards as --name asks, so no choice collides with a name here.
  */
 
-#include <math.h>
 #include <string.h>
+#include <tgmath.h>
 
 #include "helpers.h"
 #include "machine.h"
@@ -19,27 +19,36 @@ struct run { uint32_t at, from, count; };
 struct image { const struct run *runs; const uint32_t *pointers; uint32_t n_runs, n_pointers, root; };
 struct level { int (*runs)(void); door *analyse, *feed; };
 
+/* What the kernels compute in. Their arrays hold it too, so samples of another type are copied. */
+#if NNMUSIC_SINGLE
+typedef float real;
+#else
+typedef double real;
+#endif
+
 #include "plan.h"
 
-static const double TAU = 6.283185307179586;
+#define FLAGS (RECORD_FLAGS >> NNMUSIC_SINGLE)
+
+static const real TAU = 6.283185307179586, FS = NNMUSIC_FS;
 
 struct engine {
     const struct level *level;
     void *pipeline;
-    double record[RECORD_DOUBLES];
+    real record[RECORD_DOUBLES];
 };
 
 struct nnmusic_estimator {
     struct engine engine;
-    double frame[NNMUSIC_FRAME_DOUBLES]; /* of another type, since the kernels read doubles again */
+    real frame[NNMUSIC_FRAME_DOUBLES]; /* from another type, since the kernels read it again */
     _Alignas(ALIGN) word workspace[ESTIMATOR_WORDS];
 };
 
 struct nnmusic_stream {
     struct engine engine;
     void *cutter;
-    double frame[NNMUSIC_FRAME_DOUBLES], ring[RING_DOUBLES + 1];
-    double chunk[CHUNK_ROWS * NNMUSIC_ROW_DOUBLES]; /* rows of another type, on their way in */
+    real frame[NNMUSIC_FRAME_DOUBLES], ring[RING_DOUBLES + 1];
+    real chunk[CHUNK_ROWS * NNMUSIC_ROW_DOUBLES]; /* rows of another type, on their way in */
     _Alignas(ALIGN) word workspace[STREAM_WORDS];
     _Alignas(ALIGN) word cutting[CUTTER_WORDS];
 };
@@ -75,59 +84,66 @@ static void *claim(void *memory, size_t bytes, size_t needed) {
     return engine;
 }
 
-static void read_mode(const double *row, bool tracked, nnmusic_mode *mode) {
-    const double log_r = row[RECORD_LOG_R], angle = row[RECORD_ANGLE], size = hypot(log_r, angle);
-    mode->frequency = angle / TAU * NNMUSIC_FS;
-    mode->frequency_std = row[RECORD_ANGLE_STD] * (NNMUSIC_FS / TAU);
-    mode->decay_rate = 0.0 - log_r * NNMUSIC_FS;
-    mode->decay_rate_std = row[RECORD_LOG_R_STD] * NNMUSIC_FS;
-    mode->damping_ratio = size > 0.0 ? (0.0 - log_r) / size : 0.0;
-    mode->snr_db = 10.0 * log10(row[RECORD_SNR] < 1e-300 ? 1e-300 : row[RECORD_SNR]);
+static void read_mode(const real *row, bool tracked, nnmusic_mode *mode) {
+    const real log_r = row[RECORD_LOG_R], angle = row[RECORD_ANGLE], size = hypot(log_r, angle);
+    mode->frequency = angle / TAU * FS;
+    mode->frequency_std = row[RECORD_ANGLE_STD] * (FS / TAU);
+    mode->decay_rate = 0 - log_r * FS;
+    mode->decay_rate_std = row[RECORD_LOG_R_STD] * FS;
+    mode->damping_ratio = size > 0 ? (0 - log_r) / size : 0;
+    mode->snr_db = row[RECORD_SNR] <= (real)1e-300 ? -3000 : 10 * log10(row[RECORD_SNR]);
     mode->track = tracked ? nnmusic_aeabi_d2lz(row[RECORD_TRACK]) : -1;
-    memcpy(mode->amplitude_at_onset, row + RECORD_MODE, sizeof mode->amplitude_at_onset);
+    for (int n = 0; n < NNMUSIC_CHANNELS; n++) {
+        const real *parts = row + RECORD_MODE + 2 * n;
+        mode->amplitude_at_onset[n] = (nnmusic_complex){parts[0], parts[1]};
+    }
     mode->share = row[RECORD_SHARE];
-    mode->reliable = row[RECORD_RELIABLE] > 0.0;
+    mode->reliable = row[RECORD_RELIABLE] > 0;
     mode->steady = (int32_t)row[RECORD_MARKS] % RECORD_KNOWN != 0;
     mode->known = (int32_t)row[RECORD_MARKS] / RECORD_KNOWN - 1;
 }
 
+static real size_in(const real *row, int n) {
+    return hypot(row[RECORD_MODE + 2 * n], row[RECORD_MODE + 2 * n + 1]);
+}
+
 /* A mode's size in a channel over that channel's noise, or 0 where there is none to tell by. */
-static double heard(const nnmusic_mode *mode, const nnmusic_channel *channels, int n) {
-    const double size = hypot(mode->amplitude_at_onset[n].real, mode->amplitude_at_onset[n].imag);
-    return channels[n].noise_std > 0.0 ? size / channels[n].noise_std : 0.0;
+static real heard(const real *row, const real *record, int n) {
+    const real noise = record[RECORD_HEAD + n * RECORD_CHANNEL + RECORD_CHANNEL_NOISE];
+    return noise > 0 ? size_in(row, n) / noise : 0;
 }
 
 /* As kernels/report/record.py describes. */
-static void read_errors(const double *row, const nnmusic_channel *channels, nnmusic_mode *mode) {
-    const double lever = hypot(row[RECORD_CENTRE], sqrt(row[RECORD_LEVER]));
-    const bool turns = NNMUSIC_PARTS == 2 || (row[RECORD_ANGLE] != 0.0 && row[RECORD_ANGLE] != TAU / 2);
-    const double faint = mode->known < 0 ? 0.0 : RECORD_RICE / (row[RECORD_SNR] * NNMUSIC_PARTS);
-    const double biased = sqrt(1.0 + (faint < 1.0 ? faint : 1.0));
-    double all = 0.0;
-    for (int n = 0; n < NNMUSIC_CHANNELS; n++) all = hypot(all, heard(mode, channels, n));
+static void read_errors(const real *row, const real *record, nnmusic_mode *mode) {
+    const real lever = hypot(row[RECORD_CENTRE], sqrt(row[RECORD_LEVER]));
+    const bool turns = NNMUSIC_PARTS == 2 || (row[RECORD_ANGLE] != 0 && row[RECORD_ANGLE] != TAU / 2);
+    const real faint = mode->known < 0 ? 0 : RECORD_RICE / (row[RECORD_SNR] * NNMUSIC_PARTS);
+    const real biased = sqrt(1 + (faint < 1 ? faint : 1));
+    real all = 0;
+    for (int n = 0; n < NNMUSIC_CHANNELS; n++) all = hypot(all, heard(row, record, n));
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) {
-        const double size = hypot(mode->amplitude_at_onset[n].real, mode->amplitude_at_onset[n].imag);
-        const double diluted = all > 0.0 ? all / heard(mode, channels, n) : 1.0;
-        const double own = diluted / sqrt(row[RECORD_SNR] * NNMUSIC_PARTS);
-        const double phase = hypot(own, lever * row[RECORD_ANGLE_STD]);
-        const double error = biased * hypot(own, lever * row[RECORD_LOG_R_STD]);
-        mode->amplitude_std[n] = size == 0.0 ? 0.0 : size * error;
-        mode->phase_std[n] = !turns ? 0.0 : phase < TAU / 2 ? phase : TAU / 2;
+        const real size = size_in(row, n), diluted = all > 0 ? all / heard(row, record, n) : 1;
+        const real own = diluted / sqrt(row[RECORD_SNR] * NNMUSIC_PARTS);
+        const real phase = hypot(own, lever * row[RECORD_ANGLE_STD]);
+        const real error = biased * hypot(own, lever * row[RECORD_LOG_R_STD]);
+        mode->amplitude_std[n] = size == 0 ? 0 : size * error;
+        mode->phase_std[n] = !turns ? 0 : phase < TAU / 2 ? phase : TAU / 2;
     }
 }
 
-static void read_channel(const double *record, int n, nnmusic_channel *channel) {
-    const int words = COUNT(channel->rejected);
-    const double *row = record + RECORD_HEAD + n * RECORD_CHANNEL;
-    const double *flags = record + RECORD_DOUBLES - (NNMUSIC_CHANNELS - n) * words;
+static void read_channel(const real *record, int n, nnmusic_channel *channel) {
+    const int words = (NNMUSIC_SAMPLES + FLAGS - 1) / FLAGS;
+    const real *row = record + RECORD_HEAD + n * RECORD_CHANNEL;
+    const real *flags = record + RECORD_DOUBLES - (NNMUSIC_CHANNELS - n) * words;
     channel->offset.real = row[RECORD_OFFSET_REAL];
-    channel->offset.imag = NNMUSIC_PARTS == 2 ? row[RECORD_OFFSET_IMAG] : 0.0;
+    channel->offset.imag = NNMUSIC_PARTS == 2 ? row[RECORD_OFFSET_IMAG] : 0;
     channel->noise_std = row[RECORD_CHANNEL_NOISE];
     channel->n_observed = (int32_t)row[RECORD_OBSERVED];
-    for (int i = 0; i < words && record[RECORD_REJECTED]; i++) channel->rejected[i] = flags[i];
+    for (int i = 0; i < words && record[RECORD_REJECTED]; i++)
+        channel->rejected[i * FLAGS / 32] |= (uint32_t)flags[i] << i * FLAGS % 32;
 }
 
-static void read_record(const double *record, nnmusic_result *result) {
+static void read_record(const real *record, nnmusic_result *result) {
     const int verdict = (int)record[RECORD_VERDICT];
     result->status = verdict % STATUSES;
     result->advice = advice(verdict);
@@ -140,14 +156,14 @@ static void read_record(const double *record, nnmusic_result *result) {
     result->noise_std = record[RECORD_NOISE];
     result->work = nnmusic_aeabi_d2lz(ceil(record[RECORD_WORK]));
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) read_channel(record, n, &result->channels[n]);
-    const double *row = record + RECORD_HEAD + NNMUSIC_CHANNELS * RECORD_CHANNEL;
+    const real *row = record + RECORD_HEAD + NNMUSIC_CHANNELS * RECORD_CHANNEL;
     for (int k = 0; k < result->n_modes; k++, row += RECORD_MODE + 2 * NNMUSIC_CHANNELS) {
         read_mode(row, result->start >= 0, &result->modes[k]);
-        read_errors(row, result->channels, &result->modes[k]);
+        read_errors(row, record, &result->modes[k]);
     }
 }
 
-static nnmusic_status analyse(struct engine *engine, const double *frame, int64_t start,
+static nnmusic_status analyse(struct engine *engine, const real *frame, int64_t start,
                               int64_t origin, int64_t elapsed, nnmusic_result *result) {
     word nothing;
     memset(result, 0, sizeof *result);
@@ -170,36 +186,46 @@ nnmusic_estimator *nnmusic_init(void *memory, size_t bytes) {
     return estimator;
 }
 
-nnmusic_status nnmusic_process(nnmusic_estimator *estimator, const double *frame,
-                               nnmusic_result *result) {
-    return analyse(&estimator->engine, frame, -1, 0, 0, result);
+/* Writes `count` numbers from the samples' number `first` on. */
+typedef void convert(const void *samples, size_t first, size_t count, real *to);
+
+static void from_double(const void *samples, size_t first, size_t count, real *to) {
+    for (size_t i = 0; i < count; i++) to[i] = ((const double *)samples)[first + i];
 }
 
-/* Writes `count` doubles from the samples' number `first` on. */
-typedef void widen(const void *samples, size_t first, size_t count, double *to);
-
-static void widen_float(const void *samples, size_t first, size_t count, double *to) {
+static void from_float(const void *samples, size_t first, size_t count, real *to) {
     for (size_t i = 0; i < count; i++) to[i] = ((const float *)samples)[first + i];
 }
 
-static void widen_int16(const void *samples, size_t first, size_t count, double *to) {
+static void from_int16(const void *samples, size_t first, size_t count, real *to) {
     for (size_t i = 0; i < count; i++) to[i] = ((const int16_t *)samples)[first + i];
+}
+
+static bool is_own(convert *from) { return from == (NNMUSIC_SINGLE ? from_float : from_double); }
+
+static nnmusic_status process(nnmusic_estimator *estimator, convert *from, const void *frame,
+                              nnmusic_result *result) {
+    if (!is_own(from)) from(frame, 0, NNMUSIC_FRAME_DOUBLES, estimator->frame);
+    return analyse(&estimator->engine, is_own(from) ? frame : estimator->frame, -1, 0, 0, result);
+}
+
+nnmusic_status nnmusic_process(nnmusic_estimator *estimator, const double *frame,
+                               nnmusic_result *result) {
+    return process(estimator, from_double, frame, result);
 }
 
 nnmusic_status nnmusic_process_float(nnmusic_estimator *estimator, const float *frame,
                                      nnmusic_result *result) {
-    widen_float(frame, 0, NNMUSIC_FRAME_DOUBLES, estimator->frame);
-    return nnmusic_process(estimator, estimator->frame, result);
+    return process(estimator, from_float, frame, result);
 }
 
 nnmusic_status nnmusic_process_int16(nnmusic_estimator *estimator, const int16_t *frame,
                                      nnmusic_result *result) {
-    widen_int16(frame, 0, NNMUSIC_FRAME_DOUBLES, estimator->frame);
-    return nnmusic_process(estimator, estimator->frame, result);
+    return process(estimator, from_int16, frame, result);
 }
 
 /* kernels/stream/cutter.py's `feed`, and the analysis of the frame that it makes due. */
-static bool feed(nnmusic_stream *stream, int action, const double *samples, size_t rows,
+static bool feed(nnmusic_stream *stream, int action, const real *samples, size_t rows,
                  size_t *done, nnmusic_result *result) {
     word next;
     const int64_t doubles = samples ? (int64_t)rows * NNMUSIC_ROW_DOUBLES : 0;
@@ -227,33 +253,35 @@ nnmusic_stream *nnmusic_stream_init(void *memory, size_t bytes) {
     return stream;
 }
 
-bool nnmusic_push(nnmusic_stream *stream, const double *samples, size_t rows, size_t *done,
-                  nnmusic_result *result) {
-    return feed(stream, CUTTER_PUSH, samples, rows, done, result);
-}
-
-/* A chunk at a time. Even with no row left it feeds once, since another frame may be due. */
-static bool push_widened(nnmusic_stream *stream, widen *convert, const void *samples, size_t rows,
-                         size_t *done, nnmusic_result *result) {
+/* Another type goes a chunk at a time. Even with no row left it feeds once, since another frame
+ * may be due. */
+static bool push(nnmusic_stream *stream, convert *from, const void *samples, size_t rows,
+                 size_t *done, nnmusic_result *result) {
+    if (is_own(from)) return feed(stream, CUTTER_PUSH, samples, rows, done, result);
     if (*done > rows) return *done = rows, false;
     bool due;
     do {
         size_t count = rows - *done < CHUNK_ROWS ? rows - *done : CHUNK_ROWS, taken = 0;
-        convert(samples, *done * NNMUSIC_ROW_DOUBLES, count * NNMUSIC_ROW_DOUBLES, stream->chunk);
-        due = nnmusic_push(stream, stream->chunk, count, &taken, result);
+        from(samples, *done * NNMUSIC_ROW_DOUBLES, count * NNMUSIC_ROW_DOUBLES, stream->chunk);
+        due = feed(stream, CUTTER_PUSH, stream->chunk, count, &taken, result);
         *done += taken;
     } while (!due && *done < rows);
     return due;
 }
 
+bool nnmusic_push(nnmusic_stream *stream, const double *samples, size_t rows, size_t *done,
+                  nnmusic_result *result) {
+    return push(stream, from_double, samples, rows, done, result);
+}
+
 bool nnmusic_push_float(nnmusic_stream *stream, const float *samples, size_t rows, size_t *done,
                         nnmusic_result *result) {
-    return push_widened(stream, widen_float, samples, rows, done, result);
+    return push(stream, from_float, samples, rows, done, result);
 }
 
 bool nnmusic_push_int16(nnmusic_stream *stream, const int16_t *samples, size_t rows, size_t *done,
                         nnmusic_result *result) {
-    return push_widened(stream, widen_int16, samples, rows, done, result);
+    return push(stream, from_int16, samples, rows, done, result);
 }
 
 bool nnmusic_gap(nnmusic_stream *stream, size_t rows, size_t *done, nnmusic_result *result) {

@@ -8,7 +8,7 @@ Poles are given by their angle and log r, per sample, and again in the caller's 
 and DECAY_RATE, which a loop reads in every frame. Amplitudes are those at the onset, since
 a fast decay that starts late may have none at sample 0 that a double can hold. VERDICT is a number
 from `status`. Sample t's flag is bit t % FLAGS of word t // FLAGS, and the words are written only
-if REJECTED, their count, is not 0.
+if REJECTED, their count, is not 0. In single precision a word holds half as many.
 
 An amplitude c varies by the noise, |c|^2 / SNR over the channels, and with the pole: by c times the
 pole's error times a lever, whose square is (CENTRE - t)^2 + LEVER at t samples from the onset.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import status
-from ..algebra.rounding import in_digits
+from ..algebra.rounding import in_digits, is_single
 from ..algebra.vectors import divide, energy, pole, wrap
 from ..fit.model import AXIS, PAIR, SLOPED, write_residuals
 from ..load.frame import DEAD, Frame
@@ -253,19 +253,20 @@ def write_result(report: Report, lines: Lines, raw: Row, code: int, out: Row) ->
 @kernel
 def write_screening(screen: Screen, raw: Row, out: Row) -> None:
     """The onset, and a flag for each sample that was there and is not in the fit."""
-    frame, words = screen.frame, (screen.frame.size + record.FLAGS - 1) // record.FLAGS
+    frame, each = screen.frame, record.FLAGS >> is_single()
+    words = (frame.size + each - 1) // each
     out[record.ONSET], out[record.REJECTED] = screen.onset, 0.0
     for n in range(frame.channels if screen.onset or screen.rejected else 0):
         for i in range(words):
             word = 0
-            for t in range(i * record.FLAGS, min((i + 1) * record.FLAGS, frame.size)):
+            for t in range(i * each, min((i + 1) * each, frame.size)):
                 aside = screen.flags[n, t] & ASIDE
                 if t < screen.onset:
                     aside = size_of(sample(screen, raw, t, n)) > 0.0
                 elif screen.mended:
                     out[record.HEAD + record.CHANNEL * n + record.OBSERVED] -= aside
                 if aside:
-                    word |= 1 << (t - i * record.FLAGS)
+                    word |= 1 << (t - i * each)
                     out[record.REJECTED] += 1.0
             out[len(out) - (frame.channels - n) * words + i] = word
 
