@@ -17,7 +17,7 @@ from ..kernels.machine.jit import passes
 from .fields import Fields
 from .folding import fold, return_by_value
 from .narrowing import narrow
-from .shaping import shape
+from .shaping import is_hot, shape
 from .shaping.text import FUNCTION
 from .targets import Level
 
@@ -71,7 +71,7 @@ def _marked(text: str, level: Level, planned: bool) -> str:
 
     def mark(found: re.Match[str]) -> str:
         decides = planned and f"<{LANES} x " not in found[0]
-        size = " optsize minsize" if level.small else " optsize" * decides
+        size = " optsize minsize" if level.small and not is_hot(found[0]) else " optsize" * decides
         return found[0].replace(" {\n", f" {words}{size} {{\n", 1)
 
     return FUNCTION.sub(mark, text)

@@ -13,7 +13,18 @@ from .rolling import roll_lanes
 from .text import FUNCTION
 from .width import narrow_loops
 
+# Kernels that take most of a frame's instructions. Even in small code they are written out for
+# speed. A name follows its module's and its own length.
+_HOT = re.compile(
+    r"polyphase\d+correlate|fft\d+(forward|inverse)|grid\d+(transform_ring|add_row)|varpro\d+correlate"
+    r"|vectors\d+(orthogonalise|write_atom)|cholesky\d+(factor|subtract_products)|newton\d+expand"
+    r"|lanczos\d+(truncated_svd|_step)|atoms\d+subtractB|tridiagonal\d+_sweep"
+)
 _NUMBERED = re.compile(r"(%|^)(\d+)\b", re.MULTILINE)
+
+
+def is_hot(function: str) -> bool:
+    return bool(_HOT.search(function.partition("\n")[0]))
 
 
 def shape(module: str, carried: int, bits: int, small: bool = False) -> str:
@@ -25,7 +36,7 @@ def shape(module: str, carried: int, bits: int, small: bool = False) -> str:
         function = chain_products(function)
         if bits == 32:
             function = count_in_32_bits(function)
-        if small:
+        if small and not is_hot(function):
             function = roll_lanes(function, definitions)
         elif bits == 32:
             function = convert_halves(function)
