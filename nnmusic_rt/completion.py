@@ -98,9 +98,7 @@ class Completer:
         length, channels = (*self._shape, 1)[:2]
         rows = length if channels > 1 else completion_rows(length, 1, _HANKEL_RANK)
         rows = checks.integer("window", chosen.window or rows, 2, length)
-        frame = Frame(
-            length, channels, self._dtype.kind != "c", False, True, rounding(self._dtype, length)
-        )
+        frame = Frame(length, channels, self._dtype.kind != "c", False, True, rounding(self._dtype))
         self._solver = svt.Completer(
             frame, rows, chosen.max_rank, chosen.lam, chosen.max_svt_steps, chosen.svt_tolerance
         )

@@ -11,7 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from . import dropouts, faults, population, recordings, running, situations, spoiled
+from . import dropouts, faults, population, recordings, running, single, situations, spoiled
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -177,6 +177,7 @@ TABLES: dict[str, tuple[Callable[[int, np.random.Generator], Iterator[list[str]]
     "sparse": (faults.transition, 10),
     "running": (running.rows, 1),
     "precision": (_precision_rows, 1),
+    "single": (single.rows, 2),
     "recordings": (_recording_rows, 1),
 }
 

@@ -13,7 +13,9 @@ from unittest import mock
 
 import llvmlite.binding as llvm
 import numpy as np
+from numpy.random import Generator
 
+import nnmusic_rt as nn
 from nnmusic_rt._core import reuse
 from nnmusic_rt._core.workspace import Workspace
 from nnmusic_rt.export.backend import linked
@@ -24,11 +26,17 @@ from nnmusic_rt.kernels.machine.entry import Form, compiler, listing_forms
 from nnmusic_rt.kernels.machine.jit import passes
 from nnmusic_rt.kernels.machine.jit.portable import portable
 
+from . import population
+
+_KINDS = ("clean", *population.LEADS, *population.BACKGROUNDS, *population.SAMPLES, "three")
+
 
 @functools.cache
 def _door(form: Form) -> tuple[Callable[[int], int], Any]:
     """The function, and what keeps its code alive."""
     compiler()
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
     cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     machine = llvm.Target.from_default_triple().create_target_machine(cpu, features, 3, jit=True)
     file = cache.file_name("single", (form.symbol, cpu, features, RECIPE), "object")
@@ -76,3 +84,24 @@ def in_single() -> Iterator[None]:
         mock.patch.object(reuse._kept, "plans", []),
     ):
         yield
+
+
+def right(cases: list[tuple[Any, population.Case]]) -> float:
+    """In percent."""
+    results = ((nn.estimate(y), case) for y, case in cases)
+    good = [m.status is nn.Status.CONVERGED and case.judge(m) == "right" for m, case in results]
+    return 100 * float(np.mean(good)) if good else np.nan
+
+
+def rows(trials: int, rng: Generator) -> Iterator[list[str]]:
+    """The same frames in both arithmetics, by their peak over the noise."""
+    yield ["Kind", "To 60 dB: double", "Single", "60 to 80 dB: double", "Single"]
+    table = []
+    for kind in _KINDS:
+        cases = [population.draw(rng, kind) for _ in range(trials)]
+        parts = [[x for x in cases if (x[1].peak > 1e3 * x[1].sigma) == high] for high in (0, 1)]
+        double = list(map(right, parts))
+        with in_single():
+            table.append(np.transpose([double, list(map(right, parts))]).ravel())
+        yield [kind, *(f"{x:.1f}" for x in table[-1])]
+    yield ["**Mean**", *(f"{x:.1f}" for x in np.mean(table, axis=0))]

@@ -13,7 +13,7 @@ def work_type(dtype: "np.dtype[Any]") -> "np.dtype[Any]":
     return np.dtype(np.complex128 if dtype.kind == "c" else np.float64)
 
 
-def rounding(dtype: "np.dtype[Any]", length: int) -> float:
+def rounding(dtype: "np.dtype[Any]", length: int = 0) -> float:
     """The relative error that a sample is taken to carry.
 
     For doubles it is well over one ulp, since pole**t computed for a large t is no better. In

@@ -33,7 +33,5 @@ def test_a_library_is_measured_and_counted(capsys, monkeypatch):
     """One that test_library.py exports too."""
     monkeypatch.setattr(exported, "BUILDS", [exported.Build("cortex-m33", *exported.LEAST)])
     assert len(table("library", capsys)) == 1
-    ((_, _, *cells),) = table("bare", capsys)
-    total, software, operations, rest = (int(cell.replace(",", "")) for cell in cells)
-    assert total > software > total / 2 and rest > operations
-    assert 20 < software / operations < 200  # instructions in an addition or a product
+    ((_, _, thousands),) = table("bare", capsys)
+    assert 20 < int(thousands) < 300  # with doubles in software it would be over 1000

@@ -40,6 +40,10 @@ class Build(NamedTuple):
     options: dict = {}  # noqa: RUF012
     flags: tuple = ("--trigger",)
 
+    @property
+    def single(self):
+        return TARGETS[self.target].single and "double" not in self.flags
+
     def estimator(self):
         return nn.Estimator(self.shape, self.dtype, fs=FS, **self.options)
 
@@ -50,10 +54,10 @@ BUILDS = {
     "x86_64": Build("x86_64", SHAPE, "float64"),
     "aarch64": Build("aarch64", SHAPE, "complex128"),
     "armv7": Build("armv7", SHAPE, "float64"),
-    "cortex-m7": Build("cortex-m7", SHAPE, "complex128"),
-    "cortex-m4": Build("cortex-m4", SHAPE, "float64", {"n_modes": 3, "max_work": CAP}),
+    "cortex-m7": Build("cortex-m7", SHAPE, "float64", {"n_modes": 3, "max_work": CAP}),
+    "cortex-m4": Build("cortex-m4", SHAPE, "complex128"),
     "cortex-m33": Build("cortex-m33", *LEAST),
-    "softfp": Build("cortex-m33", *LEAST[:3], ("--float-abi", "softfp")),
+    "softfp": Build("cortex-m33", *LEAST[:3], ("--float-abi", "softfp", "--arithmetic", "double")),
     "least": Build("cortex-m7", *LEAST),
     "banded": Build(
         "x86_64",
@@ -111,6 +115,8 @@ def output(*command):
 def frames_for(build, only=None):
     shape, dtype = BUILDS[build].shape, BUILDS[build].dtype
     made = {name: x for name, x in frames(dtype).items() if name in (only or [name])}
+    if "huge" in made and BUILDS[build].single:  # as near the end of a float's range
+        made["huge"] = made["huge"] * 1e-120
     if shape == LEAST[0]:  # one mode, and no fault but holes
         made = {name: made[name] for name in ("clean", "holed", "silent", "absent")}
         ring = nn.signals.add_noise(np.exp((0.7j - 0.02) * np.arange(64)), 0.02, 0)
@@ -145,8 +151,8 @@ def test_a_stream_starts_its_frames_at_the_same_strikes(example, build):
 
 
 def test_a_cap_on_the_work_cuts_the_same_frames_at_the_same_count(example):
-    made, estimator = frames_for("cortex-m4"), BUILDS["cortex-m4"].estimator()
-    found = [json.loads(x) for x in run(example("cortex-m4", "frames"), list(made.values()))]
+    made, estimator = frames_for("cortex-m7"), BUILDS["cortex-m7"].estimator()
+    found = [json.loads(x) for x in run(example("cortex-m7", "frames"), list(made.values()))]
     expected = [estimator.process(frame) for frame in made.values()]
     assert {"converged", "iteration_limit"} <= {each["status"] for each in found}
     assert [each["work"] for each in found] == pytest.approx([x.work for x in expected], rel=0.02)
@@ -187,7 +193,7 @@ def test_it_needs_only_libm_and_has_no_variables(export, build):
     if BUILDS[build].target in ("cortex-m4", "cortex-m33"):  # and doubles in software
         doubles = r"__aeabi_(d(add|sub|mul|div|cmp\w+|2f|2u?iz)|(f|u?i)2d)"
         wanted = {name for name in wanted if not re.fullmatch(doubles, name)}
-    assert "exp" in wanted and wanted <= allowed
+    assert ("expf" if BUILDS[build].single else "exp") in wanted and wanted <= allowed
     sections = output("llvm-size", "-A", folder / "libnnmusic.a")
     assert not re.findall(r"^\.t?(?:bss|data(?!\.rel\.ro))\S* +[1-9]", sections, re.M)
 

@@ -76,6 +76,7 @@ class Build(NamedTuple):
     options: Mapping[str, Any] = {}  # besides the case's
     level: str | None = None
     fast: bool = False
+    double: bool = False  # on a core that has no unit for them
 
     @property
     def settings(self) -> nn.Settings:
@@ -87,10 +88,12 @@ class Build(NamedTuple):
 
     @property
     def chosen(self) -> Target:
-        return choose(self.target, level=self.level, fast=self.fast)
+        target = choose(self.target, level=self.level, fast=self.fast)
+        return target._replace(single=target.single and not self.double)
 
     def cells(self) -> list[str]:
         target = [self.target, *[f"{self.level}"] * bool(self.level), *["`--fast`"] * self.fast]
+        target += ["`--arithmetic double`"] * self.double
         case = self.case
         plan = [" x ".join(map(str, case.shape)) + (" real" if case.real else " complex")]
         plan += [f"`{name}={value}`" for name, value in {**case.options, **self.options}.items()]
@@ -104,6 +107,8 @@ BUILDS = [
     *(Build(target, DEFAULT) for target in TARGETS),
     Build("x86_64", DEFAULT, level="avx2"),
     Build("cortex-m7", DEFAULT, fast=True),
+    Build("cortex-m4", DEFAULT, fast=True),
+    Build("cortex-m4", DEFAULT, double=True),
     *(Build(target, *LEAST) for target in ("cortex-m7", "cortex-m33")),
     *(Build(target, NODE) for target in ("cortex-m7", "cortex-m4")),
 ]

@@ -5,6 +5,7 @@ An export may turn every double into a float. The compiler then folds these to o
 
 from ..machine import inline
 
+LAST_DIGIT = 2.0**-23  # of a pole in floats, whatever the noise
 _UNDER_A_FLOAT = 1e-10
 _DIGITS = 23.0 / 52.0  # a float's over a double's
 

@@ -128,7 +128,8 @@ class Space:
     def allocate(self) -> "Self":
         plan, pointers = self._placing, []
         self._block = _aligned_block(self.nbytes)
-        base, formats = self._block.ctypes.data, {bool: "q", int: "q", float: real_type().char}
+        base = self._block.ctypes.data
+        formats: dict[type, str] = {bool: "q", int: "q", float: real_type().char}
         for part, offset in plan.offsets.items():
             if isinstance(part, Table):
                 part.bind(self._block[offset : offset + part.nbytes], base + offset)

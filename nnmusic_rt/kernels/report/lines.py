@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import tuning
-from ..algebra.rounding import in_digits
+from ..algebra.rounding import LAST_DIGIT, in_digits, is_single
 from ..algebra.vectors import add_scaled, clear, coherence, energy, spread
 from ..fit.descent import variance_of
 from ..fit.known import HIGHEST, LOWEST, REACH, confine
@@ -142,7 +142,7 @@ def _take_pole(lines: Lines, i: int, k: int) -> None:
             doubt += fit.step[at] ** 2
         if not doubt > 0.0 and fit.system[at, at] != 0.0:
             doubt = math.inf  # not held, yet left out of the inverse: the data cannot tell
-        lines.variance[i, axis] = doubt
+        lines.variance[i, axis] = doubt + (LAST_DIGIT**2 if is_single() and doubt > 0.0 else 0.0)
     if model.breaks.count:  # the amplitude rests on the first piece alone
         later = model.later_gain[k] / max(model.gain[k] - model.later_gain[k], variance(model))
         unit = lines.noise[i] * (1.0 if frame.real else 0.5) / lines.gain[i]
