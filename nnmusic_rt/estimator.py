@@ -4,7 +4,6 @@ import functools
 import os
 import threading
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from ._core import checks
 from ._core.hints import Unpack
 from ._core.intake import as_doubles, check_kind, check_observed, copy_in, is_masked
+from ._core.interrupt import is_main_thread, may_be_long, run_haltable
 from ._core.layout import Layout
 from ._core.planning import is_screened
 from ._core.reuse import reuse
@@ -222,19 +222,22 @@ class Estimator:
                 part = slice(start, start + batch)
                 rows = records[part]
                 copy_in(buffer[: len(rows)], stack[part], None if flags is None else flags[part])
-                space.run(address, raw, rows.ravel(), 0, 0)
+                space.entry(address, raw, rows.ravel(), 0, 0)
                 results[part] = [_from_kernel(row, layout) for row in rows]
 
-        with self._lock, ThreadPoolExecutor(workers) as pool:
-            try:
-                copies = [space.pipeline.duplicate() for _ in range(workers - 1)]
-                helpers = [pool.submit(work, *copy) for copy in copies]
-                work(space, space.address)
-            finally:
-                for _ in starts:  # after Ctrl-C, leave the others nothing more to take
-                    pass
-            for helper in helpers:
-                helper.result()
+        def cancel() -> None:
+            for _ in starts:  # leave the threads nothing more to take
+                pass
+
+        with self._lock:
+            copies = (space.pipeline.duplicate() for _ in range(workers - 1))
+            places: list[tuple[object, int]] = [(space, space.address), *copies]
+            jobs = [functools.partial(work, *place) for place in places]
+            limits = [space.meter.limit_word(address - space.address) for _, address in places]
+            if may_be_long(space.meter, batch) and is_main_thread():  # it must see Ctrl-C
+                run_haltable(jobs, limits, cancel)
+            else:
+                run_haltable(jobs[1:], limits, cancel, own=jobs[0])
         return results
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..kernels.pipeline import ENTRIES
 from ..settings import Settings
 from .intake import work_type
+from .interrupt import Interruptible, may_be_long
 from .planning import plan_pipeline
 
 
@@ -19,8 +20,11 @@ class Workspace:
         self.raw = self.frame.reshape(-1).view(np.float64)  # and the kernel reads them so
         self.record = np.zeros(self.pipeline.record_size)
         self.address = self.pipeline.address
-        # run(address, frames, records, origin, elapsed), with frames and records end to end
-        self.run = ENTRIES[settings.method].compile(self.pipeline, self.raw, self.record, 0, 0)
+        self.meter = self.pipeline.zoom.wide.meter
+        # entry(address, frames, records, origin, elapsed), with frames and records end to end
+        self.entry = ENTRIES[settings.method].compile(self.pipeline, self.raw, self.record, 0, 0)
+        # The same for one frame in this workspace, during which Ctrl-C has no long wait.
+        self.run = Interruptible(self.entry, self.meter) if may_be_long(self.meter) else self.entry
 
     @property
     def nbytes(self) -> int:

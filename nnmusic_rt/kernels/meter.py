@@ -4,6 +4,7 @@ Each stage charges its arithmetic before it starts. The unit is about one multip
 doubles. It is a count and no clock, so a frame is cut short at the same place on every run.
 """
 
+import ctypes
 import math
 
 from .machine import Space, abandon, inline
@@ -20,6 +21,25 @@ class Meter(Space):
         self.reserve = 0.0  # what it would take to report the best so far
         self.needed = least  # the least cap under which all so far would have gone the same way
         self.cut = False  # something was left undone for want of work
+        self.limit = math.inf  # past this the frame is halted, and has no result
+
+    def limit_word(self, shift: int = 0) -> ctypes.c_double:
+        """The allocated `limit`, which another thread may lower while the kernels run. With `shift`
+        it is that of a duplicate, which lies so many bytes further on."""
+        return ctypes.c_double.from_address(self.address + shift + self._kind.offsets["limit"])
+
+
+@inline
+def is_halted(meter: Meter) -> bool:
+    return meter.spent > meter.limit
+
+
+@inline
+def commit(meter: Meter) -> None:
+    """Before a frame changes what the next one starts from. So a halted one can be begun again."""
+    if is_halted(meter):
+        abandon()
+    meter.limit = math.inf
 
 
 @inline
@@ -33,7 +53,7 @@ def affords(meter: Meter, work: float) -> bool:
 @inline
 def charge(meter: Meter, work: float) -> None:
     """Pay for a step, or abandon it, and with it all kernels up to the nearest `attempt`."""
-    if not affords(meter, work):
+    if is_halted(meter) or not affords(meter, work):
         meter.cut = True
         abandon()
     meter.spent += work

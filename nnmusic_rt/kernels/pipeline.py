@@ -15,7 +15,7 @@ from .decide.start import is_no_louder
 from .load.frame import FULL, condition, largest_gain, read, reset_weights
 from .load.zoom import Zoom, decimate
 from .machine import ABANDONED, Entry, Space, attempt, inline, kernel
-from .meter import restart, set_aside
+from .meter import is_halted, restart, set_aside
 from .music import Music, music_frame
 from .report import record
 from .report.absent import Absent, write_absent
@@ -210,17 +210,23 @@ def fit_frames(
 ) -> None:
     """Frames and their records lie end to end. A frame is a ring that starts at row `origin`.
 
-    `elapsed` counts the hops since a stream's last frame, and is 0 outside a stream.
+    `elapsed` counts the hops since a stream's last frame, and is 0 outside a stream. A frame that
+    is halted ends the call.
     """
+    meter = pipeline.zoom.wide.meter
     for i in range(len(records) // pipeline.record_size):
         raw, out = frames[i * pipeline.frame_size :], records[i * pipeline.record_size :]
         code = _fit(pipeline, raw, origin, elapsed > 0)
+        if is_halted(meter):
+            return
         engine = pipeline.narrow if pipeline.report.zoomed else pipeline.wide
-        set_aside(pipeline.zoom.wide.meter, 0.0)
+        set_aside(meter, 0.0)
         code = salvage(engine, raw) if code == ABANDONED else code
         if code == ANALYSED and engine.order.fit.known.count:
             code = _pin(pipeline, engine, raw)
         code = _report(pipeline, engine, raw, out) if code == ANALYSED else code
+        if is_halted(meter):
+            return
         _close(pipeline, code, elapsed, out)
         write_screening(pipeline.screen, raw, out[: pipeline.record_size])
 
@@ -249,7 +255,10 @@ def music_frames(
     """The same for the paper's estimator. It is an entry of its own, compiled only if used."""
     for i in range(len(records) // pipeline.record_size):
         raw, out = frames[i * pipeline.frame_size :], records[i * pipeline.record_size :]
-        _close(pipeline, _music(pipeline, raw, origin, out), elapsed, out)
+        code = _music(pipeline, raw, origin, out)
+        if is_halted(pipeline.zoom.wide.meter):
+            return
+        _close(pipeline, code, elapsed, out)
 
 
 ENTRIES = {"fit": Entry(fit_frames), "music": Entry(music_frames)}

@@ -12,6 +12,7 @@ from unittest import mock
 
 import numpy as np
 
+from nnmusic_rt._core import interrupt
 from nnmusic_rt.export import ExportError
 from nnmusic_rt.export.forms import all_forms
 from nnmusic_rt.export.objects import compile_for
@@ -80,7 +81,8 @@ class Recording:
             form, code = Form(entry, tuple(map(kind_of, examples))), original(entry, *examples)
             return lambda *arguments: self._call(form, examples, code, arguments)
 
-        with mock.patch.object(Entry, "compile", spy):
+        unhalted = mock.patch.object(interrupt, "BRIEF", np.inf)  # a replay cannot lift a limit
+        with mock.patch.object(Entry, "compile", spy), unhalted:
             yield
 
     def packed(self, forms: list[Form]) -> tuple[bytes, int]:

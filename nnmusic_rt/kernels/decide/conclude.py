@@ -3,7 +3,7 @@
 from .. import status
 from ..fit.model import STALE, raw_rss, unexplained
 from ..machine import ABANDONED, attempt, kernel
-from ..meter import set_aside
+from ..meter import commit, set_aside
 from ..noise.model import is_white, make_white
 from ..report.lines import find_lines, measure_surroundings
 from ..report.misfit import find_misfit
@@ -46,5 +46,6 @@ def conclude(e: Engine) -> int:
         code = fault if fault > status.CONVERGED else status.OUT_OF_WORK
     sound = code % status.STATUSES != status.MISFIT or code == status.FORCED
     sound &= code != status.OUT_OF_WORK and e.screen.onset == 0 and model.breaks.count == 0
+    commit(meter)
     memorise(e.memory, lines, share, sound)
     return code
