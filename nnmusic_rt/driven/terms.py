@@ -54,7 +54,7 @@ def prepare_fractions() -> None:
     """Have the kernels compiled."""
     row, rows = np.zeros(0, complex), np.zeros((0, 0, 0), complex)
     FILL_PAIRS.compile(row, row, row, rows)
-    FILL_COLUMNS.compile(row, row, True, row, rows, rows, rows)
+    FILL_COLUMNS.compile(row, row, 1, row, rows, rows, rows)
 
 
 def _points(poles: Array, angle: Array, sampled: bool) -> tuple[Array, Array]:
@@ -113,7 +113,9 @@ def columns(spectra: Spectra, model: Model, angle: Array, force: Array, carrier:
         parts = np.stack([left.real, left.imag], axis=1).reshape(4, count, len(carrier))
         ends = (parts @ carrier.view(float)).view(complex)
     for rows, drive, free in zip(pairs, force, carrier, strict=False):
-        FILL_COLUMNS(roots, at, sampled, drive, ends, rows[:count], rows[linear : linear + count])
+        FILL_COLUMNS(
+            roots, at, int(sampled), drive, ends, rows[:count], rows[linear : linear + count]
+        )
         np.multiply(flat[: model.smooth], drive, out=rows[count : model.shared])
         if model.moving:
             FILL_COLUMNS(roots, at, True, free, ends, rows[model.shared :], rows[linear + count :])

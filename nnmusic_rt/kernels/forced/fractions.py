@@ -32,7 +32,7 @@ def fill_pairs(roots: Complexes, at: Complexes, top: Complexes, out: Complexes) 
 
 
 def fill_columns(
-    roots: Complexes, at: Complexes, sampled: bool, drive: Complexes, ends: Complexes,
+    roots: Complexes, at: Complexes, sampled: int, drive: Complexes, ends: Complexes,
     pairs: Complexes, slopes: Complexes,
 ) -> None:  # fmt: skip
     """The same times `drive`, and their derivatives by s: the fraction's square, less itself in a
