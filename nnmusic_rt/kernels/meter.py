@@ -35,10 +35,16 @@ def is_halted(meter: Meter) -> bool:
 
 
 @inline
-def commit(meter: Meter) -> None:
-    """Before a frame changes what the next one starts from. So a halted one can be begun again."""
+def heed(meter: Meter) -> None:
+    """Inside a step so long that a halt should not wait for the next charge."""
     if is_halted(meter):
         abandon()
+
+
+@inline
+def commit(meter: Meter) -> None:
+    """Before a frame changes what the next one starts from. So a halted one can be begun again."""
+    heed(meter)
     meter.limit = math.inf
 
 

@@ -74,6 +74,7 @@ def test_the_estimator_and_stream_tests_pass_against_it(python, desk):
     """They need pytest and SciPy, so this Python runs them, with the compiler turned off."""
     (package,) = python.parents[1].glob("lib/*/site-packages/nnmusic_rt")
     names = ("estimator", "stream", "holes", "band", "completion", "profile", "mistakes")
+    names += ("interrupt",)
     code = (
         "import sys, pytest; from nnmusic_rt.kernels.machine import prebuilt; "
         "assert prebuilt.LEVEL; sys.exit(pytest.main(sys.argv[1:]))"
