@@ -118,7 +118,7 @@ def columns(spectra: Spectra, model: Model, angle: Array, force: Array, carrier:
         )
         np.multiply(flat[: model.smooth], drive, out=rows[count : model.shared])
         if model.moving:
-            FILL_COLUMNS(roots, at, True, free, ends, rows[model.shared :], rows[linear + count :])
+            FILL_COLUMNS(roots, at, 1, free, ends, rows[model.shared :], rows[linear + count :])
             np.multiply(flat[:EDGES], free, out=rows[model.shared + count : linear])
     return pairs.reshape(len(force), -1, len(angle))
 
