@@ -29,6 +29,9 @@ _MOST_GROWTH = {8: 150.0, 4: 12.0}
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
 _LONG = 2048  # samples
+# Samples that seed a fit, at the least and for each singular vector. A longer frame's own peaks tell
+# more than its subspace, whose memory would grow with it.
+_SPAN, _SPAN_EACH = 1024, 32
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 
 
@@ -48,9 +51,9 @@ def _log_r(settings: Settings, length: int, step: int) -> tuple[Any, Any]:
     return (grid_low, min(high, max(low, 0.0) + _RANGE_GROWTH / length)), (low, high)
 
 
-def _fit_rows(frame: Frame, rank: int) -> int:
+def _fit_rows(frame: Frame, length: int, rank: int) -> int:
     """Seeds need only be rough, so this is the cheapest matrix that has the rank."""
-    length, channels = frame.length, frame.channels
+    channels = frame.channels
     if channels >= 2 * rank:  # a shift separates a conjugate pair that shares a real shape
         return length - 1 if frame.real else length
     most = (length + 1) * channels // (channels + 1)  # square
@@ -91,14 +94,15 @@ def _plan(
     # search, which finds the rest.
     halved = length > _LONG and not (music or settings.n_modes or guards)
     rank = sought * (2 if frame.real and not halved else 1) + frame.centred
+    span = length if music or settings.window else min(length, max(_SPAN, _SPAN_EACH * rank))
     if settings.window is not None:
         rows = hole_rows = max(min(-(-settings.window // step), length), 2)
     elif music:
         rows = music_rows(length, frame.channels, rank)
         hole_rows = completion_rows(length, frame.channels, rank)
     else:
-        rows = hole_rows = max(_fit_rows(frame, rank), 2)
-    rank = min(rank, rows - 1, frame.channels * (length + 1 - rows))
+        rows = hole_rows = max(_fit_rows(frame, span, rank), 2)
+    rank = min(rank, rows - 1, frame.channels * (span + 1 - rows))
     single = settings.precision == "single" or (settings.precision == "auto" and not music)
     single |= real_type() == np.float32
     grid_log_r, fit_log_r = _log_r(settings, length, step)
@@ -118,6 +122,7 @@ def _plan(
         grid_log_r=grid_log_r,
         fit_log_r=fit_log_r,
         free_log_r=(min(fit_log_r[0], _LEAST_LOG_R), max(fit_log_r[1], _steepest(length))),
+        span=span,
         rows=rows,
         hole_rows=hole_rows,
         rank=rank,

@@ -21,6 +21,7 @@ class Plan:
     grid_log_r: tuple[float, float]
     fit_log_r: tuple[float, float]
     free_log_r: tuple[float, float]  # what that would be without `r_range`
+    span: int  # the frame's first samples, whose subspace seeds the fit
     rows: int  # of the block Hankel matrix
     hole_rows: int  # of the one that MD-MUSIC completes
     rank: int  # singular vectors sought

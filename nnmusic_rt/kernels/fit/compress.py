@@ -20,7 +20,7 @@ _STEPS = 3
 class Compressor(Space):
     def __init__(self, frame: Frame, svd: Lanczos, plan: Plan) -> None:
         vectors = min(svd.most, frame.channels // _WORTHWHILE)
-        self.vectors = vectors if svd.matrix.shifts == 1 and not frame.real else 0
+        self.vectors = vectors if svd.matrix.rows == frame.length and not frame.real else 0
         length = frame.length if self.vectors else 0
         small = Frame(length, self.vectors, False, frame.centred, False, 1e-6, frame.meter)
         self.fit = Fit(Model(small, self.vectors), plan.fit_log_r, _STEPS, plan.tolerance)

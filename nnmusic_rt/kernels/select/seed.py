@@ -35,19 +35,19 @@ _STRONG, _STRONGEST = 0.005, 0.02  # shares of the largest squared singular valu
 class Seeder(Space):
     def __init__(self, frame: Frame, plan: Plan) -> None:
         matrix = Hankel(
-            frame.length, frame.channels, plan.rows, plan.dtype, plan.rank > 1, frame.meter
+            plan.span, frame.channels, plan.rows, plan.dtype, plan.rank > 1, frame.meter
         )
         self.single = plan.rank == 1 and matrix.by_fft  # one vector, which takes no iteration
         self.counts = not plan.fixed or plan.guards > 0  # the rank is to be found
         svd = self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps, frame.real)
         svd.tolerance = _SUBSPACE_TOLERANCE
-        self.noise_edge = singular_edge(frame.length, frame.channels, plan.rows, 0.5)
+        self.noise_edge = singular_edge(plan.span, frame.channels, plan.rows, 0.5)
         svd.first_check = 6 if self.counts else svd.most + 1
         self.strongest_only = False  # only the strongest lines are wanted, and holes stay empty
         self.imputer = Imputer(svd, plan.holes)
         self.compressor = Compressor(frame, svd, plan)
         self.steps, self.imputes = plan.seed_steps, plan.holes
-        self.size, self.rows = frame.length, plan.rows  # as planned
+        self.size, self.rows = plan.span, plan.rows  # as planned
         grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2, frame.real)
         newton = Newton(
             plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE, frame.meter
@@ -99,7 +99,7 @@ def _resize(seeder: Seeder, length: int) -> None:
 
 @kernel
 def _load(seeder: Seeder, frame: Frame) -> None:
-    _resize(seeder, frame.length)
+    _resize(seeder, min(frame.length, seeder.size))
     load_frame(seeder.svd.matrix, frame)
     start_from_columns(seeder.svd)
 
