@@ -1,14 +1,11 @@
 """A complex function from its magnitude and its phase, whose unit may not be stated."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .errors import ReadError, show
-
-if TYPE_CHECKING:
-    from .spectra import Column
+from .table import Column
 
 _RADIAN = np.degrees(1.0)
 _TURN = 2.01 * np.pi  # with room for rounding
@@ -35,7 +32,7 @@ def _in_degrees(level: np.ndarray, phase: np.ndarray, hz: np.ndarray) -> bool:
     return bool(faint and _RADIAN / 2 * swelling < turning < 2 * _RADIAN * swelling)
 
 
-def joined(size: "Column", phase: "Column", hz: np.ndarray, notes: list[str]) -> np.ndarray:
+def joined(size: Column, phase: Column, hz: np.ndarray, notes: list[str]) -> np.ndarray:
     turn, level = phase.values.real, size.values.real
     if re.search(r"(?<![a-z])db", f"{size.unit} {size.name}".lower()):
         level = 10 ** (level / 20)

@@ -1,19 +1,14 @@
 """Functions of frequency. They are read as a signal whose first channel is the axis, in Hz."""
 
 import re
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from . import labels, places, polar
-from .errors import ReadError, foreign, listing, option, show
-from .limits import check_channels, expands_too_far
-from .options import Options, find, matches
+from .errors import ReadError, listing, option, show
+from .options import Options, find
 from .source import Signal
-from .table import Table
-
-if TYPE_CHECKING:
-    from .variables import Contents
+from .table import Column, Table
 
 _AXIS = re.compile(
     r"(?:^| )(?:f|w|omega|hz|freq\w*)(?: (?:[kmg]?hz|rad s|axis|domain|vec\w*|data))?$"
@@ -26,15 +21,8 @@ _FRF = re.compile(r"\b(?:frfs?|hf|tf|transfer|receptance|mobility|accelerance|in
 _OTHER = re.compile(r"\b(?:cross|auto|psd|csd|cpsd|coh\w*)\b")
 _MAGNITUDE = re.compile(r"\b(?:mag|magnitude|abs|amp|ampl|amplitude|gain|modulus)\b")
 _PHASE = re.compile(r"\b(?:ph|phase|angle|arg)\b")
-_MOST = 1 << 26  # values
+MOST_VALUES = 1 << 26
 _REPEATED = 0.1  # of the lines: more are no joints between the segments of a sweep
-
-
-class Column(NamedTuple):
-    name: str
-    unit: str
-    values: np.ndarray
-    place: places.Place = places.Place()
 
 
 def _words(name: str) -> str:
@@ -143,7 +131,7 @@ def to_signal(kind: str, hz: np.ndarray, chosen: list[Column], notes: list[str])
     return signal
 
 
-def _assembled(
+def assembled(
     kind: str, axis: Column, columns: list[Column], notes: list[str], options: Options
 ) -> Signal:
     hz = hertz(axis, notes)
@@ -161,7 +149,7 @@ def _assembled(
     return to_signal(kind, hz, chosen, notes)
 
 
-def _axis(columns: list[Column], options: Options) -> int:
+def find_axis(columns: list[Column], options: Options) -> int:
     if options.time_column is not None:
         return find(options.time_column, [column.name for column in columns], "time_column")
     for i, column in enumerate(columns):
@@ -181,55 +169,12 @@ def of_table(table: Table, options: Options) -> Signal:
     blocks, count = [np.empty((0, len(table.names)))], 0
     for block in table.rows():
         blocks.append(block)
-        if (count := count + block.size) > _MOST:
+        if (count := count + block.size) > MOST_VALUES:
             raise ReadError("the table is too long to be a spectrum")
     values = np.concatenate(blocks).T
     filled = [i for i, column in enumerate(values) if not np.isnan(column).all()]
     if not filled:
         raise ReadError("there are no samples")
     columns = [Column(table.names[i], table.unit(i), values[i]) for i in filled]
-    axis = columns.pop(_axis(columns, options))
-    return _assembled(table.kind, axis, columns, table.notes, options)
-
-
-def _of_functions(contents: "Contents", options: Options) -> Signal:
-    """Each has an axis of its own."""
-    names = list(contents.spectra)
-    chosen = names if options.channels is None else []
-    for item in options.wanted(names) or ():  # '12+Z' stands for all that are '12+Z/...'.
-        ends = [] if item in names else matches(str(item), [n.partition("/")[0] for n in names])
-        chosen += [names[i] for i in ends or [find(item, names, "channels")]]
-    notes = list(contents.notes)
-    axes = [hertz(Column(f"the axis of {n}", *contents.spectra[n][:2]), notes) for n in chosen]
-    hz = axes[0]
-    for name, other in zip(chosen, axes, strict=True):
-        if other.shape != hz.shape or not np.allclose(other, hz, rtol=1e-5, atol=0):
-            raise ReadError(
-                f"{show(chosen[0])} and {show(name)} have different lines; choose those of one "
-                f"axis with {option('channels')}"
-            )
-    columns = [Column(n, "", contents.spectra[n][2], contents.places[n]) for n in chosen]
-    return to_signal(contents.kind, hz, columns, list(dict.fromkeys(notes)))
-
-
-def of_variables(contents: "Contents", options: Options) -> Signal:
-    if contents.spectra:
-        return _of_functions(contents, options)
-    columns: list[Column] = []
-    for name, variable in contents.series.items():
-        shape, size = variable.shape, np.prod(variable.shape, dtype=float)
-        hollow = variable.stored is not None and expands_too_far(int(size) * 8, variable.stored)
-        if size > _MOST or hollow or variable.dtype.kind not in "iufc":
-            continue
-        check_channels(len(columns) + min((*shape, 1)[:2]))
-        with foreign(f"{contents.kind} file"):
-            values = variable.rows(0, max(shape), across=shape[0] < shape[-1]).T
-        heads = variable.columns or [f"{name}[{i}]" for i in range(len(values))]
-        heads = [name] if len(values) == 1 else heads
-        pairs = zip(heads, values, strict=False)
-        columns += [Column(head, variable.named_unit, column) for head, column in pairs]
-    if not columns:
-        raise ReadError("the file holds no function of frequency")
-    axis = columns.pop(_axis(columns, options))
-    along = [column for column in columns if len(column.values) == len(axis.values)]
-    return _assembled(contents.kind, axis, along, list(contents.notes), options)
+    axis = columns.pop(find_axis(columns, options))
+    return assembled(table.kind, axis, columns, table.notes, options)

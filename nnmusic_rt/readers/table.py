@@ -1,15 +1,25 @@
 """Columns of numbers, as a format hands them over."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from . import labels
+from . import labels, places
 from .errors import show
 from .source import Blocks
 from .timing.rates import Rate
 
 LIVE_ROWS = 8
+
+
+class Column(NamedTuple):
+    """One that is held whole, as those of a spectrum are."""
+
+    name: str
+    unit: str
+    values: np.ndarray
+    place: places.Place = places.Place()
 
 
 @dataclass

@@ -13,6 +13,7 @@ from ..errors import ReadError, show
 from ..options import Options
 from ..source import Signal
 from ..stream import BLOCK, Stream
+from ..table import Column
 from ..text import decoding
 
 _SUFFIX = re.compile(r"\.[syzhg](\d{1,4}|n)p")
@@ -163,6 +164,6 @@ def load(stream: Stream, suffix: str, options: Options) -> Signal:
     heads = mixed if len(mixed) == ports else [str(port + 1) for port in range(ports)]
     gap = "_" * bool(mixed or ports > 9)
     names = [f"{kind.upper()}{heads[i]}{gap}{heads[j]}" for i, j in cells]
-    columns = [spectra.Column(names[i], "", values[:, i]) for i in options.pick(names)]
-    hz = spectra.hertz(spectra.Column("frequency", unit, rows[:, 0]), notes)
+    columns = [Column(names[i], "", values[:, i]) for i in options.pick(names)]
+    hz = spectra.hertz(Column("frequency", unit, rows[:, 0]), notes)
     return spectra.to_signal("Touchstone", hz, columns, notes)

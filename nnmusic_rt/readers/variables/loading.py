@@ -14,7 +14,7 @@ from ..labels import is_index, is_time, may_be_temperature
 from ..options import Options
 from ..source import Signal
 from ..table import Table
-from . import clocks
+from . import clocks, functions
 from .choice import Choice, Column, named
 from .contents import NOT_NUMBERS, Contents
 from .stated import Stated
@@ -51,7 +51,7 @@ def _nothing(contents: Contents) -> ReadError:
 
 def load(contents: Contents, options: Options) -> Signal:
     if options.spectra:
-        return spectra.of_variables(contents, options)
+        return functions.load(contents, options)
     signal = _in_time(contents, options)
     signal.places = contents.places
     return signal
