@@ -87,7 +87,9 @@ def by_content(
     if contents := _named_arrays(stream, head, suffix, options, files):
         return variables.load(contents, options)
     _refuse(head, suffix)
-    if touchstone.owns(stream, suffix):
+    if jmrui.owns(stream, options):
+        return variables.load(jmrui.contents(stream, options), options)
+    if touchstone.owns(stream, suffix, options):
         return touchstone.load(stream, suffix, options)
     return text.load(stream, options)
 
@@ -108,8 +110,6 @@ def _named_arrays(
         return nmr.jcamp(stream.whole(files))
     if uff.SIGNATURE.match(stream.peek(256) if head.startswith(b"    -1") else head):
         return uff.contents(stream.whole(files), options.spectra)
-    if jmrui.owns(head):
-        return jmrui.contents(stream, options)
     return None
 
 

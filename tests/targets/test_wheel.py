@@ -86,7 +86,7 @@ def test_the_estimator_and_stream_tests_pass_against_it(python, desk):
 def test_the_command_line_works_and_says_what_to_install(python, tmp_path, capsys):
     nnmusic, path = python.with_name("nnmusic"), tmp_path / "frame.csv"
     np.savetxt(path, frames(float)["holed"], delimiter=",")
-    words = ["estimate", str(path), "--fs", str(FS), "--format", "json"]
+    words = ["estimate", str(path), "--fs", str(FS), "--format", "json", "--encoding", "utf-8"]
     assert main(words) == 0
     here = json.loads(capsys.readouterr().out)
     assert_agree(json.loads(device.run([nnmusic, *words]).stdout), here)
@@ -99,6 +99,7 @@ def test_the_command_line_works_and_says_what_to_install(python, tmp_path, capsy
     savemat(tmp_path / "old.mat", {"x": frames(float)["clean"]}, format="4")
     for remedy, command in {
         "pip install matplotlib": [*words, "--plot", "fit.png"],
+        "pip install chardet": words[:-2],
         "pip install scipy": ["estimate", "old.mat"],
         "ordinary install": ["export", "wheel", "-o", "dist"],
     }.items():

@@ -179,8 +179,6 @@ def contents(path: Path, options: Options) -> Contents:
     comtrade = library("comtrade", "COMTRADE")
     found, (text, data) = Contents("COMTRADE", "/"), _parts(path)
     encoding = options.encoding or decoding.detect(text)
-    if not options.encoding and "\ufffd" in text.decode(encoding, "replace"):
-        encoding = decoding.LEGACY
     found.notes += [] if options.encoding else decoding.remarks(encoding)
     with foreign("COMTRADE record"), np.errstate(all="ignore"):
         cfg = comtrade.Cfg(ignore_warnings=True)

@@ -19,8 +19,8 @@ _SETTING = re.compile(r"(PointsInDataset|DatasetsInFile|SamplingInterval):\s*(\d
 _DATA_SET = re.compile(r"Signal\D{1,10}\d+\s+out\s+of")
 
 
-def owns(head: bytes) -> bool:
-    return bool(_SIGNATURE.search(head.decode(decoding.detect(head), "replace")))
+def owns(stream: Stream, options: Options) -> bool:
+    return bool(_SIGNATURE.search(decoding.ahead(stream, options)))
 
 
 def _number(cell: str, line: int) -> float:
@@ -31,7 +31,7 @@ def _number(cell: str, line: int) -> float:
 
 def contents(stream: Stream, options: Options) -> Contents:
     """Each data set is a channel. The spectrum that stands beside it is not read."""
-    encoding = options.encoding or decoding.detect(stream.peek(512))
+    encoding = decoding.encoding_of(stream, options)
     said: dict[str, float] = {}
     sets: list[list[complex]] = []
     for at, line in enumerate(chain.from_iterable(decoding.lines(stream.pieces(), encoding)), 1):

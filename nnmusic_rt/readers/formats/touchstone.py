@@ -44,13 +44,12 @@ def _bare(line: str) -> str:
     return line.partition("!")[0].strip().lower()
 
 
-def owns(stream: Stream, suffix: str) -> bool:
+def owns(stream: Stream, suffix: str, options: Options) -> bool:
     """By its suffix, or else by its first line that is no comment."""
     while not _SUFFIX.fullmatch(suffix):
-        head = stream.peek(0)
-        lines = head.decode(decoding.detect(head), "replace").lstrip("\ufeff").splitlines()
+        lines = decoding.ahead(stream, options).splitlines()
         first = next(filter(None, map(_bare, lines[:-1])), "")
-        if first or len(head) >= BLOCK or not stream.look_further():
+        if first or len(stream.peek(0)) >= BLOCK or not stream.look_further():
             return bool(_OPENING.match(first[:200]))
     return True
 
@@ -138,7 +137,7 @@ def load(stream: Stream, suffix: str, options: Options) -> Signal:
             "a Touchstone file holds functions of frequency, and none of time; use --frf or "
             "read_frf()"
         )
-    parts = _parts(stream, options.encoding or decoding.detect(stream.peek(512)))
+    parts = _parts(stream, decoding.encoding_of(stream, options))
     unit, kind, form, ohms = _options(parts.options)
     if not parts.counts:
         raise ReadError("the Touchstone file holds no data")

@@ -4,38 +4,58 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 
-from ..errors import ReadError, option
+from ..errors import ReadError, foreign, library, option
+from ..options import Options
+from ..stream import Stream
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-LEGACY = "cp1252"
+# A few names over a table of digits cannot tell one code page from another, and a free choice
+# garbles even 'µs'. Numbers are the same in all of them. Latin-1 takes what Windows-1252 cannot.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
+_ENCODINGS += ["utf-32", "utf-32-le", "utf-32-be", "cp1252", "latin-1"]
 _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
+# `lines` drops colours, DOS's end mark and padding, so they must not pass for binary data.
+_BLANKED, _PADDING = bytes.maketrans(b"\x1a\x1b", b"  "), re.compile(rb"\0(?<=[ -~]{2}\0)\0*")
+_ENOUGH = 16  # bytes, to know UTF-16 or UTF-32 without a mark
 _LONGEST_LINE = 1 << 22
 
 
+class NotText(ReadError):
+    """The bytes are binary data."""
+
+    def __init__(self, expected: str = "text") -> None:
+        super().__init__(
+            f"binary data where {expected} was expected; give {option('sample_type')} for raw "
+            f"samples, or {option('encoding')} for other text"
+        )
+
+
 def detect(head: bytes) -> str:
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    # Digits in UTF-16 have a zero in every other byte.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    # Numbers are the same in every code page, so a wrong one can only garble names.
-    return LEGACY if 2 * text.count("\ufffd") > beyond_ascii else "utf-8"
+    chardet = library("chardet", f"text without {option('encoding')}")
+    head = _PADDING.sub(lambda found: b" " * len(found[0]), head.translate(_BLANKED))
+    found = chardet.detect(
+        head, max_bytes=len(head) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8",
+        prefer_superset=True, compat_names=False,
+    )  # fmt: skip
+    if not found["encoding"]:
+        raise NotText
+    return found["encoding"]
+
+
+def encoding_of(stream: Stream, options: Options) -> str:
+    """As given, or by all of the stream's look-ahead."""
+    return options.encoding or detect(stream.peek(_ENOUGH))
+
+
+def ahead(stream: Stream, options: Options) -> str:
+    """The look-ahead, to tell a format by."""
+    encoding = encoding_of(stream, options)
+    with foreign(f"{encoding} text"):
+        return stream.peek(0).decode(encoding, "replace").lstrip("\ufeff")
 
 
 def remarks(detected: str) -> list[str]:
     guess = f"not UTF-8, so names are read as {detected}; see {option('encoding')}"
-    return [guess] if detected == LEGACY else []
+    return [] if detected.startswith("utf") else [guess]
 
 
 def _join_quoted(lines: list[str]) -> list[str]:
@@ -63,10 +83,7 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
         if "\0" in text:  # What pads a cell to a fixed width.
             text = re.sub(r"(?<=[ -~]{2})\0+(?=[,;\t\"\r\n])", "", text)
         if any(code in text for code in _CONTROL):  # many times faster than a pattern
-            raise ReadError(
-                f"binary data where {encoding} text was expected; give {option('sample_type')} "
-                f"for raw samples, or {option('encoding')} for other text"
-            )
+            raise NotText(f"{encoding} text")
         if not text:
             continue
         # A line ends at once at CR, for the sake of pipes; the LF may come in the next piece.

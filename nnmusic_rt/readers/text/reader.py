@@ -32,12 +32,16 @@ def _layout(lines: list[str], options: Options) -> Layout:
 
 def _study(stream: Stream, options: Options) -> tuple[str, Layout]:
     """Find the layout from the first block of a file, or the first rows to come down a pipe."""
-    head = stream.peek(6 if stream.live else BLOCK)
-    ended = not stream.live and len(head) < BLOCK
+    ended = not stream.live and len(stream.peek(BLOCK)) < BLOCK
     while True:
-        encoding = options.encoding or decoding.detect(head)
-        lines = [line for batch in decoding.lines([head], encoding, ended) for line in batch]
+        encoding, head = decoding.encoding_of(stream, options), stream.peek(0)
         last = ended or len(head) >= 32 * BLOCK
+        try:
+            lines = [line for batch in decoding.lines([head], encoding, ended) for line in batch]
+        except decoding.NotText:
+            if last or not stream.live or len(head) % 4 == 0:
+                raise
+            lines = []  # A pipe has paused inside a character, which hides the encoding.
         if last or len(lines) >= LIVE_ROWS:
             try:
                 layout = _layout(lines, options)
@@ -50,7 +54,6 @@ def _study(stream: Stream, options: Options) -> tuple[str, Layout]:
                 if last or (settled and len(lines) - layout.first >= LIVE_ROWS):
                     return encoding, layout
         ended = not stream.look_further()
-        head = stream.peek(0)
 
 
 def load(stream: Stream, options: Options, kind: str = "") -> Signal:
