@@ -11,7 +11,7 @@ from nnmusic_rt.readers.stream import BLOCK
 from .support import Pipe, X, parse
 
 ROWS = "".join(f"{i},{x}\n" for i, x in enumerate(X[:, 0]))
-UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
 
 
 @pytest.mark.parametrize("encoding", [*UNICODE, "cp1252"])

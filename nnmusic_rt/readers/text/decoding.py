@@ -14,7 +14,8 @@ _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
 _ENCODINGS += ["utf-32", "utf-32-le", "utf-32-be", "cp1252", "latin-1"]
 _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
 # `lines` drops colours, DOS's end mark and padding, so they must not pass for binary data.
-_BLANKED, _PADDING = bytes.maketrans(b"\x1a\x1b", b"  "), re.compile(rb"\0(?<=[ -~]{2}\0)\0*")
+_BLANKED = bytes.maketrans(b"\x1a\x1b", b"  ")
+_PADDING = re.compile(rb'\0(?<=[ -~]{2}\0)\0*(?=[,;\t"\r\n](?!\0))')
 _ENOUGH = 16  # bytes, to know UTF-16 or UTF-32 without a mark
 _LONGEST_LINE = 1 << 22
 
