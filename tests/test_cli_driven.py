@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
-import pyuff
 from scipy.io import savemat
 
 from nnmusic_rt.cli import main
 from tools import driven
 from tools.driven import FS
+
+from .readers.support import read_uff, write_uff
 
 RNG = np.random.default_rng(0)
 TRUTH = driven.structure(RNG, 2, 2, damping=(0.01, 0.03), band=(0.05, 0.2))
@@ -65,7 +66,7 @@ def save_uff(name):
     common |= {"orddenom_spec_data_type": 13, "binary": 0}
     places = ({"ref_node": 7, "ref_dir": -1}, {"ref_node": 4, "ref_dir": 2})
     sets = [common | place | {"data": frf} for place, frf in zip(places, FRF.T, strict=True)]
-    pyuff.UFF(name).write_sets(sets, "overwrite")
+    write_uff(name, sets, "overwrite")
 
 
 PARTS = np.ascontiguousarray(FRF).view(float)
@@ -92,7 +93,7 @@ def test_a_spectrum_needs_its_flag(run, name):
 def test_modes_are_written_at_their_nodes(run, tmp_path):
     save_uff("frf.uff")
     (tmp_path / "modes.uff").write_text(run("frf.uff --frf --format uff")[1])
-    sets = pyuff.UFF("modes.uff").read_sets()
+    sets = read_uff("modes.uff")
     assert [mode["eig"] for mode in sets] == pytest.approx(TRUTH.poles, abs=0.2)
     for mode, (first, second) in zip(sets, TRUTH.amplitude, strict=True):
         assert mode["type"] == 55 and mode["node_nums"].tolist() == [4, 7]
@@ -103,7 +104,7 @@ def test_modes_are_written_at_their_nodes(run, tmp_path):
 def test_frames_of_free_decay_are_load_cases(run, tmp_path):
     np.save("ring.npy", np.cos(0.5 * np.arange(512)) * 0.995 ** np.arange(512))
     (tmp_path / "modes.uff").write_text(run("ring.npy --frame 256 --format uff")[1])
-    sets = pyuff.UFF("modes.uff").read_sets()
+    sets = read_uff("modes.uff")
     assert [mode["load_case"] for mode in sets] == [1, 2]
     assert sets[1]["eig"] == pytest.approx(np.log(0.995) + 0.5j, 1e-5)
 

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import pyuff
 
 from nnmusic_rt.cli import main
 from nnmusic_rt.readers import ReadError, read_frf
+
+from .readers.support import write_uff
 
 HZ, MODES = np.arange(5.0, 200.0), np.array([40.0, 120.0])
 POLES = 2 * np.pi * MODES * (-0.02 + 1j * np.sqrt(1 - 0.02**2))
@@ -64,7 +65,7 @@ def save(pairs, units=("m",), force=("N", 1), hz=HZ, **given):
         record |= {"ordinate_spec_data_type": kind, "ordinate_axis_units_lab": unit}
         record |= {"orddenom_spec_data_type": 13, "orddenom_axis_units_lab": force[0]}
         sets.append(record | given)
-    pyuff.UFF("frf.uff").write_sets(sets, "overwrite")
+    write_uff("frf.uff", sets, "overwrite")
 
 
 def check(modes, points, scaled=True):

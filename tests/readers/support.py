@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import pytest
 
 from nnmusic_rt.readers import read
 
@@ -27,6 +28,20 @@ def saved(save, *args, **kwargs):
 
 def parse(data, **options):
     return read(io.BytesIO(data.encode() if isinstance(data, str) else data), **options)
+
+
+def _uff_method(path, verb):
+    """pyuff's names differ between the releases that the supported Pythons get."""
+    file = pytest.importorskip("pyuff").UFF(str(path))
+    return getattr(file, f"{verb}_datasets", None) or getattr(file, f"{verb}_sets")
+
+
+def write_uff(path, sets, mode="add"):
+    _uff_method(path, "write")(sets, mode)
+
+
+def read_uff(path):
+    return _uff_method(path, "read")()
 
 
 def damage(data, count):

@@ -5,6 +5,7 @@ import math
 import re
 import tempfile
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -90,13 +91,24 @@ def _axis_unit(record: dict[str, Any]) -> str:
     return next(filter(AXIS_UNIT.fullmatch, stated), typed)
 
 
-def _system(sets: Any) -> tuple[float, float]:
+def _opened(pyuff: Any, path: Path) -> tuple[list[int], Callable[[int], Any]]:
+    """The types of the data sets, and what reads one.
+
+    pyuff 3 drops the names that end in 'sets', and Python before 3.13 gets no others.
+    """
+    file = pyuff.UFF(str(path))
+    if hasattr(file, "read_datasets"):
+        return list(file.get_dataset_types()), file.read_datasets
+    return list(file.get_set_types()), file.read_sets
+
+
+def _system(types: list[int], read: Callable[[int], Any]) -> tuple[float, float]:
     """The file's units of length and of force in SI units, from data set 164."""
-    if 164 not in (types := list(sets.get_set_types())):
+    if 164 not in types:
         return 1.0, 1.0
     # pyuff raises nothing narrower, and records with unit labels do without this set.
     with contextlib.suppress(Exception):
-        stated = sets.read_sets(types.index(164))
+        stated = read(types.index(164))
         return 1 / stated["length"], 1 / stated["force"]
     return math.nan, math.nan
 
@@ -167,10 +179,10 @@ def contents(file: IO[bytes], spectra: bool) -> Contents:
         file.seek(max(file.tell() - 4096, 0))
         if not file.read().rstrip(b" \r\n\x1a\0").endswith(b"    -1"):
             raise ReadError("the Universal File is cut short: its last data set has no end")
-        sets = pyuff.UFF(str(path))
-        functions = [sets.read_sets(i) for i, n in enumerate(sets.get_set_types()) if n == 58]
+        types, read = _opened(pyuff, path)
+        functions = [read(i) for i, n in enumerate(types) if n == 58]
         records = [record for record in functions if _is_time(record)]
-        system = _system(sets)
+        system = _system(types, read)
     found = Contents("Universal File", "/")
     others = [record for record in functions if not _is_time(record)]
     frfs, timed = _frfs(others), dict(zip(_names(records), records, strict=True))
