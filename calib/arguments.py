@@ -23,6 +23,7 @@ READER_FLAGS: dict[str, tuple[type, str]] = {
     "sample_type": (str, "of raw samples, such as cf32 or i16"),
     "n_channels": (int, "interleaved in raw samples, or held by a 2-D array"),
     "sheet": (str, "of an Excel workbook: a name or a 0-based number"),
+    "jcamp_sign": (int, "1, or -1 to mirror a JCAMP-DX FID"),
 }
 SIGNAL_FLAGS = ("shape", "dtype", "random_modes", "pole", "noise", "missing", "whole_rows")
 

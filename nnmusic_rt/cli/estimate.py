@@ -44,6 +44,7 @@ _READING: dict[str, dict[str, Any]] = {
     "decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
     "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1251"},
     "sheet": {"metavar": "NAME", "help": "of an Excel workbook: a name or a number from 0"},
+    "jcamp_sign": {"type": int, "metavar": "SIGN", "help": "1, or -1 to mirror a JCAMP-DX FID"},
 }
 
 

@@ -5,12 +5,13 @@ import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import variables
+from . import unread, variables
 from .errors import ReadError, foreign, listing, option
 from .formats import (
     audio,
     comtrade,
     hdf5,
+    jcamp,
     jmrui,
     matfile,
     nmr,
@@ -28,6 +29,7 @@ from .options import Options
 from .source import Signal
 from .stream import Stream
 from .text import reader as text
+from .text.decoding import NotText
 from .variables import Contents
 
 _COMPRESSED = {rb"\x1f\x8b\x08": "gzip", rb"BZh[1-9](1A|\x17r)": "bz2", rb"\xfd7zXZ": "lzma"}
@@ -87,6 +89,15 @@ def by_content(
     if contents := _named_arrays(stream, head, suffix, options, files):
         return variables.load(contents, options)
     _refuse(head, suffix)
+    try:
+        return _written(stream, suffix, options)
+    except NotText:
+        unread.refuse_by_signature(stream.peek(0))  # More of a pipe may have come.
+        unread.refuse_by_suffix(suffix)
+        raise
+
+
+def _written(stream: Stream, suffix: str, options: Options) -> Signal:
     if jmrui.owns(stream, options):
         return variables.load(jmrui.contents(stream, options), options)
     if touchstone.owns(stream, suffix, options):
@@ -106,20 +117,15 @@ def _named_arrays(
         return Contents.of("MATLAB", matfile.arrays(file))
     if head.startswith(b"TDSm"):
         return tdms.contents(stream.whole(files), files)
-    if head.lstrip(b"\xef\xbb\xbf \r\n")[:2] == b"##" and nmr.JCAMP.match(head[:4096]):
-        return nmr.jcamp(stream.whole(files))
+    if head.lstrip(b"\xef\xbb\xbf \r\n")[:2] == b"##" and jcamp.SIGNATURE.match(head[:4096]):
+        return jcamp.contents(stream.whole(files), options)
     if uff.SIGNATURE.match(stream.peek(256) if head.startswith(b"    -1") else head):
         return uff.contents(stream.whole(files), options.spectra)
     return None
 
 
 def _refuse(head: bytes, suffix: str) -> None:
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ReadError("an Excel 97 workbook, or a protected one; save it as .xlsx or CSV")
-    if re.match(rb"CDF[\x01\x02\x05]", head):
-        raise ReadError("classic netCDF is not read; convert it with nccopy -k nc4")
-    if head.startswith(b"TDSh"):
-        raise ReadError("this is the index of a TDMS file; name the .tdms file beside it")
+    unread.refuse_by_signature(head)
     if comtrade.SIGNATURE.match(head):
         raise ReadError("COMTRADE is read by its path, from a .cfg with its .dat beside it")
     if suffix in _SIGNED:
@@ -138,6 +144,8 @@ def _zipped(stream: Stream, options: Options, files: ExitStack, depth: int) -> S
     names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
     if any(name.startswith("xl/") for name in names):
         return xlsx.load(file, options, files)
+    if {"mimetype", "content.xml"} <= {*names}:
+        raise ReadError("an OpenDocument file is not read; save it as .xlsx or CSV")
     if any(name.endswith(".sigmf-meta") for name in names):
         return sigmf.from_zip(archive, options, files)
     if not names or any(name.endswith(".npy") for name in names):

@@ -32,12 +32,14 @@ def open_source(
     n_channels: int | None = None,
     sheet: str | int | None = None,
     band: tuple[float, float] | None = None,
+    jcamp_sign: Literal[1, -1] | None = None,
 ) -> Source:
     """Open a recording or a pipe, to be read in chunks and in bounded memory.
 
     Args:
         path, channels, fs, start, encoding, delimiter, decimal, time_column, time_unit,
-            sample_type, n_channels, sheet, band: As for `read`, whose errors it also raises.
+            sample_type, n_channels, sheet, band, jcamp_sign: As for `read`, whose errors it also
+            raises.
 
     Returns:
         A `Source`, which has the rate and the channels' names before its first chunk, and is
@@ -51,7 +53,7 @@ def open_source(
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,
-        time_column, time_unit, sample_type, n_channels, sheet, band,
+        time_column, time_unit, sample_type, n_channels, sheet, band, jcamp_sign,
     )  # fmt: skip
     return open_with(path, options)
 
@@ -71,6 +73,7 @@ def read(
     n_channels: int | None = None,
     sheet: str | int | None = None,
     band: tuple[float, float] | None = None,
+    jcamp_sign: Literal[1, -1] | None = None,
 ) -> Recording:
     """Read a whole recording. The format, the layout and the rate are taken from the file.
 
@@ -93,6 +96,8 @@ def read(
         sheet: Of a workbook: a name or a 0-based number.
         band: (low, high) in Hz, as it will be given to `estimate`. It matters only for rows taken
             at uneven times, which need a finer grid for a band above half their mean rate.
+        jcamp_sign: Of a JCAMP-DX FID whose writer is unknown: 1 takes the samples as they are, and
+            -1 conjugates them, which mirrors the spectrum about the carrier.
 
     Returns:
         A `Recording`. Its samples are evenly spaced, with NaN wherever none was taken.
@@ -110,7 +115,7 @@ def read(
     """
     options = Options(
         channels, fs, start, encoding, delimiter, decimal,
-        time_column, time_unit, sample_type, n_channels, sheet, band, whole=True,
+        time_column, time_unit, sample_type, n_channels, sheet, band, jcamp_sign, whole=True,
     )  # fmt: skip
     with open_with(path, options) as source:
         return Recording(

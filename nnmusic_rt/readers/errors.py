@@ -1,10 +1,11 @@
 """The one error of the readers, and the wording of its advice."""
 
 import importlib
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import zip_longest
-from typing import Any
+from typing import Any, Literal
 
 
 class ReadError(ValueError):
@@ -57,6 +58,13 @@ def foreign(kind: str) -> Iterator[None]:
         # soundfile's own message begins with the file object.
         reason = getattr(error, "error_string", "") or str(error) or type(error).__name__
         raise ReadError(f"damaged {kind}: {show(reason, 200)}") from error
+
+
+@contextmanager
+def on_warning(action: Literal["ignore", "error"]) -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter(action)
+        yield
 
 
 @contextmanager

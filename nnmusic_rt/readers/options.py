@@ -31,6 +31,7 @@ class Options:
     n_channels: int | None = None
     sheet: str | int | None = None
     band: Sequence[float] | None = None
+    jcamp_sign: int | None = None
     whole: bool = False  # All of the recording is wanted, so memory need not be spared.
     spectra: bool = False  # Functions of frequency are wanted.
     force: str | None = None  # A channel that is wanted too, and sets the length of the others.
@@ -50,6 +51,7 @@ class Options:
             fits = len(mark) == 1 and not mark.isalnum() and mark not in '"\r\n.+-'
             self._need("delimiter", fits, "one separating character, 'tab' or 'space'")
         self._need("decimal", self.decimal in (None, ".", ","), "'.' or ','")
+        self._need("jcamp_sign", self.jcamp_sign in (None, 1, -1), "1 or -1")
         if self.time_unit is not None:
             known = seconds_per(self.time_unit) is not None
             self._need("time_unit", known, "one of day, h, min, s, ms, us, ns, ps")

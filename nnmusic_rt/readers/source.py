@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
@@ -162,7 +161,7 @@ class Source:
         self._closed = True
         self._files.close()
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Source":
         return self
 
     def __exit__(self, *exception: object) -> None:

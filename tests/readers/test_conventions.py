@@ -49,7 +49,39 @@ def test_only_a_step_in_time_gives_a_rate(said, fs):
 def test_a_header_tells_space_from_time():
     rows = "".join(f"{a}\n" for a in RING)
     assert parse(f"Spatial sampling interval: 0.25\nSample rate: 500\n{rows}").fs == 500
-    assert "taken as seconds" in parse(f"SamplingInterval: 0.5\n{rows}").describe()
+
+
+@pytest.mark.parametrize("key", ["SamplingInterval", "Sample period", "Time step", "Dwell time"])
+def test_an_interval_that_may_be_in_milliseconds_gives_no_rate(key):
+    rows = "".join(f"{a}\n" for a in RING)
+    with pytest.raises(ReadError, match=r"has no unit.*--fs"):
+        parse(f"{key}: 0.5\n{rows}")
+    assert parse(f"{key}: 0.5\n{rows}", fs=2000).fs == 2000
+    assert parse(f"{key}: 0.5 ms\n{rows}").fs == 2000
+    assert parse(f"{key}: 0.5\nSample rate: 2000\n{rows}").fs == 2000
+    timed = "".join(f"{i / 2},{a}\n" for i, a in enumerate(RING))
+    assert parse(f"{key}: 0.5\nt (ms),a\n{timed}").fs == 2000
+
+
+def test_a_step_that_is_taken_as_seconds_says_so():
+    rows = "".join(f"{a}\n" for a in RING)
+    for data, fs in (
+        (f"dt = 0.5\n{rows}", 2),
+        (f"Sample interval: 0.01\n{rows}", 100),
+        (saved(np.savez, a=X, SamplingInterval=0.5), 2),
+    ):
+        assert parse(data).fs == fs
+        assert "taken as seconds" in parse(data).describe()
+    assert "taken as seconds" not in parse(saved(np.savez, a=X, dt_ms=0.5)).describe()
+
+
+def test_a_scale_that_belongs_to_no_data_set_is_pointed_out():
+    for data in (
+        saved(np.savez, a=COUNTS, scale_factor=0.01),
+        hdf5({"a": COUNTS}, {"/": {"scale_factor": 0.01}}),
+    ):
+        assert "not applied: 'scale_factor'" in parse(data).describe()
+    assert "not applied" not in parse(hdf5({"a": COUNTS}, {"a": {"scale_factor": 2}})).describe()
 
 
 def test_nwb_multiplies_by_both_gains():
@@ -137,9 +169,9 @@ def test_jmrui_text():
 def test_brukers_own_jcamp_is_scaled_as_its_fid_is(origin, gain):
     pytest.importorskip("nmrglue")
     text = jcamp(COUNTS, 1, origin=origin).replace("##$GRPDLY= 2.9", "##$NC= -2")
-    assert_allclose(parse(text).samples[:, 0], COUNTS @ [0.001, 0.002j])
+    assert_allclose(parse(text, jcamp_sign=1).samples[:, 0], COUNTS @ [0.001, 0.002j])
     whole = text.replace("1, 0.001, 0.002", "1, 1, 1")
-    assert_array_equal(parse(whole).samples[:, 0], gain * COUNTS @ [1, 1j])
+    assert_array_equal(parse(whole, jcamp_sign=1).samples[:, 0], gain * COUNTS @ [1, 1j])
 
 
 @pytest.mark.parametrize(

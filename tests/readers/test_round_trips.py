@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from nnmusic_rt.readers import ReadError, read
 
-from .support import X, parse, saved
+from .support import X, parse, saved, write_uff
 
 UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 SEEDS = range(12)
@@ -181,7 +181,6 @@ def test_comtrade(record, tmp_path):
 
 
 def test_universal_file(record, tmp_path):
-    pyuff = pytest.importorskip("pyuff")
     record.absent[:] = False
     label = record.pick(record.unit, f"Time ({record.unit})")
     common = {"type": 58, "func_type": 1, "rsp_dir": 3, "ref_dir": 3, "ref_node": 1}
@@ -190,7 +189,7 @@ def test_universal_file(record, tmp_path):
     common |= {"binary": record.pick(0, 1), "ordinate_spec_data_type": 12}
     common |= {"orddenom_spec_data_type": 0, "id1": "Time"}
     sets = [common | {"rsp_node": i + 1, "data": x} for i, x in enumerate(record.values.T)]
-    pyuff.UFF(str(tmp_path / "a.uff")).write_sets(sets, "add")
+    write_uff(tmp_path / "a.uff", sets)
     record.check(tmp_path / "a.uff")
 
 
@@ -247,8 +246,9 @@ def test_jcamp_that_is_no_whole_fid():
     ("origin", "mirrored", "confirmed"),
     [
         ("Bruker BioSpin\n##$REVERSE= no", False, True),
-        ("Bruker BioSpin $$ exported by MestReNova", False, False),
-        ("Nanalysis Corp.", False, False),
+        ("Nanalysis Corp.", False, True),
+        ("\n##SPECTROMETER/DATA SYSTEM= Q Magnetics 125", False, True),
+        ("$$ ISAS NMR JCAMP-DX program\n##SPECTROMETER/DATA SYSTEM=JEOL GX 400", True, True),
         ("\n##$REVERSE= yes", True, False),
         ("Magritek", True, False),
         ("Magritek\n##$REVERSE= yes", True, False),
@@ -261,6 +261,19 @@ def test_the_sign_of_frequency_in_jcamp(origin, mirrored, confirmed):
     assert_allclose(recording.samples[:, 0], counts[3:] @ [0.001, -0.002j if mirrored else 0.002j])
     assert ("mirrored" in recording.describe()) == mirrored
     assert ("not confirmed" not in recording.describe()) == confirmed
+
+
+@pytest.mark.parametrize("origin", ["JEOL", "Varian", "", "Bruker $$ exported by MestReNova"])
+def test_an_unknown_sign_of_frequency_is_asked_for(origin):
+    pytest.importorskip("nmrglue")
+    counts = (X * 128).astype(int)
+    text = jcamp(counts, 1, origin=origin)
+    for wrong in (None, 0):
+        with pytest.raises(ReadError, match="--jcamp-sign"):
+            parse(text, jcamp_sign=wrong)
+    for sign in (1, -1):
+        samples = parse(text, jcamp_sign=sign).samples
+        assert_allclose(samples[:, 0], counts[3:] @ [0.001, sign * 0.002j])
 
 
 def test_varian_as_nmrglue_writes_it(tmp_path):

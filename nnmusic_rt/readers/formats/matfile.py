@@ -7,14 +7,13 @@ straight from the file, so a damaged byte can crash the process; those are walke
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
 
-from ..errors import ReadError, foreign, library
+from ..errors import ReadError, foreign, library, on_warning
 from ..stream import Stream
 
 _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
@@ -111,7 +110,7 @@ def is_hdf5(file: IO[bytes]) -> bool:
 
 def arrays(file: IO[bytes]) -> Arrays:
     data = file.read()
-    with foreign("MATLAB file"), warnings.catch_warnings(action="error"):
+    with foreign("MATLAB file"), on_warning("error"):
         if 0 in data[:4]:
             loaded = library("scipy.io", "MATLAB 4").loadmat(io.BytesIO(data)).items()
             return {k: v if isinstance(v, np.ndarray) else None for k, v in loaded if k[:2] != "__"}

@@ -1,23 +1,19 @@
-"""Free induction decays of Bruker and Varian (Agilent), and in JCAMP-DX, through nmrglue.
+"""Free induction decays of Bruker and Varian (Agilent), through nmrglue.
 
-All are given in Bruker's sense, in which a line above the carrier has a positive frequency.
+Both are given in Bruker's sense, in which a line above the carrier has a positive frequency.
 """
 
 import math
 import re
-import tempfile
-import warnings
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from ..errors import ReadError, foreign, library, show
-from ..labels import seconds_per
+from ..errors import ReadError, foreign, library, on_warning
 from ..timing.rates import Rate
 from ..variables import Contents, Variable
 
-JCAMP = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*##TITLE *=.*?[\r\n] *##JCAMP[-_ ]?DX *=")
 UNCONFIRMED = "the sign of frequency is not confirmed for this writer: check a known line"
 _FILES = ("fid", "ser", "acqus", "procpar")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -29,7 +25,7 @@ def experiment(path: Path) -> Path | None:
     return folder if any((folder / name).is_file() for name in ("acqus", "procpar")) else None
 
 
-def _parameters(data: bytes, name: str) -> dict[str, float]:
+def parameters(data: bytes, name: str) -> dict[str, float]:
     """Bruker's single numbers. nmrglue's parser never returns from a cut or a short array."""
     text = data.decode("latin-1").replace("\r", "\n")
     if not re.search(r"(?m)^ *##END *=", text):
@@ -38,7 +34,7 @@ def _parameters(data: bytes, name: str) -> dict[str, float]:
     return {key: float(value) for key, value in reversed(pairs)}
 
 
-def _undelayed(nmrglue: Any, data: np.ndarray, said: dict, notes: list[str]) -> np.ndarray:
+def undelayed(nmrglue: Any, data: np.ndarray, said: dict, notes: list[str]) -> np.ndarray:
     """Without the delay of Bruker's digital filter, which older consoles leave to a table."""
     delay = said.get("GRPDLY", 0)
     if not delay > 0:
@@ -50,7 +46,7 @@ def _undelayed(nmrglue: Any, data: np.ndarray, said: dict, notes: list[str]) -> 
 
 
 def _bruker(nmrglue: Any, folder: Path, notes: list[str]) -> tuple[np.ndarray, Rate]:
-    said = _parameters((folder / "acqus").read_bytes(), "acqus")
+    said = parameters((folder / "acqus").read_bytes(), "acqus")
     if absent := {"TD", "SW_h"} - said.keys():
         raise ReadError(f"acqus does not state {min(absent)}")
     if said.get("AQ_mod", 3) not in (1, 3):
@@ -72,7 +68,7 @@ def _bruker(nmrglue: Any, folder: Path, notes: list[str]) -> tuple[np.ndarray, R
     if several and (there < stated or len(data) > there * width):
         notes.append(f"the series is cut short, with {there} of {max(stated, there + 1)} decays")
     data = np.lib.stride_tricks.sliding_window_view(data, count)[::width][:there]
-    data = _undelayed(nmrglue, data, said, notes) * 2.0 ** said.get("NC", 0)
+    data = undelayed(nmrglue, data, said, notes) * 2.0 ** said.get("NC", 0)
     return data, Rate(said["SW_h"], "SW_h")
 
 
@@ -111,85 +107,6 @@ def contents(folder: Path) -> Contents:
     nmrglue = library("nmrglue", found.kind)
     if not any((folder / name).is_file() for name in ("fid", "ser")):
         raise ReadError(f"the {found.kind} has its parameters, but no file named fid or ser")
-    with foreign(found.kind), warnings.catch_warnings(action="ignore"):
+    with foreign(found.kind), on_warning("ignore"):
         data, rate = _bruker(nmrglue, folder, found.notes) if bruker else _varian(nmrglue, folder)
     return decays(found, data, rate)
-
-
-def _axis(block: dict[str, list[str]]) -> tuple[int, Rate]:
-    """The count of samples and their rate, from the first and the last time."""
-    if "SYMBOL" in block:
-        at = [symbol.strip() for symbol in block["SYMBOL"][0].split(",")].index("X")
-        cells = [block[key][0].split(",")[at] for key in ("VARDIM", "UNITS", "FIRST", "LAST")]
-    else:
-        cells = [block[key][0] for key in ("NPOINTS", "XUNITS", "FIRSTX", "LASTX")]
-    count, unit, first, last = (cell.strip() for cell in cells)
-    if not (seconds := seconds_per(unit)):
-        raise ReadError(f"the JCAMP-DX data is no function of time: its axis is in {show(unit)}")
-    hertz = (int(count) - 1) / (float(last) - float(first)) / seconds
-    return int(count), Rate.written(hertz, "the first and the last time", last)
-
-
-def _check_repeats(block: dict[str, list[str]], count: int) -> None:
-    """A few characters can ask for any number of repeats of a value."""
-    for table in (*block.get("DATATABLE", ()), *block.get("XYDATA", ())):
-        codes = re.findall(r"([S-Zs])(\d*)", table.partition("\n")[2])
-        repeats = sum(int(f"{' STUVWXYZs'.index(first)}{rest[:18]}") for first, rest in codes)
-        if repeats > min(2 * count, 1 << 22):
-            raise ReadError(f"damaged JCAMP-DX: it repeats values {repeats} times")
-
-
-def _maker(block: dict) -> str:
-    return " ".join([*block.get("ORIGIN", ()), *block.get("SPECTROMETERDATASYSTEM", ())]).lower()
-
-
-def _by_bruker(block: dict, text: bytes) -> bool:
-    """Other programs copy Bruker's name and parameters, and rewrite the samples."""
-    head = text.partition(b"##$")[0][:4096].lower()  # what names the maker and the program
-    return "bruker" in _maker(block) and not re.search(rb"mestre|mnova|acd/", head)
-
-
-def _in_brukers_sense(data: np.ndarray, block: dict, text: bytes, notes: list[str]) -> np.ndarray:
-    """Writers differ in which way the two parts rotate, and only some of them say so."""
-    marked = block.get("$REVERSE", [""])[0].lower() == "yes"
-    if mirrored := marked or bool(re.search("magritek|spinsolve", _maker(block))):
-        why = "the file says REVERSE= yes" if marked else "Spinsolve stores its mirror image"
-        notes.append(f"the spectrum is mirrored about the carrier, since {why}")
-    if mirrored or not _by_bruker(block, text):
-        notes.append(UNCONFIRMED)
-    return data.conj() if mirrored else data
-
-
-def jcamp(file: IO[bytes]) -> Contents:
-    found, text = Contents("JCAMP-DX FID"), file.read()
-    nmrglue, said = library("nmrglue", "JCAMP-DX"), _parameters(text, "the JCAMP-DX file")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        foreign("JCAMP-DX"),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        (path := Path(folder, "copy.jdx")).write_bytes(text)  # nmrglue opens files by name only.
-        # Its `read` would take a spectrum in the same file first.
-        blocks = nmrglue.jcampdx._readrawdic(str(path))
-        kinds = [key.removeprefix("_datatype_") for key in blocks]
-        if "NMRFID" not in kinds:
-            raise ReadError(f"the JCAMP-DX file holds no single NMR FID, but {show(kinds[0])}")
-        block, *others = blocks["_datatype_NMRFID"]
-        count, rate = _axis(block)
-        _check_repeats(block, count)
-        parts = nmrglue.jcampdx.getdataarray(block)
-        parts = parts if isinstance(parts, list) else [parts]
-        if any(part is None or len(part) != count for part in parts):
-            raise ReadError(f"cut short or damaged: the FID does not hold its {count} samples")
-        data = (parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])[None]
-        # Bruker's software copies the whole numbers of the fid file, which NC scales.
-        if _by_bruker(block, text) and (data == data.round()).all():
-            data = data * 2.0 ** said.get("NC", 0)
-    if others or len(block.get("DATATABLE", ())) > 2 or {*kinds} - {"NMRFID", "LINK", "NA"}:
-        found.notes.append("only the first FID is read, and the file's other data is left out")
-    if "SW_h" in said and abs(said["SW_h"] / rate.hertz - 1) < 2 / count + rate.error:
-        rate = Rate(said["SW_h"], "SW_h")  # Some writers end the axis a step late.
-    if "SEQUENTIAL" in block.get(".ACQUISITIONMODE", [""])[0].upper() and len(parts) == 2:
-        found.notes.append("its two parts may have been sampled in turn, which adds mirror images")
-    data = _in_brukers_sense(data, block, text, found.notes)
-    return decays(found, _undelayed(nmrglue, data, said, found.notes), rate)

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -12,7 +11,7 @@ from numpy.lib import format as npformat
 
 from ..arrays import as_numbers, convert, floating, time_runs_across
 from ..assemble import to_signal
-from ..errors import ReadError, foreign, listing
+from ..errors import ReadError, foreign, listing, on_warning
 from ..limits import check_channels
 from ..options import Options
 from ..source import Signal
@@ -28,7 +27,7 @@ def _header(stream: Stream) -> tuple[tuple[int, ...], bool, np.dtype]:
     field = stream.exactly(2 if magic[6] == 1 else 4, "the .npy header")
     body = stream.exactly(min(int.from_bytes(field, "little"), BLOCK), "the .npy header")
     parse = npformat.read_array_header_1_0 if magic[6] == 1 else npformat.read_array_header_2_0
-    with foreign(".npy header"), warnings.catch_warnings(action="ignore"):
+    with foreign(".npy header"), on_warning("ignore"):
         if magic[6] == 3:  # As version 2, in UTF-8.
             body = body.decode().encode("ascii", "backslashreplace")
             field = len(body).to_bytes(4, "little")

@@ -5,7 +5,6 @@ import datetime
 import io
 import re
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -14,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import ReadError, foreign, library, listing, option, show
+from ..errors import ReadError, foreign, library, listing, on_warning, option, show
 from ..labels import is_time
 from ..options import Options, find
 from ..source import Signal
@@ -105,7 +104,7 @@ def load(file: IO[bytes], options: Options, files: ExitStack) -> Signal:
     saved = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     with (
         foreign("Excel workbook"),
-        warnings.catch_warnings(action="ignore"),
+        on_warning("ignore"),
         closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
     ):
         sheets, titles = book.worksheets, [sheet.title for sheet in book.worksheets]

@@ -12,7 +12,8 @@ from .cells import Spelling, comment
 _KEY = re.compile(
     r"(?<![^\W_])(?:(?P<rate>sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan[ _]rate|fs"
     r"|(?<![\w ])rate|abtastrate)"
-    r"|sampl(?:e|ing)[ _]?(?:interval|period)|time[ _]?(?:step|increment|interval)|dwell[ _]time"
+    r"|(?P<worded>sampl(?:e|ing)[ _]?(?:interval|period)|time[ _]?(?:step|increment|interval)"
+    r"|dwell[ _]time)"
     r"|delta[ _]?[xt]|x[ _]?inc(?:rement)?|tinc|dt"
     r"|(?<![\w ])(?:increment|(?P<vague>interval|step)))"
     # A unit stands apart from its key, so "steps" is no step in seconds.
@@ -29,6 +30,10 @@ _STEP_UNIT = re.compile(
 )
 _NAMED_AFTER = re.compile(r"(?i)\s*(\d+)\s+([\d.e+-]+)\s+(npts),\s*(dt)\s*")
 _MISSING = re.compile(rf'(?i)[\W_]*(?:{labels.MISSING})(?: code)?[\s:=,;"|]+(\S+?)[\s,;"|]*$')
+
+
+class _NoUnit(ReadError):
+    """A step that gives no rate, which matters only if nothing else does."""
 
 
 def keyed(line: str) -> str:
@@ -55,6 +60,7 @@ def _value(text: str, found: re.Match[str], spelling: Spelling) -> float:
 def rate(lines: list[str], spelling: Spelling) -> Rate | None:
     """The sample rate that the header states, directly or as a step."""
     rates: list[Rate] = []
+    unclear = None
     lines = [unicodedata.normalize("NFKC", line[:2000]) for line in lines if line.strip("# ")]
     named = (_STEP_UNIT.match(line) for line in lines)
     step_unit = next((labels.seconds_per(found[1]) for found in named if found), None)
@@ -74,8 +80,12 @@ def rate(lines: list[str], spelling: Spelling) -> Rate | None:
             unit, word = scale(after) or scale(before), line[: found.start()].split()[-1:]
             if not unit and any(map(labels.is_not_in_time, word)):
                 continue
-            if stated := _stated(found, unit, step_unit, spelling):
-                rates.append(stated)
+            try:
+                rates += filter(None, [_stated(found, unit, step_unit, spelling)])
+            except _NoUnit as error:
+                unclear = error
+    if unclear and not rates:
+        raise unclear
     best = min(rates, key=lambda rate: rate.error, default=None)
     for other in rates:
         if best and not best.agrees(other) and abs(best.hertz / other.hertz - 1) > 1e-3:
@@ -96,7 +106,13 @@ def _stated(
             return Rate(1.0, origin, math.inf)
         if not unit and number >= 1 and found["vague"]:  # It may count anything.
             return None
-        if not unit and number >= 0.05:  # It could as well be in milliseconds.
+        # Symbols such as dt are in seconds by custom, but each maker has its own unit for these.
+        if not unit and number >= 0.05 and found["worded"] and not found["siglent"]:
+            raise _NoUnit(
+                f"the header's {show(found[0])} has no unit, and may be in s, ms or us; write the "
+                f"unit after it, or give {option('fs')}"
+            )
+        if not unit and number >= (1e-3 if found["worded"] else 0.05):
             origin += ", whose step has no unit and is taken as seconds"
     number *= unit or 1
     if not 1e-200 < number < 1e200:

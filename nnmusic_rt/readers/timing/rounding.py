@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class Digits:
     _last: float = np.inf  # the worth of the finest digit in use
 
     @np.errstate(all="ignore")
-    def add(self, times: np.ndarray) -> Self:
+    def add(self, times: np.ndarray) -> "Digits":
         self.single &= bool((times.astype(np.float32) == times).all())
         self.top, decades = max(self.top, float(np.abs(times).max())), _decades(times)
         while self.count <= _MOST_DIGITS and not _multiples(times, decades * 10 / 10**self.count):

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -117,7 +117,7 @@ class Contents:
             self.leave(variable.path, "having fewer than two samples")
 
     @classmethod
-    def of(cls, kind: str, arrays: Mapping[str, np.ndarray | None]) -> Self:
+    def of(cls, kind: str, arrays: Mapping[str, np.ndarray | None]) -> "Contents":
         """None stands for a variable that could not be read as an array."""
         contents = cls(kind)
         for name, array in arrays.items():

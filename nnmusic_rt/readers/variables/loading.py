@@ -96,7 +96,7 @@ def _in_time(contents: Contents, options: Options) -> Signal:
     columns[:0] = [Column(contents.name(clock.path), clock)] if clock else []
     names, length = [column.name for column in columns], columns[0].length
     table = Table(contents.kind, names, lambda: _blocks(columns, wide, kind), False, dtype, length)
-    table.rate, table.notes = rate, contents.remarks()
+    table.rate, table.notes = rate, contents.remarks() + stated.loose_scales()
     table.units = {i: c.variable.unit for i, c in enumerate(columns) if c.variable.unit}
     codes = (stated.code(column.variable.path) for column in columns)
     table.codes = {i: code for i, code in enumerate(codes) if not math.isnan(code)}

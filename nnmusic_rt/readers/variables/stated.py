@@ -8,6 +8,7 @@ from ..timing.rates import Rate
 from .contents import Contents, Path, Places, Variable, number
 
 _UNITS = ("units", "unit", "uom")
+_GAINS = ("scalefactor", "scalingfactor", "conversion")
 _ALONG_X = ("dx", "deltax", "xstep")  # steps in time only if their unit says so
 
 
@@ -33,6 +34,7 @@ class Stated:
         series = [variable.path for variable in contents.series.values()]
         owners, tags = set(series), {(p[:-1], t) for p in series for t in labels.tags(p[-1])}
         self._hertz: dict[Path, float] = {}
+        self._bare: set[Path] = set()  # steps with no unit
         # What is said of one variable does not hold for another: an attribute, or fs2 beside y2.
         self._own: dict[tuple[Path, Path], list[Path]] = {}
         shared = []
@@ -60,6 +62,16 @@ class Stated:
         places = (path[:depth] for depth in range(len(path), -1, -1))
         return next((self._codes[place] for place in places if place in self._codes), math.nan)
 
+    def loose_scales(self) -> list[str]:
+        """What to say of gains that stand beside the variables, and so may be those of any."""
+        owners = {variable.path for variable in self._contents.series.values()}
+        loose = [
+            self._contents.name(path)
+            for path, value in self._contents.facts.items()
+            if labels.key(path[-1]) in _GAINS and path[:-1] not in owners and value != 1
+        ]
+        return [f"scales of no one variable are not applied: {listing(loose, 6)}"] * bool(loose)
+
     def _read(self, path: Path, name: str) -> float | None:
         """In Hz; NaN if its unit is unknown, and None if this is no rate or step."""
         meaning, written = labels.rate_meaning(name), number(self._contents.facts[path])
@@ -77,7 +89,9 @@ class Stated:
         if (along_x or elsewhere) and not (labels.time_unit if step else labels.hertz_per)(unit):
             return None
         scale = (labels.time_unit if step else labels.hertz_per)(unit) or math.nan
-        scale = 1.0 if labels.is_blank(unit) else scale
+        if labels.is_blank(unit):
+            scale = 1.0
+            self._bare.update([path] * (step and value >= 1e-3))
         return float(f"{1 / value / scale if step else value * scale:.15g}")
 
     def _paths(self, variable: Variable) -> list[Path]:
@@ -95,7 +109,8 @@ class Stated:
                 seen.add(key)
                 for path in paths:
                     name = self._contents.name(path)
-                    rates[name] = Rate(self._hertz[path], f"the variable {show(name)}")
+                    bare = ", which has no unit and is taken as seconds" * (path in self._bare)
+                    rates[name] = Rate(self._hertz[path], f"the variable {show(name)}{bare}")
         return rates
 
     def has_one(self, variable: Variable) -> bool:
