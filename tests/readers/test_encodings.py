@@ -33,7 +33,8 @@ def test_another_code_page_garbles_only_names(encoding, name):
 
 
 def test_plain_text_may_go_on_as_utf_8():
-    recording = parse("a\n" + "0.123456789\n" * (BLOCK // 10) + "\u22121.5\n")
+    prose = "# Permission is granted to use these records.\n" * 50
+    recording = parse(prose + "a\n" + "0.123456789\n" * (BLOCK // 10) + "\u22121.5\n")
     assert recording.samples[-1, 0] == -1.5
     assert "--encoding" not in recording.describe()
 

@@ -9,9 +9,9 @@ from ..options import Options
 from ..stream import Stream
 
 # A few names over a table of digits cannot tell one code page from another, and a free choice
-# garbles even 'µs'. Numbers are the same in all of them. Latin-1 takes what Windows-1252 cannot.
-_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
-_ENCODINGS += ["utf-32", "utf-32-le", "utf-32-be", "cp1252", "latin-1"]
+# garbles even 'µs'. Numbers are the same in all of them.
+_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
+_ENCODINGS += ["utf-32", "utf-32-le", "utf-32-be", "cp1252"]
 _CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
 # `lines` drops colours, DOS's end mark and padding, so they must not pass for binary data.
 _BLANKED = bytes.maketrans(b"\x1a\x1b", b"  ")
@@ -33,13 +33,12 @@ class NotText(ReadError):
 def detect(head: bytes) -> str:
     chardet = library("chardet", f"text without {option('encoding')}")
     head = _PADDING.sub(lambda found: b" " * len(found[0]), head.translate(_BLANKED))
-    found = chardet.detect(
-        head, max_bytes=len(head) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8",
-        prefer_superset=True, compat_names=False,
-    )  # fmt: skip
-    if not found["encoding"]:
+    name = chardet.detect(
+        head, max_bytes=len(head) + 1, include_encodings=_ENCODINGS, compat_names=False
+    )["encoding"]
+    if not name:
         raise NotText
-    return found["encoding"]
+    return "utf-8" if name == "ascii" else name  # The rest of the file may need more than ASCII.
 
 
 def encoding_of(stream: Stream, options: Options) -> str:
