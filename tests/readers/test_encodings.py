@@ -58,6 +58,11 @@ def test_what_a_terminal_or_a_logger_adds_is_not_binary(text):
     assert_array_equal(parse("t (ms),a\n" + text).samples, X[:, :1])
 
 
+def test_a_damaged_byte_in_a_comment_costs_no_row():
+    data = "".join(f"{a},{b}\n" for a, b in X).encode("utf-8-sig") + b"# \xff\n"
+    assert_array_equal(parse(data).samples, X)
+
+
 def test_a_given_encoding_needs_no_library(monkeypatch):
     monkeypatch.setitem(sys.modules, "chardet", None)
     assert parse("t (ms),a\n" + ROWS, encoding="utf-8").fs == 1000

@@ -78,6 +78,7 @@ def lines(pieces: Iterable[bytes], encoding: str, final: bool = True) -> Iterato
             text = decoder.decode(piece).replace("\ufeff", "")
         except UnicodeError as error:
             raise ReadError(f"the text is not {encoding}; change {option('encoding')}") from error
+        text = text.removeprefix("ï»¿")  # UTF-8's mark, in a file too damaged to pass for UTF-8.
         if "\x1b" in text:  # Colours, in a log copied from a terminal.
             text = re.sub(r"\x1b\[[\d;]*m", "", text)
         if "\0" in text:  # What pads a cell to a fixed width.
