@@ -29,8 +29,8 @@ _MOST_GROWTH = {8: 150.0, 4: 12.0}
 _DEEPEST_IN_BAND = -1.2  # log r after decimation; a wider line is not inside the filter
 _NUMBERS_A_POLE = 12  # three for each of a pole's unknowns. With fewer, it fits noise
 _LONG = 2048  # samples
-# Samples that seed a fit, at the least and for each singular vector. A longer frame's own peaks tell
-# more than its subspace, whose memory would grow with it.
+# Samples that seed a fit, at the least and for each singular vector. A longer frame's own peaks
+# tell more than its subspace, whose memory would grow with it.
 _SPAN, _SPAN_EACH = 1024, 32
 _COMPLETED_ENTRIES = 1 << 16  # MD-MUSIC stores some twenty copies of its matrix
 

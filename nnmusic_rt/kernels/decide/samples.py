@@ -19,7 +19,7 @@ from ..select.order import ANALYSED, admit, is_inexact, weigh
 from ..select.pursuit import begin_search
 from ..select.seed import lacks_few_rows, seed
 from .engine import Engine, forget, keep, reopen
-from .start import is_no_louder, is_worth_a_scan, scan_start, warm_start
+from .start import has_told, is_no_louder, is_worth_a_scan, scan_start, warm_start
 
 
 @kernel
@@ -33,9 +33,11 @@ def _seed(e: Engine, warm: bool) -> None:
     e.memory.familiar = e.memory.warm and is_no_louder(e.memory, screen.frame)
     if e.memory.warm:
         return
-    if e.pursuit.searches > 0 and not is_spent(order.fit) and is_worth_a_scan(e.seeder, order):
+    scans = e.pursuit.searches > 0 and not is_spent(order.fit) and is_worth_a_scan(e.seeder, order)
+    if scans:
         scan_start(e.pursuit)
-    else:
+    if not (scans and has_told(order)):
+        begin_search(e.pursuit)
         seed(e.seeder, model)
         evaluate(model)
         keep(e)

@@ -37,16 +37,25 @@ class Memory(Space):
 
 
 @inline
+def _is_ample(order: Order) -> bool:
+    """The highest of m equal lines has 1 / m of their energy, and must pass the threshold."""
+    return freedom(order.fit.model, 0) > threshold(order) * order.wanted
+
+
+@inline
 def is_worth_a_scan(seeder: Seeder, order: Order) -> bool:
-    """Whether the frame's own peaks are cheaper than its subspace, and no less telling. The highest
-    of m equal lines has 1 / m of their energy, and must pass the threshold. With many
-    holes they tell more, since the subspace also holds each line's aliases."""
-    model, frame = order.fit.model, order.fit.model.frame
-    dear = seeder.svd.matrix.by_fft and not seeder.single
-    ample = freedom(model, 0) > threshold(order) * order.wanted
-    return (has_many_holes(frame) and (ample or not order.fixed)) or (
-        dear and ample and order.guards == 0
-    )
+    """Whether the frame's own peaks are cheaper than its subspace, and may be no less telling. With
+    many holes they tell more, since the subspace also holds each line's aliases."""
+    dear = seeder.svd.matrix.by_fft and not seeder.single and order.guards == 0
+    return (dear or has_many_holes(order.fit.model.frame)) and (_is_ample(order) or not order.fixed)
+
+
+@inline
+def has_told(order: Order) -> bool:
+    """Whether a scan can have missed no crowd of equal lines, which would pass for noise."""
+    model = order.fit.model
+    little = model.rss < tuning.START_ENOUGH * model.energy
+    return little or _is_ample(order) or has_many_holes(model.frame)
 
 
 @kernel

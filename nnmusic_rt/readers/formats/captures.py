@@ -34,9 +34,7 @@ def _moments(captures: list[Fields], notes: list[str]) -> tuple[dict[int, float]
     ):
         found = re.fullmatch(r"(.*\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+][\d:]+)?", str(text), re.ASCII)
         try:
-            zone = (found[3] or "Z").replace("Z", "+00").replace(":", "") if found else ""
-            spelled = f"{found[1]}{zone[:3]}:{zone[3:] or '00'}" if found else ""
-            whole = datetime.fromisoformat(spelled)  # Python 3.10 takes a zone only as +hh:mm.
+            whole = datetime.fromisoformat(found[1] + _zone(found[3] or "Z") if found else "")
         except ValueError:
             notes.append(f"core:datetime {show(str(text))} is no date, and is not used")
             continue
