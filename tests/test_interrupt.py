@@ -121,7 +121,7 @@ def test_a_frame_that_is_halted_anywhere_and_begun_again_gives_the_same_bits(opt
             if isinstance(stream._space.run, interrupt.Interruptible):
                 stream._space.run._was_long = False
                 work = expected[min(len(found), len(expected) - 1)].work
-                monkeypatch.setattr(interrupt, "_WORTH_A_THREAD", work * share)
+                monkeypatch.setattr(interrupt, "BRIEF", work * share)
             found.extend(stream.push(chunk))
 
     monkeypatch.setattr(interrupt, "BRIEF", math.inf)

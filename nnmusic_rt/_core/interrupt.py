@@ -16,8 +16,7 @@ from typing import Any
 from ..kernels.meter import Meter
 
 BRIEF = 2e8  # work that Ctrl-C may have to wait for
-_WORTH_A_THREAD = 1e7  # work beside which starting one costs nothing
-_PASSES = 10.0  # plain ones, which a plan's first frame is expected to take
+_PASSES = 4.0  # plain ones, which a plan's first frame is expected to take
 _GLANCE = 0.02  # seconds. A signal does not wake a waiting thread on every system
 
 
@@ -105,19 +104,19 @@ class Interruptible:
 
     def __init__(self, entry: Callable[..., Any], meter: Meter) -> None:
         self._entry, self._meter, self._limit = entry, meter, meter.limit_word()
-        self._was_long = _PASSES * meter.least > _WORTH_A_THREAD
+        self._was_long = _PASSES * meter.least > BRIEF
 
     def __call__(self, *arguments: Any) -> None:
         if not is_main_thread():
             self._entry(*arguments)
         elif self._was_long or not self._finishes_soon(arguments):
             run_haltable([partial(self._entry, *arguments)], [self._limit])
-            self._was_long = self._meter.read("spent") > _WORTH_A_THREAD
+            self._was_long = self._meter.read("spent") > BRIEF
 
     def _finishes_soon(self, arguments: tuple[Any, ...]) -> bool:
         limit = self._limit
         try:
-            limit.value = _WORTH_A_THREAD
+            limit.value = BRIEF
             self._entry(*arguments)
             return bool(self._meter.read("spent") <= limit.value)
         finally:
