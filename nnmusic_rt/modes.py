@@ -164,10 +164,10 @@ class Modes:
     def _carried(self, elapsed: float) -> NDArray[np.complex128]:
         """The amplitudes so many samples after the onset."""
         rows = self._modes()
-        stored = rows[:, record.MODE :].view(_COMPLEX)
+        stored = rows[:, record.MODE :].copy().view(_COMPLEX)
         if not elapsed:
-            return stored.copy()
-        exponent = rows[:, : record.ANGLE + 1].view(_COMPLEX) * elapsed
+            return stored
+        exponent = rows[:, : record.ANGLE + 1].copy().view(_COMPLEX) * elapsed
         with np.errstate(over="raise", invalid="raise"), contextlib.suppress(FloatingPointError):
             return stored * np.exp(exponent)
         with np.errstate(over="ignore", invalid="ignore"):

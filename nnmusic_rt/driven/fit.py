@@ -124,7 +124,7 @@ class Fit:
 
         rows, at = kept(1), kept(len(self.columns))
         taken = {key: part[rows] for key, part in self.taken.items()}
-        sums = Sums(self.columns[:, rows], self._gram[:, at[:, None], at], taken)
+        sums = Sums(self.columns.take(rows, axis=1), self._gram[:, at[:, None], at], taken)
         return Fit(self.cells, Model(model.poles[stays], model.smooth - smooth, model.moving), sums)
 
     def _subtract(self, fitted: Array) -> None:

@@ -43,7 +43,8 @@ def _errors(fit: Fit, inflation: Array, delay: Array) -> tuple[Array, Array]:
     # The logarithm of a exp(-s delay) changes by da / a - delay ds.
     amplitude = np.where(fit.amplitude == 0, 1e-150, fit.amplitude)
     moves = -(lever[:, 0 : 2 * count : 2] + 1j * lever[:, 1 : 2 * count : 2]) / amplitude[..., None]
-    moves[:, :, : 2 * count] -= delay[:, None, None] * np.kron(np.eye(count), [1, 1j])
+    parts = np.eye(count).repeat(2, axis=1) * np.tile([1, 1j], count)
+    moves[:, :, : 2 * count] -= delay[:, None, None] * parts
     at = columns_of(np.arange(count)[:, None])
     own = 0.5 * fit.covariance[:, at[:, :, None], at[:, None, :]]
     own = own * (inflation / seeds.shared(fit))[:, None, None]

@@ -89,7 +89,7 @@ class Parser:
                 if i in layout.stamped:
                     values = calendars[i].seconds(np.char.strip(values))
                 block[:, i] = values
-        except ValueError:
+        except (ValueError, TypeError):  # NumPy has `quotechar` from 1.23 on
             return None
         self._count, self._calendars = self._count + len(block), calendars
         return block
