@@ -6,7 +6,6 @@ measured force, and `read` for files. The examples in these docstrings follow
 `import numpy as np, nnmusic_rt as nn`.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -38,11 +37,6 @@ else:
     def __dir__() -> list[str]:
         return sorted({*globals(), *_LATE})
 
-
-# Earlier releases had these internal modules at the top level, and imports from there still work.
-for _name in ("advice", "bandpass", "checks", "intake", "planning", "reuse", "shapes", "workspace"):
-    globals()[_name] = import_module(f"._core.{_name}", __name__)
-    sys.modules[f"{__name__}.{_name}"] = globals()[_name]
 
 __version__ = "0.3.0"
 

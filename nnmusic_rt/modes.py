@@ -13,6 +13,7 @@ from ._core.advice import advise
 from ._core.backbone import Backbone, trace
 from ._core.layout import Frames
 from ._core.layout import Layout as _Layout
+from ._core.named import from_fields, to_fields
 from ._core.released import ReleasedLayout, migrate
 from ._core.table import tabulate
 from .kernels import status
@@ -96,7 +97,15 @@ class Modes:
         self.start = start  # from a Stream: the index of the frame's first sample
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Modes, (self._record.copy(), self._layout, self.start)
+        return type(self)._from_fields, (self._to_fields(),)
+
+    def _to_fields(self) -> dict[str, Any]:
+        return {**to_fields(self._record, self._layout), "start": self.start}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "Modes":
+        """Stored pickles name this method, and those that override it."""
+        return Modes(*from_fields(fields), fields["start"])
 
     def __len__(self) -> int:
         return int(self._record.item(record.COUNT))

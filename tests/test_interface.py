@@ -4,7 +4,6 @@
 Never edit them. A new release adds a file of its own.
 """
 
-import importlib
 import json
 from pathlib import Path
 
@@ -70,16 +69,3 @@ def test_output_columns_keep_their_places(released, tmp_path):
         old = released["columns"][form]
         assert today[form][: len(old)] == old
     assert set(released["columns"]["json"]) <= set(today["json"])
-
-
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [
-        *(("advice", "ADVICE"), ("bandpass", "__doc__"), ("checks", "column_kinds")),
-        *(("intake", "copy_in"), ("planning", "plan_pipeline"), ("reuse", "reuse")),
-        *(("shapes", "mac"), ("workspace", "Workspace")),
-    ],
-)
-def test_internal_modules_import_from_where_they_were(module, name):
-    old, new = (importlib.import_module(f"nnmusic_rt.{x}{module}") for x in ("", "_core."))
-    assert getattr(old, name) is getattr(new, name)

@@ -1,4 +1,4 @@
-"""Results that earlier releases pickled, each beside what its `to_dict` gave at the time."""
+"""Results pickled in each layout, beside what their `to_dict` gave at the time."""
 
 import pickle
 from pathlib import Path
@@ -9,7 +9,7 @@ import pytest
 import nnmusic_rt as nn
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "v1"])
 def test_a_pickled_result_opens_whole(release):
     pairs = pickle.loads((Path(__file__).parent / "data" / f"modes_{release}.pickle").read_bytes())
     assert len(pairs) >= 5
@@ -34,3 +34,9 @@ def test_a_pickled_frf_still_gives_its_curve():
     for modes in driven:
         hz, measured, _ = modes.measured
         assert np.linalg.norm(modes.frf(hz) - measured[:, 0]) < 0.05 * np.linalg.norm(measured)
+
+
+def test_a_later_version_is_refused():
+    restore, (fields,) = nn.estimate(np.cos(np.arange(64.0))).__reduce__()
+    with pytest.raises(ValueError, match="later release"):
+        restore({**fields, "version": fields["version"] + 1})

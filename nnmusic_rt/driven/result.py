@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core import checks
 from .._core.backbone import Backbone
 from .._core.layout import Layout
+from .._core.named import from_fields
 from ..kernels.report import record
 from ..modes import Modes
 from .terms import Curve
@@ -57,8 +58,16 @@ class DrivenModes(Modes):
         super().__init__(numbers, layout)
         self._details = details
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return DrivenModes, (self._record.copy(), self._layout, self._details)
+    def _to_fields(self) -> dict[str, Any]:
+        details = self._details._asdict()
+        details |= {name: details[name]._asdict() for name in ("curve", "measured")}
+        return {**super()._to_fields(), "details": details}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "DrivenModes":
+        details = fields["details"]
+        parts = {"curve": Curve(**details["curve"]), "measured": Measured(**details["measured"])}
+        return cls(*from_fields(fields), Details(**details | parts))
 
     def __repr__(self) -> str:
         title, *rest = super().__repr__().split("\n")

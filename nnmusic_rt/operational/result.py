@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._core.backbone import Backbone
 from .._core.layout import Layout
+from .._core.named import from_fields
 from ..kernels.report import record
 from ..modes import Modes
 
@@ -55,9 +56,16 @@ class AmbientModes(Modes):
         self.spectrum, self._runs, self.events, self._cross = spectrum, runs, events, cross
         self.notes: tuple[str, ...] = ()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        parts = self._record.copy(), self._layout, self.start, self.spectrum, self._runs
-        return AmbientModes, (*parts, self.events, self._cross), (None, {"notes": self.notes})
+    def _to_fields(self) -> dict[str, Any]:
+        own = {"runs": self._runs, "events": self.events, "cross": self._cross, "notes": self.notes}
+        return {**super()._to_fields(), **own, "spectrum": self.spectrum._asdict()}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "AmbientModes":
+        own = fields["runs"], fields["events"], fields["cross"]
+        modes = cls(*from_fields(fields), fields["start"], Spectrum(**fields["spectrum"]), *own)
+        modes.notes = fields["notes"]
+        return modes
 
     def __repr__(self) -> str:
         title, *rest = super().__repr__().split("\n")
