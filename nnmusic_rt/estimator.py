@@ -234,7 +234,7 @@ class Estimator:
             places: list[tuple[object, int]] = [(space, space.address), *copies]
             jobs = [functools.partial(work, *place) for place in places]
             limits = [space.meter.limit_word(address - space.address) for _, address in places]
-            if may_be_long(space.meter, batch) and is_main_thread():  # it must see Ctrl-C
+            if may_be_long(space.pipeline, batch) and is_main_thread():  # it must see Ctrl-C
                 run_haltable(jobs, limits, cancel)
             else:
                 run_haltable(jobs[1:], limits, cancel, own=jobs[0])

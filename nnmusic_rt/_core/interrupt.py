@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 from ..kernels.meter import Meter
+from ..kernels.pipeline import Pipeline
 
 BRIEF = 2e8  # work that Ctrl-C may have to wait for
 _WORTH_A_THREAD = 1e7  # work beside which starting one costs nothing
@@ -21,8 +22,8 @@ _PASSES = 10.0  # plain ones, which a plan's first frame is expected to take
 _GLANCE = 0.02  # seconds. A signal does not wake a waiting thread on every system
 
 
-def may_be_long(meter: Meter, frames: int = 1) -> bool:
-    return frames * max(meter.whole, meter.holed) > BRIEF
+def may_be_long(pipeline: Pipeline[Any], frames: int = 1) -> bool:
+    return frames * max(pipeline.zoom.wide.meter.whole, pipeline.holed_cap) > BRIEF
 
 
 def is_main_thread() -> bool:

@@ -172,7 +172,7 @@ def _declare(
     _check(settings, length, channels, real)
     centred = real if settings.offset is None else settings.offset
     whole, holed = (work.budget(settings, length, channels, real, x) for x in (False, True))
-    meter = Meter(whole, holed, float(work.least_work(settings, length, channels, real)))
+    meter = Meter(whole, float(work.least_work(settings, length, channels, real)))
     wide = narrow = Frame(length, channels, real, centred, holes, rounding(dtype), meter)
     if not isinstance(settings.weights, str):
         wide.weigh(np.divide(settings.weights, max(settings.weights)))
@@ -213,6 +213,7 @@ def _declare(
         tracker,
         screen,
         holes,
+        holed,
         bool(settings.max_work),
         settings.fs,
         known.nominal(settings.known or (), settings.fs),

@@ -24,7 +24,8 @@ class Workspace:
         # entry(address, frames, records, origin, elapsed), with frames and records end to end
         self.entry = ENTRIES[settings.method].compile(self.pipeline, self.raw, self.record, 0, 0)
         # The same for one frame in this workspace, during which Ctrl-C has no long wait.
-        self.run = Interruptible(self.entry, self.meter) if may_be_long(self.meter) else self.entry
+        long = may_be_long(self.pipeline)
+        self.run = Interruptible(self.entry, self.meter) if long else self.entry
 
     @property
     def nbytes(self) -> int:

@@ -11,12 +11,9 @@ from .machine import Space, abandon, inline
 
 
 class Meter(Space):
-    def __init__(
-        self, whole: float = math.inf, holed: float = math.inf, least: float = 0.0
-    ) -> None:
-        """A frame gets the second cap if it comes with missing samples. No plan takes a cap under
-        the `least`."""
-        self.whole, self.holed, self.least = whole, holed, least
+    def __init__(self, whole: float = math.inf, least: float = 0.0) -> None:
+        """Each frame starts with the cap `whole`. No plan takes a cap under the `least`."""
+        self.whole, self.least = whole, least
         self.cap, self.spent = whole, 0.0
         self.reserve = 0.0  # what it would take to report the best so far
         self.needed = least  # the least cap under which all so far would have gone the same way

@@ -48,6 +48,7 @@ class Pipeline(Space, Generic[Method]):
         tracker: Tracker,
         screen: Screen,
         holes: bool,
+        holed_cap: float,
         has_deadline: bool,
         fs: float,
         known: list[complex],
@@ -57,6 +58,7 @@ class Pipeline(Space, Generic[Method]):
         self.screen, self.takes_holes = screen, holes
         # The screening of the samples that were filtered. Without a filter, it needs no memory.
         self.filtered = Screening(screen if zoom.step > 1 else Screen(screen.frame, False))
+        self.holed_cap = holed_cap  # on the work of a frame that comes with missing samples
         self.has_deadline = has_deadline  # the caller set the cap, and is always told of a cut
         poles = max(engine.order.fit.model.capacity for engine in (wide, narrow))
         self.report = Report(zoom, screen, wide.order.wanted, poles, fs)
@@ -90,7 +92,7 @@ def load_input(pipeline: Pipeline, raw: Row, origin: int) -> int:
     clear(frame.leak, frame.channels)
     condition(frame)
     if frame.pattern != FULL:
-        frame.meter.cap = frame.meter.holed
+        frame.meter.cap = pipeline.holed_cap
     reset(pipeline.screen, origin)
     pipeline.report.zoomed, pipeline.wide.order.leak = False, 0.0
     if frame.n_live > 0 and frame.pattern != FULL and not pipeline.takes_holes:

@@ -124,9 +124,9 @@ def make_ramp(gram: Table, count: int, real: bool) -> None:
 class Sampler(Space):
     """Sums over listed times. The vectors run across the poles, so any time can be skipped."""
 
-    def __init__(self, atoms: Atoms, holes: bool, meter: Meter | None = None) -> None:
+    def __init__(self, atoms: Atoms, holes: bool) -> None:
         most, block = atoms.first.shape
-        self.atoms, self.meter = atoms, meter or Meter()
+        self.atoms = atoms
         self.powers = Table(np.complex128, block if holes else 0, most)  # z^t in the first block
         self.carry = Table(np.complex128, most)  # z^t at a block's start
         self.rows = Table(np.complex128, _CHUNK if holes else 0, most)  # z^t at listed times
@@ -176,6 +176,7 @@ def add_moments(
     origin: int,
     weight: float,
     real: bool,
+    meter: Meter,
 ) -> None:
     """Add `weight` times the terms of the n rising times at times[first], times[first + step], ...
     They count from the `origin`."""
@@ -183,7 +184,7 @@ def add_moments(
     for j in range(0, atoms.count, LANES):
         store(carry, j, 1.0)
     for done in range(0, n, _CHUNK):
-        heed(sampler.meter)
+        heed(meter)
         size = min(n - done, _CHUNK)
         for i in range(size):
             t = times[first + step * (done + i)] - origin

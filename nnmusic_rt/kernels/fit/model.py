@@ -52,7 +52,7 @@ class Model(Space):
         self.columns = 0
         self.column = Table(np.int64, capacity)  # each mode's place in `atoms` and `amplitude`
         self.atoms = Atoms(most, frame.length)
-        self.sampler = Sampler(self.atoms, frame.holes, frame.meter)
+        self.sampler = Sampler(self.atoms, frame.holes)
         self.batch = Batch(frame, self.atoms)
         self.generalised = Generalised(self.atoms, self.whitener, adapts)
         width = whole(most) * (2 if frame.real else 1)

@@ -68,7 +68,8 @@ def _take_out_holes(model: Model, n: int, piece: int) -> None:
     frame, noise, times, at = model.frame, model.noise, model.frame.times[n], model.frame.length - 1
     start = piece_start(model.breaks, frame.length, piece)
     stop = piece_start(model.breaks, frame.length, piece + 1)
-    write_powers(model.sampler)
+    sampler = model.sampler
+    write_powers(sampler)
     while at >= frame.observed[n] and times[at] < start:
         at -= 1
     for j in range(max(noise.steps, 1)):
@@ -76,9 +77,8 @@ def _take_out_holes(model: Model, n: int, piece: int) -> None:
         while at >= frame.observed[n] and times[at] < end:
             at -= 1
         weight = -(noise.weight[j] ** 2) if noise.steps else -1.0
-        add_moments(
-            model.sampler, model.gram, times, first, first - at, -1, start, weight, frame.real
-        )
+        count, real = first - at, frame.real
+        add_moments(sampler, model.gram, times, first, count, -1, start, weight, real, frame.meter)
 
 
 @kernel
@@ -227,6 +227,7 @@ def _masked_moments(model: Model, n: int) -> None:
     """Over channel n's observed samples: the whole frame's less the holes', if those are fewer."""
     frame, gram, count, sampler = model.frame, model.gram, model.atoms.count, model.sampler
     width, observed = whole(count) * (2 if frame.real else 1), frame.observed[n]
+    meter = frame.meter
     if 2 * observed > frame.length:
         if frame.pattern == SCATTERED:
             for moment in range(3):
@@ -237,7 +238,7 @@ def _masked_moments(model: Model, n: int) -> None:
         for p in range(count):
             model.whole_energy[p] = gram[0, p, p].real
         last, holes = frame.length - 1, frame.length - observed
-        add_moments(sampler, gram, frame.times[n], last, holes, -1, 0, -1.0, frame.real)
+        add_moments(sampler, gram, frame.times[n], last, holes, -1, 0, -1.0, frame.real, meter)
         accurate = True
         for p in range(count):
             accurate &= gram[0, p, p].real > _MOSTLY_LOST * model.whole_energy[p]
@@ -246,7 +247,7 @@ def _masked_moments(model: Model, n: int) -> None:
     for moment in range(3):
         for p in range(count):
             clear(gram[moment, p], width)
-    add_moments(sampler, gram, frame.times[n], 0, observed, 1, 0, 1.0, frame.real)
+    add_moments(sampler, gram, frame.times[n], 0, observed, 1, 0, 1.0, frame.real, meter)
 
 
 @inline

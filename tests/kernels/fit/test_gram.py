@@ -4,6 +4,7 @@ import pytest
 from nnmusic_rt.kernels.algebra.vectors import whole
 from nnmusic_rt.kernels.fit.atoms import Atoms, add_atom
 from nnmusic_rt.kernels.fit.gram import Sampler, add_moments, full_moments, write_powers
+from nnmusic_rt.kernels.meter import Meter
 
 from ..support import Bench, assert_close, atoms, exponents, run
 
@@ -16,11 +17,13 @@ def _moments(b, count, length, seen, way, real):
         add_atom(b.sampler.atoms, b.s[k], False)
     write_powers(b.sampler)
     if way == 1:
-        add_moments(b.sampler, b.gram, b.times, 0, seen, 1, 0, 1.0, real)
+        add_moments(b.sampler, b.gram, b.times, 0, seen, 1, 0, 1.0, real, b.meter)
     else:
         full_moments(b.gram, b.sampler.atoms, real)
     if way == 2:
-        add_moments(b.sampler, b.gram, b.times, length - 1, length - seen, -1, 0, -1.0, real)
+        add_moments(
+            b.sampler, b.gram, b.times, length - 1, length - seen, -1, 0, -1.0, real, b.meter
+        )
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -35,6 +38,7 @@ def test_moments_match_the_sums(length, count, way, real):
     mask = rng.random(length) < (1.0 if way == WHOLE else 0.7)
     bench = Bench(
         gram=np.full((3, count, 2 * right), complex(way != OBSERVED)),
+        meter=Meter(),
         sampler=Sampler(Atoms(count, length), True),
         s=s,
         times=np.concatenate([t[mask], t[~mask][::-1]]).astype(np.int32),
