@@ -94,7 +94,8 @@ def _plan(
     # search, which finds the rest.
     halved = length > _LONG and not (music or settings.n_modes or guards)
     rank = sought * (2 if frame.real and not halved else 1) + frame.centred
-    span = length if music or settings.window else min(length, max(_SPAN, _SPAN_EACH * rank))
+    whole = music or settings.window or guards  # a band has no other start than its subspace
+    span = length if whole else min(length, max(_SPAN, _SPAN_EACH * rank))
     if settings.window is not None:
         rows = hole_rows = max(min(-(-settings.window // step), length), 2)
     elif music:

@@ -84,6 +84,15 @@ def find(lagged: Callable[[Array], Spectra], plain: Spectra, moving: bool) -> Ar
     return lags * (np.sum((late - _GAINED * prompt) * plain.usable, axis=1) < 0)
 
 
+def has_a_start(spectra: Spectra) -> bool:
+    """Whether the impulse response is far louder after time 0 than before. From a force that has
+    nothing to do with the response, it rings on both sides alike."""
+    frf = _frf(spectra) * np.sqrt(smoothed(spectra.power, 32))
+    frf /= np.maximum(np.linalg.norm(frf, axis=1, keepdims=True), 1e-300)
+    power, span = squared(np.fft.ifft(frf)).sum(axis=0), max(frf.shape[1] // 32, 8)
+    return bool(power[1:span].mean() > 2 * power[-span:-2].mean())
+
+
 def runs_backwards(spectra: Spectra) -> bool:
     """Whether the impulse response rings before its start, as that of a conjugated FRF does."""
     cross = _frf(spectra)

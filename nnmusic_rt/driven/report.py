@@ -11,7 +11,7 @@ from ..kernels import status
 from ..kernels.report import record
 from ..settings import Settings
 from .choice import Search
-from .delay import note, rolled
+from .delay import has_a_start, note, rolled
 from .fit import Fit
 from .result import Details, DrivenModes, Measured
 from .standing import DOUBTFUL, judge
@@ -79,6 +79,11 @@ def _verdict(fit: Fit, given: Given, reliable: Array, left: bool) -> tuple[int, 
     hammer = force is not None and force.contact is not None and noise.relative is not None
     # A shaker may work beside wind or traffic, and a long record still tells the two apart.
     if rest > (_UNRELATED if hammer else np.inf) or (rest > DOUBTFUL and not reliable.any()):
+        return status.MISFIT, _CAUSES["unrelated"]
+    # In a short one, enough poles follow any ringing, but for a tenth or so.
+    shaker = force is not None and force.contact is None and not noise.white
+    left_over = np.linalg.norm(fit.cells.rest.values) / np.linalg.norm(fit.spectra.response)
+    if shaker and left_over > DOUBTFUL and not has_a_start(fit.spectra):
         return status.MISFIT, _CAUSES["unrelated"]
     if left and not given.settings.n_modes:
         return status.MODE_LIMIT, ADVICE[status.MODE_LIMIT]

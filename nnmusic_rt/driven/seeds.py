@@ -73,7 +73,7 @@ def propose(rest: Residual, most: int, false_alarm: float) -> Array:
     reach = 3 * np.minimum(width[:, None], width) + 2 * spectra.step(poles)
     faint = _FAINT * share[:, None] < share
     beside = (abs(poles[:, None] - poles) < reach) & (share > share[:, None])
-    waits = (beside | faint).any(axis=1)
+    waits = (beside | faint).any(axis=1) | ~spectra.is_driven(poles)
     # And what a line still lacks once it has several poles is left to the noise.
     crowd = overlapping(spectra, poles, rest.model.poles, 2.0).sum(axis=1)
     if not rest.noise.white:  # and so is what it lacks on a single line of the spectrum

@@ -15,6 +15,7 @@ from .force import Force
 
 Array = NDArray[Any]
 
+_UNDRIVEN = 1e-4  # of the force's highest power: under it, its errors and harmonics make poles
 MANY_HOLES = 1500  # in a channel: the equations of more are too large to invert
 
 
@@ -70,6 +71,10 @@ class Spectra:
         """Each pole's line."""
         above = self.angle.searchsorted(poles.imag).clip(1, len(self.angle) - 1)
         return above - (2 * poles.imag < self.angle[above] + self.angle[above - 1])
+
+    def is_driven(self, poles: Array) -> Array:
+        force = smoothed(self.power, 16)
+        return force[self.nearest(poles)] > _UNDRIVEN * force.max()
 
     def step(self, poles: Array) -> Array:
         """The spacing of the lines at each pole."""

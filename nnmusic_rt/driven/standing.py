@@ -9,7 +9,6 @@ from ..settings import Settings
 from . import blows, lines, seeds
 from .choice import Search, gains, smoother
 from .fit import Fit, inverse
-from .spectra import smoothed
 from .terms import columns_of
 
 Array = NDArray[Any]
@@ -17,7 +16,6 @@ Array = NDArray[Any]
 DOUBTFUL = 0.1  # of the response's energy, if so much is astray
 _RIPPLE, _TALLER, _CANCELS = 0.2, 1.5, 4.0  # of the height of the FRF at a pole
 _DAMPED = 8.0  # times the usual damping: so broad a pole only mends the lines between the peaks
-_UNDRIVEN = 1e-4  # of the force's highest power: under it, its errors and harmonics make poles
 _SLOW = 20  # cycles in the record
 
 
@@ -97,8 +95,7 @@ def judge(fit: Fit, search: Search, settings: Settings, delay: Array) -> Standin
     height = abs(rest.frf[best, at]) + 1e-300
     peak, excess, narrow = peak / height[0], peak / height.max(axis=0), decay < span / 100
     reliable &= (excess < _CANCELS) | narrow
-    force = smoothed(fit.spectra.power, 16)
-    reliable &= force[at[0]] > _UNDRIVEN * force.max()
+    reliable &= fit.spectra.is_driven(poles)
     if search.crowded or len(found) < len(gain) or rest.tied > 2:  # lines are out of shape
         ratio = decay / abs(poles)
         usual = np.median(ratio[reliable]) if reliable.any() else 1.0

@@ -28,6 +28,7 @@ TRACKING_STEPS = 3  # of a descent from the last frame's inexact lines. Then pol
 # A scan is followed by another only if it left this share of the rss.
 START_SCANS, START_FALL = 3, 0.5
 START_ENOUGH = 0.01  # share of the energy: with less left, the samples can be reviewed
+FAINT_CROWD = 0.4  # share of `max_modes`: so many equal lines must show in what is then left
 STEADY_DRIFT = 0.3  # line widths a hop, past which a move is a jump and will not go on
 SEEDED_MARGIN = 0.3  # that a seed needs to stay for the search. Unfitted lines inflate the noise
 STRAINED = 10.0  # a variance inflation that hints at several poles in one line's place

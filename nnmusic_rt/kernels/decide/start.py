@@ -37,9 +37,10 @@ class Memory(Space):
 
 
 @inline
-def _is_ample(order: Order) -> bool:
-    """The highest of m equal lines has 1 / m of their energy, and must pass the threshold."""
-    return freedom(order.fit.model, 0) > threshold(order) * order.wanted
+def _is_ample(order: Order, share: float) -> bool:
+    """The highest of m equal lines has 1 / m of their energy, and must pass the threshold. Whether
+    it would, for this share of the modes wanted."""
+    return freedom(order.fit.model, 0) > threshold(order) * order.wanted * share
 
 
 @inline
@@ -47,7 +48,9 @@ def is_worth_a_scan(seeder: Seeder, order: Order) -> bool:
     """Whether the frame's own peaks are cheaper than its subspace, and may be no less telling. With
     many holes they tell more, since the subspace also holds each line's aliases."""
     dear = seeder.svd.matrix.by_fft and not seeder.single and order.guards == 0
-    return (dear or has_many_holes(order.fit.model.frame)) and (_is_ample(order) or not order.fixed)
+    if has_many_holes(order.fit.model.frame):
+        return _is_ample(order, 1.0) or not order.fixed
+    return dear and _is_ample(order, 1.0 if order.fixed else tuning.FAINT_CROWD)
 
 
 @inline
@@ -55,7 +58,7 @@ def has_told(order: Order) -> bool:
     """Whether a scan can have missed no crowd of equal lines, which would pass for noise."""
     model = order.fit.model
     little = model.rss < tuning.START_ENOUGH * model.energy
-    return little or _is_ample(order) or has_many_holes(model.frame)
+    return little or _is_ample(order, 1.0) or has_many_holes(model.frame)
 
 
 @kernel

@@ -60,11 +60,12 @@ def _is_transient(t: Standing, k: int, main: int, suspect: bool) -> bool:
 
 
 @inline
-def _is_leak(t: Standing, lines: Lines, k: int, main: int) -> bool:
-    """Whether line k is broad and reaches over the band's edge, as the skirts from outside do."""
+def _is_leak(lines: Lines, k: int, least: float) -> bool:
+    """Whether line k is broader than the `least`, and reaches over the band's edge as the skirts
+    from outside do."""
     s, order = lines.s[k], lines.order
     outside = abs(wrap(s.imag - order.centre)) - s.real > order.reach
-    return order.guards > 0 and outside and -t.s[k].real > tuning.BRIEFER * _width(t, main)
+    return order.guards > 0 and outside and -s.real > least
 
 
 @inline
@@ -191,13 +192,16 @@ def grade_lines(
     order, main, rate = lines.order, 0, 1.0 / t.zoom.step if zoomed else 1.0
     inexact = misfit or lines.unfinished or order.structured
     misfit = misfit or (lines.count > 1 and rings(order.fit.model.whitener, 0.0, math.pi))
-    cut = order.fit.model.frame.meter.cut
+    cut, broad = order.fit.model.frame.meter.cut, 0.5 * order.reach if inexact else math.inf
     for k in range(lines.count):
         t.s[k], t.steady[k] = widen(t.zoom, lines.s[k]) if zoomed else lines.s[k], 0
         t.error[k] = (
             complex(math.sqrt(lines.variance[k, 0]), math.sqrt(lines.variance[k, 1])) * rate
         )
-        main = k if _strength(t, lines, k) > _strength(t, lines, main) else main
+        stronger = _strength(t, lines, k) > _strength(t, lines, main) or _is_leak(
+            lines, main, broad
+        )
+        main = k if stronger and not _is_leak(lines, k, broad) else main
     inexact |= lines.count > 0 and lines.poles[main] > 1
     _mark_harmonics(t, lines.count)
     for k in range(lines.count):
@@ -215,7 +219,7 @@ def grade_lines(
         if k != main and stands:
             suspect = inexact or is_inexact(order) or t.screen.onset > 0
             stands = not _is_transient(t, k, main, suspect)
-            stands &= not (inexact and _is_leak(t, lines, k, main))
+            stands &= not (inexact and _is_leak(lines, k, tuning.BRIEFER * _width(t, main) / rate))
         t.grade[k], place = (TONE if t.steady[k] else RINGING) if stands else REST, k
         while place > 0 and _precedes(t, lines, k, lines.rank[place - 1], main):
             lines.rank[place], place = lines.rank[place - 1], place - 1
