@@ -65,8 +65,9 @@ def assert_agree(found, expected, name=""):
             np.testing.assert_allclose(ours, theirs, rtol=0.02, atol=1e-6, err_msg=name + field)
     for field in ("amplitude_std", "phase_std"):  # C has them at the onset
         if f"{field}[0]" in found and expected["onset"] == 0:
-            first = [row[0] for row in expected[field]]
-            np.testing.assert_allclose(found[f"{field}[0]"], first, rtol=0.05, err_msg=name)
+            ours = np.array(found[f"{field}[0]"], float)
+            first = np.array([row[0] for row in expected[field]], float)
+            np.testing.assert_allclose(ours, first, rtol=0.05, err_msg=name)
     for field in ("frequency", "decay_rate"):
         assert len(found[field]) == len(expected[field]), name
         bars = np.array(expected[f"{field}_std"], float)

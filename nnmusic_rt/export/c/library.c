@@ -127,7 +127,7 @@ static void read_errors(const real *row, const real *record, nnmusic_mode *mode)
         const real phase = hypot(own, lever * row[RECORD_ANGLE_STD]);
         const real error = biased * hypot(own, lever * row[RECORD_LOG_R_STD]);
         mode->amplitude_std[n] = size == 0 ? 0 : size * error;
-        mode->phase_std[n] = !turns ? 0 : phase < TAU / 2 ? phase : TAU / 2;
+        mode->phase_std[n] = !turns ? 0 : phase > TAU / 2 ? TAU / 2 : phase;
     }
 }
 

@@ -13,13 +13,9 @@ from .rolling import roll_lanes
 from .text import FUNCTION
 from .width import narrow_loops
 
-# Kernels that take most of a frame's instructions. Even in small code they are written out for
-# speed. A name follows its module's and its own length.
-_HOT = re.compile(
-    r"polyphase\d+correlate|fft\d+(forward|inverse)|grid\d+(transform_ring|add_row)|varpro\d+correlate"
-    r"|vectors\d+(orthogonalise|write_atom)|cholesky\d+(factor|subtract_products)|newton\d+expand"
-    r"|lanczos\d+(truncated_svd|_step)|atoms\d+subtractB|tridiagonal\d+_sweep"
-)
+# Kernels whose instructions a loop over the lanes would raise by much of a frame's. Even in small
+# code they are written out for speed. A name follows its module's and its own length.
+_HOT = re.compile(r"grid\d+transform_ring|varpro\d+correlate|cholesky\d+(factor|subtract_products)")
 _NUMBERED = re.compile(r"(%|^)(\d+)\b", re.MULTILINE)
 
 
