@@ -19,7 +19,7 @@ from .residual import Residual
 
 Array = NDArray[Any]
 
-_MOST = 96  # unknowns, over all hits
+_MOST = 64  # unknowns, over all hits
 _FELT = 0.1  # nats that the force's errors must put into the responses to matter
 
 

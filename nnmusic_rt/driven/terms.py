@@ -11,6 +11,8 @@ The smooth terms stand for modes outside the band, filters, and small delays. Ea
 complex coefficient, and so a pair of columns with real ones.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,15 +52,18 @@ def columns_of(terms: Array) -> Array:
     return (2 * terms[..., None] + np.arange(2)).reshape(*terms.shape[:-1], 2 * terms.shape[-1])
 
 
-def prepare_fractions() -> None:
-    """Have the kernels compiled."""
+def prepare_fractions() -> tuple[Callable[..., None], Callable[..., None]]:
+    """The machine code for pairs and for columns. It takes C-ordered complex arrays, unchecked."""
     row, rows = np.zeros(0, complex), np.zeros((0, 0, 0), complex)
-    FILL_PAIRS.compile(row, row, row, rows)
-    FILL_COLUMNS.compile(row, row, 1, row, rows, rows, rows)
+    pairs = FILL_PAIRS.compile(row, row, row, rows)
+    return pairs, FILL_COLUMNS.compile(row, row, 1, row, rows, rows, rows)
+
+
+_fill_pairs = functools.cache(lambda: prepare_fractions()[0])
 
 
 def _points(poles: Array, angle: Array, sampled: bool) -> tuple[Array, Array]:
-    return (np.exp(poles), np.exp(1j * angle)) if sampled else (poles.copy(), 1j * angle)
+    return (np.exp(poles + 0j), np.exp(1j * angle)) if sampled else (poles + 0j, 1j * angle)
 
 
 def kernels(poles: Array, angle: Array, sampled: bool) -> Array:
@@ -67,7 +72,7 @@ def kernels(poles: Array, angle: Array, sampled: bool) -> Array:
         _points(poles, angle, sampled),
         np.empty((len(poles), 2, len(angle)), complex),
     )
-    FILL_PAIRS(roots, at, at if sampled else np.ones_like(at), pairs)
+    _fill_pairs()(roots, at, at if sampled else np.ones_like(at), pairs)
     return pairs.reshape(-1, len(angle))
 
 

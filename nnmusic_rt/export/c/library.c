@@ -119,7 +119,8 @@ static void read_errors(const real *row, const real *record, nnmusic_mode *mode)
     const bool turns = NNMUSIC_PARTS == 2 || (row[RECORD_ANGLE] != 0 && row[RECORD_ANGLE] != TAU / 2);
     const real faint = mode->known < 0 ? 0 : RECORD_RICE / (row[RECORD_SNR] * NNMUSIC_PARTS);
     const real biased = sqrt(1 + (faint < 1 ? faint : 1));
-    real all = 0;
+    real all = 0, some = 0; /* a known line may have no amplitude, and then has no phase */
+    for (int n = 0; n < NNMUSIC_CHANNELS; n++) some += size_in(row, n);
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) all = hypot(all, heard(row, record, n));
     for (int n = 0; n < NNMUSIC_CHANNELS; n++) {
         const real size = size_in(row, n), diluted = all > 0 ? all / heard(row, record, n) : 1;
@@ -127,7 +128,7 @@ static void read_errors(const real *row, const real *record, nnmusic_mode *mode)
         const real phase = hypot(own, lever * row[RECORD_ANGLE_STD]);
         const real error = biased * hypot(own, lever * row[RECORD_LOG_R_STD]);
         mode->amplitude_std[n] = size == 0 ? 0 : size * error;
-        mode->phase_std[n] = !turns ? 0 : phase > TAU / 2 ? TAU / 2 : phase;
+        mode->phase_std[n] = !turns ? 0 : !(some > 0) ? (real)NAN : phase < TAU / 2 ? phase : TAU / 2;
     }
 }
 
