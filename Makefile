@@ -27,7 +27,7 @@ test: $(READY)
 # With every index checked. The machine code differs, so it gets a cache of its own.
 test-bounds: $(READY)
 	NUMBA_BOUNDSCHECK=1 NNMUSIC_CACHE_DIR=.cache/bounds \
-		$(BIN)/python -m pytest -q tests/kernels tests/test_hostile.py $(ARGS)
+		$(BIN)/python -m pytest -q tests/kernels tests/estimator/test_hostile.py $(ARGS)
 
 # The wheels and C libraries of every target, under QEMU and Valgrind.
 test-export: $(READY)

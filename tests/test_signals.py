@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from nnmusic_rt import signals
 
@@ -56,3 +57,19 @@ def test_random_poles_keep_their_distance_around_the_circle():
 def test_pole_error_pairs_each_pole_once():
     assert signals.pole_error([1.0, 0.5j], [0.4j, 1.0]) == pytest.approx([0.1, 0.0])
     assert signals.pole_error([1.0], [1.0, 0.9]).tolist() == [0.0, np.inf]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_poles_are_paired_as_scipy_pairs_them(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(100):
+        found, true = (rng.normal(size=(n, 2)) @ [1, 1j] for n in rng.integers(0, 12, 2))
+        distance, expected = abs(true[:, None] - found), np.full(len(true), np.inf)
+        rows, columns = linear_sum_assignment(distance)
+        expected[rows] = distance[rows, columns]
+        assert np.array_equal(signals.pole_error(found, true), expected)
+
+
+def test_a_pole_that_is_no_number_is_refused():
+    with pytest.raises(ValueError, match="NaN"):
+        signals.pole_error([np.nan], [1.0])

@@ -28,7 +28,8 @@ pytest=("$python" -m pytest -q -o cache_dir=.cache/arm/pytest)
 echo "Testing on aarch64. With a cold cache, compiling takes minutes under emulation." >&2
 
 if (($# == 0)); then
-    "${pytest[@]}" tests/kernels tests/test_{vector_code,estimator,holes,stream}.py
+    "${pytest[@]}" tests/kernels tests/compiled/test_vector_code.py \
+        tests/estimator/test_{estimator,holes}.py tests/stream/test_stream.py
     "$python" -m tools.validate --check tests/data/reference_v1.npz
 elif [[ $1 == --quick ]]; then
     # One compile of a whole estimator would take all the time that CI has.

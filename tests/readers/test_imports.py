@@ -2,7 +2,7 @@
 
 from graphlib import TopologicalSorter
 
-from ..test_layout import ROOT, imported
+from ..package.test_layout import ROOT, imported
 
 
 def test_there_is_no_circle():

@@ -73,13 +73,13 @@ def test_the_first_result_takes_under_45_megabytes(python):
 def test_the_estimator_and_stream_tests_pass_against_it(python, desk):
     """They need pytest and SciPy, so this Python runs them, with the compiler turned off."""
     (package,) = python.parents[1].glob("lib/*/site-packages/nnmusic_rt")
-    names = ("estimator", "stream", "holes", "band", "completion", "profile", "mistakes")
-    names += ("interrupt",)
+    names = [f"estimator/test_{name}" for name in ("estimator", "holes", "band", "mistakes")]
+    names += ["stream/test_stream", "core/test_interrupt", "test_completion", "test_profile"]
     code = (
         "import sys, pytest; from nnmusic_rt.kernels.machine import prebuilt; "
         "assert prebuilt.LEVEL; sys.exit(pytest.main(sys.argv[1:]))"
     )
-    command = [sys.executable, "-c", code, "-q", *(f"tests/test_{name}.py" for name in names)]
+    command = [sys.executable, "-c", code, "-q", *(f"tests/{name}.py" for name in names)]
     done = device.run(command, desk, PYTHONPATH=str(package.parent), NUMBA_DISABLE_JIT="1")
     assert " passed" in done.stdout
 
