@@ -11,7 +11,7 @@ import numpy as np
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from . import dropouts, faults, population, recordings, running, single, situations, spoiled
+from . import dropouts, faults, population, recordings, running, single, situations, spoiled, uneven
 from .benchmark.cases import Array
 from .benchmark.recipes import gram_esprit
 from .tables import markdown
@@ -176,6 +176,7 @@ TABLES: dict[str, tuple[Callable[[int, np.random.Generator], Iterator[list[str]]
     "dropouts": (dropouts.rows, 1),
     "sparse": (faults.transition, 10),
     "running": (running.rows, 1),
+    "uneven": (uneven.rows, 5),
     "precision": (_precision_rows, 1),
     "single": (single.rows, 2),
     "recordings": (_recording_rows, 1),

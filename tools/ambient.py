@@ -1,6 +1,7 @@
-"""How well `ambient` and a trigger do on made records. Prints the tables of docs/records.md."""
+"""How well `ambient` and a trigger do. Prints the tables of docs/records.md."""
 
 import argparse
+import tracemalloc
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from scipy.signal import butter, lfilter
 import nnmusic_rt as nn
 
 from .long_records import Forced, Reals, forced, hum, stepped, struck
+from .recordings import FOLDER
 from .tables import markdown
 
 FS = 50.0
@@ -91,6 +93,17 @@ FAULTS: dict[str, Maker] = {
     "A tenth of every 10 to 300 samples filled with zeros": partial(filled, filling="zero"),
     "The same with the last value": partial(filled, filling="held"),
     "The same with a straight line": partial(filled, filling="line"),
+}
+
+
+# The records in `FOLDER`, each with its band. The first two are other people's simulations.
+STORED = {
+    "steel_frame": None,
+    "bridge_simulated": None,
+    "turbine_parked": None,
+    "pmu_event": (0.1, 2.0),
+    "machine_tones": None,
+    "mains": None,
 }
 
 
@@ -194,6 +207,10 @@ def barely_damped(rng: np.random.Generator, decay: float) -> tuple[bool, bool]:
     return bool(modes.steady.any()), bool((bound > decay / 6000).all())
 
 
+def _percent(share: Any) -> str:
+    return f"{100 * share:.1f} %"
+
+
 def _lines(trials: int, rng: np.random.Generator) -> str:
     checks = {
         "20 tones 5 Hz apart, 60 s": lambda: all_steady(rng, 20, 5.0, 60.0),
@@ -201,7 +218,8 @@ def _lines(trials: int, rng: np.random.Generator) -> str:
         "Three steps of 100 times the rms": lambda: through_steps(*stepped(rng)),
     }
     rows = [
-        [name, f"{np.mean([check() for _ in range(trials)]):.1%}"] for name, check in checks.items()
+        [name, _percent(np.mean([check() for _ in range(trials)]))]
+        for name, check in checks.items()
     ]
     return markdown(["Record", "Right"], rows)
 
@@ -210,27 +228,62 @@ def _light(trials: int, rng: np.random.Generator) -> str:
     rows = []
     for decay in (0.1, 0.3, 1.0, 3.0, 10.0):
         shares = np.mean([barely_damped(rng, decay) for _ in range(trials)], axis=0)
-        rows.append([f"{decay:g}", *(f"{share:.1%}" for share in shares)])
-    return markdown(["Decay times in the record", "Called steady", "Bound holds"], rows)
+        rows.append([f"{decay:g}", *map(_percent, shares)])
+    return markdown(
+        ["Decay times in the record", "Called `steady`", "Two error bars reach the truth"], rows
+    )
 
 
 def _records(makers: dict[str, Maker], trials: int, rng: np.random.Generator) -> str:
     rows = []
     for name, make in makers.items():
         *shares, error, alike = score(make(rng) for _ in range(trials))
-        rows.append([name, *(f"{x:.1%}" for x in shares), f"{error:.2f}", f"{alike:.3f}"])
+        rows.append([name, *map(_percent, shares), f"{error:.2f}", f"{alike:.3f}"])
     heads = ["Record", "Right modes", "Frequency covered", "Decay covered", "Decay error", "MAC"]
     return markdown(heads, rows)
 
 
 def _noise(trials: int, rng: np.random.Generator) -> str:
-    rows = [[name, f"{silent(colour, trials, rng):.1%}"] for name, colour in NOISES.items()]
+    rows = [[name, _percent(silent(colour, trials, rng))] for name, colour in NOISES.items()]
     return markdown(["Noise", "No mode"], rows)
 
 
 def _strikes(trials: int, rng: np.random.Generator) -> str:
-    rows = [[str(n), f"{counted(n, trials, rng):.1%}"] for n in (1, 4)]
+    rows = [[str(n), _percent(counted(n, trials, rng))] for n in (1, 4)]
     return markdown(["Channels", "All 30 strikes"], rows)
+
+
+def _stored(trials: int, rng: np.random.Generator) -> str:
+    """Each reference line beside the nearest mode."""
+    rows = []
+    for name, band in STORED.items() if FOLDER.is_dir() else ():
+        with np.load(FOLDER / f"{name}.npz") as stored:
+            modes = nn.ambient(stored["samples"], fs=float(stored["fs"]), band=band)
+            hz = stored["ref_hz"]
+        k = abs(modes.frequency - hz[:, None]).argmin(axis=1)
+        ratios = 100 * modes.damping_ratio[k][~modes.steady[k]]
+        damping = f"{ratios.min():.2g} to {ratios.max():.2g}" if len(ratios) else ""
+        worst = f"{100 * abs(modes.frequency[k] / hz - 1).max():.2g}"
+        counts = modes.steady[k].sum(), np.delete(modes.reliable, k).sum()
+        rows.append([f"`{name}`", str(len(hz)), worst, damping, *map(str, counts)])
+    heads = ["Record", "Lines", "Worst frequency, %", "Damping, %", "Steady", "Other reliable"]
+    return markdown(heads, rows)
+
+
+def _memory(trials: int, rng: np.random.Generator) -> str:
+    samples, rows = forced(rng).samples, []
+    nn.ambient(samples)  # so that no compiling is counted
+    for length in (30_000, 1_000_000):
+        record = forced(rng, length / FS).samples
+        tracemalloc.start()
+        nn.ambient(record, fs=FS)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        stream = nn.AmbientStream(6, fs=FS, span=length, hop=length)
+        stream.push(record)
+        rows.append([f"{length:,}", *(f"{size / 1e6:.0f} MB" for size in (peak, stream.nbytes))])
+    heads = ["Samples", "`ambient`, at its peak", "`AmbientStream`, between results"]
+    return markdown(heads, rows)
 
 
 TABLES: dict[str, Callable[[int, np.random.Generator], str]] = {
@@ -240,6 +293,8 @@ TABLES: dict[str, Callable[[int, np.random.Generator], str]] = {
     "lines": _lines,
     "light": _light,
     "strikes": _strikes,
+    "stored": _stored,
+    "memory": _memory,
 }
 
 

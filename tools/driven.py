@@ -215,7 +215,7 @@ def measure(name: str, tests: int, seed: int) -> list[str]:
 
 
 def recordings() -> Iterator[list[str]]:
-    """Each reference line beside the nearest mode."""
+    """The worst of the reference lines, each beside the nearest mode."""
     from scipy.io import loadmat
 
     hits, beam = (
@@ -223,18 +223,20 @@ def recordings() -> Iterator[list[str]]:
         loadmat(FOLDER / "raw" / "case1.mat", squeeze_me=True),
     )
     results = {
-        "five_hits": nn.forced(hits["samples"], hits["force"], fs=hits["fs"], band=(500, 4600)),
-        "case1, force": nn.forced(beam["Time_chan_2"], beam["Time_chan_1"], fs=1280.0),
-        "case1, FRF": nn.from_frf(beam["Hf_chan_2"], beam["Freq_domain"]),
+        "Five hits": nn.forced(hits["samples"], hits["force"], fs=hits["fs"], band=(500, 4600)),
+        "Beam, by its force": nn.forced(beam["Time_chan_2"], beam["Time_chan_1"], fs=1280.0),
+        "Beam, by its FRF": nn.from_frf(beam["Hf_chan_2"], beam["Freq_domain"]),
     }
     for name, modes in results.items():
-        lines = (
-            np.c_[hits["ref_hz"], hits["ref_decay"]] if name == "five_hits" else [(212.0925, 1.153)]
-        )
-        for hz, decay in lines:
-            k = abs(modes.frequency - hz).argmin()
-            errors = f"{modes.frequency[k] - hz:+.3f}", f"{modes.decay_rate[k] / decay - 1:+.1%}"
-            yield [name, f"{hz:g}", *errors, str(modes.reliable[k])]
+        lines = (hits["ref_hz"], hits["ref_decay"]) if name == "Five hits" else (212.0925, 1.153)
+        hz, decay = np.atleast_1d(*lines)
+        k = abs(modes.frequency - hz[:, None]).argmin(axis=1)
+        yield [
+            name,
+            f"{modes.reliable[k].sum()} of {len(k)}",
+            f"{abs(modes.frequency[k] - hz).max():.2g}",
+            f"{100 * abs(modes.decay_rate[k] / decay - 1).max():.1f}",
+        ]
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -247,7 +249,8 @@ def main(argv: list[str] | None = None) -> None:
     header = ["Test", "Right", "Frequency", "Decay", "Amplitude", "Phase", "CPU ms"]
     print(markdown(header, [measure(name, arguments.tests, arguments.seed) for name in names]))
     if FOLDER.exists() and not arguments.rows:
-        print("\n" + markdown(["Recording", "Hz", "Off by", "Decay", "Reliable"], recordings()))
+        header = ["Recording", "Reliable", "Worst frequency, Hz", "Worst decay, %"]
+        print("\n" + markdown(header, recordings()))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 
+from .tables import markdown
+
 WARM_LIMIT = 3.0  # times the baseline
 COLD_LIMIT = 40.0  # seconds
 
@@ -44,14 +46,15 @@ def main() -> int:
     if arguments.repeats < 1:
         parser.error("--repeats must be at least 1")
     print(f"The baseline is `{_BASELINE}`. Limits: cold {COLD_LIMIT:g} s, ratio {WARM_LIMIT:g}.")
-    print(f"{'entry':10}{'cold s':>8}{'warm s':>8}{'baseline s':>12}{'ratio':>7}", flush=True)
-    failed = False
+    failed, rows = False, []
     for name in [arguments.only] if arguments.only else _PROGRAMS:
         cold, warm, baseline = measure(_PROGRAMS[name], arguments.repeats)
-        over = cold > COLD_LIMIT or warm > WARM_LIMIT * baseline
-        figures = f"{cold:8.1f}{warm:8.2f}{baseline:12.2f}{warm / baseline:7.2f}"
-        print(f"{name:10}{figures}{'  over the limit' if over else ''}", flush=True)
-        failed |= over
+        times = f"{cold:.0f} s", f"{warm:.2f} s", f"{baseline:.2f} s"
+        rows.append([f"`{name}`", *times, f"{warm / baseline:.1f}"])
+        failed |= cold > COLD_LIMIT or warm > WARM_LIMIT * baseline
+    print(markdown(["Entry", "Cold", "Warm", "Baseline", "Warm / baseline"], rows))
+    if failed:
+        print("A limit was exceeded.")
     return int(failed)
 
 

@@ -61,6 +61,7 @@ def test_the_headline_holds_our_error_to_the_peers(capsys):
 
 def test_the_other_sections_print_their_tables(capsys):
     sections = ["stages", "jitter", "hostile", "cores", "memory", "trigger", "compiled", "lines"]
+    sections += ["uneven"]
     main([*sections, "--frames", "4"])
     assert capsys.readouterr().out.count("\n| ---") == len(sections)
 
@@ -76,7 +77,7 @@ def test_the_deadline_has_every_row_and_its_plot(capsys, monkeypatch, tmp_path):
     main(["deadline", "--frames", "4", "--figure", str(tmp_path / "cap.png")])
     figures = {name: float(cell) for name, cell in _table(capsys)[1:]}
     right = [share for name, share in figures.items() if "right" in name]
-    assert len(figures) == 9 and min(right) > 50 and right[1] <= right[2]
+    assert len(figures) == 7 and min(right) > 50 and right[1] <= right[2]
     assert (tmp_path / "cap.png").read_bytes().startswith(b"\x89PNG")
 
 

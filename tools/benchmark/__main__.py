@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from nnmusic_rt.export import ExportError
 
 from ..tables import markdown
+from ..uneven import uneven
 from . import arm, commits, device, driven, exported, microcontrollers, operational, peers, stages
 from .deadline import FIGURE, deadline, hostile
 from .measured import lines, measured, streams
@@ -24,7 +25,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
         *(measured, streams, lines, peers.headline, peers.variants, peers.compiled, peers.packages),
         *(commits.commit, stages.stages),
         *(operational.ambient, operational.monitor, operational.trigger, driven.frf),
-        driven.modal,
+        *(driven.modal, uneven),
         *(device.jitter, deadline, hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
         microcontrollers.bare,

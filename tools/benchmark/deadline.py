@@ -104,22 +104,14 @@ def _slowest(estimator: nn.Estimator, frames: Sequence[Array]) -> float:
 
 def _times(bench: Bench) -> dict[str, str]:
     frames, clean = bench.all_hostile(), bench.median(bench.clean)
-    ratios = {
-        "Slowest frame over a median clean one, by default": _slowest(bench.free, frames) / clean,
-        f"The same, with `max_work` at {_CAP} clean frames' work": (
-            _slowest(bench.capped, frames) / clean
-        ),
-        "A burst of lost samples, median over a clean frame": (
-            bench.median(bench.with_bursts()) / clean
-        ),
-    }
+    burst = bench.median(bench.with_bursts()) / clean
     budget, others = _BUDGET * clean, bench.all_hostile()[::2] + bench.clean[: bench.each]
     cap = affordable(bench.free.settings, others, budget / (1 + _MARGIN), time.perf_counter)
     overrun = _slowest(bench.plan(cap), frames) / budget
     return {
         "A median clean frame": duration(clean),
         "Its work": str(bench.work),
-        **{name: f"{ratio:.1f}" for name, ratio in ratios.items()},
+        "A burst of lost samples, median over a clean frame": f"{burst:.1f}",
         f"Slowest frame over a calibrated budget of {_BUDGET} clean ones": f"{overrun:.2f}",
     }
 
@@ -144,7 +136,7 @@ def _plot(curves: dict[str, dict[int, Answers]], path: Path) -> None:
 
 
 def deadline(count: int, rng: np.random.Generator, figure: Path = FIGURE) -> Rows:
-    """The slowest frames, and the answers under a cap, with automatic order"""
+    """Times and answers under a cap, with automatic order"""
     columns, curves = {}, {}
     for case in SHAPES:
         bench = Bench(case, count, rng)
@@ -167,10 +159,12 @@ def hostile(count: int, rng: np.random.Generator) -> Rows:
     for case in SHAPES:
         bench = Bench(case, count, rng)
         clean, pair = bench.median(bench.clean), (bench.free, bench.capped)
-        columns[bench.name] = {
-            kind: "{:.1f} ({:.1f})".format(*(_slowest(each, frames) / clean for each in pair))
+        ratios = {
+            kind: [_slowest(each, frames) / clean for each in pair]
             for kind, frames in bench.hostile().items()
         }
+        ratios["**Any kind**"] = list(np.max(list(ratios.values()), axis=0))
+        columns[bench.name] = {kind: "{:.1f} ({:.1f})".format(*x) for kind, x in ratios.items()}
     yield from _rows("Kind", columns)
 
 
