@@ -13,8 +13,9 @@ from . import signals, theory
 from ._core.shapes import mac
 from .completion import Completer, Completion, complete, dual_polynomial
 from .estimator import Estimator, estimate
-from .modes import Modes, Status
+from .modes import Modes
 from .settings import Settings
+from .status import Status
 from .stream import Stream
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._core import checks
@@ -17,8 +18,7 @@ from ._core.layout import Layout
 from ._core.planning import is_screened
 from ._core.reuse import reuse
 from ._core.workspace import Workspace
-from .kernels.report.record import COUNT
-from .modes import Modes, _from_kernel
+from .modes import Modes, _copier, _from_kernel
 from .settings import EstimateOptions, Options, Settings
 
 _DEFAULTS = Settings()
@@ -74,9 +74,11 @@ class Estimator:
         forms = (self._shape[:1], (self._shape[0], 1)) if channels == 1 else ()
         self._layouts = {form: Layout(form, *self._layout[1:]) for form in forms}
         self._layouts[self._shape] = self._layout
+        self._copy = _copier(self._workspace.record)
         self._lock = threading.Lock()
         own = self._workspace.frame
         self._in_place = self._dtype == own.dtype and own.nbytes >= _WORTH_A_VIEW
+        self._is_raw = self._dtype == np.float64 and own.ndim == 1  # as the kernels read it
 
     @classmethod
     def from_profile(
@@ -156,7 +158,7 @@ class Estimator:
         """
         space, layout = self._workspace, self._layout
         plain = (
-            type(frame) is np.ndarray
+            type(frame) is ndarray
             and frame.dtype is self._dtype
             and frame.shape == self._shape
             and observed is None
@@ -167,19 +169,21 @@ class Estimator:
             layout = self._layouts[array.shape]
         if out is not None:
             self._adopt(out, layout)
+        run, copy, raw = space.run, self._copy, space.raw
         with self._lock:
-            raw = space.raw
             if not plain:
                 copy_in(space.frame.reshape(array.shape), array, flags)
+            elif self._is_raw and frame.flags.carray:  # type: ignore[union-attr]
+                raw = frame  # type: ignore[assignment]
             elif self._in_place and (doubles := as_doubles(frame)) is not None:
                 raw = doubles
             else:
                 space.frame[...] = frame
             if out is None:
-                space.run(space.address, raw, space.record, 0, 0)
-                return _from_kernel(space.record.copy(), layout)
-            space.run(space.address, raw, out._record, 0, 0)
-            out._places = layout.places[out._record.item(COUNT)]
+                run(space.address, raw, space.record, 0, 0)
+                return copy(layout, None)
+            run(space.address, raw, out._record, 0, 0)
+            out._index()
             return out
 
     def _adopt(self, out: Modes, layout: Layout) -> None:

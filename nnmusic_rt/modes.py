@@ -1,68 +1,30 @@
 """`Modes`: one frame's result. Fields are worked out from the kernel's record when asked for."""
 
-import contextlib
-import enum
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import checks
+from ._core import amplitudes, checks, table, waveforms
 from ._core.advice import advise
-from ._core.backbone import Backbone, trace
-from ._core.layout import Frames
+from ._core.layout import Frames, Places, Reals
 from ._core.layout import Layout as _Layout
 from ._core.named import from_fields, to_fields
 from ._core.released import ReleasedLayout, migrate
-from ._core.table import tabulate
+from ._core.shapes import collinearity
+from ._core.waveforms import Backbone
 from .kernels import status
 from .kernels.report import record
-
-Reals = NDArray[np.float64]
-
-
-class Status(enum.Enum):
-    """How a frame ended. Whatever it is, the modes to use are those that are `reliable`.
-
-    `Modes.advice` gives the cause and the remedy for the frame at hand.
-
-    Attributes:
-        CONVERGED: The modes stand.
-        NO_SIGNAL: Nothing stands above the noise.
-        MODE_LIMIT: There are more modes than `max_modes` allows.
-        ITERATION_LIMIT: A cap ended the work; these are the best modes so far.
-        RANK_LIMIT: The completion needs more than `max_rank`.
-        TOO_FEW_SAMPLES: Too few for the modes asked. There are no modes.
-        ALIASED: Only every d-th sample is there, so f and f + fs/d look alike.
-        UNRELIABLE: The data do not pin these poles down.
-        MISFIT: The frame is no sum of decays.
-        MISSING_SAMPLES: The frame has holes and the plan has `holes=False`. There are no modes.
-
-    Example:
-        >>> nn.estimate(np.zeros(64)).status is nn.Status.NO_SIGNAL
-        True
-    """
-
-    CONVERGED = status.CONVERGED
-    ITERATION_LIMIT = status.ITERATION_LIMIT
-    NO_SIGNAL = status.NO_SIGNAL
-    TOO_FEW_SAMPLES = status.TOO_FEW_SAMPLES
-    MODE_LIMIT = status.MODE_LIMIT
-    RANK_LIMIT = status.RANK_LIMIT
-    ALIASED = status.ALIASED
-    UNRELIABLE = status.UNRELIABLE
-    MISSING_SAMPLES = status.MISSING_SAMPLES
-    MISFIT = status.MISFIT
-
-    def __str__(self) -> str:
-        return self.name.lower().replace("_", " ")
-
+from .kernels.report.record import COUNT, ONSET, VERDICT
+from .status import Status
 
 Layout = ReleasedLayout  # pickles of earlier releases name it here
 
-_STATUSES = {float(each.value): each for each in Status}
-_COUNT, _VERDICT, _ONSET = record.COUNT, record.VERDICT, record.ONSET
+_STATUSES = {  # by verdict
+    float(each.value + cause * status.STATUSES): each for each in Status for cause in range(32)
+}
 _ZERO = np.array(0.0)
 _COMPLEX = np.dtype(np.complex128)
 
@@ -75,6 +37,7 @@ class Modes:
     table, and gives a new array at each access. Units of time follow from the option `fs`.
 
     Attributes:
+        status: How the frame ended, as a `Status`.
         start: From a stream, the index of the frame's first sample; otherwise None.
 
     Example:
@@ -86,15 +49,21 @@ class Modes:
         (300,)
     """
 
-    __slots__ = ("_layout", "_places", "_record", "start")
+    __slots__ = ("_layout", "_places", "_record", "start", "status")
 
     def __init__(self, numbers: Reals, layout: Frames, start: int | None = None) -> None:
         if not isinstance(layout, _Layout):
             numbers, layout = migrate(numbers, layout)
         self._record, self._layout = np.require(numbers, requirements="W"), layout
-        self._places = layout.places[numbers.item(_COUNT)]
         layout.add_units(self._record)
         self.start = start  # from a Stream: the index of the frame's first sample
+        self._index()
+
+    def _index(self) -> None:
+        """Look up what a loop reads in every frame. It follows each change to the record."""
+        head = self._record.item
+        self._places = self._layout.places[-head(COUNT) if head(ONSET) else head(COUNT)]
+        self.status = _STATUSES[head(VERDICT)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self)._from_fields, (self._to_fields(),)
@@ -114,13 +83,10 @@ class Modes:
         return self._layout.modes(self._record)
 
     def _channels(self) -> Reals:
-        return self._record[record.HEAD : record.size(0, self._layout.channels)].reshape(
-            -1, record.CHANNEL
-        )
+        return self._layout.by_channel(self._record)
 
     def _exponent(self) -> NDArray[np.complex128]:
-        rows = self._modes()
-        return rows[:, record.LOG_R] + 1j * rows[:, record.ANGLE]
+        return amplitudes.exponents(self._modes())
 
     @property
     def pole(self) -> NDArray[np.complex128]:
@@ -157,10 +123,10 @@ class Modes:
     @property
     def amplitude(self) -> NDArray[np.complex128]:
         """Complex, (modes, channels), in the samples' units, at the frame's first sample."""
-        numbers, places = self._record, self._places.amplitude
-        if places is None or numbers.item(_ONSET):
-            return self._carried(-numbers.item(_ONSET))
-        return numbers[places].view(_COMPLEX)
+        places = self._places.amplitude
+        if places is None:
+            return amplitudes.carried(self._modes(), -self.onset)
+        return self._record[places].view(_COMPLEX)
 
     def amplitude_at(self, sample: float) -> NDArray[np.complex128]:
         """The complex amplitudes, (modes, channels), that the modes have at the index `sample`.
@@ -168,22 +134,7 @@ class Modes:
         `modes.amplitude_at(modes.onset)` is the size of the strike. The index may lie outside
         the frame, or between two samples.
         """
-        return self._carried(checks.number("sample", sample) - self.onset)
-
-    def _carried(self, elapsed: float) -> NDArray[np.complex128]:
-        """The amplitudes so many samples after the onset."""
-        rows = self._modes()
-        stored = rows[:, record.MODE :].copy().view(_COMPLEX)
-        if not elapsed:
-            return stored
-        exponent = rows[:, : record.ANGLE + 1].copy().view(_COMPLEX) * elapsed
-        with np.errstate(over="raise", invalid="raise"), contextlib.suppress(FloatingPointError):
-            return stored * np.exp(exponent)
-        with np.errstate(over="ignore", invalid="ignore"):
-            moved = stored * np.exp(1j * exponent.imag)
-            for part in (moved.real, moved.imag):  # apart, so that an overflow makes no NaN
-                np.multiply(part, np.exp(exponent.real), out=part, where=part != 0)
-        return moved
+        return amplitudes.carried(self._modes(), checks.number("sample", sample) - self.onset)
 
     @property
     def onset(self) -> int:
@@ -193,12 +144,7 @@ class Modes:
     @property
     def rejected(self) -> NDArray[np.bool_]:
         """Of the frame's shape: True where a sample was there, and was set aside as spoiled."""
-        shape, channels = self._layout.shape, self._layout.channels
-        if not self._record[record.REJECTED]:
-            return np.zeros(shape, bool)
-        words = self._record[-channels * -(-shape[0] // record.FLAGS) :].astype("<u4")
-        flags = np.unpackbits(words.view(np.uint8), bitorder="little").reshape(channels, -1)
-        return flags[:, : shape[0]].T.astype(bool, order="C").reshape(shape)
+        return self._layout.rejected(self._record)
 
     @property
     def frequency_std(self) -> Reals:
@@ -211,19 +157,9 @@ class Modes:
         return self._modes()[:, record.LOG_R_STD] * self._layout.fs
 
     def _variances(self, sample: float) -> tuple[Reals, Reals]:
-        """Of each amplitude's logarithm at that index, by real and imaginary part; see `record`."""
-        rows, noise = self._modes(), self.channel_noise_std
-        size, known = abs(self.amplitude_at(self.onset)), noise > 0
-        with np.errstate(all="ignore"):
-            heard = np.where(known, size / noise, 0.0)
-            heard = np.where(heard.any(axis=1, keepdims=True), heard, size > 0)
-            heard /= heard.max(axis=1, keepdims=True)
-            own = np.sum(heard**2, axis=1, keepdims=True) / heard**2 / rows[:, [record.SNR]]
-            own *= 1.0 if self._layout.real else 0.5
-            lever = (rows[:, record.CENTRE] + self.onset - sample) ** 2 + rows[:, record.LEVER]
-            moved = lever[:, None] * rows[:, [record.LOG_R_STD, record.ANGLE_STD]] ** 2
-        turns = ~(self._layout.real & np.isin(rows[:, [record.ANGLE]], (0.0, math.pi)))
-        return own + moved[:, :1], np.where(turns, own + moved[:, 1:], 0.0)
+        """Of each amplitude's logarithm at that index, by real and imaginary part."""
+        noise, real = self.channel_noise_std, self._layout.real
+        return amplitudes.variances(self._modes(), noise, real, sample - self.onset)
 
     @property
     def amplitude_std(self) -> Reals:
@@ -240,13 +176,6 @@ class Modes:
         """One standard deviation of the angle of `amplitude` in radians, (modes, channels)."""
         return np.minimum(np.sqrt(self._variances(0)[1]), math.pi)
 
-    def _terms(self, k: int) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-        """The exponents of mode k's poles, and their amplitudes at the onset over the mode's."""
-        first, count = record.size(len(self), self._layout.channels), self._record[record.TERMS]
-        terms = self._record[first:][: int(count) * record.TERM].reshape(-1, record.TERM)
-        s, c = terms[terms[:, record.OWNER] == k, record.TERM_LOG_R :].copy().view(complex).T
-        return (s, c) if len(s) else (self._exponent()[[k]], np.ones(1, complex))
-
     def backbone(self, mode: int) -> Backbone:
         """The `time`, `amplitude`, `frequency` and `decay_rate` of one mode through the frame.
 
@@ -255,10 +184,7 @@ class Modes:
         if not len(self):
             raise ValueError(f"there is no mode to follow; the status is {self.status}")
         k = checks.integer("mode", mode, -len(self), len(self) - 1) % len(self)
-        s, c = self._terms(k)
-        height, snr = abs(self.amplitude_at(self.onset)[k]).max(), self._modes()[k, record.SNR]
-        curve = trace(s, c, self.onset, self._layout.shape[0], snr, self.fs)
-        return curve._replace(amplitude=height * curve.amplitude)
+        return waveforms.backbone(self._record, self._layout, k)
 
     @property
     def snr_db(self) -> Reals:
@@ -291,10 +217,7 @@ class Modes:
 
         It is 1 where all move in phase or against it, as in a lightly damped structure.
         """
-        shapes = self.amplitude_at(self.onset)
-        shapes = shapes / np.maximum(abs(shapes).max(axis=1, keepdims=True), 1e-300)
-        power = np.maximum(np.sum(abs(shapes) ** 2, axis=1), 1.0)
-        return np.minimum(abs(np.sum(shapes**2, axis=1)) / power, 1.0) ** 2
+        return collinearity(self.amplitude_at(self.onset))
 
     @property
     def track(self) -> NDArray[np.int64] | None:
@@ -302,17 +225,12 @@ class Modes:
         return None if self.start is None else self._modes()[:, record.TRACK].astype(np.int64)
 
     @property
-    def status(self) -> Status:
-        """How the frame ended."""
-        return _STATUSES[self._record.item(_VERDICT) % status.STATUSES]
-
-    @property
     def advice(self) -> str:
         """One sentence on the status and its remedy; empty if the status is CONVERGED.
 
         Where single modes are at fault, it names them.
         """
-        return advise(self, int(self._record[record.VERDICT]))
+        return advise(int(self._record[VERDICT]), self._modes())
 
     @property
     def residual(self) -> float:
@@ -371,12 +289,9 @@ class Modes:
         It is the offset alone before the onset, and the modes plus the offset from there.
         `samples` is its length: by default the frame's, and a longer one is a forecast.
         """
-        length, *row = self._layout.shape
-        shape = (length if samples is None else checks.integer("samples", samples, 0), *row)
-        signal = np.zeros((shape[0], self._layout.channels), np.complex128)
-        elapsed = np.arange(shape[0] - self.onset)[:, None]
-        signal[self.onset :] = np.exp(elapsed * self._exponent()) @ self.amplitude_at(self.onset)
-        return ((signal.real if self._layout.real else signal) + self.offset).reshape(shape)
+        length = self._layout.shape[0] if samples is None else checks.integer("samples", samples, 0)
+        signal = waveforms.decays(self._record, self._layout, length) + self.offset
+        return signal.reshape(length, *self._layout.shape[1:])
 
     def component(self, which: ArrayLike) -> NDArray[Any]:
         """The part of the frame that some of the modes make, each with its measured shape.
@@ -394,58 +309,50 @@ class Modes:
             >>> np.allclose(ring + hum - modes.component(abs(modes.frequency - 50) < 1), ring)
             True
         """
-        signal = np.zeros((self._layout.shape[0], self._layout.channels), np.complex128)
-        shapes, steady = self.amplitude_at(self.onset), self.steady
-        for k in checks.selection("which", which, len(self)):
-            first, (s, c) = 0 if steady[k] else self.onset, self._terms(k)
-            elapsed = np.arange(first, len(signal))[:, None] - self.onset
-            wave = np.exp(np.maximum(elapsed, 0) * s) @ c
-            wave[: self.onset - first] = np.exp(
-                1j * elapsed[: self.onset - first, 0] * self._exponent()[k].imag
-            )
-            signal[first:] += np.outer(wave, shapes[k])
-        return (signal.real.copy() if self._layout.real else signal).reshape(self._layout.shape)
+        chosen = checks.selection("which", which, len(self))
+        return waveforms.component(self._record, self._layout, chosen, self.steady)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, valid as JSON: a complex number is [real, imag], and NaN or inf is None."""
-        names = _FIELDS if self.start is None else (*_FIELDS, "start", "track")
-        fields = {name: _plain(np.asarray(getattr(self, name))) for name in names}
+        first = table.FIELDS if self.start is None else (*table.FIELDS, "start", "track")
+        fields, later = (
+            {name: table.plain(getattr(self, name)) for name in names}
+            for names in (first, table.LATER_FIELDS)
+        )
         rejected = np.argwhere(self.rejected).tolist() if self._record[record.REJECTED] else []
         words = {"status": self.status.name.lower(), "advice": self.advice}
-        later = {name: _plain(np.asarray(getattr(self, name))) for name in _LATER_FIELDS}
         return {**words, **fields, "rejected": rejected, **later}
 
     def __repr__(self) -> str:
-        return tabulate(self, int(self._record[record.REJECTED]))
+        fields = {name: getattr(self, name) for name in table.SHOWN}
+        heights = abs(self.amplitude_at(self.onset))
+        return table.tabulate(fields, heights, int(self._record[record.REJECTED]))
 
 
-def _from_kernel(numbers: Reals, layout: _Layout, start: int | None = None) -> Modes:
+def _from_kernel(numbers: Reals, layout: _Layout) -> Modes:
     """A kernel's record is complete, so this spares it the constructor."""
-    modes = _new(Modes)
-    modes._record, modes._layout, modes.start = numbers, layout, start
-    modes._places = layout.places[numbers.item(_COUNT)]
+    modes = object.__new__(Modes)
+    modes._record, modes._layout, modes.start = numbers, layout, None
+    modes._index()
     return modes
 
 
-_new = object.__new__
-_FIELDS = (
-    *("frequency", "decay_rate", "damping_factor", "damping_ratio", "quality", "pole", "amplitude"),
-    *("frequency_std", "decay_rate_std", "snr_db", "residual", "noise_std", "channel_noise_std"),
-    *("offset", "n_observed", "iterations", "fs", "onset"),
-)
-_LATER_FIELDS = (
-    "unexplained",
-    "share",
-    "reliable",
-    "steady",
-    "amplitude_std",
-    "phase_std",
-    "work",
-    "known",
-)
+def _copier(numbers: Reals) -> Callable[[_Layout, int | None], Modes]:
+    """What makes a result of a copy of this record, as the kernels have last left it.
 
+    It runs for every frame, so it has all at hand, and calls no function in Python.
+    """
+    new, head, places = object.__new__, numbers.data, dict[float, Places]()
 
-def _plain(values: NDArray[Any]) -> Any:
-    if values.dtype.kind == "c":
-        values = np.stack([values.real, values.imag], axis=-1)
-    return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
+    def copy(layout: _Layout, start: int | None) -> Modes:
+        modes = new(Modes)
+        modes._record, modes._layout, modes.start = numbers.copy(), layout, start
+        key = -head[COUNT] if head[ONSET] else head[COUNT]
+        try:
+            modes._places = places[key]
+        except KeyError:  # a plain dict is quicker than one that fills itself
+            modes._places = places[key] = layout.places[key]
+        modes.status = _STATUSES[head[VERDICT]]
+        return modes
+
+    return copy

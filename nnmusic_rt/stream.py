@@ -21,7 +21,7 @@ from .estimator import Estimator
 from .kernels.stream import cutter
 from .kernels.stream.cutter import DONE, FLUSH, GAP, PUSH, RESET, Cutter
 from .kernels.stream.trigger import Trigger
-from .modes import Modes, _from_kernel
+from .modes import Modes, _copier
 from .settings import Settings
 
 TRACKS_PER_MODE = 3  # so that absent modes keep theirs while others come and go
@@ -121,7 +121,7 @@ class Stream(Saved):
         self._cutter = plan_cutter(shape, self._dtype, hop, trigger).allocate()
         tracks = TRACKS_PER_MODE * (settings.n_modes or settings.max_modes)
         self._space = space = Workspace(shape, self._dtype, settings, tracks)
-        tracker = space.pipeline.tracker
+        self._copy, tracker = _copier(space.record), space.pipeline.tracker
         tracker.write("patience", checks.integer("patience", patience, 0, 1 << 30))
         tracker.write("gate", checks.positive("gate", gate))
         space.pipeline.run_on(self._cutter.hop)
@@ -239,7 +239,7 @@ class Stream(Saved):
         while (done := self._feed(action, done, rows)) != DONE:
             _, start, origin, elapsed = self._ticket.tolist()
             space.run(space.address, space.raw, space.record, origin, elapsed)
-            results.append(_from_kernel(space.record.copy(), self._layout, start))
+            results.append(self._copy(self._layout, start))
             if done == rows and self._hop:  # only a trigger can have a second frame due at once
                 break
         return results

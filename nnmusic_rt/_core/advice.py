@@ -1,15 +1,13 @@
 """One sentence for each verdict: what it means, and what to do about it."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import status
-
-if TYPE_CHECKING:
-    from ..modes import Modes
+from ..kernels.report import record
+from .layout import Reals
 
 ADVICE = {
     status.CONVERGED: "",
@@ -64,21 +62,21 @@ ADVICE = {
 _NAMED = re.compile(r" \(at [^()]* Hz\)")
 
 
-def _at_fault(modes: "Modes", verdict: int) -> NDArray[np.bool_]:
+def _at_fault(verdict: int, rows: Reals) -> NDArray[np.bool_]:
     if verdict == status.AT_EDGE:
-        return modes.decay_rate_std == 0.0
+        return rows[:, record.LOG_R_STD] == 0.0
     if verdict == status.UNRELIABLE:
-        return ~np.isfinite(modes.frequency_std + modes.decay_rate_std)
+        return ~np.isfinite(rows[:, record.ANGLE_STD] + rows[:, record.LOG_R_STD])
     if verdict == status.TOO_SPARSE:
-        return modes.snr_db == modes.snr_db.min(initial=np.inf)
+        return rows[:, record.SNR] == rows[:, record.SNR].min(initial=np.inf)
     if verdict == status.RECORD_TOO_SHORT:
-        return ~modes.reliable
-    return np.zeros(len(modes), bool)
+        return rows[:, record.RELIABLE] <= 0.0
+    return np.zeros(len(rows), bool)
 
 
-def advise(modes: "Modes", verdict: int) -> str:
-    """The verdict's sentence, with the modes that it is about."""
-    named = [f"{hz:.5g}" for hz in modes.frequency[_at_fault(modes, verdict)]] if verdict else []
+def advise(verdict: int, rows: Reals) -> str:
+    """The verdict's sentence, with the modes that it is about, from their rows of the record."""
+    named = [f"{hz:.5g}" for hz in rows[_at_fault(verdict, rows), record.FREQUENCY]]
     if not named:
         return ADVICE[verdict]
     return ADVICE[verdict].replace(";", f" (at {', '.join(named)} Hz);", 1)

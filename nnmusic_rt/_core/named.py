@@ -20,16 +20,10 @@ _TERM = "owner term_log_r term_angle term_real term_imag"
 
 def _views(numbers: Reals, layout: Layout) -> dict[str, Reals]:
     """Of each field in the record, whose counts of modes and of terms must be set."""
-    first = record.size(int(numbers[record.COUNT]), layout.channels)
-    end, modes = first + int(numbers[record.TERMS]) * record.TERM, layout.modes(numbers)
-    tables = {
-        _HEAD: numbers[None, : record.HEAD],
-        _CHANNEL: numbers[record.HEAD : record.size(0, layout.channels)].reshape(
-            -1, record.CHANNEL
-        ),
-        _MODE: modes,
-        _TERM: numbers[first:end].reshape(-1, record.TERM),
-    }
+    modes, terms = layout.modes(numbers), layout.terms(numbers)
+    end = record.size(len(modes), layout.channels, 0, len(terms))
+    head, channels = numbers[None, : record.HEAD], layout.by_channel(numbers)
+    tables = {_HEAD: head, _CHANNEL: channels, _MODE: modes, _TERM: terms}
     views = {
         name: table[:, getattr(record, name.upper())]
         for names, table in tables.items()

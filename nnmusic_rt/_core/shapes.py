@@ -44,3 +44,10 @@ def mac(shapes: ArrayLike, others: ArrayLike | None = None) -> NDArray[np.float6
             "on the same channels"
         )
     return np.minimum(abs(a.conj() @ b.T) ** 2, 1.0)
+
+
+def collinearity(shapes: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """|sum a^2|^2 / (sum |a|^2)^2 of each row."""
+    shapes = shapes / np.maximum(abs(shapes).max(axis=1, keepdims=True), 1e-300)
+    power = np.maximum(np.sum(abs(shapes) ** 2, axis=1), 1.0)
+    return np.minimum(abs(np.sum(shapes**2, axis=1)) / power, 1.0) ** 2

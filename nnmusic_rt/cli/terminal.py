@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from .._core.table import counted as counted
 from ..kernels.machine.watch import on_compile as on_compile
 
 _REDRAW = 0.1  # seconds
@@ -18,10 +19,6 @@ _BAR = 24  # characters
 def say(text: str) -> None:
     """A line on standard error, which leaves standard output to the results."""
     print(text, file=sys.stderr, flush=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 class Progress:

@@ -6,13 +6,12 @@ T^T T = R^-1 / 2.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from .cells import Cells
+from .residual import Residual
 
 Array = NDArray[Any]
 
@@ -22,6 +21,16 @@ _RIDGE = 1e-8
 SLACK = 1e-3
 
 
+class Summed(Protocol):
+    """A residual whose lines are summed into cells."""
+
+    rest: Residual
+    weight: Array  # (channels, cells)
+
+    def to_lines(self, rows: Array, hit: int) -> Array: ...
+    def impulses(self, hit: int, at: Array) -> Array: ...
+
+
 class Gap(NamedTuple):
     at: Array
     part: Callable[[Array], Array]  # T t, from (any, cells)
@@ -29,9 +38,9 @@ class Gap(NamedTuple):
     samples: Callable[[Array], Array]  # from T t: the samples that explain it
 
 
-def gap(cells: "Cells", hit: int, channel: int, weight: Array) -> Gap:
+def gap(cells: Summed, hit: int, channel: int, weight: Array) -> Gap:
     """`weight` is that of each line."""
-    spectra, cell_weight = cells.spectra, cells.weight[channel]
+    spectra, cell_weight = cells.rest.spectra, cells.weight[channel]
     at, length = spectra.holes[hit, channel], spectra.length
     left = spectra.to_samples(weight * cells.rest.values[hit, channel])[at]
     if spectra.riddled:

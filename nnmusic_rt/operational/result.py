@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.backbone import Backbone
 from .._core.layout import Layout
 from .._core.named import from_fields
+from .._core.waveforms import Backbone
 from ..kernels.report import record
 from ..modes import Modes
 

@@ -1,10 +1,11 @@
-"""Imports among the kernels go one way, and every folder is shipped."""
+"""Imports go one way, and every folder is shipped."""
 
 import ast
 import importlib.util
 import shutil
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,22 @@ def imported(path):
         elif isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_there_is_no_import_circle():
+    """Imports inside functions count, and so do those for annotations."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "nnmusic_rt").rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported(path)}
+        for module, path in paths.items()
+    }
+    TopologicalSorter(graph).prepare()
+    graph["nnmusic_rt.profile"].add("nnmusic_rt.estimator")  # which imports it inside a method
+    with pytest.raises(CycleError):
+        TopologicalSorter(graph).prepare()
 
 
 @pytest.mark.parametrize("layer", LAYERS)
