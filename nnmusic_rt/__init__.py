@@ -39,7 +39,7 @@ else:
         return sorted({*globals(), *_LATE})
 
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AmbientStream",
