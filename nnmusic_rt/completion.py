@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from ._core import checks
 from ._core.hints import Unpack
 from ._core.intake import check_kind, check_observed, copy_in, rounding, work_type
+from ._core.interrupt import Interruptible
 from ._core.planning import completion_rows
 from ._core.reuse import reuse
 from .kernels.load.frame import Frame
 from .kernels.subspace import svt
-from .modes import Status
 from .settings import CompletionOptions, Settings
+from .status import Status
 
 _HANKEL_RANK = 8  # the default window of a long single channel has room for thrice this
+_TYPICAL_WORK = 2000.0  # for each entry of the matrix: a few dozen steps at a low rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,8 @@ class Completer:
         self._solver.allocate()
         self._frame = np.zeros(self._shape, work_type(self._dtype))
         self._raw = self._frame.reshape(-1).view(np.float64)
-        self._run = svt.COMPLETE.compile(self._solver, self._raw)
+        entry = svt.COMPLETE.compile(self._solver, self._raw)
+        self._run = Interruptible(entry, frame.meter, _TYPICAL_WORK * rows * self._solver.columns)
         self._lock = threading.Lock()
 
     @property

@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from ctypes import c_double
-from functools import partial
 from typing import Any
 
 from ..kernels.meter import Meter
@@ -97,28 +96,29 @@ def _halt(helpers: list[_Helper], limits: Sequence[c_double], cancel: Callable[[
 
 
 class Interruptible:
-    """A pipeline's entry for single frames, whose cap on the work is no short wait.
+    """An entry for single frames, whose cap on the work is no short wait.
 
     Most such frames are quick all the same, so one stays on the calling thread unless the last was
     long. If it turns out long itself, it is halted early and begun again, which changes no bit.
     """
 
-    def __init__(self, entry: Callable[..., Any], meter: Meter) -> None:
+    def __init__(self, entry: Callable[..., Any], meter: Meter, expected: float = 0.0) -> None:
+        """`expected` is the first frame's work, if that is known better than from the meter."""
         self._entry, self._meter, self._limit = entry, meter, meter.limit_word()
-        self._was_long = _PASSES * meter.least > BRIEF
+        self._was_long = (expected or _PASSES * meter.least) > BRIEF
 
-    def __call__(self, *arguments: Any) -> None:
+    def __call__(self, *arguments: Any) -> Any:
         if not is_main_thread():
-            self._entry(*arguments)
-        elif self._was_long or not self._finishes_soon(arguments):
-            run_haltable([partial(self._entry, *arguments)], [self._limit])
-            self._was_long = self._meter.read("spent") > BRIEF
-
-    def _finishes_soon(self, arguments: tuple[Any, ...]) -> bool:
-        limit = self._limit
-        try:
-            limit.value = BRIEF
-            self._entry(*arguments)
-            return bool(self._meter.read("spent") <= limit.value)
-        finally:
-            limit.value = math.inf
+            return self._entry(*arguments)
+        if not self._was_long:
+            try:
+                self._limit.value = BRIEF
+                result = self._entry(*arguments)
+                if self._meter.read("spent") <= self._limit.value:
+                    return result
+            finally:
+                self._limit.value = math.inf
+        results = []
+        run_haltable([lambda: results.append(self._entry(*arguments))], [self._limit])
+        self._was_long = self._meter.read("spent") > BRIEF
+        return results[0]

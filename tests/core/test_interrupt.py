@@ -29,17 +29,17 @@ def slow():
 
 
 @contextlib.contextmanager
-def ctrl_c_at_work(workspace, handler=signal.default_int_handler):
+def ctrl_c_at_work(meter, handler=signal.default_int_handler):
     """The signal comes once the kernels have charged some work."""
 
     def press():
-        while not (over.is_set() or workspace.meter.read("spent") > 0.0):
+        while not (over.is_set() or meter.read("spent") > 0.0):
             time.sleep(0.001)
         if not over.is_set():
             os.kill(os.getpid(), signal.SIGINT)
 
     over, finger = threading.Event(), threading.Thread(target=press)
-    workspace.meter.write("spent", 0.0)
+    meter.write("spent", 0.0)
     before = signal.signal(signal.SIGINT, handler)
     finger.start()
     try:
@@ -78,7 +78,7 @@ def test_ctrl_c_halts_the_kernels_and_the_next_frame_is_as_ever(call, held, monk
     workspace = stream._space if call == "push" else estimator._workspace
     monkeypatch.setattr(workspace.run, "_was_long", True)
     halted = held(workspace)
-    with pytest.raises(KeyboardInterrupt), ctrl_c_at_work(workspace):
+    with pytest.raises(KeyboardInterrupt), ctrl_c_at_work(workspace.meter):
         if call == "push":
             stream.push(slow())
         elif call == "process":
@@ -103,7 +103,7 @@ def test_a_handler_that_raises_nothing_leaves_the_frame_alone():
         estimator._workspace.entry(*arguments)
 
     estimator._workspace.run._entry, estimator._workspace.run._was_long = entry, True
-    with ctrl_c_at_work(estimator._workspace, lambda *_: seen.set()):
+    with ctrl_c_at_work(estimator._workspace.meter, lambda *_: seen.set()):
         assert estimator.process(quick()).to_dict() == expected
 
 
@@ -132,6 +132,35 @@ def test_a_frame_that_is_halted_anywhere_and_begun_again_gives_the_same_bits(opt
         found = []
         results()
         assert [repr(x.to_dict()) for x in found] == [repr(x.to_dict()) for x in expected], share
+
+
+def test_ctrl_c_halts_a_completion_and_the_next_is_as_ever():
+    frame = nn.signals.paper_frame(50, 20, rng=0)[0]
+    observed = nn.signals.random_mask(frame.shape, 0.2, rng=0)
+    completer = nn.Completer(frame.shape)
+    expected, solver = completer.process(frame, observed), completer._solver
+    steps = 100_000  # of which a negative tolerance would take all
+    solver.write("max_steps", steps)
+    solver.write("tolerance", -1.0)
+    completer._run._was_long = True
+    with pytest.raises(KeyboardInterrupt), ctrl_c_at_work(solver.frame.meter):
+        completer.process(frame, observed)
+    assert solver.read("steps") < steps
+    solver.write("max_steps", nn.Settings.max_svt_steps)
+    solver.write("tolerance", nn.Settings.svt_tolerance)
+    np.testing.assert_array_equal(completer.process(frame, observed).dual, expected.dual)
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.2])
+def test_a_completion_that_is_halted_anywhere_and_begun_again_is_the_same(missing, monkeypatch):
+    frame = nn.signals.paper_frame(50, 20, rng=0)[0]
+    observed = nn.signals.random_mask(frame.shape, missing, rng=0)
+    completer = nn.Completer(frame.shape)
+    expected, work = completer.process(frame, observed), completer._solver.frame.meter.read("spent")
+    for share in np.linspace(0.0, 1.0, 20):
+        monkeypatch.setattr(interrupt, "BRIEF", share * work)
+        completer._run._was_long = False
+        np.testing.assert_equal(vars(completer.process(frame, observed)), vars(expected))
 
 
 def test_a_halted_frame_does_no_more_work():

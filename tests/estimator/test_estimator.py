@@ -219,9 +219,11 @@ def test_modes_print_and_serialise():
     assert plain["status"] == "converged"
 
 
-def test_a_large_frame_gives_the_same_bits_however_it_lies_in_memory():
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_large_or_flat_frame_gives_the_same_bits_however_it_lies_in_memory(flat):
     frame = nn.signals.add_noise(nn.signals.paper_frame(64, 40, rng=0)[0], 0.01, 1)
-    estimator, kept = nn.Estimator(frame.shape, n_modes=3), frame.copy()
+    frame = frame[:, 0].real.copy() if flat else frame
+    estimator, kept = nn.Estimator(frame.shape, frame.dtype, n_modes=3), frame.copy()
     expected = estimator.process(frame, np.ones(frame.shape, bool)).pole  # this one is copied
     shifted = np.zeros(frame.nbytes + 1, np.uint8)[1:].view(frame.dtype).reshape(frame.shape)
     shifted[...] = frame

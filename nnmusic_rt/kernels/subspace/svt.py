@@ -18,8 +18,21 @@ from numpy.typing import NDArray
 from .. import status
 from ..algebra.vectors import clear, dot, orthogonalise, set_scaled, trim, whole
 from ..load.frame import Frame, condition, read
-from ..machine import LANES, Entry, Space, Table, abs2, head, kernel, load, splat, store, total
-from ..meter import affords, charge
+from ..machine import (
+    LANES,
+    Entry,
+    Space,
+    Table,
+    abs2,
+    attempt,
+    head,
+    kernel,
+    load,
+    splat,
+    store,
+    total,
+)
+from ..meter import affords, charge, restart
 from .anderson import Anderson, accelerate
 from .hankel import Hankel, prepare, shares
 from .lanczos import Lanczos, polish, start_from_columns, start_from_last, truncated_svd
@@ -274,10 +287,17 @@ def complete(c: Completer, lam: float) -> int:
     return status.CONVERGED if converged else status.ITERATION_LIMIT
 
 
-def complete_frame(c: Completer, raw: NDArray[np.float64]) -> int:
+@attempt
+def _solve(c: Completer, raw: NDArray[np.float64]) -> int:
+    restart(c.frame.meter)
     read(c.frame, raw, 0)
     condition(c.frame)
     return complete(c, c.lam * c.frame.gain[0])
+
+
+def complete_frame(c: Completer, raw: NDArray[np.float64]) -> int:
+    """The status, or ABANDONED if it was halted."""
+    return _solve(c, raw)
 
 
 COMPLETE = Entry(complete_frame)
