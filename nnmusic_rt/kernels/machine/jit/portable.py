@@ -65,6 +65,8 @@ def _door(form: Form, compiled: Any, name: str) -> tuple[Any, str]:
             return array._getvalue()
         if not isinstance(kind, types.Boolean | types.Integer | types.Float):
             raise TypeError(f"{form.entry.function.__name__} takes {kind}, which no word can hold")
+        if isinstance(kind, types.Boolean):  # Numba's cast would compile a function for it
+            return builder.icmp_unsigned("!=", take(_WORD), _WORD(0))
         wide = types.float64 if isinstance(kind, types.Float) else types.int64
         return context.cast(builder, take(context.get_value_type(wide)), wide, kind)
 
