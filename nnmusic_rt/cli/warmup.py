@@ -14,6 +14,7 @@ from ..driven.terms import prepare_fractions
 from ..estimator import Estimator
 from ..kernels.machine import prebuilt
 from ..kernels.machine.cache import folders
+from ..kernels.machine.entry import runs_plain
 from ..kernels.machine.watch import on_compile
 from ..operational import AmbientStream
 from .terminal import counted
@@ -84,6 +85,8 @@ def run(arguments: argparse.Namespace) -> None:
     if prebuilt.FUNCTIONS:
         print(f"This install has its kernels built in, and uses those for {prebuilt.LEVEL}.")
         return
+    if runs_plain():
+        raise ValueError("nothing is compiled in plain Python; unset NUMBA_DISABLE_JIT")
     for name, build in builders.items():
         before, began = _stored(), time.perf_counter()
         with on_compile(partial(_begin, name)) as watcher:

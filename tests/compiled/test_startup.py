@@ -348,6 +348,9 @@ def test_a_child_forked_during_a_compile_can_compile_and_run(device):
     assert status == 0
 
 
-def test_disabling_the_jit_is_refused_by_name(device):
-    done = device.start("import nnmusic_rt as nn; nn.Estimator(50)", NUMBA_DISABLE_JIT="1")
+@pytest.mark.parametrize("words", ["warmup", "export c --target host --shape 64 -o out"])
+def test_what_needs_machine_code_refuses_a_disabled_jit_by_name(device, words):
+    code = f"from nnmusic_rt.cli import main; main({words.split()})"
+    done = device.start(code, NUMBA_DISABLE_JIT="1")
+    assert "Traceback" not in done.stderr
     assert "unset NUMBA_DISABLE_JIT" in done.stderr

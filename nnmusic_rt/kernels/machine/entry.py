@@ -1,11 +1,13 @@
 """`Entry`: the door from Python into the kernels.
 
-In a wheel from `nnmusic export` the machine code is built in. Elsewhere it comes from `jit/`.
+In a wheel from `nnmusic export` the machine code is built in. Elsewhere it comes from `jit/`,
+unless NUMBA_DISABLE_JIT=1 asks for `plain` Python.
 """
 
 import contextlib
 import contextvars
 import functools
+import os
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -60,6 +62,11 @@ def kind_of(value: Any) -> Kind:
     raise TypeError(f"an entry takes spaces, arrays and numbers, not {type(value).__name__}")
 
 
+def runs_plain() -> bool:
+    """Whether what is constructed now gets no machine code. A wheel always has its own."""
+    return not FUNCTIONS and os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+
+
 def compiler() -> ModuleType:
     """The module that compiles, which brings in Numba."""
     try:
@@ -91,6 +98,10 @@ class Entry:
             wanted.append(form)
             wanted.examples[form] = examples
             return lambda *arguments: 0
+        if runs_plain():
+            from .plain import entry_point
+
+            return entry_point(self.function, form.kinds)
         if form.kinds not in self._code:
             built_in = FUNCTIONS.get(form.symbol)
             self._code[form.kinds] = built_in or form.compiled().entry_point

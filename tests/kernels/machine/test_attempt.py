@@ -21,6 +21,7 @@ def _was_abandoned(meter, steps):
 
 
 @pytest.mark.parametrize(("steps", "abandoned", "spent"), [(3, False, 9.0), (5, True, 9.0)])
+@pytest.mark.usefixtures("each_way")
 def test_a_step_that_cannot_be_paid_for_returns_to_the_attempt(steps, abandoned, spent):
     meter = Meter(10.0).allocate()
     assert Entry(_was_abandoned, cache=False)(meter, steps) == abandoned

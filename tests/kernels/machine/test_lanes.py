@@ -33,6 +33,7 @@ def _operate(b, at, z):
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
 @pytest.mark.parametrize("at", range(LANES + 1))
+@pytest.mark.usefixtures("each_way")
 def test_operations_match_numpy_at_every_alignment(dtype, at):
     rng, z, lane = np.random.default_rng(at), 0.5 - 2j, np.arange(LANES)
     row, y = gaussian(rng, 2, 2 * LANES, dtype=dtype)
@@ -54,6 +55,7 @@ def _drop_holes(b):
     store(b.x, 0, m.keep(load(b.x, 0), seen))
 
 
+@pytest.mark.usefixtures("each_way")
 def test_nan_and_infinity_survive_optimisation():
     x = np.array([1, np.nan, np.inf, -np.inf, complex(0, np.nan), complex(1, np.inf), 1e308, 0])
     bench = Bench(x=x, seen=np.zeros(LANES))
@@ -75,6 +77,7 @@ def _count(b, i, j, k):
     b.second.cube[i, j, k] = b.first.cube[i][j][k] + 1j
 
 
+@pytest.mark.usefixtures("each_way")
 def test_a_space_named_twice_is_one_piece_of_memory():
     counter = _Counter()
     bench, expected = Bench(first=counter, second=counter), np.zeros((2, 3, 5), complex)

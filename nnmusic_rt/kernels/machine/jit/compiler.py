@@ -19,7 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from ..declare import UNREGISTERED
+from ..declare import ROLES
 from ..kinds import Kind
 from ..watch import announce_compile
 from . import calls, hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
@@ -134,6 +134,7 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], role: str
     return _Kernel(descriptor, library)
 
 
+@functools.cache
 def _register(function: Callable[..., Any], role: str) -> None:
     class Template(AbstractTemplate):
         key = staticmethod(function)
@@ -154,7 +155,7 @@ def _register(function: Callable[..., Any], role: str) -> None:
 
 def dispatcher(function: Callable[..., Any], cached: bool) -> Any:
     if config.DISABLE_JIT:
-        raise RuntimeError("nnmusic_rt's kernels only run compiled; unset NUMBA_DISABLE_JIT")
+        raise ValueError("this needs machine code; unset NUMBA_DISABLE_JIT")
     made = numba.njit(nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
     hooks.require(hasattr(made, "_cache"), "Dispatcher._cache")
     if cached:
@@ -166,8 +167,8 @@ def compile_for(made: Any, kinds: tuple[Kind, ...]) -> Any:
     """Numba's result for a dispatcher and these kinds of argument."""
     signature = tuple(map(numba_type, kinds))
     with global_compiler_lock:
-        while UNREGISTERED:
-            _register(*UNREGISTERED.pop())
+        for function, role in ROLES.copy().items():
+            _register(function, role)
         made.compile(signature)
         result = made.overloads[signature]
     hooks.require(getattr(result.library, "portable", None), "the way a library is finalised")
