@@ -35,7 +35,7 @@ def measured(count: int, rng: np.random.Generator) -> Rows:
     """Whole recordings with the default options, against ESPRIT"""
     if not FOLDER.is_dir():
         raise Unavailable("the recordings are not in ../shared/recordings")
-    yield ["Recording", "Samples", "Found", "Once", "Steady", "Ours", "ESPRIT", "Ratio"]
+    yield ["Recording", "Samples", "Found", "Once", "Stable", "Ours", "ESPRIT", "Ratio"]
     trials = max(count // 100, 1)
     for group, names in GROUPS.items():
         scores, ratios = [], []
