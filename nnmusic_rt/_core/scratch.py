@@ -13,7 +13,7 @@ def _steps(engine: Engine) -> list[list[Table]]:
     # Channels with holes of their own are solved in turn, from the same powers.
     powers = [model.sampler.powers] if model.frame.channels > 1 else []
     return [
-        [*(table for x in normals for table in (x.work, x.schur, x.outer)), *powers],
+        [*(table for x in normals for table in (x.work, x.schur)), *powers],
         [model.sampler.powers, model.sampler.rows],
         [model.batch.matrix, model.batch.mask],
         [model.generalised.past],
@@ -22,7 +22,7 @@ def _steps(engine: Engine) -> list[list[Table]]:
         [*engine.sweep.scratch(), factor],
         [*engine.changepoint.scratch(), factor],
         [*engine.drive.scratch(), factor],
-        [engine.lines.resonances.envelope.waves, factor],
+        [*engine.lines.resonances.envelope.scratch(), factor],
     ]
 
 

@@ -65,7 +65,7 @@ class Plan:
             "CUTTER": self._cutter,
         }
         self._images = {name: space.snapshot() for name, space in spaces.items()}
-        size = {name: image.words.nbytes for name, image in self._images.items()}
+        size = {name: image.state * WORD for name, image in self._images.items()}
         frame = self._frame.size * self._real
         engine = self._record.size * self._real + 3 * ALIGN  # with its pointers, and two alignments
         self.workspace_bytes = engine + frame + size["ESTIMATOR"]
@@ -115,7 +115,7 @@ class Plan:
             "RING_DOUBLES": self._ring.size,
             "CHUNK_ROWS": self._chunk_rows,
             "TICKET_AT": (self._images["CUTTER"].root + ticket) // WORD,
-            **{f"{name}_WORDS": image.words.size for name, image in self._images.items()},
+            **{f"{name}_WORDS": image.state for name, image in self._images.items()},
             **_numbers("RECORD", record),
             **_numbers("CUTTER", cutter),
         }
@@ -134,20 +134,23 @@ class Plan:
     def _packed(self) -> Iterator[str]:
         """The images. A table that several hold is stored once."""
         pool: dict[bytes, int] = {}
-        pooled = 0
+
+        def pooled(words: np.ndarray) -> int:
+            return pool.setdefault(words.tobytes(), sum(map(len, pool)) // WORD)
+
+        # These go first, where they are aligned.
+        constants = {name: pooled(x.words[x.state :]) for name, x in self._images.items()}
         for name, image in self._images.items():
-            runs = []
-            for first, end in _runs(image.words):
-                start = pool.setdefault(image.words[first:end].tobytes(), pooled)
-                pooled = max(pooled, start + end - first)
-                runs.append(f"{{{first}, {start}, {end - first}}}")
+            spans = _runs(image.words[: image.state])
+            runs = [f"{{{a}, {pooled(image.words[a:b])}, {b - a}}}" for a, b in spans]
             yield f"static const struct run {name}_RUNS[] = {{{', '.join(runs)}}};"
             pointers = ", ".join(map(str, image.pointers))
             yield f"static const uint32_t {name}_POINTERS[] = {{{pointers}}};"
             fields = f"{name}_RUNS, {name}_POINTERS, {len(runs)}, {len(image.pointers)}"
-            yield f"static const struct image {name} = {{{fields}, {image.root}}};"
+            sizes = f"{image.root}, {image.state * WORD}, {constants[name]}"
+            yield f"static const struct image {name} = {{{fields}, {sizes}}};"
         words = np.frombuffer(b"".join(pool), np.uint64).tolist()
-        yield f"static const uint64_t POOL[] = {{{','.join(map(hex, words))}}};"
+        yield f"static const _Alignas(ALIGN) uint64_t POOL[] = {{{','.join(map(hex, words))}}};"
 
 
 def statuses() -> str:

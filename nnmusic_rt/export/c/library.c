@@ -14,9 +14,14 @@
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
 /* A workspace before its first frame is zero, but for runs of words from POOL. Those words that are
- * pointers hold offsets from its start. */
+ * pointers hold offsets from its start. Its constant tables follow its `bytes` in that count, but
+ * stay in POOL. */
 struct run { uint32_t at, from, count; };
-struct image { const struct run *runs; const uint32_t *pointers; uint32_t n_runs, n_pointers, root; };
+struct image {
+    const struct run *runs;
+    const uint32_t *pointers;
+    uint32_t n_runs, n_pointers, root, bytes, constants;
+};
 struct level { int (*runs)(void); door *analyse, *feed; };
 
 /* What the kernels compute in. Their arrays hold it too, so samples of another type are copied. */
@@ -68,7 +73,9 @@ static void *unpack(const struct image *image, word *to) {
         memcpy(to + run->at, POOL + run->from, run->count * sizeof(word));
     for (uint32_t i = 0; i < image->n_pointers; i++) {
         word *field = to + image->pointers[i];
-        field->pointer = (char *)to + field->integer;
+        const uint32_t at = (uint32_t)field->integer;
+        char *constants = (char *)(POOL + image->constants);
+        field->pointer = at < image->bytes ? (char *)to + at : constants + (at - image->bytes);
     }
     return (char *)to + image->root;
 }

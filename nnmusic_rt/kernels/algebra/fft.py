@@ -24,9 +24,9 @@ def power_of_two(least: float) -> int:
 class Fft(Space):
     def __init__(self, size: int, dtype: DTypeLike) -> None:
         self.size = size  # a power of two
-        self.twiddle = Table(dtype, 3 * (size // 4))  # w, w^2 and w^3 of each block
+        self.twiddle = Table(dtype, 3 * (size // 4), constant=True)  # w, w^2, w^3 of each block
         # The frequency held at each output position. For half the size it is half of this.
-        self.bin = Table(np.int32, size)
+        self.bin = Table(np.int32, size, constant=True)
 
     def fill(self) -> None:
         order = np.zeros(1, np.int32)

@@ -16,7 +16,7 @@ class Tridiagonal(Space):
         self.values = Table(np.float64, size)  # in: the diagonal. Out: eigenvalues, unsorted
         self.coupling = Table(np.float64, size)  # in: entry (i, i + 1). Destroyed
         self.vectors = Table(np.float64, size, size)  # out: one eigenvector a row
-        self.order = Table(np.int64, size)  # out: positions by falling eigenvalue
+        self.order = Table(np.int32, size)  # out: positions by falling eigenvalue
 
 
 @kernel

@@ -55,8 +55,9 @@ class Tried(Space):
 class Engine(Space):
     def __init__(self, screen: Screen, plan: Plan) -> None:
         frame = screen.frame
-        self.screen, self.seeder, self.pursuit = screen, Seeder(frame, plan), Pursuit(frame, plan)
+        self.screen, self.pursuit = screen, Pursuit(frame, plan)
         self.order = self.pursuit.order
+        self.seeder = Seeder(self.order.fit, plan)
         model = self.order.fit.model
         self.score = Score(model, self.order.thresholds)
         self.estimator = NoiseEstimator(frame, model.noise, True)

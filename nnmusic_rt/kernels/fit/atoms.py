@@ -1,11 +1,12 @@
 """The atoms z^t of a list of poles, and their products with a row of samples.
 
-Only the first BLOCK samples of each are stored. A later block is that one times a power of
-z^BLOCK, so the atoms take the same small memory for any frame, and stay in the cache.
+Only the first block of samples of each is stored. A later block is that one times a power of
+z^block, so the atoms take the same small memory for any frame, and stay in the cache.
 """
 
 import numpy as np
 
+from ..algebra.fft import power_of_two
 from ..algebra.vectors import lifetime, trim, whole, write_atom
 from ..machine import (
     LANES,
@@ -23,19 +24,21 @@ from ..machine import (
     total,
 )
 
-BLOCK = 128
+# Writing an atom costs as much as its block is long, and each block adds a little to a product.
+_BLOCKS, _SHORTEST, _LONGEST = 8, 32, 128
 
 
 class Atoms(Space):
     def __init__(self, most: int, length: int) -> None:
         self.count, self.length = 0, 0
+        self.block = min(max(power_of_two(length / _BLOCKS), _SHORTEST), _LONGEST)
         self.sloped = False  # atom 1 is not 1^t but t
         self.poles = Table(np.complex128, most)
-        self.first = Table(np.complex128, most, whole(min(length, BLOCK)), padded=False)
-        self.leap = Table(np.complex128, most)  # z^BLOCK
-        self.life = Table(np.int64, most)  # samples, after which the atom counts as 0
+        self.first = Table(np.complex128, most, whole(min(length, self.block)), padded=False)
+        self.leap = Table(np.complex128, most)  # z^block
+        self.life = Table(np.int32, most)  # samples, after which the atom counts as 0
         self.twice = Table(np.float64, most)  # 2 if its conjugate is in the sum too, or else 1
-        self.alive = Table(np.int64, most)  # the atoms that have not died by a block
+        self.alive = Table(np.int32, most)  # the atoms that have not died by a block
         self.scaled = Table(np.complex128, most)  # amplitudes, carried from block to block
         self.ends = Table(np.complex128, most)  # z^length, for the Gram matrices
 
@@ -43,10 +46,10 @@ class Atoms(Space):
 @inline
 def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
     """Append exp(s t). If it is `paired` with its conjugate, its term is 2 Re(c exp(s t))."""
-    p, length = atoms.count, atoms.length
-    z, life, leap = write_atom(atoms.first[p], s, min(length, BLOCK)), lifetime(s.real, length), 0j
-    if life > BLOCK:
-        leap = atoms.first[p, BLOCK - 1] * z
+    p, length, block = atoms.count, atoms.length, atoms.block
+    z, life, leap = write_atom(atoms.first[p], s, min(length, block)), lifetime(s.real, length), 0j
+    if life > block:
+        leap = atoms.first[p, block - 1] * z
     atoms.poles[p], atoms.leap[p], atoms.life[p] = z, leap, life
     atoms.twice[p], atoms.count = 2.0 if paired else 1.0, p + 1
 
@@ -56,17 +59,17 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
     """a^H x and a^H T x. Summed from the end, a sum of sums weighs by t. Each block has sums of its
     own, so that the processor can work on several at once."""
     atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), whole(atoms.life[p])
-    sums = later = splat(x, 0j)
-    for start in range((end - 1) & -BLOCK, -1, -BLOCK):
-        last, own, timed = min(end - start, BLOCK) - LANES, splat(x, 0j), splat(x, 0j)
+    block, sums, later = atoms.block, splat(x, 0j), splat(x, 0j)
+    for start in range((end - 1) & -block, -1, -block):
+        last, own, timed = min(end - start, block) - LANES, splat(x, 0j), splat(x, 0j)
         if real:
             for t in range(last, -1, -LANES):
                 own, timed = own + conj(load(atom, t)) * real_part(load(x, start + t)), timed + own
         else:
             for t in range(last, -1, -LANES):
                 own, timed = own + conj(load(atom, t)) * load(x, start + t), timed + own
-        if start + BLOCK < end:
-            own, timed = own + sums * leap, timed + (later + sums * (BLOCK / LANES)) * leap
+        if start + block < end:
+            own, timed = own + sums * leap, timed + (later + sums * (block / LANES)) * leap
         sums, later = own, timed
     return total(sums), total(later * LANES + sums * ramp(x))
 
@@ -75,9 +78,9 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
 def project_span(atoms: Atoms, p: int, x: Table, origin: int, n: int) -> tuple[complex, complex]:
     """The same for the n samples from x[origin] on."""
     atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), min(atoms.life[p], n)
-    sums = later = splat(x, 0j)
-    for start in range((end - 1) & -BLOCK, -1, -BLOCK):
-        last = min(whole(end) - start, BLOCK) - LANES
+    block, sums, later = atoms.block, splat(x, 0j), splat(x, 0j)
+    for start in range((end - 1) & -block, -1, -block):
+        last = min(whole(end) - start, block) - LANES
         term = head(conj(load(atom, last)) * load(x, origin + start + last), end - start - last)
         sums, later = sums + term, later + sums
         for t in range(last - LANES, -1, -LANES):
@@ -91,10 +94,11 @@ def project_span(atoms: Atoms, p: int, x: Table, origin: int, n: int) -> tuple[c
 def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -> None:
     """out = x - A amplitude"""
     scaled, alive, count, first = atoms.scaled, atoms.alive, atoms.count, atoms.first
+    block = atoms.block
     for p in range(count):
         scaled[p], alive[p] = amplitude[p] * atoms.twice[p], p
-    for start in range(0, atoms.length, BLOCK):
-        for t in range(0, min(atoms.length - start, BLOCK), LANES):
+    for start in range(0, atoms.length, block):
+        for t in range(0, min(atoms.length - start, block), LANES):
             rest = load(x, start + t)
             if real:
                 part = real_part(rest)
@@ -109,7 +113,7 @@ def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -
         for i in range(count):
             p = alive[i]
             scaled[kept], alive[kept] = scaled[i] * atoms.leap[p], p
-            kept += start + BLOCK < atoms.life[p]
+            kept += start + block < atoms.life[p]
         count = kept
     for t in range(0, atoms.length if atoms.sloped else 0, LANES):
         store(out, t, load(out, t) - (ramp(out) + (t - 1.0)) * amplitude[1])
@@ -121,10 +125,11 @@ def subtract_span(
     atoms: Atoms, amplitude: Table, real: bool, row: Table, origin: int, n: int
 ) -> None:
     """The same in place, for the n samples from row[origin] on."""
+    block = atoms.block
     for p in range(atoms.count):
         c, end = amplitude[p] * atoms.twice[p], min(atoms.life[p], n)
-        for start in range(0, end, BLOCK):
-            for t in range(start, min(start + BLOCK, end), LANES):
+        for start in range(0, end, block):
+            for t in range(start, min(start + block, end), LANES):
                 term = load(atoms.first[p], t - start) * c
                 term = term * (ramp(row) + t) if p == 1 and atoms.sloped else term
                 term = (term + conj(term)) * 0.5 if real else term

@@ -34,11 +34,12 @@ from ..machine import (
     times_i,
     total,
 )
-from .atoms import BLOCK, Atoms, project
+from .atoms import Atoms, project
 from .normal import DIED_UNSEEN, SEPARABLE, cancelled_share
 
 _MOST_ATOMS = 6  # with more, one channel's rows fill the vectors well enough
 _LEAST_CHANNELS = 5
+_SHORT = 128  # samples, up to which a batch is quicker however few the holes are
 
 
 class Batch(Space):
@@ -51,7 +52,7 @@ class Batch(Space):
         self.column = Table(np.float64, size * LANES)  # the pivot's
         self.energy = Table(np.float64, self.most * LANES)  # of each atom's two columns
         self.mask = Table(np.float64, frame.length * LANES * used)
-        self.product = Table(np.complex128, BLOCK * used)  # of two atoms
+        self.product = Table(np.complex128, atoms.block * used)  # of two atoms
 
 
 @inline
@@ -60,7 +61,7 @@ def is_worthwhile(batch: Batch) -> bool:
     frame = batch.frame
     holes = frame.length - frame.n_observed // frame.n_live
     few = 0 < batch.atoms.count <= batch.most
-    return few and frame.n_live >= _LEAST_CHANNELS and frame.length < BLOCK + LANES * holes
+    return few and frame.n_live >= _LEAST_CHANNELS and frame.length < _SHORT + LANES * holes
 
 
 @inline
@@ -83,14 +84,14 @@ def _add_moments(batch: Batch, k: int, j: int, mirrored: bool) -> None:
     """Summed from the end, a sum of sums weighs by t, and a sum of those by t (t - 1) / 2."""
     atoms, product, m, size = batch.atoms, batch.product, batch.matrix, 2 * batch.atoms.count
     share, sign = 0.5 if batch.frame.real else 1.0, -1.0 if mirrored else 1.0
-    for t in range(0, min(atoms.length, BLOCK), LANES):
+    for t in range(0, min(atoms.length, atoms.block), LANES):
         other = conj(load(atoms.first[j], t)) if mirrored else load(atoms.first[j], t)
         store(product, t, conj(load(atoms.first[k], t)) * other * share)
     leap = atoms.leap[k].conjugate() * (atoms.leap[j].conjugate() if mirrored else atoms.leap[j])
     end = min(atoms.life[k], atoms.life[j])
     sum0 = sum1 = sum2 = splat(product, 0j)
-    for start in range((end - 1) & -BLOCK, -1, -BLOCK):
-        for t in range(min(end - start, BLOCK) - 1, -1, -1):
+    for start in range((end - 1) & -atoms.block, -1, -atoms.block):
+        for t in range(min(end - start, atoms.block) - 1, -1, -1):
             sum2 += sum1
             sum1 += sum0
             sum0 += load(batch.mask, (start + t) * LANES) * product[t]

@@ -18,12 +18,14 @@ _STEPS = 3
 
 
 class Compressor(Space):
-    def __init__(self, frame: Frame, svd: Lanczos, plan: Plan) -> None:
+    def __init__(self, fit: Fit, svd: Lanczos, plan: Plan) -> None:
+        frame = fit.model.frame
         vectors = min(svd.most, frame.channels // _WORTHWHILE)
         self.vectors = vectors if svd.matrix.rows == frame.length and not frame.real else 0
-        length = frame.length if self.vectors else 0
-        small = Frame(length, self.vectors, False, frame.centred, False, 1e-6, frame.meter)
-        self.fit = Fit(Model(small, self.vectors), plan.fit_log_r, _STEPS, plan.tolerance)
+        self.fit = fit  # a stand-in of the right type, which takes no memory
+        if self.vectors:
+            small = Frame(frame.length, vectors, False, frame.centred, False, 1e-6, frame.meter)
+            self.fit = Fit(Model(small, vectors), plan.fit_log_r, _STEPS, plan.tolerance)
 
 
 @kernel
@@ -31,7 +33,7 @@ def prefit(compressor: Compressor, svd: Lanczos, model: Model) -> None:
     """Move the model's seeds to the least-squares poles of the compressed frame."""
     fit, rank = compressor.fit, min(svd.rank, svd.most)
     small = fit.model.frame
-    if model.frame.pattern != FULL or model.frame.length != small.length:
+    if compressor.vectors == 0 or model.frame.pattern != FULL or model.frame.length != small.length:
         return
     if not 0 < model.modes.count <= rank <= compressor.vectors:
         return

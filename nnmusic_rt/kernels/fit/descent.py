@@ -64,7 +64,7 @@ class Fit(Space):
         self.before = ModeList(model.capacity)
         self.inflation = Table(np.float64, model.capacity)  # of those
         self.moves = Table(np.complex128, model.capacity)
-        self.close = Table(np.int64, model.capacity)
+        self.close = Table(np.int32, model.capacity)
         self.converged = False
         self.steps = 0  # of this frame, over all descents
         self.budget = steps  # the cap on those

@@ -27,7 +27,7 @@ from ..machine import (
     store,
 )
 from ..meter import Meter, heed
-from .atoms import BLOCK, Atoms
+from .atoms import Atoms
 
 _CHUNK = 32  # listed times whose terms are summed in registers
 _NEGLIGIBLE = 1e-30  # a power is cut to 0 here, long before a product could be subnormal
@@ -127,9 +127,10 @@ class Sampler(Space):
     def __init__(self, atoms: Atoms, holes: bool) -> None:
         most, block = atoms.first.shape
         self.atoms = atoms
-        self.powers = Table(np.complex128, block if holes else 0, most)  # z^t in the first block
-        self.carry = Table(np.complex128, most)  # z^t at a block's start
-        self.rows = Table(np.complex128, _CHUNK if holes else 0, most)  # z^t at listed times
+        # z^t in the first block, at a block's start, and at the listed times.
+        self.powers = Table(np.complex128, block * holes, whole(most), padded=False)
+        self.carry = Table(np.complex128, most)
+        self.rows = Table(np.complex128, _CHUNK * holes, whole(most), padded=False)
         self.time = Table(np.float64, _CHUNK)
 
 
@@ -141,11 +142,11 @@ def write_powers(sampler: Sampler) -> None:
         z = load(atoms.poles, j)
         square = z * z  # two chains of products, so that neither waits
         even, odd = head(splat(powers, 1.0 + 0j), atoms.count - j), z
-        for t in range(0, min(atoms.length, BLOCK) - 1, 2):
+        for t in range(0, min(atoms.length, atoms.block) - 1, 2):
             store(powers[t], j, even)
             store(powers[t + 1], j, odd)
             even, odd = flushed(even * square), flushed(odd * square)
-        if min(atoms.length, BLOCK) & 1:
+        if min(atoms.length, atoms.block) & 1:
             store(powers[atoms.length - 1], j, even)
 
 
@@ -188,8 +189,8 @@ def add_moments(
         size = min(n - done, _CHUNK)
         for i in range(size):
             t = times[first + step * (done + i)] - origin
-            for _ in range((t - start) // BLOCK):
-                start += BLOCK
+            while start + atoms.block <= t:
+                start += atoms.block
                 for j in range(0, atoms.count, LANES):
                     store(carry, j, flushed(load(carry, j) * load(atoms.leap, j)))
             sampler.time[i] = t

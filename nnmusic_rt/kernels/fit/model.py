@@ -36,7 +36,7 @@ class ModeList(Space):
         self.count = 0
         self.converged = False  # of a saved list: the fit had finished with it
         self.s = Table(np.complex128, capacity)  # log r + 2j pi f
-        self.kind = Table(np.int64, capacity)
+        self.kind = Table(np.int32, capacity)
 
 
 class Model(Space):
@@ -50,7 +50,7 @@ class Model(Space):
         self.modes = ModeList(capacity)
 
         self.columns = 0
-        self.column = Table(np.int64, capacity)  # each mode's place in `atoms` and `amplitude`
+        self.column = Table(np.int32, capacity)  # each mode's place in `atoms` and `amplitude`
         self.atoms = Atoms(most, frame.length)
         self.sampler = Sampler(self.atoms, frame.holes)
         self.batch = Batch(frame, self.atoms)
@@ -66,9 +66,9 @@ class Model(Space):
 
         self.amplitude = Table(np.complex128, frame.channels, most)  # c
         self.later = Table(np.complex128, BREAKS * frame.channels * adapts, most)  # after breaks
-        self.residual = Table(np.complex128, frame.channels, frame.length)  # on demand
-        self.holds = STALE
-        self.spare = Table(np.complex128, frame.length * adapts)
+        self.residual = Table(np.complex128, frame.channels, frame.length, real=frame.real)
+        self.holds = STALE  # the residual is written on demand
+        self.spare = Table(np.complex128, frame.length * adapts, real=False)
         # From here on, all energies are those of whitened rows.
         self.energy, self.determinant = 0.0, 0.0  # the frame's; the filter's log determinant
         self.channel_energy = Table(np.float64, frame.channels)

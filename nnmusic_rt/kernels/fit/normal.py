@@ -56,7 +56,7 @@ class Normal(Space):
         self.work = Table(dtype, most, 3 * whole(most) + whole(channels))
         self.schur = Table(dtype, most, most)  # G2 - W^H W
         self.solved = Table(dtype, channels, 2 * whole(most))  # conj(A^H T residual) | -conj(c)
-        self.outer = Table(dtype, most, most)  # minus the sum of c_k conj(c_l) over channels
+        self.outer = self.work  # in U's place: minus the sum of c_k conj(c_l) over channels
         self.diagonal = Table(np.float64, most)  # the energy of each column's atom
         self.least = Table(np.float64, most)  # that its pivot must pass
         self.variance = Table(np.float64, most)  # the diagonal of G0^-1

@@ -60,18 +60,18 @@ class Frame(Space):
         self.leak = Table(np.float64, channels)  # an error that the samples came in with
 
         # samples = gain * (the caller's frame - mean), and zero in the holes
-        self.samples = Table(np.complex128, channels, length)
+        self.samples = Table(np.complex128, channels, length, real=real)
         self.mask = Table(np.float64, channels if holes else 1, length)  # 1 where observed
         self.times = Table(np.int32, channels if holes else 0, length)  # observed, then missing
         self.gain = Table(np.float64, channels)
         self.mean = Table(np.complex128, channels)
-        self.observed = Table(np.int64, channels)
+        self.observed = Table(np.int32, channels)
         self.energy = Table(np.float64, channels)
         self.peak = Table(np.float64, channels)  # the largest squared sample, as conditioned
         self.rounding = Table(np.float64, channels)  # the variance that rounding may explain
-        self.live = Table(np.int64, channels)  # the channels that hold more than that
+        self.live = Table(np.int32, channels)  # the channels that hold more than that
         self.centroid = Table(np.float64, channels)  # of the energy in time: copies share it
-        self.source = Table(np.int64, channels)  # the live channel that this one is, or copies
+        self.source = Table(np.int32, channels)  # the live channel that this one is, or copies
         self.factor = Table(np.complex128, channels)  # samples = factor * the source's
         self.n_live, self.n_observed, self.pattern = 0, 0, FULL
         self.total_energy, self.floor = 0.0, 0.0  # floor: the largest of `rounding`

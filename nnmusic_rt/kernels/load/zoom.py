@@ -27,7 +27,7 @@ class Zoom(Space):
         self.wide, self.narrow = wide, narrow
         self.step, self.centre = step, centre  # D, and the filter's centre as an angle
         self.n_taps, self._taps = len(taps), taps
-        self.taps = Table(np.complex128, len(taps))  # of unit energy, so noise keeps its level
+        self.taps = Table(np.complex128, len(taps), constant=True)  # unit energy keeps noise level
         self.leak = 0.0  # the energy of the narrow frame that may have come through the stop band
 
     def fill(self) -> None:

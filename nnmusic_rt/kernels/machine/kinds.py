@@ -32,9 +32,10 @@ class ArrayKind(Kind):
 
 
 class TableKind(Kind):
-    def __init__(self, dtype: str, ndim: int) -> None:
-        self.dtype, self.ndim, self.name = dtype, ndim, f"table({dtype}, {ndim})"
-        self.words = 1 + ndim  # the address, then the extents
+    def __init__(self, dtype: str, ndim: int, may_be_real: bool) -> None:
+        self.dtype, self.ndim, self.may_be_real = dtype, ndim, may_be_real
+        self.name = f"table({dtype}{' or real' * may_be_real}, {ndim})"
+        self.words = 1 + ndim + may_be_real  # see `Table.descriptor`
 
 
 class SpaceKind(Kind):

@@ -51,7 +51,7 @@ def real_row(row: Any) -> Any:
 
 
 def imaginary_row(row: Any) -> Any:
-    """The same for its imaginary parts."""
+    """The same for its imaginary parts, which must have memory."""
     return TableView(row.imag)
 
 

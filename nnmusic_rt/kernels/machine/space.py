@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .kinds import SCALARS, WORD, Kind, SpaceKind, TableKind
 from .overlay import Overlay, place
-from .table import Table, real_type
+from .table import LANES, Table, real_type
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -24,7 +24,8 @@ ALIGN = 64  # a cache line, and the widest vector
 
 
 def _aligned(size: int) -> int:
-    return -(-size // ALIGN) * ALIGN
+    vector = LANES * real_type().itemsize
+    return -(-size // vector) * vector
 
 
 def _aligned_block(nbytes: int) -> NDArray[np.uint8]:
@@ -33,8 +34,12 @@ def _aligned_block(nbytes: int) -> NDArray[np.uint8]:
 
 
 @functools.cache
-def _table_kind(dtype: "np.dtype[Any]", ndim: int) -> TableKind:
-    return TableKind(dtype.name, ndim)
+def _table_kind(dtype: "np.dtype[Any]", ndim: int, may_be_real: bool) -> TableKind:
+    return TableKind(dtype.name, ndim, may_be_real)
+
+
+def _is_constant(part: Any) -> bool:
+    return isinstance(part, Table) and part.constant
 
 
 class Snapshot(NamedTuple):
@@ -43,12 +48,14 @@ class Snapshot(NamedTuple):
     words: NDArray[np.uint64]
     pointers: NDArray[np.intp]  # which of the words are pointers
     root: int  # the space's own offset
+    state: int  # the words before those of the constant tables
 
 
 class _Plan(NamedTuple):
     offsets: dict[Any, int]  # of each table and space, children first
     shared: list[Table]  # those in an overlay
     scratch: int  # the bytes that they take, at the block's start
+    state: int  # and the bytes up to the constant tables, which come last
     size: int
 
 
@@ -98,7 +105,7 @@ class Space:
             if isinstance(value, Space):
                 kinds[name] = value._kind
             elif isinstance(value, Table):
-                kinds[name] = _table_kind(value.dtype, len(value.shape))
+                kinds[name] = _table_kind(value.dtype, len(value.shape), value.real is not None)
             elif type(value) in SCALARS:
                 kinds[name] = SCALARS[type(value)]
             else:
@@ -113,12 +120,13 @@ class Space:
         sizes = {part: _aligned(part.nbytes) for part in parts if id(part) in named}
         shared = place(sizes, overlays)
         scratch = end = max((shared[table] + size for table, size in sizes.items()), default=0)
-        offsets = {}
-        for part in parts:
+        offsets, state = dict.fromkeys(parts, 0), 0
+        for part in sorted(parts, key=_is_constant):
             offsets[part] = shared.get(part, end)
             if part not in shared:
                 end += _aligned(part.nbytes if isinstance(part, Table) else part._kind.size)
-        return _Plan(offsets, list(sizes), scratch, end)
+            state = state if _is_constant(part) else end
+        return _Plan(offsets, list(sizes), scratch, state, end)
 
     @property
     def nbytes(self) -> int:
@@ -165,7 +173,8 @@ class Space:
         """The allocated block as it stands, for a program in another language."""
         words, base = self._block.view(np.uint64).copy(), self._block.ctypes.data
         words[self._pointers] -= np.uint64(base)
-        return Snapshot(words, self._pointers.astype(np.intp), self._address - base)
+        root, state = self._address - base, self._placing.state // WORD
+        return Snapshot(words, self._pointers.astype(np.intp), root, state)
 
     def write(self, name: str, value: Any) -> None:
         """Set a field as kernels see it."""

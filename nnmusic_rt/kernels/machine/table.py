@@ -4,6 +4,10 @@ A complex row is stored as its real parts followed by its imaginary parts, so th
 arithmetic needs no shuffles. Rows are padded with one spare vector, so that a vector may be
 loaded at any index of the row. In a kernel, `table[i, j]` is a double-precision scalar whatever
 the storage, and `table[i]` of a matrix is a row. Negative indices do not wrap.
+
+A complex table that is declared with `real=True` has no memory for imaginary parts: they read as
+0, and what is stored to them is dropped. With `real=False` it has them, and is of the same type.
+So real frames take half the memory, and one piece of machine code serves real and complex ones.
 """
 
 import contextlib
@@ -41,29 +45,38 @@ class Table:
 
     memory: NDArray[Any]  # the raw storage, with padding
 
-    def __init__(self, dtype: DTypeLike, *shape: int, padded: bool = True) -> None:
+    def __init__(
+        self,
+        dtype: DTypeLike,
+        *shape: int,
+        padded: bool = True,
+        real: bool | None = None,
+        constant: bool = False,
+    ) -> None:
+        """Only `Space.fill` writes to a `constant` table, so a C library leaves it in flash."""
         self.dtype: np.dtype[Any] = np.dtype(dtype)
-        self.shape = shape
+        self.shape, self.real, self.constant = shape, real, constant
+        self._planes = 2 if self.dtype.kind == "c" and not real else 1
         part = np.empty(0, self.dtype).real.dtype
         self._part = real_type() if part == np.float64 else part
         self.pitch = (-(-shape[-1] // LANES) + 1) * LANES if padded else shape[-1]
-        self.nbytes = math.prod(shape[:-1]) * self.pitch * self._part.itemsize
-        self.nbytes *= 1 + (self.dtype.kind == "c")
+        self.nbytes = math.prod(shape[:-1]) * self.pitch * self._planes * self._part.itemsize
 
     def bind(self, raw: NDArray[np.uint8], address: int) -> None:
         self._address = address
-        planes = (2,) if self.dtype.kind == "c" else ()
+        planes = (self._planes,) if self.dtype.kind == "c" else ()
         self.memory = raw.view(self._part).reshape(*self.shape[:-1], *planes, self.pitch)
 
     def descriptor(self) -> list[int]:
-        """The words that a kernel reads: address, then extents."""
-        return [self._address, *self.shape[:-1], self.pitch]
+        """The words that a kernel reads: address, extents, and 1 if it might be real but is not."""
+        imaginary = [] if self.real is None else [int(not self.real)]
+        return [self._address, *self.shape[:-1], self.pitch, *imaginary]
 
     def __getitem__(self, index: Any) -> Any:
         """A copy of some entries, indexed as in NumPy."""
         values = self.memory[..., : self.shape[-1]]
         if self.dtype.kind == "c":
-            return (values[..., 0, :] + 1j * values[..., 1, :])[index]
+            return (values[..., 0, :] + 1j * (0.0 if self.real else values[..., 1, :]))[index]
         return values[index].copy()
 
     def transposed(self, real: bool) -> NDArray[Any]:
@@ -74,7 +87,7 @@ class Table:
     def __setitem__(self, index: Any, value: Any) -> None:
         values = self.memory[..., : self.shape[-1]]
         if self.dtype.kind == "c":
+            values[..., -1, :][index] = np.imag(value)
             values[..., 0, :][index] = np.real(value)
-            values[..., 1, :][index] = np.imag(value)
         else:
             values[index] = value

@@ -20,9 +20,12 @@ def _memory(address: int, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
 
 def _table(kind: TableKind, words: list[int]) -> "TableView":
     """From the words of `Table.descriptor`."""
-    (address, *outer, pitch), dtype = words, np.dtype(kind.dtype)
+    (address, *outer, pitch), dtype = words[: 1 + kind.ndim], np.dtype(kind.dtype)
     if dtype.kind != "c":
         return TableView(_memory(address, dtype, *outer, pitch))
+    if kind.may_be_real and not words[-1]:
+        real = _memory(address, np.finfo(dtype).dtype, *outer, pitch)
+        return TableView(real, np.broadcast_to(real.dtype.type(0), real.shape))
     planes = _memory(address, np.finfo(dtype).dtype, *outer, 2, pitch)
     return TableView(planes[..., 0, :], planes[..., 1, :])
 
@@ -43,7 +46,7 @@ class TableView:
 
     def put(self, at: Any, value: Any) -> None:
         self.real[at] = np.asarray(value.real)  # an array is cast as in C
-        if self.imag is not None:
+        if self.imag is not None and self.imag.flags.writeable:
             self.imag[at] = value.imag
 
     def __getitem__(self, index: Any) -> Any:

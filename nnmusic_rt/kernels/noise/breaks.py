@@ -14,7 +14,7 @@ class Breaks(Space):
     def __init__(self) -> None:
         self.count = 0
         # The samples after each, in falling order. A new onset leaves those as they are.
-        self.left = Table(np.int64, BREAKS)
+        self.left = Table(np.int32, BREAKS)
 
 
 @inline

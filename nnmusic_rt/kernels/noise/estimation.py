@@ -42,7 +42,8 @@ _LEVELS_RANGE = 1e-8  # and the least level, over the highest
 class NoiseEstimator(Space):
     def __init__(self, frame: Frame, noise: Noise, enabled: bool) -> None:
         self.frame, self.noise = frame, noise
-        self.backward = Table(np.complex128, min(frame.channels, LISTENED), frame.length * enabled)
+        rows = min(frame.channels, LISTENED)
+        self.backward = Table(np.complex128, rows, frame.length * enabled, real=frame.real)
         self.energy = Table(np.float64, STEPS)  # of the innovations, by level
         self.count = Table(np.float64, STEPS)
         self.least = 0.0  # the variance of a converter's rounding, under which no level falls

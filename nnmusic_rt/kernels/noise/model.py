@@ -18,7 +18,7 @@ class Noise(Space):
         self.order = 0
         self.reflection = Table(np.complex128, ORDER)
         self.steps = 0  # none if the level is steady
-        self.end = Table(np.int64, STEPS)  # the time at which each level ends
+        self.end = Table(np.int32, STEPS)  # the time at which each level ends
         self.weight = Table(np.float64, STEPS)  # one over its deviation. The largest is 1
         self.colour_price, self.level_price = 0.0, 0.0  # of stating them, in nats
 

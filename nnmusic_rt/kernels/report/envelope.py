@@ -44,6 +44,9 @@ class Envelope(Space):
         self.logarithm = Table(np.complex128, POINTS)  # of the waveform, less those terms
         self.misfit = Table(np.float64, 2, DEGREES + 1)  # of envelope and phase, by degree
 
+    def scratch(self) -> list[Table]:
+        return [table for table in vars(self).values() if isinstance(table, Table)]
+
 
 @kernel
 def place_times(e: Envelope, members: Table, count: int) -> None:

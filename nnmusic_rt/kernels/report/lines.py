@@ -44,17 +44,17 @@ class Lines(Space):
         self.runs_on = False  # these are a stream's frames, which no trigger has cut out
         self.count = 0
         self.s = Table(np.complex128, model.capacity)
-        self.host = Table(np.int64, model.capacity)  # its strongest pole
+        self.host = Table(np.int32, model.capacity)  # its strongest pole
         self.lever = Table(np.float64, model.capacity, 2, padded=False)  # see `record`
-        self.poles = Table(np.int64, model.capacity)  # that the line stands for
-        self.kind = Table(np.int64, model.capacity)
+        self.poles = Table(np.int32, model.capacity)  # that the line stands for
+        self.kind = Table(np.int32, model.capacity)
         self.amplitude = Table(np.complex128, model.capacity, model.frame.channels, padded=False)
         self.variance = Table(np.float64, model.capacity, 2, padded=False)  # of log r and angle
         self.gain = Table(np.float64, model.capacity)  # the energy that only this line explains
         self.noise = Table(np.float64, model.capacity)  # the variance that it stands in
         self.energy = Table(np.float64, model.capacity)  # that it holds
         self.margin = Table(np.float64, model.capacity)  # its gain over the least that counts
-        self.rank = Table(np.int64, model.capacity)  # the lines, by their claim to a slot
+        self.rank = Table(np.int32, model.capacity)  # the lines, by their claim to a slot
         self.unfinished = False  # the search left lines unfitted
         self.shaped = False  # they are no single exponentials
         self.checked = True  # there was work left to look for a misfit

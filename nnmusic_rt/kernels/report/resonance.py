@@ -36,8 +36,8 @@ class Resonances(Space):
         self.order = order
         self.carriers_only = False  # no other poles are merged
         self.envelope = Envelope(order.fit.model)
-        self.host = Table(np.int64, capacity)  # the strongest pole of each pole's line
-        self.members = Table(np.int64, capacity)  # of one line: its host, then by falling coherence
+        self.host = Table(np.int32, capacity)  # the strongest pole of each pole's line
+        self.members = Table(np.int32, capacity)  # of one line: its host, then by falling coherence
         self.link = Table(np.float64, capacity)  # the coherence with the nearest member
 
 

@@ -29,7 +29,7 @@ class Report(Space):
         self.fs, self.hertz = float(fs), record.hertz(fs)
         self.standing = Standing(zoom, screen, capacity)
         self.zoomed = False  # this frame was analysed at the decimated rate
-        self.rank = Table(np.int64, wanted)  # the lines reported, by frequency
+        self.rank = Table(np.int32, wanted)  # the lines reported, by frequency
         self.angle = Table(np.float64, wanted)
         self.scale = Table(np.float64, zoom.wide.channels)  # the caller's units per fitted unit
 

@@ -26,8 +26,8 @@ class Standing(Space):
         self.zoom, self.screen = zoom, screen
         self.s = Table(np.complex128, capacity)  # of each line, at the full rate
         self.error = Table(np.complex128, capacity)  # the deviations of its two parts
-        self.steady = Table(np.int64, capacity)
-        self.grade = Table(np.int64, capacity)
+        self.steady = Table(np.int32, capacity)
+        self.grade = Table(np.int32, capacity)
 
 
 @inline

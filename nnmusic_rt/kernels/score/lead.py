@@ -26,7 +26,7 @@ class Decay(Space):
         self.offset = Table(np.complex128, channels)
         self.slope = Table(np.complex128, channels)
         self.first = Table(np.complex128, channels)  # the model's value
-        self.steady = Table(np.int64, model.capacity)  # its decay is within its error of 0
+        self.steady = Table(np.int32, model.capacity)  # its decay is within its error of 0
         self.variance, self.power = 0.0, 0.0  # of the noise, and of the modes in all channels
 
 

@@ -62,9 +62,9 @@ class Screen(Space):
         self.jump_at = Table(np.float64, frame.channels if enabled else 0, JUMPS)
         self.jump = Table(np.complex128, frame.channels if enabled else 0, JUMPS)  # the heights
         self.peeled = False  # lines outside the band were taken off, by adding this:
-        self.added = Table(np.complex128, frame.channels * peels, frame.size)
+        self.added = Table(np.complex128, frame.channels * peels, frame.size, real=frame.real)
         # Scratch.
-        self.row = Table(np.complex128, size)
+        self.row = Table(np.complex128, size, real=False)
         self.sizes = Table(np.float64, size)
         self.seen = Table(np.float64, size)
         self.scale = Table(np.float64, size // 8 + 2)  # by block

@@ -10,6 +10,7 @@ every 16 cells mirror the other eight, and only those from 0 to pi are kept.
 Single precision is enough, since the grid only says where Newton's method or the fit should start.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -71,15 +72,16 @@ class Grid(Space):
         most = int(self._points.max(initial=0))
 
         # By ring.
-        self.log_r = Table(np.float64, self.rings)
-        self.points = Table(np.int64, self.rings)  # of its FFT. It keeps LANES times as many cells
-        self.halvings = Table(np.int64, self.rings)  # from the largest FFT to that
-        self.life = Table(np.int64, self.rings)  # the samples of an atom: a multiple of that
-        self.first_cell = Table(np.int64, self.rings)  # in `score`, with a spare vector each side
-        self.first_block = Table(np.int64, self.rings)  # in `far`
-        self.near = Table(np.complex64, self.rings, min(most, _BLOCK) * LANES)  # conj(z)^t
-        self.square = Table(np.float32, self.rings, min(most, _BLOCK))  # |z^t|^2
-        self.far = Table(np.complex64, int(self._blocks.sum()) * LANES)  # and at a block's start
+        constant = functools.partial(Table, constant=True)
+        self.log_r = constant(np.float64, self.rings)
+        self.points = constant(np.int64, self.rings)  # of its FFT, with LANES cells to a point
+        self.halvings = constant(np.int64, self.rings)  # from the largest FFT to that
+        self.life = constant(np.int64, self.rings)  # the samples of an atom: a multiple of that
+        self.first_cell = constant(np.int64, self.rings)  # in `score`, between spare vectors
+        self.first_block = constant(np.int64, self.rings)  # in `far`
+        self.near = constant(np.complex64, self.rings, min(most, _BLOCK) * LANES)  # conj(z)^t
+        self.square = constant(np.float32, self.rings, min(most, _BLOCK))  # |z^t|^2
+        self.far = constant(np.complex64, int(self._blocks.sum()) * LANES)  # at a block's start
         self.plain = Table(np.float64, self.rings)  # 1 / |atom|^2 on the rows in use
         self.weight = Table(np.float64, self.rings)  # and on those observed
         self.weighed = 0  # the length that `plain` is for
@@ -92,7 +94,7 @@ class Grid(Space):
         self.cells = self.score.shape[0]
         self.peak = Table(np.complex128, peaks)  # s = log r + 2j pi f, by falling height
         self.height = Table(np.float64, peaks)
-        self.ring = Table(np.int64, peaks)
+        self.ring = Table(np.int32, peaks)
 
     def fill(self) -> None:
         points, blocks = self._points, self._blocks

@@ -24,7 +24,7 @@ class Lags(Space):
         self.pays = rows >= _FEWEST and grid.size <= _LONGEST and bool(rises <= _STEEPEST)
         length, rings = (grid.size, grid.rings) if self.pays else (0, 0)
         self.rows = Table(np.complex64, rows if self.pays else 0, length + LANES)
-        self.fade = Table(np.float32, rings, length)  # 2 r^2t, scaled as the grid's atoms are
+        self.fade = Table(np.float32, rings, length, constant=True)  # 2 r^2t, scaled as atoms are
         self.sums = Table(np.complex64, rings, length + LANES)  # c
 
     def fill(self) -> None:

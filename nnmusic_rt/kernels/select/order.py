@@ -62,9 +62,9 @@ class Order(Space):
 
         # What `weigh` finds.
         self.margin = Table(np.float64, capacity)  # the gain over the bar
-        self.role = Table(np.int64, capacity)
+        self.role = Table(np.int32, capacity)
         self.strength = Table(np.float64, capacity)  # scratch for `slots`
-        self.count = Table(np.int64, 2)  # by role
+        self.count = Table(np.int32, 2)  # by role
         self.structured = False  # the innovations are not white and steady
         self.coloured = False  # they are correlated, whatever their level does
         self.colour = 0.0  # by so much, which is about the share of them that is not white

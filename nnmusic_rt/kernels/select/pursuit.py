@@ -181,6 +181,21 @@ def _is_new(model: Model, count: int, s: complex, most: float) -> bool:
 
 
 @kernel
+def _needed(order: Order, count: int, s: complex, share: float) -> float:
+    """The share of the bar for a peak at s. The first `count` poles have taken up part of any line
+    beside them, but only as much of the noise as they overlap it. On many channels, noise is most
+    of the bar."""
+    model, nearest, overlap = order.fit.model, 0.0, 0.0
+    for k in range(count):
+        own = coherence(s, model.modes.s[k], model.frame.length)
+        nearest, overlap = max(nearest, own), overlap + own
+    if nearest < tuning.NEAR_PEAK:
+        return share
+    noise = min(part_of_bar(order, 0.0), share)
+    return tuning.BESIDE_A_POLE * (share - noise) + max(tuning.BESIDE_A_POLE, 1.0 - overlap) * noise
+
+
+@kernel
 def _find(pursuit: Pursuit, role: int, share: float, sure: float) -> int:
     """The scan's peaks that may have this role, and reach `share` of the bar. Under the share
     `sure` of the rss, they must stand out of their surroundings too."""
@@ -235,11 +250,7 @@ def _enter(
         columns = model.columns + (modes.count - first + 1) * (2 if frame.real else 1)
         if room <= 0 or modes.count == model.capacity or freedom(model, columns) < 1:
             continue
-        needed = (
-            share
-            * here
-            * (1.0 if _is_new(model, first, s, tuning.NEAR_PEAK) else tuning.BESIDE_A_POLE)
-        )
+        needed = _needed(order, first, s, share) * here
         needed = needed if generous or modes.count == first else here
         if gain > max(needed, least) and not lobe and _is_apart(model, first, s):
             append_pole(model, complex(s.real, abs(s.imag)) if frame.real else s)

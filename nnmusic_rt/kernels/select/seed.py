@@ -2,6 +2,7 @@
 
 from ..algebra.vectors import separation, spread
 from ..fit.compress import Compressor, prefit
+from ..fit.descent import Fit
 from ..fit.model import Model, append_pole, freedom, from_axis
 from ..load.frame import FULL, SCATTERED, SHARED, Frame
 from ..machine import Space, Table, inline, kernel
@@ -33,19 +34,20 @@ _STRONG, _STRONGEST = 0.005, 0.02  # shares of the largest squared singular valu
 
 
 class Seeder(Space):
-    def __init__(self, frame: Frame, plan: Plan) -> None:
+    def __init__(self, fit: Fit, plan: Plan) -> None:
+        frame = fit.model.frame
         matrix = Hankel(
-            plan.span, frame.channels, plan.rows, plan.dtype, plan.rank > 1, frame.meter
+            plan.span, frame.channels, plan.rows, plan.dtype, plan.rank > 1, frame.meter, frame.real
         )
         self.single = plan.rank == 1 and matrix.by_fft  # one vector, which takes no iteration
         self.counts = not plan.fixed or plan.guards > 0  # the rank is to be found
-        svd = self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps, frame.real)
+        svd = self.svd = Lanczos(matrix, plan.rank, plan.lanczos_steps)
         svd.tolerance = _SUBSPACE_TOLERANCE
         self.noise_edge = singular_edge(plan.span, frame.channels, plan.rows, 0.5)
         svd.first_check = 6 if self.counts else svd.most + 1
         self.strongest_only = False  # only the strongest lines are wanted, and holes stay empty
         self.imputer = Imputer(svd, plan.holes)
-        self.compressor = Compressor(frame, svd, plan)
+        self.compressor = Compressor(fit, svd, plan)
         self.steps, self.imputes = plan.seed_steps, plan.holes
         self.size, self.rows = plan.span, plan.rows  # as planned
         grid = Grid(plan.rows, plan.grid_log_r, plan.density, svd.most + 2, frame.real)
@@ -53,12 +55,14 @@ class Seeder(Space):
             plan.rows, plan.dtype, plan.fit_log_r, plan.newton_steps, _PEAK_TOLERANCE, frame.meter
         )
         self.peaks = Peaks(grid, newton, svd.most + 2, svd.most, thorough=False)
+        self._finding = [svd.basis, svd.ritz.vectors, self.imputer.sums, self.imputer.last]
+        self._finding += matrix.scratch()
+        self._searching = [newton.atom, newton.unit, *grid.scratch()]
+        self.overlay(self._finding, self._searching)
 
     def scratch(self) -> list[Table]:
         """What holds nothing from one seeding to the next."""
-        svd, imputer, newton = self.svd, self.imputer, self.peaks.newton
-        own = [svd.basis, svd.left, svd.ritz.vectors, imputer.sums, imputer.last]
-        return [*own, newton.atom, newton.unit, *svd.matrix.scratch(), *self.peaks.grid.scratch()]
+        return [self.svd.left, *self._finding, *self._searching]
 
 
 @kernel

@@ -51,6 +51,7 @@ class Hankel(Space):
         dtype: DTypeLike,
         rough: bool = False,
         meter: Meter | None = None,
+        real: bool = False,
     ) -> None:
         """`rough` allows the shorter way."""
         self.meter = meter or Meter()
@@ -62,8 +63,10 @@ class Hankel(Space):
         self.gram_size = min(power_of_two(2 * whole(rows) / LANES), size) if wide else size
         self.wraps = self.gram_size < size  # the shorter way is taken
         self.phases = Polyphase(size, dtype)
-        self.samples = Table(dtype, channels, length)  # y; call `prepare` after a change
-        self.spectrum = Table(dtype, channels, 2 * LANES * size)
+        self.samples = Table(dtype, channels, length, real=real)  # y; `prepare` after a change
+        # The shorter way seldom needs a channel's own spectrum, and keeps that of one.
+        self.spectrum = Table(dtype, 1 if self.wraps else channels, 2 * LANES * size)
+        self.held = -1  # that channel
         short = LANES * self.gram_size if self.wraps else 0
         self.ends = Table(dtype, channels if short else 0, 2 * short)  # the spectra of W
         self.lags = Table(dtype, 2 * short)  # and that of -T
@@ -106,12 +109,28 @@ def product_work(h: Hankel) -> float:
 
 
 @kernel
+def _write_spectrum(h: Hankel, n: int, out: Table) -> None:
+    transform(h.phases, h.samples[n], h.length, h.vector, h.size)
+    write_spectrum(h.phases, h.vector, out, h.size, False)
+    h.held = n
+
+
+@inline
+def _spectrum(h: Hankel, n: int) -> Table:
+    """Of channel n. This may overwrite `vector`."""
+    if h.wraps and h.held != n:
+        _write_spectrum(h, n, h.spectrum[0])
+    return h.spectrum[0 if h.wraps else n]
+
+
+@kernel
 def first_column(h: Hankel, out: Table) -> None:
     """Of H H^H, by FFT: the samples' correlation with their first `shifts`."""
     charge(h.meter, (h.channels + 1) * transform_work(h.size))
     for n in range(h.channels):
+        spectrum = _spectrum(h, n)
         transform(h.phases, h.samples[n], h.shifts, h.vector, h.size)
-        correlate(h.spectrum[n], h.vector, h.work, h.size, n > 0)
+        correlate(spectrum, h.vector, h.work, h.size, n > 0)
     inverse(h.phases.fft, h.work, h.size)
     set_scaled(out, 1.0, h.work, h.rows)
     trim(out, h.rows)
@@ -162,10 +181,9 @@ def prepare(h: Hankel) -> None:
             power += abs2(load(h.samples[n], t))
         rising = ramp(h.samples) + (t + 1.0)
         sums -= power * larger(larger(0.0 - rising, rising - (h.length + 1.0)), -most)
-    h.energy = total(sums)
-    for n in range(h.channels if h.by_fft else 0):
-        transform(h.phases, h.samples[n], h.length, h.work, h.size)
-        write_spectrum(h.phases, h.work, h.spectrum[n], h.size, False)
+    h.energy, h.held = total(sums), -1
+    for n in range(h.channels if h.by_fft and not h.wraps else 0):
+        _write_spectrum(h, n, h.spectrum[n])
     if h.wraps:
         _wrap(h)
 
@@ -249,9 +267,9 @@ def add_projection(h: Hankel, n: int, u: Table, factor: float, out: Table) -> No
             for t in range(0, h.rows, LANES):
                 store(out, j + t, load(out, j + t) + load(u, t) * weight)
         return
-    plan, work, window = h.phases, h.work, h.window
+    plan, work, window, spectrum = h.phases, h.work, h.window, _spectrum(h, n)
     transform(plan, u, h.rows, h.vector, h.size)
-    _right_product(h, h.spectrum[n], h.shifts, h.size)
+    _right_product(h, spectrum, h.shifts, h.size)
     for k in range(h.size):  # `convolve`, without the memory for u's spectrum
         phases = load(h.vector, k * LANES)
         store(window, 0, phases * plan.delay[k])

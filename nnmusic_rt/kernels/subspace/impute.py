@@ -32,8 +32,9 @@ class Imputer(Space):
     def __init__(self, svd: Lanczos, holes: bool) -> None:
         h = svd.matrix
         self.svd = svd
-        self.sums = Table(h.samples.dtype, h.length if holes else 0)
-        self.last = Table(h.samples.dtype, h.channels, h.length if holes else 0)  # estimate
+        dtype, length, real = h.samples.dtype, h.length if holes else 0, h.samples.real
+        self.sums = Table(dtype, length, real=real)
+        self.last = Table(dtype, h.channels, length, real=real)  # estimate
 
 
 @kernel

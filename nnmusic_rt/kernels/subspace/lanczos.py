@@ -19,10 +19,10 @@ _GAP = 3.0  # between two squared singular values. A tail falls by less, even as
 
 
 class Lanczos(Space):
-    def __init__(self, matrix: Hankel, most: int, steps: int, real: bool = False) -> None:
-        """The vectors of a `real` matrix come out real."""
-        dtype, rows = matrix.samples.dtype, matrix.rows
-        self.matrix, self._real = matrix, real
+    def __init__(self, matrix: Hankel, most: int, steps: int) -> None:
+        """The vectors of a real matrix are real."""
+        dtype, rows, real = matrix.samples.dtype, matrix.rows, matrix.samples.real
+        self.matrix = matrix
         self.most = min(most, rows)  # singular vectors wanted
         self.max_steps = min(max(steps, self.most), rows)
         epsilon = float(np.finfo(dtype).eps)
@@ -39,13 +39,14 @@ class Lanczos(Space):
         self.certain = False  # go on until no value can be hiding above the floor
         self.first_check = 1
 
-        self.basis = Table(dtype, self.max_steps + 1, rows)  # row 0 comes in as the start
+        self.basis = Table(dtype, self.max_steps + 1, rows, real=real)  # row 0 is the start
         self.alpha = Table(np.float64, self.max_steps)
         self.beta = Table(np.float64, self.max_steps)
         self.ritz = Tridiagonal(self.max_steps, epsilon)
-        self.random = Table(dtype, max(rows, matrix.channels) + self.max_steps + LANES)
+        count = max(rows, matrix.channels) + self.max_steps + LANES
+        self.random = Table(dtype, count, real=real, constant=True)
 
-        self.left = Table(dtype, self.most, rows)
+        self.left = Table(dtype, self.most, rows, real=real)
         self.values = Table(np.float64, self.max_steps)  # falling
         self.rank = 0  # how many values stand above the floor and the noise; may pass `most`
         self.steps = 0
@@ -55,7 +56,7 @@ class Lanczos(Space):
         # Quadratic phases are as good as random here, and the same on every machine.
         k = np.arange(1, self.random.shape[0] + 1, dtype=np.float64)
         random = np.exp(2j * np.pi * (k * k * math.sqrt(0.5) % 1.0))
-        self.random[:] = math.sqrt(2.0) * random.real if self._real else random
+        self.random[:] = math.sqrt(2.0) * random.real if self.random.real else random
 
 
 @kernel

@@ -19,7 +19,7 @@ class Polyphase(Space):
     def __init__(self, size: int, dtype: DTypeLike) -> None:
         """For rows of up to `size` vectors, and each power of two under that."""
         self.fft = Fft(size, dtype)
-        self.delay = Table(dtype, size)  # by one step of i, in the FFT's order
+        self.delay = Table(dtype, size, constant=True)  # by one step of i, in the FFT's order
 
     def fill(self) -> None:
         self.delay[:] = np.exp(-2j * np.pi * self.fft.bin[:] / max(self.fft.size, 1))

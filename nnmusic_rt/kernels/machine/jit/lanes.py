@@ -166,7 +166,7 @@ def load(row: Any, index: Any) -> Any:
     lanes = LanesType(row.part, row.is_complex)
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        planes = locate(context, builder, row, args[0], [args[1]], LANES)
+        planes = locate(context, builder, row, args[0], [args[1]], LANES, reads=True)
         pointers = [builder.bitcast(plane, lanes.vector.as_pointer()) for plane in planes]
         align = _alignment(row)
         return cgutils.pack_array(builder, [builder.load(p, align=align) for p in pointers])
@@ -213,7 +213,7 @@ def store(row: Any, index: Any, value: Any) -> Any:
         parts = _parts(context, builder, value, args[2], row.part)
         parts.append(parts[0].type(None))  # the imaginary part of a real value
         planes = locate(context, builder, row, args[0], [args[1]], LANES)
-        for plane, part in zip(planes, parts, strict=False):
+        for plane, part in reversed(list(zip(planes, parts, strict=False))):
             builder.store(part, builder.bitcast(plane, part.type.as_pointer()), _alignment(row))
         return context.get_dummy_value()
 
@@ -223,15 +223,18 @@ def store(row: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def real_row(row: Any) -> Any:
-    same = TableType(row.part, 1)(row), lambda context, builder, sig, args: args[0]
-    return same if row.ndim == 1 else None
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        words = [builder.extract_value(args[0], i) for i in (0, 1)]
+        return cgutils.make_anonymous_struct(builder, words)
+
+    return (TableType(row.part, 1)(row), lower) if row.ndim == 1 else None
 
 
 @intrinsic
 def imaginary_row(row: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         data, pitch = (builder.extract_value(args[0], i) for i in (0, 1))
-        return builder.insert_value(args[0], builder.gep(data, [pitch], inbounds=True), 0)
+        return cgutils.make_anonymous_struct(builder, [builder.gep(data, [pitch]), pitch])
 
     return (TableType(row.part, 1)(row), lower) if row.ndim == 1 and row.is_complex else None
 

@@ -28,7 +28,7 @@ def numba_type(kind: Kind) -> Any:
         return SpaceType(kind)
     element = numba.from_dtype(np.dtype(kind.dtype))
     if isinstance(kind, TableKind):
-        return TableType(element, kind.ndim)
+        return TableType(element, kind.ndim, kind.may_be_real)
     return types.Array(element, kind.ndim, "C") if isinstance(kind, ArrayKind) else element
 
 
