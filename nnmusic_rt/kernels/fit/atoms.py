@@ -6,7 +6,7 @@ z^block, so the atoms take the same small memory for any frame, and stay in the 
 
 import numpy as np
 
-from ..algebra.fft import power_of_two
+from ..algebra.rounding import is_single
 from ..algebra.vectors import lifetime, trim, whole, write_atom
 from ..machine import (
     LANES,
@@ -19,22 +19,28 @@ from ..machine import (
     load,
     ramp,
     real_part,
+    real_type,
     splat,
     store,
     total,
 )
 
-# Writing an atom costs as much as its block is long, and each block adds a little to a product.
-_BLOCKS, _SHORTEST, _LONGEST = 8, 32, 128
+_BLOCK = 128, 32  # in doubles; in floats, whose processors have the least memory
+
+
+@inline
+def block_length() -> int:
+    """A constant, so that the loops over a block can be unrolled."""
+    return _BLOCK[int(is_single())]
 
 
 class Atoms(Space):
     def __init__(self, most: int, length: int) -> None:
         self.count, self.length = 0, 0
-        self.block = min(max(power_of_two(length / _BLOCKS), _SHORTEST), _LONGEST)
         self.sloped = False  # atom 1 is not 1^t but t
         self.poles = Table(np.complex128, most)
-        self.first = Table(np.complex128, most, whole(min(length, self.block)), padded=False)
+        block = _BLOCK[real_type() == np.float32]
+        self.first = Table(np.complex128, most, whole(min(length, block)), padded=False)
         self.leap = Table(np.complex128, most)  # z^block
         self.life = Table(np.int32, most)  # samples, after which the atom counts as 0
         self.twice = Table(np.float64, most)  # 2 if its conjugate is in the sum too, or else 1
@@ -46,7 +52,7 @@ class Atoms(Space):
 @inline
 def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
     """Append exp(s t). If it is `paired` with its conjugate, its term is 2 Re(c exp(s t))."""
-    p, length, block = atoms.count, atoms.length, atoms.block
+    p, length, block = atoms.count, atoms.length, block_length()
     z, life, leap = write_atom(atoms.first[p], s, min(length, block)), lifetime(s.real, length), 0j
     if life > block:
         leap = atoms.first[p, block - 1] * z
@@ -59,7 +65,7 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
     """a^H x and a^H T x. Summed from the end, a sum of sums weighs by t. Each block has sums of its
     own, so that the processor can work on several at once."""
     atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), whole(atoms.life[p])
-    block, sums, later = atoms.block, splat(x, 0j), splat(x, 0j)
+    block, sums, later = block_length(), splat(x, 0j), splat(x, 0j)
     for start in range((end - 1) & -block, -1, -block):
         last, own, timed = min(end - start, block) - LANES, splat(x, 0j), splat(x, 0j)
         if real:
@@ -78,7 +84,7 @@ def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, comple
 def project_span(atoms: Atoms, p: int, x: Table, origin: int, n: int) -> tuple[complex, complex]:
     """The same for the n samples from x[origin] on."""
     atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), min(atoms.life[p], n)
-    block, sums, later = atoms.block, splat(x, 0j), splat(x, 0j)
+    block, sums, later = block_length(), splat(x, 0j), splat(x, 0j)
     for start in range((end - 1) & -block, -1, -block):
         last = min(whole(end) - start, block) - LANES
         term = head(conj(load(atom, last)) * load(x, origin + start + last), end - start - last)
@@ -94,7 +100,7 @@ def project_span(atoms: Atoms, p: int, x: Table, origin: int, n: int) -> tuple[c
 def subtract(atoms: Atoms, amplitude: Table, x: Table, real: bool, out: Table) -> None:
     """out = x - A amplitude"""
     scaled, alive, count, first = atoms.scaled, atoms.alive, atoms.count, atoms.first
-    block = atoms.block
+    block = block_length()
     for p in range(count):
         scaled[p], alive[p] = amplitude[p] * atoms.twice[p], p
     for start in range(0, atoms.length, block):
@@ -125,7 +131,7 @@ def subtract_span(
     atoms: Atoms, amplitude: Table, real: bool, row: Table, origin: int, n: int
 ) -> None:
     """The same in place, for the n samples from row[origin] on."""
-    block = atoms.block
+    block = block_length()
     for p in range(atoms.count):
         c, end = amplitude[p] * atoms.twice[p], min(atoms.life[p], n)
         for start in range(0, end, block):

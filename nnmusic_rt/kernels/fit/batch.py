@@ -34,7 +34,7 @@ from ..machine import (
     times_i,
     total,
 )
-from .atoms import Atoms, project
+from .atoms import Atoms, block_length, project
 from .normal import DIED_UNSEEN, SEPARABLE, cancelled_share
 
 _MOST_ATOMS = 6  # with more, one channel's rows fill the vectors well enough
@@ -52,7 +52,7 @@ class Batch(Space):
         self.column = Table(np.float64, size * LANES)  # the pivot's
         self.energy = Table(np.float64, self.most * LANES)  # of each atom's two columns
         self.mask = Table(np.float64, frame.length * LANES * used)
-        self.product = Table(np.complex128, atoms.block * used)  # of two atoms
+        self.product = Table(np.complex128, atoms.first.shape[1] * used)  # of two atoms
 
 
 @inline
@@ -84,14 +84,15 @@ def _add_moments(batch: Batch, k: int, j: int, mirrored: bool) -> None:
     """Summed from the end, a sum of sums weighs by t, and a sum of those by t (t - 1) / 2."""
     atoms, product, m, size = batch.atoms, batch.product, batch.matrix, 2 * batch.atoms.count
     share, sign = 0.5 if batch.frame.real else 1.0, -1.0 if mirrored else 1.0
-    for t in range(0, min(atoms.length, atoms.block), LANES):
+    block = block_length()
+    for t in range(0, min(atoms.length, block), LANES):
         other = conj(load(atoms.first[j], t)) if mirrored else load(atoms.first[j], t)
         store(product, t, conj(load(atoms.first[k], t)) * other * share)
     leap = atoms.leap[k].conjugate() * (atoms.leap[j].conjugate() if mirrored else atoms.leap[j])
     end = min(atoms.life[k], atoms.life[j])
     sum0 = sum1 = sum2 = splat(product, 0j)
-    for start in range((end - 1) & -atoms.block, -1, -atoms.block):
-        for t in range(min(end - start, atoms.block) - 1, -1, -1):
+    for start in range((end - 1) & -block, -1, -block):
+        for t in range(min(end - start, block) - 1, -1, -1):
             sum2 += sum1
             sum1 += sum0
             sum0 += load(batch.mask, (start + t) * LANES) * product[t]

@@ -27,7 +27,7 @@ from ..machine import (
     store,
 )
 from ..meter import Meter, heed
-from .atoms import Atoms
+from .atoms import Atoms, block_length
 
 _CHUNK = 32  # listed times whose terms are summed in registers
 _NEGLIGIBLE = 1e-30  # a power is cut to 0 here, long before a product could be subnormal
@@ -142,11 +142,11 @@ def write_powers(sampler: Sampler) -> None:
         z = load(atoms.poles, j)
         square = z * z  # two chains of products, so that neither waits
         even, odd = head(splat(powers, 1.0 + 0j), atoms.count - j), z
-        for t in range(0, min(atoms.length, atoms.block) - 1, 2):
+        for t in range(0, min(atoms.length, block_length()) - 1, 2):
             store(powers[t], j, even)
             store(powers[t + 1], j, odd)
             even, odd = flushed(even * square), flushed(odd * square)
-        if min(atoms.length, atoms.block) & 1:
+        if min(atoms.length, block_length()) & 1:
             store(powers[atoms.length - 1], j, even)
 
 
@@ -189,8 +189,8 @@ def add_moments(
         size = min(n - done, _CHUNK)
         for i in range(size):
             t = times[first + step * (done + i)] - origin
-            while start + atoms.block <= t:
-                start += atoms.block
+            while start + block_length() <= t:
+                start += block_length()
                 for j in range(0, atoms.count, LANES):
                     store(carry, j, flushed(load(carry, j) * load(atoms.leap, j)))
             sampler.time[i] = t

@@ -180,19 +180,10 @@ def _is_new(model: Model, count: int, s: complex, most: float) -> bool:
     return new
 
 
-@kernel
-def _needed(order: Order, count: int, s: complex, share: float) -> float:
-    """The share of the bar for a peak at s. The first `count` poles have taken up part of any line
-    beside them, but only as much of the noise as they overlap it. On many channels, noise is most
-    of the bar."""
-    model, nearest, overlap = order.fit.model, 0.0, 0.0
-    for k in range(count):
-        own = coherence(s, model.modes.s[k], model.frame.length)
-        nearest, overlap = max(nearest, own), overlap + own
-    if nearest < tuning.NEAR_PEAK:
-        return share
-    noise = min(part_of_bar(order, 0.0), share)
-    return tuning.BESIDE_A_POLE * (share - noise) + max(tuning.BESIDE_A_POLE, 1.0 - overlap) * noise
+@inline
+def _beside_a_pole(order: Order, share: float) -> float:
+    """What is asked there in place of this share of the bar. Noise's own part of it stays."""
+    return share - (1.0 - tuning.BESIDE_A_POLE) * max(share - part_of_bar(order, 0.0), 0.0)
 
 
 @kernel
@@ -204,7 +195,7 @@ def _find(pursuit: Pursuit, role: int, share: float, sure: float) -> int:
     if role == INSIDE and order.guards > 0:
         centre, reach = order.centre, order.reach
     charge(frame.meter, 0.3 * pursuit.grid.cells)
-    floor = share * tuning.BESIDE_A_POLE * bar(order) / order.fit.model.rss
+    floor = _beside_a_pole(order, share) * bar(order) / order.fit.model.rss
     contrast = tuning.CONTRAST / math.sqrt(pursuit.patience)
     if (
         pursuit.search.shaped
@@ -250,7 +241,8 @@ def _enter(
         columns = model.columns + (modes.count - first + 1) * (2 if frame.real else 1)
         if room <= 0 or modes.count == model.capacity or freedom(model, columns) < 1:
             continue
-        needed = _needed(order, first, s, share) * here
+        beside = not _is_new(model, first, s, tuning.NEAR_PEAK)
+        needed = here * (_beside_a_pole(order, share) if beside else share)
         needed = needed if generous or modes.count == first else here
         if gain > max(needed, least) and not lobe and _is_apart(model, first, s):
             append_pole(model, complex(s.real, abs(s.imag)) if frame.real else s)

@@ -65,7 +65,9 @@ def locate(
     *rows, column = [*indices, *[word(0)] * (kind.ndim - depth)]
     for axis in range(depth if config.BOUNDSCHECK else 0):
         last = axis == kind.ndim - 1
-        _check_bounds(context, builder, indices[axis], width if last else 1, [*extents, pitch][axis])
+        _check_bounds(
+            context, builder, indices[axis], width if last else 1, [*extents, pitch][axis]
+        )
     plane = pitch if kind.is_complex else word(0)
     if kind.may_be_real:
         mask = builder.neg(builder.extract_value(table, 1 + kind.ndim))
