@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.rounding import is_single
 from ..algebra.vectors import whole
 from ..machine import (
     LANES,
@@ -91,6 +92,26 @@ def power_sums(q: Any, last: Any, like: Table, length: int) -> tuple[Any, Any, A
 
 
 @kernel
+def _own_moments(gram: Table, atoms: Atoms) -> None:
+    """The diagonals again, doubled as in `_doubled` but from q^n - 1. A float q that lies near 1 has
+    too few digits for the energy of a long atom."""
+    for k in range(atoms.count):
+        fall = less = atoms.fall[k]
+        sum0, sum1, sum2, n, bit = 1.0, 0.0, 0.0, 1.0, _top_bit(atoms.length) >> 1
+        while bit > 0:
+            shifted, power = sum1 + sum0 * n, 1.0 + less
+            sum2 += power * (sum2 + (sum1 + shifted) * n)
+            sum0, sum1 = sum0 + power * sum0, sum1 + power * shifted
+            less, n = less * (2.0 + less), 2.0 * n
+            if atoms.length & bit:
+                power = 1.0 + less
+                sum0, sum1, sum2 = sum0 + power, sum1 + power * n, sum2 + power * n * n
+                less, n = less + fall * power, n + 1.0
+            bit >>= 1
+        gram[0, k, k], gram[1, k, k], gram[2, k, k] = sum0, sum1, sum2
+
+
+@kernel
 def full_moments(gram: Table, atoms: Atoms, real: bool) -> None:
     """gram[p, k, l] = S_p, with q = conj(z_k) z_l."""
     poles, ends, span, length = atoms.poles, atoms.ends, whole(atoms.count), atoms.length
@@ -106,6 +127,8 @@ def full_moments(gram: Table, atoms: Atoms, real: bool) -> None:
             store(gram[0, k], j, sum0)
             store(gram[1, k], j, sum1)
             store(gram[2, k], j, sum2)
+    if is_single():
+        _own_moments(gram, atoms)
 
 
 @kernel
