@@ -7,13 +7,35 @@ import pytest
 
 import nnmusic_rt as nn
 from nnmusic_rt import signals
+from nnmusic_rt.export.plan import Plan
 from nnmusic_rt.kernels.machine import Space
 from tools import spoiled
 
 
-@pytest.mark.parametrize(("length", "most"), [(256, 200), (4096, 40), (1_000_000, 20)])
+@pytest.mark.parametrize(("length", "most"), [(256, 172), (4096, 33), (1_000_000, 13)])
 def test_one_real_channel_with_automatic_order_takes_a_bounded_multiple_of_its_bytes(length, most):
     assert nn.Estimator(length, float).nbytes <= most * 8 * length
+
+
+def test_three_axes_with_five_modes_fit_a_microcontroller():
+    settings = nn.Settings(n_modes=5)
+    assert Plan((2048, 3), float, settings, single=True).workspace_bytes <= 320_000
+    assert Plan((2048, 3), float, settings).workspace_bytes <= 600_000
+
+
+@pytest.mark.parametrize("options", [{}, {"n_modes": 3}, {"band": (0.1, 0.15)}])
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("length", "channels"), [(1024, 1), (130, 9)])
+def test_no_frame_writes_to_the_tables_that_stay_in_flash(length, channels, real, options):
+    rng, shape = np.random.default_rng(length), {"length": length, "channels": channels}
+    frames = [make(rng, real=real, **shape).samples for make in spoiled.CASES.values()]
+    estimator = nn.Estimator(frames[0].shape, frames[0].dtype, **options)
+    before = estimator._workspace.pipeline.snapshot()
+    for frame in frames:
+        estimator.process(frame)
+    after = estimator._workspace.pipeline.snapshot().words
+    assert before.words[before.state :].any() and not np.array_equal(before.words, after)
+    np.testing.assert_array_equal(before.words[before.state :], after[before.state :])
 
 
 def assert_same_when_scrambled(frames, **options):

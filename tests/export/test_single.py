@@ -18,6 +18,16 @@ def test_frames_of_up_to_60_db_are_right_as_often_as_in_doubles(kind):
         assert right(cases) >= double - 100 / len(cases)
 
 
+def test_the_end_of_a_drive_is_found_in_long_frames():
+    """The sweep takes an rss as a difference, which needs a long atom's energy to many digits."""
+    rng = np.random.default_rng(0)
+    cases = [population.draw(rng, "driven") for _ in range(400)]
+    cases = [(y, case) for y, case in cases if case.peak < 1e3 * case.sigma and len(y) > 1000]
+    double = right(cases)
+    with in_single():
+        assert right(cases) >= double - 8
+
+
 def test_without_noise_the_error_bars_hold_the_rounding_and_no_false_mode_stands():
     rng, sigmas, false = np.random.default_rng(0), [], 0
     with in_single():

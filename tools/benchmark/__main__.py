@@ -28,7 +28,7 @@ SECTIONS: dict[str, Callable[..., Rows]] = {
         *(driven.modal, uneven),
         *(device.jitter, deadline, hostile, device.cores, device.size, device.memory),
         *(exported.wheel, exported.library, arm.instructions, arm.loops),
-        microcontrollers.bare,
+        *(microcontrollers.bare, microcontrollers.recorded),
     )
 }
 

@@ -109,6 +109,7 @@ BUILDS = [
     Build("cortex-m7", DEFAULT, fast=True),
     Build("cortex-m4", DEFAULT, fast=True),
     Build("cortex-m4", DEFAULT, double=True),
+    Build("cortex-m4", DEFAULT._replace(automatic=False)),
     *(Build(target, *LEAST) for target in ("cortex-m7", "cortex-m33")),
     *(Build(target, NODE) for target in ("cortex-m7", "cortex-m4")),
 ]

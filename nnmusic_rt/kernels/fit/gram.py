@@ -93,8 +93,8 @@ def power_sums(q: Any, last: Any, like: Table, length: int) -> tuple[Any, Any, A
 
 @kernel
 def _own_moments(gram: Table, atoms: Atoms) -> None:
-    """The diagonals again, doubled as in `_doubled` but from q^n - 1. A float q that lies near 1 has
-    too few digits for the energy of a long atom."""
+    """The diagonals again, doubled as in `_doubled` but from q^n - 1. A float q near 1 has too
+    few digits for the energy of a long atom."""
     for k in range(atoms.count):
         fall = less = atoms.fall[k]
         sum0, sum1, sum2, n, bit = 1.0, 0.0, 0.0, 1.0, _top_bit(atoms.length) >> 1

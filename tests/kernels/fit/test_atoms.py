@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from nnmusic_rt.kernels.fit.atoms import BLOCK, Atoms, add_atom, project, subtract
+from nnmusic_rt.kernels.fit.atoms import Atoms, add_atom, block_length, project, subtract
 
 from ..support import Bench, assert_close, atoms, exponents, gaussian, run
+
+BLOCK = block_length()
 
 
 def _products(b, count, length, real):

@@ -5,7 +5,7 @@ import pytest
 
 from nnmusic_rt.kernels.machine import LANES, Space, Table, kernel, load, store, total
 
-from ..support import run
+from ..support import PRECISIONS, Bench, gaussian, run
 
 
 class Stage(Space):
@@ -74,6 +74,32 @@ def test_a_constant_table_cannot_be_overlaid():
     chain.overlay([chain.first.weights], [chain.second.work])
     with pytest.raises(ValueError, match="read-only"):
         chain.allocate()
+
+
+def _copy_twice(b, length):
+    for n in range(3):
+        for t in range(0, length, LANES):
+            store(b.held[n], t, load(b.given[n], t))
+        b.held[n, 1] = b.given[n, 0]
+    for n in range(3):
+        for t in range(0, length, LANES):
+            store(b.out[n], t, load(b.held[n], t) * 1j)
+        b.out[n, 0] = b.held[n, length - 1]
+
+
+@pytest.mark.usefixtures("each_way")
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("real", [False, True])
+def test_a_real_table_takes_half_the_memory_and_drops_imaginary_parts(real, dtype):
+    rng = np.random.default_rng(real)
+    given = gaussian(rng, 3, length := int(rng.integers(3, 200)), dtype=dtype)
+    bench = Bench(given=given, held=Table(dtype, 3, length, real=real), out=0 * given)
+    run(_copy_twice, bench, length)
+    held = given.real.astype(dtype) if real else given.copy()
+    held[:, 1] = held[:, 0]
+    np.testing.assert_array_equal(bench.held[:], held)
+    np.testing.assert_array_equal(bench.out[:], np.c_[held[:, -1], 1j * held[:, 1:]])
+    assert bench.held.nbytes * (1 + real) == bench.given.nbytes
 
 
 def test_a_snapshot_holds_no_address():
