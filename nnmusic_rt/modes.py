@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._core import amplitudes, checks, table, waveforms
 from ._core.advice import advise
-from ._core.layout import Frames, Places, Reals
+from ._core.hints import Reals
+from ._core.layout import Frames, Places
 from ._core.layout import Layout as _Layout
 from ._core.named import from_fields, to_fields
 from ._core.released import ReleasedLayout, migrate

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._core import checks
+from ._core.hints import Complexes
 
 __all__ = [
     "PAPER_F",
@@ -26,7 +27,6 @@ __all__ = [
     "synthesize",
 ]
 
-Complexes = NDArray[np.complex128]
 Seed = int | np.random.Generator | None
 
 PAPER_R = (0.92, 0.98, 0.85)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..kernels import status
 from ..kernels.report import record
-from .layout import Reals
+from .hints import Reals
 
 ADVICE = {
     status.CONVERGED: "",

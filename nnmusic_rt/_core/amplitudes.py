@@ -4,12 +4,9 @@ import contextlib
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.report import record
-from .layout import Reals
-
-Complexes = NDArray[np.complex128]
+from .hints import Complexes, Reals
 
 
 def exponents(rows: Reals) -> Complexes:

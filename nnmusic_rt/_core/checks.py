@@ -42,8 +42,8 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
     return float(value)
 
 
-def positive(name: str, value: Any, most: float = math.inf) -> float:
-    checked = number(name, value, most=most)
+def positive(name: str, value: Any) -> float:
+    checked = number(name, value)
     if checked <= 0.0:
         raise ValueError(f"{name} must be above 0, not {value}")
     return checked

@@ -1,8 +1,16 @@
-"""`typing.Unpack`, which Python 3.10 lacks. An exported wheel may need no package but NumPy."""
+"""The names that annotations share."""
 
 import sys
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+# Python 3.10 lacks `Unpack`, and an exported wheel may need no package but NumPy.
 if sys.version_info >= (3, 11):
     from typing import Unpack
 elif TYPE_CHECKING:
@@ -13,4 +21,4 @@ else:
         pass
 
 
-__all__ = ["Unpack"]
+__all__ = ["Array", "Complexes", "Reals", "Unpack"]

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.report import record
-
-Reals = NDArray[np.float64]
+from .hints import Reals
 
 _GATHERED = 512  # numbers. More amplitudes than that are copied sooner than gathered
 

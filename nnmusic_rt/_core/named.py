@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..kernels.report import record
-from .layout import Layout, Reals
+from .hints import Reals
+from .layout import Layout
 
 VERSION = 1
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..kernels import status
 from ..kernels.report import record
-from .layout import Frames, Layout, Reals
+from .hints import Reals
+from .layout import Frames, Layout
 
 # The fields that both had come first in today's head, and in a mode's row.
 _HEAD_1, _HEAD_2, _MODE = 5, 7, 6

@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from .hints import Array
+from .words import counted
 
 # In the order of `to_dict`, where the samples that were set aside come between the two.
 FIELDS = (
@@ -28,10 +30,6 @@ def plain(field: Any) -> Any:
     return np.where(np.isfinite(values), values.astype(object), None).tolist()  # type: ignore[call-overload]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def _title(fields: dict[str, Any], rejected: int) -> str:
     start, onset, unexplained = fields["start"], fields["onset"], fields["unexplained"]
     doubtful, where = int(np.sum(~fields["reliable"])), "" if start is None else f"sample {start}: "
@@ -43,7 +41,7 @@ def _title(fields: dict[str, Any], rejected: int) -> str:
     return ", ".join(parts + [f"{doubtful} not reliable"] * (doubtful > 0))
 
 
-def tabulate(fields: dict[str, Any], heights: NDArray[Any], rejected: int) -> str:
+def tabulate(fields: dict[str, Any], heights: Array, rejected: int) -> str:
     """From the `SHOWN` fields, the amplitudes' sizes at the onset, and the count set aside.
 
     Reliable ringing comes first, then steady tones, then the rest. A mark follows a `#`, so that

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.report import record
-from .amplitudes import Complexes, carried, exponents
-from .layout import Layout, Reals
+from .amplitudes import carried, exponents
+from .hints import Complexes, Reals
+from .layout import Layout
 
 _POINTS = 200
 _SIGHT = 3.0  # it ends where the rest of the mode would measure its decay to one part in so many

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from .. import signals
+from .._core.words import counted
 from ..estimator import Estimator
 from ..modes import Modes, Status
 from . import gallery
 from .arguments import whole
-from .terminal import counted, explain_compile, on_compile
+from .terminal import explain_compile, on_compile
 
 _FS, _SHAPE, _NOISE = 1000.0, (256, 2), 0.05
 # The first two lie within one bin of the frame's DFT, which is 3.9 Hz wide.

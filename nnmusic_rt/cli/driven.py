@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import driven
+from .._core.words import counted
 from ..driven import force as forces
 from ..driven.result import DrivenModes
 from ..readers import Source, frfs
@@ -15,7 +16,6 @@ from ..readers.errors import show
 from ..readers.options import find, matches
 from ..readers.places import Place, named
 from ..readers.units import Unit
-from .terminal import counted
 
 Note = Callable[[str], None]
 Fitted = tuple[DrivenModes, Sequence[str], Sequence[Place]]  # with its channels' names and places

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.advice import in_general
+from .._core.words import counted
 from ..modes import Modes, Status
 from ..operational import AmbientStream
 from ..operational.responses import sifted
@@ -25,7 +26,7 @@ from . import driven, planning, wording
 from .arguments import whole
 from .formats import Writer
 from .plotting import KINDS, Plotter
-from .terminal import Progress, counted, on_compile, on_interrupt, say
+from .terminal import Progress, on_compile, on_interrupt
 
 _CHUNK = 1 << 16  # values read at a time
 # Values that are taken as one frame unasked. More is seldom one ring-down, and takes minutes.
@@ -153,11 +154,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _run_driven(
     arguments: argparse.Namespace, source: Source, progress: Progress, plotter: Plotter | None
 ) -> None:
-    def note(text: str) -> None:
-        progress.clear()
-        if not arguments.quiet:
-            say(text)
-
+    note = progress.note
     with on_compile(planning.explain):
         modes, names, places = (driven.from_frf if arguments.frf else driven.forced)(
             arguments, source, note
@@ -183,7 +180,7 @@ class _Job:
         plotter: Plotter | None,
     ) -> None:
         self._arguments, self._source = arguments, source
-        self._progress, self._plotter = progress, plotter
+        self._progress, self._plotter, self._note = progress, plotter, progress.note
         self._planner = planning.Planner(arguments, source, self._note)
         self._writer = Writer(
             arguments.format,
@@ -197,11 +194,6 @@ class _Job:
         self._statuses: Counter[tuple[Status, str]] = Counter()  # with their advice
         self._set_aside = wording.SetAside(bool(arguments.trigger))
         self._read = self._missing = 0
-
-    def _note(self, text: str) -> None:
-        self._progress.clear()
-        if not self._arguments.quiet:
-            say(text)
 
     def _chunks(self, most: int) -> Iterator[np.ndarray]:
         source = self._source

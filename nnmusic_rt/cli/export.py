@@ -10,10 +10,9 @@ import numpy as np
 
 from .._core import checks
 from ..export.targets import TARGETS, choose, with_float_abi
-from ..settings import Settings
 from . import planning
 from .arguments import whole
-from .terminal import on_compile, on_interrupt, say
+from .terminal import Progress, on_compile, on_interrupt
 
 
 def _shape(text: str) -> tuple[int, ...]:
@@ -73,20 +72,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _plan(arguments: argparse.Namespace, single: bool) -> Any:
     from ..export.plan import Plan
-    from ..profile import load_profile
 
-    shape, dtype, settings = None, np.dtype(np.complex128), Settings()
-    if arguments.profile is not None:
-        profile = load_profile(arguments.profile)
-        shape, dtype, settings = profile.shape, profile.dtype, profile.settings
+    profile = planning.profile(arguments)
+    shape, dtype = (profile.shape, profile.dtype) if profile else (None, np.dtype(np.complex128))
     if not (shape := arguments.shape or shape):
         raise ValueError("give the frame's --shape, such as 256x4, or a --profile")
-    flags = {name: getattr(arguments, name, None) for name in (*planning._FLAGS, "fs")}
-    given = {name: value for name, value in flags.items() if value is not None}
-    try:
-        settings = settings.replace(**(dict(arguments.set) | given))
-    except TypeError as error:
-        raise ValueError(f"--set: {error}") from None
+    settings = planning.replaced(profile, planning.options(arguments, arguments.fs))
     dtype = dtype if arguments.dtype is None else arguments.dtype
     return Plan(shape, dtype, settings, single, hop=arguments.hop, trigger=arguments.trigger)
 
@@ -95,10 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..export.library import export_library
     from ..export.wheel import export_wheel
 
-    def note(text: str) -> None:
-        if not arguments.quiet:
-            say(text)
-
+    note = Progress(not arguments.quiet).note
     fast = arguments.kind == "c" and arguments.fast
     target = choose(arguments.target, arguments.cpu, arguments.level, fast)
     explain = "Compiling the kernels, which takes minutes the first time. The result is cached."

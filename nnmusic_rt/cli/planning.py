@@ -10,13 +10,15 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._core import checks
+from .._core.words import counted
 from ..estimator import Estimator
 from ..modes import Modes
 from ..operational.monitor import LEAST_SPAN, MAX_MODES, AmbientStream, ambient_of_chunks
+from ..profile import Profile, load_profile
 from ..readers import Source
 from ..settings import Settings
 from .arguments import count, known_line, whole
-from .terminal import counted, explain_compile, on_compile
+from .terminal import explain_compile, on_compile
 
 _FLAGS = ("n_modes", "max_modes", "band", "known", "method", "screen", "noise", "max_work")
 _AMBIENT = ("lags", "decimation", "references")  # what --set takes with --ambient
@@ -76,14 +78,27 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, _WORDS.get(value.lower(), value)
 
 
+def profile(arguments: argparse.Namespace) -> Profile | None:
+    return None if arguments.profile is None else load_profile(arguments.profile)
+
+
+def options(arguments: argparse.Namespace, fs: float | None) -> dict[str, Any]:
+    """Those that are given. A flag overrides --set."""
+    flags = {name: getattr(arguments, name) for name in _FLAGS} | {"fs": fs}
+    return dict(arguments.set) | {name: value for name, value in flags.items() if value is not None}
+
+
+def replaced(tuned: Profile | None, given: dict[str, Any]) -> Settings:
+    try:
+        return (tuned.settings if tuned else Settings()).replace(**given)
+    except TypeError as error:
+        raise ValueError(f"--set: {error}") from None
+
+
 def band(arguments: argparse.Namespace) -> Any:
     """The band that will be searched, wherever it is given; None if it is not."""
     given = arguments.band or dict(arguments.set).get("band")
-    if given is None and arguments.profile is not None:
-        from ..profile import load_profile
-
-        return load_profile(arguments.profile).settings.band
-    return given
+    return tuned.settings.band if given is None and (tuned := profile(arguments)) else given
 
 
 def _ambient_sizes(arguments: argparse.Namespace, options: dict[str, Any]) -> dict[str, Any]:
@@ -109,17 +124,8 @@ class Planner:
     def __init__(
         self, arguments: argparse.Namespace, source: Source, note: Callable[[str], None]
     ) -> None:
-        self._path, self._source, self._note = arguments.profile, source, note
-        flags = {name: getattr(arguments, name) for name in _FLAGS} | {"fs": source.fs}
-        self._options: dict[str, Any] = dict(arguments.set)
-        self._options |= {name: value for name, value in flags.items() if value is not None}
-        self._tuned: tuple[int, ...] | None = None
-        base = Settings()
-        if self._path is not None:
-            from ..profile import load_profile
-
-            profile = load_profile(self._path)
-            base, self._tuned = profile.settings, (*profile.shape, 1)[:2]
+        self._profile, self._source, self._note = profile(arguments), source, note
+        self._options = options(arguments, source.fs)
         if arguments.ambient and source._fill < 1 and source.fs and "band" not in self._options:
             # Correlations would show the images of a mode that sparse rows cannot tell from it.
             top = source.fs * source._fill / 2
@@ -127,9 +133,7 @@ class Planner:
             note(f"Looking up to {top:.4g} Hz, half the rows' mean rate; --band changes that.")
         self._sizes = _ambient_sizes(arguments, self._options) if arguments.ambient else {}
         try:
-            self.settings = base.replace(**self._options)
-        except TypeError as error:
-            raise ValueError(f"--set: {error}") from None
+            self.settings = replaced(self._profile, self._options)
         except ValueError as error:
             rateless = source.fs is None and "fs=" in str(error)
             raise ValueError(f"{error}{' Give the rate with --fs.' * rateless}") from None
@@ -163,18 +167,16 @@ class Planner:
 
     def build(self, length: int, **defaults: Any) -> Estimator:
         shape, dtype = (length, len(self._source.channels)), self._source.dtype
-        options = defaults | self._options
         self._explain_rate()
-        if self._tuned is not None and self._tuned != shape:
+        if self._profile and (tuned := (*self._profile.shape, 1)[:2]) != shape:
             self._note(
-                f"The profile was tuned for --frame {self._tuned[0]} and "
-                f"{counted(self._tuned[1], 'channel')}, so its time and error do not hold here."
+                f"The profile was tuned for --frame {tuned[0]} and "
+                f"{counted(tuned[1], 'channel')}, so its time and error do not hold here."
             )
         try:
             with on_compile(explain):
-                if self._path is None:
-                    return Estimator(shape, dtype, **options)
-                return Estimator.from_profile(self._path, shape, dtype, **options)
+                settings = replaced(self._profile, defaults | self._options)
+                return Estimator(shape, dtype, settings=settings)
         except ValueError as error:
             if "max_bytes" not in str(error):
                 raise

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import plots
+from .._core.words import counted
 from ..completion import Completion, complete
 from ..driven.result import DrivenModes
 from ..modes import Modes
 from ..operational.result import AmbientModes
+from ..plots._canvas import require_matplotlib
 from ..plots._strikes import Outline
 from ..settings import Settings
-from .terminal import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +87,7 @@ class Plotter:
 
 def blank_figure() -> "Figure":
     """A figure that pyplot does not know of, so that no display is needed."""
-    plots._require_matplotlib()
+    require_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure()

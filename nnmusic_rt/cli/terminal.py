@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from .._core.table import counted as counted
 from ..kernels.machine.watch import on_compile as on_compile
 
 _REDRAW = 0.1  # seconds
@@ -25,7 +24,7 @@ class Progress:
     """One line on standard error that is drawn over and over, if that is a terminal."""
 
     def __init__(self, wanted: bool) -> None:
-        self.visible = wanted and sys.stderr.isatty()
+        self._wanted, self.visible = wanted, wanted and sys.stderr.isatty()
         self._width = 0  # of what is on the screen
         self._began = self._due = 0.0
 
@@ -57,6 +56,12 @@ class Progress:
     def clear(self) -> None:
         if self._width:
             self.show("")
+
+    def note(self, text: str) -> None:
+        """A line that stays, also off a terminal."""
+        self.clear()
+        if self._wanted:
+            say(text)
 
     def __enter__(self) -> "Progress":
         return self

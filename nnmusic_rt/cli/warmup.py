@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._core.words import counted
 from ..completion import Completer
 from ..driven.terms import prepare_fractions
 from ..estimator import Estimator
@@ -17,7 +18,6 @@ from ..kernels.machine.cache import folders
 from ..kernels.machine.entry import runs_plain
 from ..kernels.machine.watch import on_compile
 from ..operational import AmbientStream
-from .terminal import counted
 
 _SHAPE = (32, 2)  # any will do: machine code depends on neither shape nor dtype
 _OTHERS: dict[str, Callable[[], object]] = {

@@ -3,10 +3,10 @@
 import dataclasses
 import re
 
+from .._core.words import counted
 from ..modes import Modes
 from ..operational.result import AmbientModes
 from ..settings import Settings
-from .terminal import counted
 
 # Options such as `offset` and `window` are plain words too, so those count only before a "=".
 _OPTIONS = [f.name for f in dataclasses.fields(Settings) if "_" in f.name or f.name == "lam"]

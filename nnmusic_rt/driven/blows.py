@@ -7,17 +7,14 @@ such sample, and each one lost from a shaker's force, may move by about its own 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from . import terms
 from .fit import Curvature, Fit, inverse
 from .force import Force
 from .residual import Residual
-
-Array = NDArray[Any]
 
 _MOST = 64  # unknowns, over all hits
 _FELT = 0.1  # nats that the force's errors must put into the responses to matter

@@ -4,18 +4,16 @@ import dataclasses
 from typing import Any, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.hints import Unpack
+from .._core.hints import Array, Unpack
 from .._core.layout import Layout
 from ..settings import Numbers, Settings
 from . import delay, records, report
 from .choice import Search, empty
 from .result import DrivenModes, Measured
 from .spectra import Spectra, of_frf
-
-Array = NDArray[Any]
 
 MAX_MODES = 40
 _OFF_GRID = 0.25  # of their spacing: lines that were printed with few digits are off by less

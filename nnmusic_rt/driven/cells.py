@@ -6,16 +6,13 @@ the cell's centre. So the model's curvature within a cell biases nothing once th
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from . import holes, terms
 from .residual import Residual
 from .spectra import Spectra, squared
-
-Array = NDArray[Any]
 
 _FINE, _ROUGH = 4.0, 2.5  # cells in the distance to the nearest pole, at last and in the search
 # A cell's steps would show a term that lies wholly in the holes. So they are finer for over _FEW.

@@ -5,11 +5,10 @@ pay, and goes over all the lines once for the next residual and its noise.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from ..kernels.score.false_alarm import peak_quantile
 from ..settings import Settings
 from . import blows, seeds
@@ -20,8 +19,6 @@ from .lines import overlapping
 from .residual import Residual
 from .spectra import Spectra
 from .terms import LEAST_SMOOTH, Model, columns_of
-
-Array = NDArray[Any]
 
 _BATCH = 32  # poles proposed in a round
 _ROUNDS = 6  # beyond those that it takes to fill every slot

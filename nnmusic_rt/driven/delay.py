@@ -1,16 +1,13 @@
 """A delay between the force and the responses, as from a converter, a radio link or the air."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from . import seeds
 from .choice import empty, on_cells
 from .spectra import Spectra, padded, smoothed, squared
-
-Array = NDArray[Any]
 
 _SLIGHT = 4  # a delay of under so many steps of the band's resolution is left to the smooth terms
 _TELLING = 12  # poles that try a guess

@@ -7,15 +7,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from . import terms
 from .cells import Cells
 from .residual import Residual
 from .spectra import Spectra, squared
 from .terms import Curve, Model
-
-Array = NDArray[Any]
 
 _RIDGE = 1e-13  # of the diagonal: columns that are this close to others count as the same
 _NARROWEST = 1e-4  # a pole's decay, in lines

@@ -1,13 +1,11 @@
 """The measured force. A hammer's is zero between its blows, so what is recorded there is noise."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .spoiled import deviation, rails
-
-Array = NDArray[Any]
 
 _CONTACT = 5.0  # deviations from the baseline, beyond which the hammer is taken to touch
 _PLAIN = 10.0  # and which the peak of a blow must pass

@@ -6,14 +6,12 @@ T^T T = R^-1 / 2.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .residual import Residual
-
-Array = NDArray[Any]
 
 _RIDGE = 1e-8
 # Of a change in the model, the share that the holes leave to the fit. It exceeds what the cells'

@@ -1,14 +1,12 @@
 """One resonance is one mode, though the fit may spend several poles on a measured line's shape."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .fit import Fit
 from .spectra import Spectra
-
-Array = NDArray[Any]
 
 _ALIKE = 0.9  # the modal assurance criterion, from which two shapes are one
 _MISSED = 0.15  # of a line's energy, which one exponential may miss

@@ -8,14 +8,12 @@ Each part stays only if it pays its price, so white noise is fitted as white.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .spectra import Spectra
-
-Array = NDArray[Any]
 
 _BLOCK = 48  # lines that give one level of the floor
 _WIDEST = 4.0  # times as many, where neighbouring lines are tied

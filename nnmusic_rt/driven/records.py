@@ -1,10 +1,8 @@
 """A test in time: its samples become lines, and are reviewed against each fit."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.layout import Layout
 from ..settings import Settings
 from . import delay, report, spectra, spoiled
@@ -15,8 +13,6 @@ from .force import Force
 from .residual import Residual
 from .result import DrivenModes, Measured
 from .spectra import centre
-
-Array = NDArray[Any]
 
 LEAST_LINES = 16
 _STIRRING = 1e-3  # of the mean power: so much before the blow may be ringing, whatever the fit

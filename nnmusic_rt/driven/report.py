@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._core.advice import ADVICE
+from .._core.hints import Array
 from .._core.layout import Layout
 from ..kernels import status
 from ..kernels.report import record
@@ -16,8 +16,6 @@ from .fit import Fit
 from .result import Details, DrivenModes, Measured
 from .standing import DOUBTFUL, judge
 from .terms import Curve, columns_of, evaluate
-
-Array = NDArray[Any]
 
 _UNRELATED = 0.25  # of the response's energy: so much astray after a blow is a misfit
 _CAUSES = {

@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from . import noise, terms
 from .spectra import Spectra, smoothed, squared
 from .terms import Model
-
-Array = NDArray[Any]
 
 
 class Residual:

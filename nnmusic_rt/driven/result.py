@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import checks
+from .._core.hints import Array
 from .._core.layout import Layout
 from .._core.named import from_fields
 from .._core.waveforms import Backbone
 from ..kernels.report import record
 from ..modes import Modes
 from .terms import Curve
-
-Array = NDArray[Any]
 
 
 class Measured(NamedTuple):

@@ -1,17 +1,13 @@
 """What a residual still holds. Its inverse FFT is a frame of decays for the compiled estimator."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from ..estimator import estimate
 from .fit import Fit, confined
 from .lines import overlapping
 from .residual import Residual
 from .spectra import Spectra, padded, smoothed, squared
-
-Array = NDArray[Any]
 
 _FAINT = 1e5  # times less energy than the strongest proposal
 _HOLED = 0.02  # of the samples: so many holes make aliases that a fit would keep

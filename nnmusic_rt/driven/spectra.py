@@ -6,14 +6,11 @@ response to a force of 1 on every line, and its top line has the angle pi.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .force import Force
-
-Array = NDArray[Any]
 
 _UNDRIVEN = 1e-4  # of the force's highest power: under it, its errors and harmonics make poles
 MANY_HOLES = 1500  # in a channel: the equations of more are too large to invert

@@ -1,11 +1,8 @@
 """Samples of a response that tell nothing: clipped, stuck, or hit by a spike."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .._core.hints import Array
 
 _SPIKE = 6.0  # robust deviations of the residual about it
 _BLOCK = 64  # samples that give that deviation

@@ -1,17 +1,15 @@
 """Which of a fit's poles are one mode, whether it stands, and its error bars."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from ..settings import Settings
 from . import blows, lines, seeds
 from .choice import Search, gains, smoother
 from .fit import Fit, inverse
 from .terms import columns_of
-
-Array = NDArray[Any]
 
 DOUBTFUL = 0.1  # of the response's energy, if so much is astray
 _RIPPLE, _TALLER, _CANCELS = 0.2, 1.5, 4.0  # of the height of the FRF at a pole

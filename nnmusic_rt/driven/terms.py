@@ -13,15 +13,13 @@ complex coefficient, and so a pair of columns with real ones.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from ..kernels.forced.fractions import FILL_COLUMNS, FILL_PAIRS
 from .spectra import Spectra
-
-Array = NDArray[Any]
 
 LEAST_SMOOTH = 3  # a parabola
 EDGES = 4  # smooth terms of a record in motion, for its first and last samples

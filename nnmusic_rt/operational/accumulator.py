@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.intake import copy_in
 from .._core.reuse import reuse
 from .._core.saved import LAST_INDEX, Exchange
@@ -23,8 +23,6 @@ from .faults import Detector
 from .ladder import Ladder, Lowering, shifted
 from .plan import Plan, at_once
 from .sidebands import Holed
-
-Array = NDArray[Any]
 
 _STRETCH = 512  # samples that are screened together
 _EXAMINED = 4096  # and, of a whole record, those in which rails and fillings are counted

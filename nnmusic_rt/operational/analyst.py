@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.layout import Layout
 from ..kernels import status
 from ..kernels.ambient.contrast import WHITEN_PEAK
@@ -21,8 +20,6 @@ from .plan import Plan, Rate, is_long_enough
 from .result import AmbientModes, Spectrum
 from .seeds import Seeder
 from .views import Found, View, merge
-
-Array = NDArray[Any]
 
 _FEWEST_AVERAGES = 2.0  # lengths of the lags that a channel must have been observed for
 _OVERLAP = 0.05  # of the frequency at which one rate takes over from another

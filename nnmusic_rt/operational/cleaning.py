@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from .._core.hints import Reals
+
 Flags = NDArray[np.bool_]
 
 _JUMP = 4.0  # upper quartiles of the steps, from which a sample is looked at

@@ -5,14 +5,10 @@ becomes the mean of that prediction beyond its rail. The spectrum's floor is rai
 falls from round to round, so that the strongest lines shape the crests before their products can.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .lines import middle
-
-Array = NDArray[Any]
 
 _RAISED = np.linspace(0.75, -0.25, 16).clip(0.0)  # that floor's way to the peak, in dB
 _SMOOTHED = 15  # bins of the periodogram

@@ -12,13 +12,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.saved import LAST_INDEX, Exchange
 from ..kernels.ambient.welch import ADD_PERIODOGRAM, CUT_SEGMENTS, DECIMATE
 from .plan import MOST_REFERENCES, Rate
-
-Array = NDArray[Any]
 
 _PHASES = 32  # taps of the decimating filter for each output: 100 dB from 0.6 of the new rate
 DELAY = _PHASES // 2  # outputs by which that filter starts late

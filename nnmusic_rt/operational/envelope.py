@@ -5,12 +5,10 @@ walk adds a variance of e to its relative size, and as much to its phase.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .._core.hints import Array
 
 # No record tells a tone from a resonance of any decay whatever. It is told from those with so many
 # decay times in the record, or more.

@@ -5,14 +5,12 @@ scale in that ringing swings both ways: with a damping ratio z, its sum is tanh(
 of its sizes, and that of a step or a pulse is all of it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .lines import middle
-
-Array = NDArray[Any]
 
 _CELL = 32  # samples whose mean and deviation are taken together
 _ONES = np.ones(_CELL)

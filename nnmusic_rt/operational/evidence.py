@@ -1,14 +1,11 @@
 """Which peaks of one power spectrum are worth a fit, and which lines of a fit are resonances."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .lines import Fit, Stretch
-
-Array = NDArray[Any]
 
 MOST_DAMPING = 0.2  # broader humps are taken for the colour of the forcing
 PEAK = 1.5  # the height over its flanks from which a seed is worth a fit

@@ -9,11 +9,9 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .lines import hann
-
-Array = NDArray[Any]
 
 FLANK = 16  # cells on each side of a peak, whose median is its floor
 # A cell of so many bins is a peak from this height on. Gaussian noise gets there less than once in

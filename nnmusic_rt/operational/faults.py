@@ -4,17 +4,13 @@ A dropout becomes a hole. A clipped sample does not: holes that follow the signa
 distort it more than the rails do.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.intake import rounding
 from ..kernels.ambient.faults import FLAG_FAULTS
 from ..kernels.load.frame import Frame
 from ..kernels.screen.mask import CLIPPED, FILL, LEAST_LENGTH, Screen
-
-Array = NDArray[Any]
 
 # A signal passes through the outer eighth of its range on its way to a rail, and a link jumps to
 # its filling. These are the samples there for each one on the rail, at the least. Noise that is

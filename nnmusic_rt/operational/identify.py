@@ -7,11 +7,11 @@ Frequencies and half-widths are in bins.
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.reuse import reuse
 from ..kernels.ambient.contrast import KNOWN, LOADING, WHITEN_PEAK
 from ..kernels.ambient.order import PROVEN
@@ -30,8 +30,6 @@ from .lines import (
     powers,
     transform,
 )
-
-Array = NDArray[Any]
 
 _ROUNDING = 1e-6  # of a channel's power in a bin, since the sums are in single precision
 _REACH, _LEAST_REACH, _MOST_REACH = 20.0, 20.0, 160.0  # of a stretch: in half-widths, and in bins

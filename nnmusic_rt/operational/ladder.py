@@ -1,17 +1,14 @@
 """`Ladder`: the correlators of all rates, each behind the filter that lowers the rate to its."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.saved import Exchange
 from .correlator import Correlator, Decimator
 from .excerpt import levelled
 from .plan import Plan
-
-Array = NDArray[Any]
 
 _AT_ONCE = 1 << 16  # values: they and their copies stay in the cache
 

@@ -5,16 +5,14 @@ Frequencies and half-widths are in bins.
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.reuse import reuse
 from ..kernels.ambient.order import CHOOSE_LINES, Lines
 from ..kernels.ambient.whittle import CENTRE, FLOOR, MOST_SEEDS, WIDTH
-
-Array = NDArray[Any]
 
 
 def powers(exponents: Array, size: int) -> Array:

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from itertools import compress, filterfalse
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .accumulator import Latest
 from .correlator import Correlator
 from .excerpt import FLANK, ROUNDING, Excerpt, Peak
@@ -16,8 +15,6 @@ from .sidebands import SideBands
 from .sinusoids import take_out
 from .tones import Tone, find_tones, holds, judged
 from .views import Found, View, is_same, merge, turned
-
-Array = NDArray[Any]
 
 _LAGS, _FEWEST_SEGMENTS = 128, 4  # of a zoom; and how often the excerpt holds them
 _RESOLVED = 4.0  # deviations of its width, from which a line needs no closer look

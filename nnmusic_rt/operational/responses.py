@@ -1,12 +1,10 @@
 """A logger's file has columns that are no response: ids, counters, status words, wrapped angles."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .._core.hints import Array
 
 PILOT = 1 << 20  # the most values that are held back to judge the columns
 _FEWEST = 64  # samples by which a column is judged

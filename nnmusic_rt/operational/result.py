@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.layout import Layout
 from .._core.named import from_fields
 from .._core.waveforms import Backbone
 from ..kernels.report import record
 from ..modes import Modes
-
-Array = NDArray[Any]
 
 _LISTED = 8  # events in a printed result
 _NO_EVENTS, _NO_CROSS = np.zeros((0, 2), int), np.zeros((0, 0, 0))  # in a pickle of release 0.2.0

@@ -10,14 +10,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.saved import LAST_INDEX, Exchange
 from .clipping import restored
 from .lines import hann
 from .plan import Plan
-
-Array = NDArray[Any]
 
 _MOST_VALUES, _ROWS = 1 << 18, (1 << 12, 1 << 15)  # that are kept: in all, and of each channel
 _GROUP = 64  # bins of the mask's spectrum, whose median is their floor

@@ -5,15 +5,12 @@ or projected on, by one product of matrices.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .excerpt import Excerpt
 from .lines import powers
-
-Array = NDArray[Any]
 
 _SWEEPS = 2, 5  # of the joint fit: without holes, and with them, which couple the sinusoids
 

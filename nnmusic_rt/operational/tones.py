@@ -14,13 +14,11 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .envelope import levelness, stillness
 from .excerpt import Excerpt, Peak
 from .lines import middle
-
-Array = NDArray[Any]
 
 _NEAR, _FAR = 4, 32  # bins on each side: those of a sinusoid's main lobe, and those of its noise
 _CLEAR = 250.0  # peak over noise, from which a decay of 1 over the record would show beside it

@@ -1,17 +1,15 @@
 """`View`: the cross-spectra at one resolution, and their modes in the record's units."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._core.hints import Array
 from .._core.shapes import mac
 from .correlator import Spectra
 from .identify import Identifier, Mode
 from .plan import PASSBAND, Plan, Rate
-
-Array = NDArray[Any]
 
 # A mode must have lost its memory three times over the record. The error of its decay is then
 # under 60 %, and the bias that comes with short records is smaller than that.

@@ -5,7 +5,6 @@ See docs/plots.md.
 """
 
 from ._backbone import backbone
-from ._canvas import require_matplotlib as _require_matplotlib  # noqa: F401
 from ._dual import dual
 from ._fit import fit
 from ._frf import frf

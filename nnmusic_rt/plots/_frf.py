@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._core.words import counted
 from ..modes import Modes
 from ._canvas import COLOURS, DATA, Range, axis_labels, band_limits, legend, prepare, tidy
 from ._spectrum import MOST_LABELS, channel_names, label_frequencies
@@ -80,7 +81,7 @@ def frf(
         size.axvline(at, color=DATA, lw=0.6, ls=":", zorder=0)
     if 0 < np.sum(shown & modes.reliable) <= MOST_LABELS:
         label_frequencies(size, modes.frequency[shown & modes.reliable])
-    figure.suptitle(f"{len(modes)} mode{'s' * (len(modes) != 1)}, {modes.status}")
+    figure.suptitle(f"{counted(len(modes), 'mode')}, {modes.status}")
     figure.align_ylabels()
     legend(figure, 5)
     return tidy(figure)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._core.words import counted
 from ..operational.result import AmbientModes
 from ._canvas import COLOURS, DATA, Range, axis_labels, band_limits, legend, prepare, tidy
 from ._framing import spaced
@@ -111,7 +112,7 @@ def spectrum(
     if 0 < len(hz) <= MOST_LABELS:
         label_frequencies(top, hz)
     top.set_ylabel("power density over its median")
-    figure.suptitle(f"{len(modes)} mode{'s' * (len(modes) != 1)}, {modes.status}")
+    figure.suptitle(f"{counted(len(modes), 'mode')}, {modes.status}")
     figure.align_ylabels()
     legend(figure, 5)
     return tidy(figure)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core import checks
+from .._core.words import counted
 from ..modes import Modes, Status
 from ._canvas import DATA, RESIDUAL, axis_labels, check_modes, prepare, tidy
 from ._spectrum import channel_names
@@ -117,6 +118,6 @@ def strikes(
     time_label, frequency_label, _ = axis_labels(rate)
     span = outline.first / rate, (outline.first + max(outline.count, 1)) / rate
     bottom.set(xlim=span, xlabel=time_label, ylabel=frequency_label)
-    figure.suptitle(f"{len(found)} strike{'s' * (len(found) != 1)}")
+    figure.suptitle(counted(len(found), "strike"))
     figure.align_ylabels()
     return tidy(figure)

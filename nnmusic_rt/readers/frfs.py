@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from .._core.words import counted
 from .dispatch import Input, open_with
 from .errors import ReadError, listing, naming
 from .options import Channels, Options
@@ -44,7 +45,7 @@ def gathered(source: Source) -> Frfs:
             raise ReadError("this format holds samples in time; leave out --frf, or use read()")
     values = np.concatenate(list(source.chunks(1 << 16)))
     hz = values[:, 0].real.copy()
-    parts = [f"{len(names)} FRF{'s' * (len(names) != 1)} ({listing(names, 12)})"]
+    parts = [f"{counted(len(names), 'FRF')} ({listing(names, 12)})"]
     parts += [f"{len(hz)} lines from {hz[0]:.6g} to {hz[-1]:.6g} Hz", *signal.notes]
     return Frfs(values[:, 1:], hz, names, f"{signal.kind}: {'; '.join(parts)}")
 

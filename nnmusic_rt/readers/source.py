@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._core.words import counted
 from .errors import ReadError, listing, naming, option
 from .options import Options
 from .places import Place
@@ -140,7 +141,7 @@ class Source:
         """What was understood. The count of missing samples is there once all has been read."""
         signal, count = self._signal, len(self.channels)
         kind = "complex" if self.dtype.kind == "c" else "real"
-        parts = [f"{count} {kind} channel{'s' * (count != 1)} ({listing(self.channels, 12)})"]
+        parts = [f"{counted(count, f'{kind} channel')} ({listing(self.channels, 12)})"]
         if self._options.fs:
             parts.append(f"{self.fs:.10g} Hz as given")
             if signal.fs and abs(signal.fs / self._options.fs - 1) > 1e-6:

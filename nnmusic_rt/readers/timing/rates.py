@@ -64,9 +64,9 @@ def reconcile(fitted: Rate, stated: Rate | None, notes: list[str]) -> Rate:
     return Rate(roundest(fitted.hertz, fitted.error), fitted.origin, fitted.error)
 
 
-def unit_near(seconds: float, tolerance: float = 0.05) -> str:
+def unit_near(seconds: float) -> str:
     """The unit of time that is about so many seconds long, or ''."""
-    return next((unit for unit, size in _UNITS.items() if abs(seconds / size - 1) < tolerance), "")
+    return next((unit for unit, size in _UNITS.items() if abs(seconds / size - 1) < 0.05), "")
 
 
 def guess_unit(first: float, step: float) -> str:
