@@ -87,7 +87,7 @@ def _optimise_for_plan(module: Any, machine: Any) -> None:
 
 def _shaped(module: Any, machine: Any, level: Level) -> Any:
     bits = 32 if "-p:32:" in module.data_layout else 64
-    shaped = llvm.parse_assembly(shape(str(module), level.carried, bits, level.small))
+    shaped = llvm.parse_assembly(shape(str(module), bits, level.small))
     shaped.verify()
     return _run(shaped, machine, "aggressive_dce")  # what is left unused would take registers
 
@@ -112,7 +112,7 @@ def main(folder: Path) -> None:
         _optimise_for_plan(module, machine)
     else:
         passes.optimise(module, machine, job["doors"])
-    if level.carried:
+    if "x86" not in job["triple"]:
         module = _shaped(module, machine, level)
     calls = {f.name: None if f.is_declaration else _callees(f) for f in module.functions}
     (folder / "calls.json").write_text(json.dumps(calls))

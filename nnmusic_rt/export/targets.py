@@ -14,7 +14,6 @@ class Level(NamedTuple):
     cpu: str  # whose instructions LLVM may use
     features: str = ""
     tune: str = ""  # whose timings it schedules for, if another's
-    carried: int = 0  # bits of vectors that a loop may keep in registers; 0 turns `shaping` off
     options: tuple[str, ...] = ()  # LLVM's own
     small: bool = False  # all is optimised for size, and vector arithmetic loops over its lanes
 
@@ -68,7 +67,7 @@ TARGETS = {
         Target(
             "aarch64",
             "aarch64-unknown-linux-gnu",
-            (Level("armv8", "generic", "+neon", carried=12 * 128),),
+            (Level("armv8", "generic", "+neon"),),
             "aarch64-linux-{}",
             "generic",
             "aarch64",
@@ -76,7 +75,7 @@ TARGETS = {
         Target(
             "armv7",
             "armv7a-unknown-linux-gnueabihf",
-            (Level("neon", "generic", "+neon", carried=16 * 64, options=("-enable-misched",)),),
+            (Level("neon", "generic", "+neon", options=("-enable-misched",)),),
             "arm-linux-{}eabihf",
             "generic+v7a+vfp3d16-neon-d32",
             "armv7l",
@@ -85,7 +84,7 @@ TARGETS = {
         Target(
             "cortex-m7",
             "thumbv7em-unknown-none-eabihf",
-            (Level("fpv5", "cortex-m7", _UNALIGNED, carried=8 * 64, small=True),),
+            (Level("fpv5", "cortex-m7", _UNALIGNED, small=True),),
             _THUMB,
             "cortex_m7+fp_armv8d16",
             board=Board("mps2-an500", 0x0000_0000, 0x6000_0000),
@@ -94,7 +93,7 @@ TARGETS = {
         Target(
             "cortex-m4",
             "thumbv7em-unknown-none-eabihf",
-            (Level("fpv4", "cortex-m4", _UNALIGNED, carried=8 * 64, small=True),),
+            (Level("fpv4", "cortex-m4", _UNALIGNED, small=True),),
             _THUMB,
             "cortex_m4+vfp4d16sp",
             board=Board("mps2-an386", 0x0000_0000, 0x2100_0000),
@@ -104,7 +103,7 @@ TARGETS = {
         Target(
             "cortex-m33",
             "thumbv8m.main-unknown-none-eabihf",
-            (Level("v8m", "cortex-m33", f"{_UNALIGNED},-dsp", carried=8 * 64, small=True),),
+            (Level("v8m", "cortex-m33", f"{_UNALIGNED},-dsp", small=True),),
             _THUMB,
             "cortex_m33+fp_armv8d16sp-dsp",  # not every M33 has the DSP instructions
             board=Board("mps2-an505", 0x1000_0000, 0x8000_0000),

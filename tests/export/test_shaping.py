@@ -2,7 +2,6 @@
 
 import ctypes
 import itertools
-import re
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -13,6 +12,7 @@ from nnmusic_rt.export.shaping import shape
 V = "<8 x double>"
 WEIGHTS = np.arange(1.0, 9.0)
 TURNS = 5
+REVERSED = "<8 x i32> <" + ", ".join(f"i32 {7 - i}" for i in range(8)) + ">"
 
 
 def sweep(body):
@@ -45,8 +45,8 @@ done:
 }}"""
 
 
-def shaped(source, carried=512, bits=32):
-    return shape(str(llvm.parse_assembly(source)), carried, bits)
+def shaped(source):
+    return shape(str(llvm.parse_assembly(source)), 32)
 
 
 def call(source, x, out, n):
@@ -72,47 +72,6 @@ def check(source, turn):
     assert call(source, x, out, TURNS).tolist() == [*expected, 1]
 
 
-@pytest.mark.parametrize("carried", [64, 128, 256, 512])
-def test_a_loop_runs_in_passes_as_wide_as_the_registers_allow(carried):
-    literal = ", ".join(f"double {x}" for x in WEIGHTS)
-    body = f"""%size = call {V} @llvm.fabs.v8f64({V} %a)
-      %above = fcmp ogt {V} %size, %b
-      %chosen = select <8 x i1> %above, {V} %a, {V} %start
-      %scaled = fmul {V} %chosen, <{literal}>
-      %next = fadd {V} %sum, %scaled"""
-    source, starts = shaped(sweep(body), carried), []
-
-    def turn(total, a, b):
-        starts.append(total)
-        return total + WEIGHTS * np.where(abs(a) > b, a, starts[0])
-
-    assert re.findall(r"%sum\S* = phi <(\d+) x", source) == [str(carried // 64)] * (512 // carried)
-    check(source, turn)
-
-
-REVERSED = "<8 x i32> <" + ", ".join(f"i32 {7 - i}" for i in range(8)) + ">"
-
-
-@pytest.mark.parametrize(
-    ("body", "turn"),
-    [
-        (
-            f"%r = shufflevector {V} %sum, {V} poison, {REVERSED}\n%next = fadd {V} %r, %a",
-            lambda total, a, b: total[::-1] + a,
-        ),
-        (
-            f"%next = fadd {V} %sum, %a\nstore {V} %next, ptr %at, align 8",
-            lambda total, a, b: total + a,
-        ),
-    ],
-    ids=["mixes", "stores"],
-)
-def test_a_loop_that_mixes_lanes_or_writes_memory_stays_whole(body, turn):
-    source = shaped(sweep(body), 128)
-    assert re.findall(r"%sum\S* = phi <(\d+) x", source) == ["8"]
-    check(source, turn)
-
-
 @pytest.mark.parametrize("inner", ["fadd", "fsub"])
 @pytest.mark.parametrize("outer", ["fadd", "fsub"])
 @pytest.mark.parametrize("swapped", [False, True])
@@ -129,12 +88,6 @@ def test_chained_products_keep_their_signs(inner, outer, swapped):
 
     assert ("%next.half" in source) == (not swapped or outer == "fadd")
     check(source, turn)
-
-
-def test_only_a_32_bit_target_counts_in_32_bits():
-    source = sweep(f"%next = fadd {V} %sum, %a")
-    assert "icmp sgt i32" in shaped(source, bits=32)
-    assert "icmp sgt i32" not in shaped(source, bits=64)
 
 
 @pytest.mark.parametrize("n", [0, -1, 2**31, -(2**31) - 1, 2**53 + 1, 2**63 - 1, -(2**63)])
@@ -230,7 +183,7 @@ def random_function(rng):
 def test_loops_over_the_lanes_give_the_same_bits(seed):
     rng = np.random.default_rng(seed)
     source = random_function(rng)
-    rolled = shape(str(llvm.parse_assembly(source)), 512, 32, small=True)
+    rolled = shape(str(llvm.parse_assembly(source)), 32, small=True)
     assert "%lanes" in rolled
     ours = rng.normal(size=(2, 32))
     theirs = ours.copy()

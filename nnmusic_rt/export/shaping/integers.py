@@ -1,34 +1,13 @@
-"""Numba's 64-bit integers on a 32-bit processor, where each takes two registers."""
+"""Numba's 64-bit integers on a 32-bit processor, which has no instruction to convert one.
+
+Without this, a frame on armv7 takes 1 to 5 % more instructions.
+"""
 
 import re
 
-from .text import NAME, blocks, loop_label, suffixed
+from .text import NAME, suffixed
 
-_LAST_TURN = re.compile(rf"^  ({NAME}) = icmp (?:samesign )?([su]gt) i64 ({NAME}), 1$", re.M)
 _TO_DOUBLE = re.compile(rf"^  ({NAME}) = (?:sitofp|uitofp nneg) i64 ({NAME}) to double$", re.M)
-
-
-def count_in_32_bits(function: str) -> str:
-    """Test the low half of a `range`'s count, in each loop that has no branch or call inside.
-
-    Such a loop runs to its end, as a sweep over a table, and no table here has 2^31 entries. A
-    loop that a setting caps can leave early, and keeps its 64 bits.
-    """
-    return "\n\n".join(map(_counted, blocks(function)))
-
-
-def _counted(block: str) -> str:
-    def narrow(found: re.Match[str]) -> str:
-        test, comparison, count = found.groups()
-        step = re.search(rf"({NAME}) = add (?:n[su]w )*i64 {re.escape(count)}, -1$", block, re.M)
-        turn = step and rf"{re.escape(count)} = phi i64 .*\[ {re.escape(step[1])},"
-        if not (turn and re.search(turn, block) and f"br i1 {test}," in block):
-            return found[0]
-        low = suffixed(test, "low")
-        return f"  {low} = trunc i64 {count} to i32\n  {test} = icmp {comparison} i32 {low}, 1"
-
-    plain = loop_label(block) and not re.search(r"\bcall [^@]*@(?!llvm\.)", block)
-    return _LAST_TURN.sub(narrow, block) if plain else block
 
 
 def convert_halves(function: str) -> str:

@@ -2,6 +2,8 @@
 
 On a large x86 core the longer chain would cost more than it saves. Letting LLVM reassociate would
 make it too, but would also undo the sums that round on purpose.
+
+Without this, a frame takes 5 to 10 % more instructions on aarch64, and 3 to 4 % on armv7.
 """
 
 import re
