@@ -10,9 +10,7 @@ import builtins
 import cmath
 import copy
 import functools
-import inspect
 import math
-import textwrap
 from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
@@ -21,6 +19,7 @@ import numpy as np
 
 from .declare import ABANDONED, ROLES, Abandoned
 from .kinds import Kind
+from .source import definition, globals_of
 from .views import ArrayView, view
 
 Function = Callable[..., Any]
@@ -109,12 +108,13 @@ def _attempted(function: Function) -> Function:
 @functools.cache
 def _twin(function: Function) -> Function:
     """The function with the arithmetic of machine code, and calling the twins of its kernels."""
-    lines, first = inspect.getsourcelines(function)
-    tree = ast.increment_lineno(ast.parse(textwrap.dedent("".join(lines))), first - 1)
-    tree = ast.fix_missing_locations(_Arithmetic().visit(tree))
+    if not (node := definition(function)):
+        raise OSError(f"the source of {function.__name__} is missing, or has changed since import")
+    tree = ast.Module([_Arithmetic().visit(copy.deepcopy(node))], [])
+    ast.fix_missing_locations(tree)
     module = compile(tree, function.__code__.co_filename, "exec")
     (code,) = (x for x in module.co_consts if getattr(x, "co_name", "") == function.__name__)
-    names = function.__globals__ | dict(inspect.getclosurevars(function).nonlocals)
+    names = globals_of(function)
     visible = vars(builtins) | names
     names |= {name: _stand_in(visible[name]) for name in code.co_names if name in visible}
     names |= {f"_{kind.__name__}": operate for kind, operate in _OPERATORS.items()}

@@ -86,17 +86,18 @@ def _edges(x, n):
     y = 1.0
     y /= x
     powers = x**2, x**1.5, math.exp(x), math.expm1(x), math.sinh(x), abs(complex(x, x))
-    return (y, n / n, math.sqrt(x), math.log(x), math.log1p(x), math.sin(x), 7 // n, 7 % n), powers
+    roots = math.sqrt(x), math.log(x), math.log1p(x), math.sin(x)
+    return (y, n / n, 7 // n, 7 % n, *roots, *powers)
 
 
-def _count(x, n):
-    return (x / 2 > 0) + (math.sqrt(x) > 0) + (n // 1 > 0)
+def _with_a_count(x, n):
+    return _edges(x, n), (x / 2 > 0) + (math.sqrt(x) > 0) + (n // 1 > 0)
 
 
 @pytest.mark.parametrize("x", [0.0, -1.0, 2.5, 1.5e308, math.inf, math.nan])
 @pytest.mark.parametrize("n", [0, -2, 3])
 def test_arithmetic_raises_nothing(both, x, n):
-    compiled, plain = both(lambda: np.hstack([*run(_edges, x, n), run(_count, x, n)]))
+    compiled, plain = both(lambda: np.hstack(run(_with_a_count, x, n)))
     np.testing.assert_allclose(plain, compiled, rtol=1e-14, equal_nan=True)
 
 

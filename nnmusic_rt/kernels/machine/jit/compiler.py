@@ -2,15 +2,13 @@
 
 Numba optimises and emits machine code for every function together with all that it calls, so a
 leaf under six callers is compiled seven times. Kernels here stop at LLVM IR, and only an `Entry`
-is linked, optimised and emitted, once. `inference` and `lowering` shorten the way to that IR.
+is linked, optimised and emitted, once. `lowering` writes that IR from the source.
 """
 
-import contextlib
 import functools
-import gc
 import os
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import llvmlite.binding as llvm
 import numba
@@ -21,10 +19,9 @@ from numba.extending import lower_builtin
 
 from ..declare import ROLES
 from ..kinds import Kind
+from ..source import definition
 from ..watch import announce_compile
 from . import calls, hooks, lanes, passes  # noqa: F401  Importing `lanes` registers them.
-from .inference import Typing, infer
-from .lowering import Lowering
 from .spaces import numba_type
 from .stored import cache_for
 
@@ -37,7 +34,6 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
 }
-_RARELY = 200_000  # new objects between two runs of Python's garbage collector; it has 700
 
 # A child forked while another thread compiles would find the lock held for ever. So fork waits.
 if hasattr(os, "register_at_fork"):
@@ -63,9 +59,11 @@ class _Finished(codegen.JITCodeLibrary):
     """An entry and all that it calls."""
 
     portable = b""  # its bitcode, before it is optimised for this processor
+    _public: set[str]  # the functions that are called from outside
     _linking_libraries: list[Any]
 
     def _optimize_functions(self, module: Any) -> None:
+        """Nothing yet, so that `portable` suits any processor."""
         module.data_layout = self._codegen._data_layout
 
     def finalize(self) -> None:
@@ -84,80 +82,65 @@ class _Finished(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         self.portable = self._final_module.as_bitcode()
-        passes.optimise(self._final_module, self._codegen._tm, self._public, int(config.OPT))
+        level = min(int(config.OPT), 2)  # 3 takes half a second more, and frames are no faster
+        passes.optimise(self._final_module, self._codegen._tm, self._public, level)
 
 
 class _EntryCompiler(compiler.Compiler):
+    """Numba's usual way, into a `_Finished` library."""
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         announce_compile()
         self.state.library = _Finished(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
-        with _collecting_rarely():
-            return super().compile_extra(function)
-
-
-@contextlib.contextmanager
-def _collecting_rarely() -> Iterator[None]:
-    """Numba makes millions of objects that stay, and the collector would visit them in vain."""
-    first, *others = gc.get_threshold()
-    gc.set_threshold(first and max(first, _RARELY), *others)
-    try:
-        yield
-    finally:
-        gc.set_threshold(first, *others)
-
-
-class _Kernel(NamedTuple):
-    descriptor: Any
-    library: _Unfinished
+        return super().compile_extra(function)
 
 
 @functools.cache
 def _target() -> tuple[Any, Any]:
     """The flags and the context that every kernel is compiled with."""
     target, flags = registry.cpu_target, compiler.Flags()
-    target.options.parse_as_flags(flags, {"nopython": True, **_OPTIONS})
-    context = compiler._make_subtarget(target.target_context, flags)
-    return flags, context.subtarget(typing_context=Typing(target.typing_context))
+    target.options.parse_as_flags(flags, {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS})
+    flags.no_compile = True
+    return flags, compiler._make_subtarget(target.target_context, flags)
 
 
 @functools.cache
-def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], role: str) -> _Kernel:
+def _compile(function: Callable[..., Any], kinds: tuple[Any, ...]) -> calls.Kernel:
     flags, context = _target()
     library = _Unfinished(context.codegen(), function.__name__)
-    # Inferred, a constant result would be a literal type, which has no room for ABANDONED.
-    result = types.int64 if role == "attempt" else None
-    with targetconfig.ConfigStack().enter(flags):
-        code, descriptor = infer(context, function, arguments, result)
-        with context.push_code_library(library):
-            Lowering(context, library, descriptor, code).lower()
-    return _Kernel(descriptor, library)
+    if node := definition(function):
+        with targetconfig.ConfigStack().enter(flags), context.push_code_library(library):
+            return calls.define(context, library, function, node, kinds)
+    # With no source, Numba works from the bytecode, and takes four times as long.
+    result = types.int64 if ROLES[function] == "attempt" else None
+    made = compiler.compile_extra(
+        context.typing_context, context, function, kinds, result, flags, {}, library
+    )
+    return calls.Kernel(library, made.fndesc.llvm_func_name, made.signature.return_type)
 
 
 @functools.cache
-def _register(function: Callable[..., Any], role: str) -> None:
+def _register(function: Callable[..., Any]) -> None:
     class Template(AbstractTemplate):
         key = staticmethod(function)
 
         def generic(self, args: Any, kws: Any) -> Any:
-            arguments = tuple(map(types.unliteral, args))
-            return _compile(function, arguments, role).descriptor.restype(*arguments)
+            kinds = tuple(map(types.unliteral, args))
+            return _compile(function, kinds).result(*kinds)
 
     infer_global(function, types.Function(Template))
 
     @lower_builtin(function, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        result = _compile(function, tuple(sig.args), role)
-        context.add_linking_libs([result.library])
-        callee = context.declare_function(builder.module, result.descriptor)
-        return calls.call(context, builder, callee, sig, args, role)
+        kernel = _compile(function, tuple(sig.args))
+        return calls.call(context, builder, kernel, sig, args, ROLES[function])
 
 
 def dispatcher(function: Callable[..., Any], cached: bool) -> Any:
     if config.DISABLE_JIT:
         raise ValueError("this needs machine code; unset NUMBA_DISABLE_JIT")
     made = numba.njit(nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
-    hooks.require(hasattr(made, "_cache"), "Dispatcher._cache")
     if cached:
         made._cache = cache_for(function)
     return made
@@ -167,8 +150,8 @@ def compile_for(made: Any, kinds: tuple[Kind, ...]) -> Any:
     """Numba's result for a dispatcher and these kinds of argument."""
     signature = tuple(map(numba_type, kinds))
     with global_compiler_lock:
-        for function, role in ROLES.copy().items():
-            _register(function, role)
+        for function in ROLES.copy():
+            _register(function)
         made.compile(signature)
         result = made.overloads[signature]
     hooks.require(getattr(result.library, "portable", None), "the way a library is finalised")

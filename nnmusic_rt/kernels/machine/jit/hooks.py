@@ -1,48 +1,79 @@
-"""The private parts of Numba that this package calls or overrides.
+"""All that this package takes from Numba, besides `numba.extending` and the names in `types`.
 
-An override of a method that was renamed is never called, and nothing says so. So each is looked
-for, and `require` checks after a compile that those which can fail silently took effect.
+An override of a method that was renamed is never called, and nothing says so. So each name is
+looked for, and `require` checks after a compile that the overrides took effect. A test compares
+these lists with the source. docs/compiler.md says how to move to the next Numba.
 """
 
-import importlib
 import logging
+import pkgutil
+from typing import Any
 
 import numba
 
 TESTED = "0.68"  # pyproject.toml allows no other
 
-HOOKS = {
-    "numba.core.caching": ("NullCache.load_overload", "NullCache.save_overload"),
-    "numba.core.codegen": (
-        "JITCodeLibrary.finalize",
-        "JITCodeLibrary.add_ir_module",
-        "JITCodeLibrary.enable_object_caching",
-        "JITCodeLibrary._optimize_functions",
-        "JITCodeLibrary._optimize_final_module",
-        "JITCodeLibrary._get_module_for_linking",
-        "JITCPUCodegen.magic_tuple",
+# By module or class, within numba.core. What each buys is said where it is overridden.
+OVERRIDDEN = {
+    "caching:NullCache": "load_overload save_overload",
+    "codegen:JITCodeLibrary": "add_ir_module finalize _optimize_functions _optimize_final_module",
+    "compiler:Compiler": "compile_extra",
+}
+USED = {
+    "cpu:CPUContext": (
+        "add_linking_libs call_conv codegen create_module data_model_manager declare_function "
+        "get_abi_sizeof get_arg_packer get_constant_generic get_constant_null get_data_type "
+        "get_dummy_value get_getattr get_return_value get_returned_value get_setattr "
+        "get_value_type insert_unique_const make_array make_tuple mangler populate_array "
+        "post_lowering push_code_library refresh typing_context"
     ),
-    "numba.core.compiler": (
-        "Compiler",
-        "CompileResult._rebuild",
-        "CompileResult._reduce",
-        "_make_subtarget",
+    "caching": "NullCache",
+    "callconv": "RETCODE_OK RETCODE_STOPIT",
+    "callconv:CPUCallConv": (
+        "call_function decode_arguments decorate_function get_function_type get_return_type "
+        "return_user_exc"
     ),
-    "numba.core.compiler_lock": ("global_compiler_lock.acquire",),
-    "numba.core.cpu": ("CPUTargetOptions._nrt", "CPUTargetOptions.no_rewrites"),
-    "numba.core.imputils": ("lower_getattr_generic", "lower_setattr_generic"),
-    "numba.core.interpreter": (
-        "Interpreter.get_global_value",
-        "Interpreter.post_process",
-        "Interpreter._op_JUMP_IF",
+    "callconv:Status": "is_error",
+    "cgutils:Structure": "_getvalue",
+    "cgutils": (
+        "do_boundscheck get_or_insert_function if_unlikely make_anonymous_struct pack_array "
+        "true_bit unpack_tuple"
     ),
-    "numba.core.lowering": (
-        *("Lower.init", "Lower.loadvar", "Lower.lower_function_body", "Lower.lower_assign"),
-        *("Lower.lower_binop", "Lower.lower_getitem", "Lower.lower_call", "Lower.lower_expr"),
+    "codegen": "JITCodeLibrary",
+    "codegen:JITCPUCodegen": "magic_tuple _data_layout _tm",
+    "codegen:JITCodeLibrary": (
+        "create_ir_module enable_object_caching has_dynamic_globals _codegen _final_module "
+        "_finalized _linking_libraries"
     ),
-    "numba.core.registry": ("cpu_target.options.parse_as_flags",),
-    "numba.core.serialize": ("dumps",),
-    "numba.core.typing.templates": ("AbstractTemplate", "infer_getattr", "infer_global"),
+    "compiler": "CompileResult Compiler Flags compile_extra _make_subtarget",
+    "compiler:CompileResult": "fndesc signature _rebuild _reduce",
+    "compiler:Compiler": "state targetctx",
+    "compiler:Flags": "no_compile",
+    "compiler_lock": "global_compiler_lock",
+    "compiler_lock:global_compiler_lock": "acquire release",
+    "config": "BOUNDSCHECK DISABLE_JIT OPT",
+    "cpu:CPUTargetOptions": "no_cfunc_wrapper no_cpython_wrapper no_rewrites _nrt",
+    "datamodel:ArgPacker": "as_arguments",
+    "datamodel:StructModel": "as_data",
+    "dispatcher:Dispatcher": "overloads _cache",
+    "errors": "TypingError",
+    "funcdesc:FunctionDescriptor": "llvm_func_name",
+    "imputils": "lower_getattr_generic lower_setattr_generic",
+    "pythonapi:_UnboxContext": "pyapi",
+    "pythonapi:PythonAPI": "c_api_error long_as_voidptr",
+    "registry": "cpu_target",
+    "registry:cpu_target": "options target_context",
+    "registry:cpu_target.options": "parse_as_flags",
+    "serialize": "dumps",
+    "targetconfig": "ConfigStack",
+    "types:BaseTuple": "from_types",
+    "types:Complex": "bitwidth underlying_float",
+    "typing.context:Context": (
+        "resolve_function_type resolve_getattr resolve_value_type unify_types"
+    ),
+    "typing.templates": (
+        "AbstractTemplate AttributeTemplate ConcreteTemplate infer_getattr infer_global signature"
+    ),
 }
 
 
@@ -54,20 +85,22 @@ def require(present: object, hook: str) -> None:
         )
 
 
-def _exists(module: str, path: str) -> bool:
-    try:
-        found = importlib.import_module(module)
-        for name in path.split("."):
-            found = getattr(found, name)
-    except (ImportError, AttributeError):
-        return False
-    return True
+def has(owner: Any, name: str) -> bool:
+    """A class also has the attributes of its instances, which its methods name."""
+    methods = (x for base in getattr(owner, "__mro__", ()) for x in vars(base).values())
+    codes = (x.__code__ for x in methods if hasattr(x, "__code__"))
+    return hasattr(owner, name) or any(name in x.co_names for x in codes)
 
 
 def check() -> None:
-    for module, paths in HOOKS.items():
-        for path in paths:
-            require(_exists(module, path), f"{module}.{path}")
+    for listed, exists in ((OVERRIDDEN, hasattr), (USED, has)):
+        for path, names in listed.items():
+            try:
+                owner = pkgutil.resolve_name(f"numba.core.{path}")
+            except (ImportError, AttributeError):
+                owner = None
+            for name in names.split():
+                require(exists(owner, name), f"numba.core.{path}.{name}")
     if not numba.__version__.startswith(f"{TESTED}."):
         logging.getLogger("nnmusic_rt").warning(
             "nnmusic_rt is tested with Numba %s, and this is %s", TESTED, numba.__version__

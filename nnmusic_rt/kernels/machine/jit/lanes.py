@@ -183,7 +183,9 @@ def _strided(array: Any, parts: int) -> Any:
         if config.BOUNDSCHECK:
             last = builder.add(builder.mul(stride, at.type(LANES - 1)), at.type(parts - 1))
             for index in (at, builder.add(at, last)):
-                cgutils.do_boundscheck(context, builder, index, doubles.nitems)
+                cgutils.do_boundscheck(
+                    context, builder, index, builder.extract_value(doubles.shape, 0)
+                )
         for lane in range(LANES):
             first = builder.gep(doubles.data, [at], inbounds=True)
             item = builder.bitcast(first, ir.VectorType(ir.DoubleType(), parts).as_pointer())

@@ -7,7 +7,10 @@ import llvmlite.binding as llvm
 
 
 def link(modules: list[Any]) -> None:
-    """Into the first. By halves, since each link goes through all that its target holds."""
+    """Into the first. By halves, since each link goes through all that its target holds.
+
+    One by one, those of a first compile take 1.4 s and not 0.2.
+    """
     if (half := len(modules) // 2) > 0:
         link(modules[:half])
         link(modules[half:])
