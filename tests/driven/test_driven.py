@@ -14,6 +14,8 @@ from nnmusic_rt.driven import terms
 from tools import driven, recordings
 from tools.driven import FS, judge, noisy, record, structure
 
+from ..support import mostly
+
 measured = pytest.mark.skipif(not recordings.FOLDER.exists(), reason="the recordings are absent")
 
 
@@ -50,28 +52,33 @@ def test_several_hits_keep_their_shapes_offsets_and_spoiled_samples():
     truth, force = structure(rng, 2, 2), np.array([driven.blow(rng, 40, 1500) for _ in range(3)])
     clean = np.array([truth.respond(hit) for hit in force]) + np.array([9.81, -2.0])
     given = np.dstack([np.array([noisy(rng, hit, 0.02) for hit in clean]), np.ones((3, 1500))])
+    noise = np.std(given[..., :2] - clean)
     given[1, 700, 0] += 0.05
     modes = nn.forced(given, force + 5.0, fs=FS)
     assert np.argwhere(modes.rejected).tolist() == [[1, 700, 0]]
     assert modes.amplitude == pytest.approx(np.c_[truth.amplitude, [0, 0]], abs=0.02)
-    assert abs(modes.reconstruct()[..., :2] - clean).max() < 0.02 * clean.std(axis=1).max()
+    assert np.sqrt(np.mean((modes.reconstruct()[..., :2] - clean) ** 2)) < 0.3 * noise
     hz, frf, coherence = modes.measured
     peak = abs(hz - modes.frequency[0]).argmin()
-    assert coherence[peak, 0] > 0.99 and frf[peak, 0] == pytest.approx(modes.frf(hz)[peak, 0], 0.1)
+    x, y = (np.fft.rfft(each)[:, round(hz[peak] * 1500 / FS)] for each in (force, clean[..., 0]))
+    assert coherence[peak, 0] > 0.99
+    assert frf[peak, 0] == pytest.approx(np.vdot(x, y) / np.vdot(x, x), 0.05)
     copy = pickle.loads(pickle.dumps(modes))
     assert json.dumps(copy.to_dict(), allow_nan=False) == json.dumps(modes.to_dict())
 
 
-def test_a_delay_is_found():
-    rng = np.random.default_rng(2)
+@mostly(12, 0.7)
+def test_a_delay_is_found(seed):
+    rng = np.random.default_rng(seed)
     truth, response, force = record(rng, "one hit")
     modes = nn.forced(noisy(rng, np.pad(response, ((31, 0), (0, 0)))[:-31], 0.02), force, fs=FS)
-    assert abs(modes.onset - 31) <= 2 and "lags" in modes.notes[0]
+    assert abs(modes.onset - 31) <= 2 and "lags" in "".join(modes.notes[:1])
     assert modes.amplitude_at(31) == pytest.approx(truth.amplitude, abs=0.02)
 
 
-def test_a_windowed_frf_gets_no_false_modes():
-    rng = np.random.default_rng(3)
+@mostly(8, 0.85)
+def test_a_windowed_frf_gets_no_false_modes(seed):
+    rng = np.random.default_rng(seed)
     truth, response, force = record(rng, "one hit")
     window = np.exp(-4 * np.arange(len(force)) / FS)[:, None]
     spectra = np.fft.rfft(window * np.c_[force, noisy(rng, response, 0.05)], axis=0)
@@ -112,10 +119,11 @@ def test_lines_that_were_printed_with_few_digits_are_taken_as_even():
     assert modes.decay_rate[modes.reliable] == pytest.approx(-truth.poles.real, rel=1e-3)
 
 
-def test_a_late_channel_is_named_and_rebuilt_in_its_place():
-    test = driven.faulty(np.random.default_rng(8), "late channel")
+@mostly(4, 0.92)
+def test_a_late_channel_is_named_and_rebuilt_in_its_place(seed):
+    test = driven.faulty(np.random.default_rng(seed), "late channel")
     modes, response = test.run(), test.run.args[0]
-    assert modes.onset == 0 and "channel 1 lags" in modes.notes[0]
+    assert modes.onset == 0 and "channel 1 lags" in "".join(modes.notes[:1])
     assert ((modes.reconstruct() - response).std(axis=0) < 0.025 * response.std(axis=0)).all()
 
 

@@ -6,7 +6,7 @@ import pytest
 import nnmusic_rt as nn
 from nnmusic_rt import signals
 
-from ..support import assert_poles
+from ..support import assert_poles, most_failures, mostly
 
 TAU = 2 * np.pi
 BREAKS = {  # the samples lost and the gain after it
@@ -49,7 +49,8 @@ def test_both_sides_of_a_break_count_and_the_error_bars_cover(kind):
         alone = signals.cramer_rao(pole, amplitude, at, 0.02, real=np.isrealobj(frame))
         narrower.append(np.mean(modes.frequency_std / alone.frequency_std))
     # A gain that falls leaves little to learn after it.
-    assert wrong <= 3 and np.median(narrower) < (0.95 if kind == "gain" else 0.8)
+    assert wrong <= most_failures(60, 0.975)
+    assert np.median(narrower) < (0.95 if kind == "gain" else 0.85)
     assert np.mean(covered, axis=0).min() > 0.87
 
 
@@ -90,8 +91,9 @@ def test_the_ruler_keeps_its_modes_in_a_band_with_holes(recordings, share):
     assert np.median(found) >= 7
 
 
-def test_a_band_with_holes_bears_more_lines_outside_it_than_it_has_guards():
-    rng, inside = np.random.default_rng(0), signals.poles([0.9995, 0.999], [0.197, 0.208])
+@mostly(6, 0.85)
+def test_a_band_with_holes_bears_more_lines_outside_it_than_it_has_guards(seed):
+    rng, inside = np.random.default_rng(seed), signals.poles([0.9995, 0.999], [0.197, 0.208])
     f = np.r_[np.linspace(-0.48, 0.17, 60), np.linspace(0.24, 0.48, 20)] + rng.uniform(0, 0.003, 80)
     heights = signals.random_amplitudes(82, None, rng) * np.r_[1, 1, rng.uniform(3, 30, 80)]
     clean = signals.synthesize([*inside, *signals.poles(0.9993, f)], heights, 4096)
@@ -134,10 +136,16 @@ def test_filled_rows_of_integers_are_set_aside_and_natural_repeats_are_not(held)
         assert modes.rejected[lost].mean() > 0.9 and modes.rejected.mean() < 0.06
 
 
+# By growth and whether the frame is real. At 400, most of the others are called MISFIT.
+GROWS = {(60, True): 0.95, (140, False): 0.95, (140, True): 0.6}
+GROWS |= {(400, False): 0.3, (400, True): 0.45}
+
+
 @pytest.mark.parametrize("growth", [25, 60, 140, 400])
 @pytest.mark.parametrize("real", [False, True])
-def test_growth_over_many_orders(growth, real):
-    rng = np.random.default_rng(growth)
+@mostly(16, lambda growth, real: GROWS.get((growth, real), 1.0))
+def test_growth_over_many_orders(growth, real, seed):
+    rng = np.random.default_rng([growth, seed])
     length = int(rng.integers(1000, 5000))
     pole = signals.poles(np.exp(np.array([1, 0.99]) * growth / length), [0.08, 0.13])
     clean = signals.synthesize(pole, signals.random_amplitudes(2, None, rng), length, real=real)

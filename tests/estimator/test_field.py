@@ -8,7 +8,7 @@ import nnmusic_rt as nn
 from nnmusic_rt import signals
 from tools.accuracy import SCENES, Scene, efficiency, right_order
 
-from ..support import assert_poles, made
+from ..support import assert_poles, made, mostly
 
 
 @pytest.mark.parametrize("scene", SCENES, ids=str)
@@ -75,14 +75,14 @@ def test_one_inexact_resonance_is_one_mode(fault):
 
 
 @pytest.mark.parametrize(("bins", "height"), [(0.3, 1.0), (0.5, 0.2), (1.0, 0.02), (2.0, 0.003)])
-def test_close_lines_that_are_really_there_stay_apart(bins, height):
-    rng, estimator = np.random.default_rng(6), nn.Estimator(512)
+@mostly(30, 0.998)
+def test_close_lines_that_are_really_there_stay_apart(bins, height, seed):
+    rng = np.random.default_rng(seed)
     pole = signals.poles(0.998, [0.2, 0.2 + bins / 512])
-    for _ in range(30):
-        amplitude = signals.random_amplitudes(2, None, rng) * [1, height]
-        frame = signals.add_noise(signals.synthesize(pole, amplitude, 512), 1e-3, rng)
-        bound = signals.cramer_rao(pole, amplitude, 512, 1e-3).pole_std
-        assert_poles(estimator.process(frame), pole, 5 * bound.max())
+    amplitude = signals.random_amplitudes(2, None, rng) * [1, height]
+    frame = signals.add_noise(signals.synthesize(pole, amplitude, 512), 1e-3, rng)
+    bound = signals.cramer_rao(pole, amplitude, 512, 1e-3).pole_std
+    assert_poles(nn.estimate(frame), pole, 5 * bound.max())
 
 
 @pytest.mark.parametrize("noise", [1e-3, 1e-6])

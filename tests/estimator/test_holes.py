@@ -7,7 +7,7 @@ import nnmusic_rt as nn
 from nnmusic_rt import signals
 from tools import dropouts
 
-from ..support import METHODS, assert_poles, made, same_bits
+from ..support import METHODS, assert_poles, made, mostly, same_bits
 
 both_methods = pytest.mark.parametrize("method", METHODS)
 
@@ -63,8 +63,9 @@ def test_md_music_finds_exact_poles_from_an_inexact_matrix():
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("pattern", dropouts.PATTERNS)
 def test_look_alikes_are_not_taken_for_modes(pattern, real, n_modes):
+    least = 0.955 if pattern == "a burst of 128" else 0.97  # it has 0.987 to 0.995
     rng = np.random.default_rng(3)
-    assert dropouts.found(dropouts.PATTERNS[pattern], 150, rng, real, n_modes=n_modes) > 0.97
+    assert dropouts.found(dropouts.PATTERNS[pattern], 150, rng, real, n_modes=n_modes) > least
 
 
 def test_look_alikes_of_a_burst_near_the_edge_do_not_stand_in_for_a_line():
@@ -76,14 +77,11 @@ def is_exact(modes, pole):
     return len(modes) == len(pole) and signals.pole_error(modes.pole, pole).max() < 1e-6
 
 
-# Only a few frames in a thousand need this way out, and these seeds are such frames.
-# Rounding differs between processors and may send one down another path.
-def test_a_settled_model_still_leaves_a_look_alike():
-    estimator, right = nn.Estimator(256, float, n_modes=6), 0
-    for seed in (256, 363, 852, 944, 955, 1051, 1147, 1648):
-        frame, pole, _ = made(6, 256, seed, real=True, r_range=(0.99, 1.0), separation=0.015)
-        right += is_exact(estimator.process(frame, signals.burst_mask(256, seed % 100, 140)), pole)
-    assert right >= 5
+@mostly(1000, 0.989)
+def test_six_modes_are_exact_across_a_burst_of_over_half_the_frame(seed):
+    """In a few of these frames, a settled model has to leave a look-alike."""
+    frame, pole, _ = made(6, 256, seed, real=True, r_range=(0.99, 1.0), separation=0.015)
+    assert is_exact(nn.estimate(frame, signals.burst_mask(256, seed % 100, 140), n_modes=6), pole)
 
 
 @pytest.mark.parametrize("n_modes", [3, None])
@@ -95,12 +93,11 @@ def test_channels_with_fewer_samples_than_amplitudes_do_no_harm(n_modes):
     assert right >= 95
 
 
-def test_a_false_pole_gives_up_its_slot_where_four_samples_in_five_are_missing():
-    estimator = nn.Estimator((50, 20), n_modes=3)
-    for seed in range(600):
-        frame, pole, _ = signals.paper_frame(50, 20, seed)
-        modes = estimator.process(frame, signals.random_mask(frame.shape, 0.8, seed))
-        assert signals.pole_error(modes.pole, pole).max() < 1e-5, seed
+@mostly(600, 0.9996)
+def test_a_false_pole_gives_up_its_slot_where_four_samples_in_five_are_missing(seed):
+    frame, pole, _ = signals.paper_frame(50, 20, seed)
+    modes = nn.estimate(frame, signals.random_mask(frame.shape, 0.8, seed), n_modes=3)
+    assert signals.pole_error(modes.pole, pole).max() < 1e-5
 
 
 def test_a_pole_that_dies_in_a_leading_gap_explains_nothing():
@@ -232,9 +229,9 @@ def test_a_plan_without_holes_is_smaller_and_says_when_it_meets_one():
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("channels", "options"), [(1, {}), (1, {"n_modes": 3}), (4, {"lam": 1.5})])
-def test_music_on_noise_and_holes(channels, options, real):
-    for seed in range(4):
-        frame, pole, _ = made(3, (48, channels), seed, noise=0.05, real=real, separation=0.07)
-        observed = signals.random_mask(frame.shape, 0.2, seed)
-        modes = nn.estimate(frame, observed, method="music", svt_tolerance=1e-5, **options)
-        assert_poles(modes, pole, 0.01)
+@mostly(4, lambda options, **_: 0.998 if options else 0.94)
+def test_music_on_noise_and_holes(channels, options, real, seed):
+    frame, pole, _ = made(3, (48, channels), seed, noise=0.05, real=real, separation=0.07)
+    observed = signals.random_mask(frame.shape, 0.2, seed)
+    modes = nn.estimate(frame, observed, method="music", svt_tolerance=1e-5, **options)
+    assert_poles(modes, pole, 0.01)

@@ -10,6 +10,8 @@ import nnmusic_rt as nn
 from nnmusic_rt.cli import main
 from nnmusic_rt.profile import Profile, save_profile
 
+from ..support import mostly
+
 TAU = 2 * np.pi
 
 
@@ -40,8 +42,7 @@ def of_known(modes, field):
     ]
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_held_lines_get_the_least_squares_amplitudes(seed):
+def held(seed):
     rng = np.random.default_rng(seed)
     length, real, hz, shape = draw(rng, count := int(rng.integers(1, 7)))
     decay, size = rng.uniform(0, 3, count), 10 ** rng.uniform(-4, 0, (count, 1))
@@ -49,8 +50,13 @@ def test_held_lines_get_the_least_squares_amplitudes(seed):
     y += 0.01 * noise(rng, y.shape, real)
     y[rng.random(length) < rng.choice([0, 0.2])] = np.nan
     options = {"noise": "white", "screen": False, "weights": "equal", "false_alarm": 1e-6}
-    modes = nn.estimate(y, fs=length, known=np.c_[hz, decay], **options)
+    return y, hz, decay, nn.estimate(y, fs=length, known=np.c_[hz, decay], **options)
 
+
+@pytest.mark.parametrize("seed", range(24))
+def test_held_lines_get_the_least_squares_amplitudes(seed):
+    y, hz, decay, modes = held(seed)
+    length, count, real = len(y), len(hz), np.isrealobj(y)
     atoms, seen = ring(hz, decay, np.eye(count), length, False), np.isfinite(y[:, 0])
     columns = np.c_[atoms.real, -atoms.imag, np.ones(length)] if real else atoms
     c = np.linalg.lstsq(columns[seen], y[seen])[0]
@@ -61,6 +67,11 @@ def test_held_lines_get_the_least_squares_amplitudes(seed):
     assert np.allclose(of_known(modes, "frequency"), hz, rtol=1e-12)
     assert np.allclose(of_known(modes, "decay_rate"), decay, atol=1e-9)
     assert not (modes.frequency_std.any() or modes.decay_rate_std.any())
+
+
+@mostly(24, 0.985)
+def test_held_lines_are_reliable_if_they_are_strong(seed):
+    modes = held(seed)[-1]
     assert modes.reliable[modes.snr_db > 20].all() and not modes.reliable[modes.snr_db < 10].any()
 
 

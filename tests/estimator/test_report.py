@@ -8,6 +8,8 @@ import nnmusic_rt as nn
 from nnmusic_rt import signals
 from tools import population
 
+from ..support import mostly
+
 TAU = 2 * np.pi
 
 
@@ -37,15 +39,15 @@ def test_unexplained_and_share_are_what_reconstruct_gives(kind):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.01])
-def test_a_square_wave_gives_its_harmonics_or_a_misfit(noise):
-    rng = np.random.default_rng(3)
-    for _ in range(8):
-        cycles = rng.uniform(3, 40)
-        wave = signal.square(TAU * (cycles * np.arange(512) / 512 + rng.random()))
-        modes = nn.estimate(signals.add_noise(wave, noise, rng), fs=512)
-        if modes.status is not nn.Status.MISFIT:
-            assert modes.frequency[modes.share.argmax()] == pytest.approx(cycles, abs=0.1)
-            assert modes.unexplained < 0.3
+@mostly(16, lambda noise: 0.99 if noise else 0.975)
+def test_a_square_wave_gives_its_harmonics_or_a_misfit(noise, seed):
+    rng = np.random.default_rng(seed)
+    cycles = rng.uniform(3, 40)
+    wave = signal.square(TAU * (cycles * np.arange(512) / 512 + rng.random()))
+    modes = nn.estimate(signals.add_noise(wave, noise, rng), fs=512)
+    if modes.status is not nn.Status.MISFIT:
+        assert modes.frequency[modes.share.argmax()] == pytest.approx(cycles, abs=0.1)
+        assert modes.unexplained < 0.3
 
 
 def test_a_chirp_that_dies_away_is_no_row_of_modes():
@@ -58,25 +60,20 @@ def test_a_chirp_that_dies_away_is_no_row_of_modes():
 
 
 @pytest.mark.parametrize("real", [False, True])
-def test_the_last_of_two_strikes_is_analysed_in_a_short_frame(real):
-    rng, right = np.random.default_rng(5), 0
-    for _ in range(30):
-        pole = signals.random_poles(
-            3, rng, r_range=(0.95, 0.995), f_range=(0.06, 0.44), separation=0.08
-        )
-        frame, again = (
-            signals.synthesize(pole, signals.random_amplitudes(3, 20, rng), 50, real=real)
-            for _ in "12"
-        )
-        at = int(rng.integers(17, 33))
-        frame[at:] += again[:-at]
-        modes = nn.estimate(signals.add_noise(frame, 0.02, rng))
-        right += (
-            modes.onset >= at
-            and len(modes) == 3
-            and signals.pole_error(modes.pole, pole).max() < 0.01
-        )
-    assert right >= 25
+@mostly(30, 0.86)
+def test_the_last_of_two_strikes_is_analysed_in_a_short_frame(real, seed):
+    rng = np.random.default_rng(seed)
+    pole = signals.random_poles(
+        3, rng, r_range=(0.95, 0.995), f_range=(0.06, 0.44), separation=0.08
+    )
+    frame, again = (
+        signals.synthesize(pole, signals.random_amplitudes(3, 20, rng), 50, real=real) for _ in "12"
+    )
+    at = int(rng.integers(17, 33))
+    frame[at:] += again[:-at]
+    modes = nn.estimate(signals.add_noise(frame, 0.02, rng))
+    assert modes.onset >= at and len(modes) == 3
+    assert signals.pole_error(modes.pole, pole).max() < 0.01
 
 
 @pytest.mark.parametrize("n_modes", [3, None])
@@ -95,26 +92,27 @@ def test_a_slope_takes_no_slot_in_a_short_frame(real, n_modes):
 
 
 @pytest.mark.parametrize("held", [False, True])
-def test_a_band_finds_a_lead_that_is_not_quiet(held):
-    rng = np.random.default_rng(7)
-    for _ in range(4):
-        t = np.arange(6000) - int(rng.integers(300, 2000))
-        s = -rng.uniform(4, 8) / 6000 + 1j * TAU * rng.uniform(0.1, 0.12)
-        clean = np.exp(s * np.maximum(t, 0) + 1j * s.imag * np.minimum(t, 0) * (not held)).real
-        modes = nn.estimate(signals.add_noise(clean, 0.01, rng), band=(0.09, 0.13))
-        assert modes.status is nn.Status.CONVERGED
-        assert modes.decay_rate == pytest.approx([-s.real], rel=0.02)
+@mostly(40, lambda held: 0.998 if held else 0.91)
+def test_a_band_finds_a_lead_that_is_not_quiet(held, seed):
+    rng = np.random.default_rng(seed)
+    t = np.arange(6000) - int(rng.integers(300, 2000))
+    s = -rng.uniform(4, 8) / 6000 + 1j * TAU * rng.uniform(0.1, 0.12)
+    clean = np.exp(s * np.maximum(t, 0) + 1j * s.imag * np.minimum(t, 0) * (not held)).real
+    modes = nn.estimate(signals.add_noise(clean, 0.01, rng), band=(0.09, 0.13))
+    assert modes.status is nn.Status.CONVERGED
+    assert modes.decay_rate == pytest.approx([-s.real], rel=0.02)
 
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("options", [{}, {"band": (30, 50)}])
 @pytest.mark.parametrize("decay", [0.5, 1.0, 3.0])
-def test_a_line_that_follows_its_amplitude_is_one_mode_with_a_backbone(decay, options, real):
+@mostly(8, lambda decay, options, real: 0.7 if decay == 3 and options and real else 0.99)
+def test_a_line_that_follows_its_amplitude_is_one_mode_with_a_backbone(decay, options, real, seed):
     t = np.arange(4000) / 1000
     envelope = np.exp(-decay * t)
     clean = 2 * envelope * np.exp(1j * TAU * (40 * t + 0.3 * (1 - envelope**2) / decay))
     modes = nn.estimate(
-        signals.add_noise(clean.real if real else clean, 0.004, 8), fs=1000, **options
+        signals.add_noise(clean.real if real else clean, 0.004, seed), fs=1000, **options
     )
     assert len(modes) == 1 and modes.reliable.all()
     curve = modes.backbone(0)

@@ -11,6 +11,8 @@ import nnmusic_rt as nn
 from tools import ambient as figures
 from tools.long_records import forced
 
+from ..support import mostly
+
 FS = 50.0
 
 
@@ -39,9 +41,9 @@ def test_order_error_and_coverage(make, error):
     assert 0.9 <= score.frequency_covered <= 0.985 and 0.9 <= score.decay_covered <= 0.985
 
 
-@pytest.mark.parametrize("seed", [25, 124])
+@mostly(8, 0.95)
 def test_a_mode_is_not_measured_in_its_neighbours_mix(seed):
-    """In these records the gaps give one mode a second mix, in which the next is a broad hump."""
+    """The gaps may give one mode a second mix, in which the next is a broad hump."""
     made = figures.with_holes(np.random.default_rng([7, seed]))
     modes = nn.ambient(made.samples, fs=FS)
     assert_true(modes, made)

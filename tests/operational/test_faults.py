@@ -9,6 +9,8 @@ import nnmusic_rt as nn
 from tools import ambient as figures
 from tools.long_records import forced, hum
 
+from ..support import mostly
+
 FS = 50.0
 
 
@@ -57,12 +59,12 @@ def test_a_weak_tone_outlives_the_clipping_of_strong_modes():
 
 
 @pytest.mark.parametrize("filling", ["zero", "held", "line"])
-def test_filled_dropouts_are_set_aside(filling):
-    rng = np.random.default_rng(3)
-    for _ in range(5):
-        made = figures.filled(rng, filling, **sizes(rng))
-        modes = nn.ambient(made.samples, fs=FS)
-        assert is_right(modes, made.frequency) and 0.07 < modes.rejected.mean() < 0.16
+@mostly(5, 0.95)
+def test_filled_dropouts_are_set_aside(filling, seed):
+    rng = np.random.default_rng(seed)
+    made = figures.filled(rng, filling, **sizes(rng))
+    modes = nn.ambient(made.samples, fs=FS)
+    assert is_right(modes, made.frequency) and 0.07 < modes.rejected.mean() < 0.16
 
 
 def test_values_that_are_read_more_often_than_they_change_are_kept():

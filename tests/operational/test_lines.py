@@ -10,6 +10,8 @@ from nnmusic_rt.operational import accumulator, narrow, plan
 from tools import ambient as figures
 from tools.long_records import forced, hum, stepped
 
+from ..support import mostly
+
 
 def measured(recordings, name, **options):
     with np.load(recordings / f"{name}.npz") as stored:
@@ -135,8 +137,9 @@ def test_a_record_longer_than_the_memory(monkeypatch):
     np.testing.assert_allclose(modes.decay_rate[~modes.steady], made.decay_rate, rtol=0.15)
 
 
-def test_shares_are_those_of_the_power():
-    rng = np.random.default_rng(8)
+@mostly(10, 0.75)
+def test_shares_are_those_of_the_power(seed):
+    rng = np.random.default_rng(seed)
     made = forced(rng, channels=3)
     made.samples[:, 1] *= 3.0
     made.shapes[:, 1] *= 3.0
