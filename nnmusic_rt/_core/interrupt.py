@@ -105,20 +105,23 @@ class Interruptible:
     def __init__(self, entry: Callable[..., Any], meter: Meter, expected: float = 0.0) -> None:
         """`expected` is the first frame's work, if that is known better than from the meter."""
         self._entry, self._meter, self._limit = entry, meter, meter.limit_word()
+        self._spent = meter.spent_word()
         self._was_long = (expected or _PASSES * meter.least) > BRIEF
 
     def __call__(self, *arguments: Any) -> Any:
-        if not is_main_thread():
-            return self._entry(*arguments)
+        entry, limit = self._entry, self._limit
         if not self._was_long:
             try:
-                self._limit.value = BRIEF
-                result = self._entry(*arguments)
-                if self._meter.read("spent") <= self._limit.value:
+                limit.value = BRIEF
+                result = entry(*arguments)
+                if self._spent.value <= limit.value:
                     return result
             finally:
-                self._limit.value = math.inf
+                limit.value = math.inf
         results = []
-        run_haltable([lambda: results.append(self._entry(*arguments))], [self._limit])
-        self._was_long = self._meter.read("spent") > BRIEF
+        if is_main_thread():
+            run_haltable([lambda: results.append(entry(*arguments))], [limit])
+        else:
+            results.append(entry(*arguments))
+        self._was_long = self._spent.value > BRIEF
         return results[0]

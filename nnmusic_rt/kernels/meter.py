@@ -25,6 +25,10 @@ class Meter(Space):
         it is that of a duplicate, which lies so many bytes further on."""
         return ctypes.c_double.from_address(self.address + shift + self._kind.offsets["limit"])
 
+    def spent_word(self) -> ctypes.c_double:
+        """The allocated `spent`, which is quicker to look at than to `read`."""
+        return ctypes.c_double.from_address(self.address + self._kind.offsets["spent"])
+
 
 @inline
 def is_halted(meter: Meter) -> bool:

@@ -79,3 +79,21 @@ def test_the_noise_of_a_tiny_frame_is_not_seeded_as_lines():
 def test_the_search_adds_little_to_the_work_of_a_clean_frame():
     """Without a search, the subspace is the only start. The ratio is 1.03, give or take 0.03."""
     assert mean_work(2048, 16, 8) < 1.12 * mean_work(2048, 16, 8, max_searches=0)
+
+
+def test_a_clean_frame_is_spared_its_subspace():
+    """Without a search, the subspace is the only start."""
+    assert mean_work(2048, 16, 8) < mean_work(2048, 16, 8, max_searches=0)
+
+
+def test_noise_on_many_channels_is_seldom_tried_as_a_pole():
+    """Its peaks lie close under the bar, and a trial would cost two more fits."""
+    rng, tried = np.random.default_rng(0), []
+    for _ in range(60):
+        length, channels = rng.integers(40, 120), rng.integers(30, 100)
+        pole = nn.signals.random_poles(3, rng, r_range=(0.95, 0.995), separation=4 / length)
+        clean = nn.signals.synthesize(pole, nn.signals.random_amplitudes(3, channels, rng), length)
+        estimator = nn.Estimator(clean.shape, complex)
+        assert len(estimator.process(nn.signals.add_noise(clean, 0.02, rng))) == 3
+        tried.append(estimator._workspace.pipeline.wide.order.fit.model.modes.s[3] != 0)
+    assert np.mean(tried) < 0.5

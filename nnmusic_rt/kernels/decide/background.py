@@ -38,7 +38,11 @@ from .start import MODELLED, PLAIN
 @kernel
 def weigh_channels(e: Engine) -> bool:
     """Give the channels one noise level, if they clearly differ. Every test assumes it."""
-    if not (e.estimate_weights and equalise(e.order.fit.model, e.factors)):
+    share, tried = residual_share(e), e.tried
+    if share == tried.weights or not (
+        e.estimate_weights and equalise(e.order.fit.model, e.factors)
+    ):
+        tried.weights = share
         return False
     e.order.heard = 0.0
     update(e.order, ROUGHLY)

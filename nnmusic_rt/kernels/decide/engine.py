@@ -50,6 +50,7 @@ class Tried(Space):
 
     def __init__(self) -> None:
         self.extension = self.search = self.sweep = self.background = self.breaks = math.inf
+        self.weights = math.inf  # which are tried again after any change
 
 
 class Engine(Space):
@@ -94,7 +95,8 @@ def forget(e: Engine) -> None:
     e.order.share, e.review.rss, e.searches, e.sweep.poles.count = 1.0, 0.0, 0, 0
     e.reviews, e.tried.search, e.clear.count = 0, math.inf, 0
     kept.breaks.count = fit.model.breaks.count = e.peels = kept.pinned = fit.known.pinned = 0
-    e.tried.breaks, fit.tracking, e.memory.familiar = math.inf, False, False
+    e.tried.breaks = e.tried.weights = math.inf
+    fit.tracking = e.memory.familiar = False
     e.on_trial = e.score.has_idle = e.order.structured = e.order.rings_down = False
 
 

@@ -5,6 +5,7 @@ z^block, so the atoms take the same small memory for any frame, and stay in the 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -66,22 +67,28 @@ def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
 
 
 @inline
+def _block_sums(atom: Table, x: Table, start: int, count: int, real: bool) -> tuple[Any, Any]:
+    """Of a block, in lanes. Summed from the end, a sum of sums weighs by t."""
+    own = timed = splat(x, 0j)
+    if real:
+        for t in range(count - LANES, -1, -LANES):
+            own, timed = own + conj(load(atom, t)) * real_part(load(x, start + t)), timed + own
+    else:
+        for t in range(count - LANES, -1, -LANES):
+            own, timed = own + conj(load(atom, t)) * load(x, start + t), timed + own
+    return own, timed
+
+
+@inline
 def project(atoms: Atoms, p: int, x: Table, real: bool) -> tuple[complex, complex]:
-    """a^H x and a^H T x. Summed from the end, a sum of sums weighs by t. Each block has sums of its
-    own, so that the processor can work on several at once."""
-    atom, leap, end = atoms.first[p], atoms.leap[p].conjugate(), whole(atoms.life[p])
-    block, sums, later = block_length(), splat(x, 0j), splat(x, 0j)
-    for start in range((end - 1) & -block, -1, -block):
-        last, own, timed = min(end - start, block) - LANES, splat(x, 0j), splat(x, 0j)
-        if real:
-            for t in range(last, -1, -LANES):
-                own, timed = own + conj(load(atom, t)) * real_part(load(x, start + t)), timed + own
-        else:
-            for t in range(last, -1, -LANES):
-                own, timed = own + conj(load(atom, t)) * load(x, start + t), timed + own
-        if start + block < end:
-            own, timed = own + sums * leap, timed + (later + sums * (block / LANES)) * leap
-        sums, later = own, timed
+    """a^H x and a^H T x. Each block has sums of its own, so that the processor can work on several
+    at once, and all but the last have a constant length."""
+    atom, end, block = atoms.first[p], whole(atoms.life[p]), block_length()
+    last = (end - 1) & -block
+    sums, later = _block_sums(atom, x, last, end - last, real)
+    for start in range(last - block, -1, -block):
+        (own, timed), leap = _block_sums(atom, x, start, block, real), atoms.leap[p].conjugate()
+        sums, later = own + sums * leap, timed + (later + sums * (block / LANES)) * leap
     return total(sums), total(later * LANES + sums * ramp(x))
 
 

@@ -1,5 +1,6 @@
 """The peaks of a dual polynomial: coarse grid, fine grid, Newton, and deflation."""
 
+import cmath
 import math
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..algebra.vectors import (
     set_scaled,
     spread,
 )
-from ..machine import LANES, Space, Table, abs2, kernel, load, store
+from ..machine import LANES, Space, Table, abs2, conj, head, kernel, load, splat, store, total
 from ..meter import charge
 from .grid import Grid, add_row, reset, scanning_work
 from .maxima import find_peaks
@@ -23,6 +24,7 @@ LEAST_HEIGHT = 0.5
 # A second pole within so many line widths makes a peak about so flat.
 _NEIGHBOUR, _FLAT = 3.5, 0.35
 _CLIMBED = 1.2  # line widths, past which a pair has two peaks and a quadratic misses the second
+_MOST_OF_IT = 0.9  # of a vector's energy
 
 
 class Peaks(Space):
@@ -82,6 +84,21 @@ def search(peaks: Peaks, dual: Table, count: int, enough: int) -> None:
         if peaks.thorough:
             start = fine_grid(peaks.newton, dual, count, start)
         admit(peaks, dual, count, start)
+
+
+@kernel
+def find_sole_peak(peaks: Peaks, dual: Table) -> bool:
+    """Of a single unit vector u, by climbing from the ratio of u[t + 1] to u[t]. A peak that holds
+    most of u is its highest, and then no grid is needed."""
+    u, newton = dual[0], peaks.newton
+    newton.length = peaks.grid.length
+    lagged = splat(u, 0j)
+    for t in range(0, newton.length - 1, LANES):
+        lagged += head(conj(load(u, t)) * load(u, t + 1), newton.length - 1 - t)
+    z = total(lagged) * (1.0 / max(1.0 - abs2(u[newton.length - 1]), 1e-6))
+    start = complex(0.5 * math.log(abs2(z) + 1e-30), cmath.phase(z))
+    peaks.count = int(admit(peaks, dual, 1, start) and newton.value > _MOST_OF_IT)
+    return peaks.count > 0
 
 
 @kernel

@@ -10,7 +10,7 @@ from ..plan import Plan
 from ..score.false_alarm import singular_edge
 from ..search.grid import Grid, resize
 from ..search.newton import Newton
-from ..search.peaks import Peaks, search, split_pairs
+from ..search.peaks import Peaks, find_sole_peak, search, split_pairs
 from ..subspace.hankel import Hankel, load_frame
 from ..subspace.impute import Imputer, hard_threshold, hole_noise, impute
 from ..subspace.lanczos import (
@@ -157,7 +157,7 @@ def find_subspace(seeder: Seeder, frame: Frame) -> None:
 def _seed_from_subspace(seeder: Seeder, model: Model) -> None:
     svd, peaks = seeder.svd, seeder.peaks
     rank, peaks.count = min(svd.rank, svd.most), 0
-    if rank > 0:
+    if rank > 1 or (rank == 1 and not find_sole_peak(peaks, svd.left)):
         search(peaks, svd.left, rank, rank)
         split_pairs(peaks, svd.left, rank, (rank + 1) // 2 if model.frame.real else rank)
     adopt(model, peaks)

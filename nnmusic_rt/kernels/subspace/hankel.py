@@ -37,7 +37,6 @@ from ..meter import Meter, charge
 from .polyphase import Polyphase, convolve, correlate, cut_and_transform, transform, write_spectrum
 
 _DIRECT_SHIFTS = 16  # past this the FFT is the cheaper
-_TOGETHER = 16  # channels, whose dot products overlap and which stay cached for the sum after
 # Adding and subtracting this rounds to 1e-18, so that a dying tail has no subnormal squares.
 _FLUSH = 0.01 + 0.01j
 
@@ -70,7 +69,6 @@ class Hankel(Space):
         short = LANES * self.gram_size if self.wraps else 0
         self.ends = Table(dtype, channels if short else 0, 2 * short)  # the spectra of W
         self.lags = Table(dtype, 2 * short)  # and that of -T
-        self.weights = Table(dtype, channels)  # one shift's part of H^H u
         self.vector = Table(dtype, LANES * size)  # u, transformed
         self.work = Table(dtype, LANES * size)
         self.sums = Table(dtype, LANES * self.gram_size)
@@ -235,6 +233,21 @@ def _gram_by_fft(h: Hankel, u: Table, out: Table) -> None:
     set_scaled(out, -1.0 if h.wraps else 1.0, h.sums, h.rows)
 
 
+@inline
+def _add_four(h: Hankel, first: int, j: int, u: Table, out: Table) -> None:
+    """out += y y^H u, for the columns y of shift j in four channels, which share the loads."""
+    a, b, c, d = h.samples[first], h.samples[first + 1], h.samples[first + 2], h.samples[first + 3]
+    p = q = r = s = splat(u, 0j)
+    for t in range(0, h.rows, LANES):
+        x = load(u, t)
+        p, q = p + conj(load(a, j + t)) * x, q + conj(load(b, j + t)) * x
+        r, s = r + conj(load(c, j + t)) * x, s + conj(load(d, j + t)) * x
+    wa, wb, wc, wd = total(p), total(q), total(r), total(s)
+    for t in range(0, h.rows, LANES):
+        sums = load(out, t) + load(a, j + t) * wa + load(b, j + t) * wb
+        store(out, t, sums + load(c, j + t) * wc + load(d, j + t) * wd)
+
+
 @kernel
 def gram_product(h: Hankel, u: Table, out: Table) -> None:
     """out = H H^H u"""
@@ -244,16 +257,13 @@ def gram_product(h: Hankel, u: Table, out: Table) -> None:
         _gram_by_fft(h, u, out)
     else:
         clear(out, rows)
-        for first in range(0, h.channels, _TOGETHER):
-            last = min(first + _TOGETHER, h.channels)
-            for j in range(h.shifts):
-                for n in range(first, last):
-                    h.weights[n] = _column_product(h.samples[n], j, u, rows).conjugate()
+        for j in range(h.shifts):
+            for first in range(0, h.channels - 3, 4):
+                _add_four(h, first, j, u, out)
+            for n in range(h.channels & -4, h.channels):
+                weight = _column_product(h.samples[n], j, u, rows).conjugate()
                 for t in range(0, rows, LANES):
-                    sums = load(out, t)
-                    for n in range(first, last):
-                        sums += load(h.samples[n], j + t) * h.weights[n]
-                    store(out, t, sums)
+                    store(out, t, load(out, t) + load(h.samples[n], j + t) * weight)
     trim(out, rows)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from nnmusic_rt.kernels.search.grid import Grid
 from nnmusic_rt.kernels.search.newton import Newton
-from nnmusic_rt.kernels.search.peaks import Peaks, search, split, split_pairs
+from nnmusic_rt.kernels.search.peaks import Peaks, find_sole_peak, search, split, split_pairs
 from nnmusic_rt.signals import pole_error
 
 from ..support import Bench, assert_close, exponents, gaussian, polynomial, run, subspace
@@ -36,6 +36,25 @@ def assert_poles(found, expected, accuracy):
 def test_each_pole_is_listed_once_however_often_it_is_sought(length, count, seed):
     poles = exponents(np.random.default_rng(seed), count, length)
     assert_poles(find(subspace(poles, length), repeats=2)[0], poles, 1e-9)
+
+
+def _sole(b):
+    return find_sole_peak(b.peaks, b.dual)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_sole_peak_is_the_one_that_the_grid_finds_and_two_lines_have_none(seed):
+    rng = np.random.default_rng(seed)
+    length = int(np.exp(rng.uniform(np.log(16), np.log(1000))))
+    rows, noise = subspace(exponents(rng, 2, length), length), gaussian(rng, length)
+    for second, sole in ((0.0, True), (1.0, False)):
+        u = rows[0] + second * rows[1] + noise * (0.2 / length)
+        dual = u[None] / np.linalg.norm(u)
+        grid = Grid(length, (-0.7, 2.5 / length), 2.0, 3)
+        peaks = Peaks(grid, Newton(length, u.dtype, (-3.0, 20 / length), 40, 1e-9), 3, 1, False)
+        assert run(_sole, Bench(peaks=peaks, dual=dual)) == sole == peaks.read("count")
+        if sole:
+            assert_poles(peaks.s[:1], find(dual)[0], 1e-7)
 
 
 def test_peaks_come_by_falling_height_and_side_lobes_do_not():
