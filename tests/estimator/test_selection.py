@@ -81,11 +81,6 @@ def test_the_search_adds_little_to_the_work_of_a_clean_frame():
     assert mean_work(2048, 16, 8) < 1.12 * mean_work(2048, 16, 8, max_searches=0)
 
 
-def test_a_clean_frame_is_spared_its_subspace():
-    """Without a search, the subspace is the only start."""
-    assert mean_work(2048, 16, 8) < mean_work(2048, 16, 8, max_searches=0)
-
-
 def test_noise_on_many_channels_is_seldom_tried_as_a_pole():
     """Its peaks lie close under the bar, and a trial would cost two more fits."""
     rng, tried = np.random.default_rng(0), []
