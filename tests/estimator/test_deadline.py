@@ -80,7 +80,8 @@ def test_the_least_cap_does_for_a_clean_frame(case, n_modes):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_cap_of_a_frames_own_work_changes_nothing(options, seed):
     rng = np.random.default_rng([seed, len(str(options))])
-    length, real = int(256 * 6 ** rng.random()), bool(seed % 2)
+    spread = 1.25 if "method" in options else 6  # an uncapped completion of 1500 takes minutes
+    length, real = int(256 * spread ** rng.random()), bool(seed % 2)
     for make in spoiled.CASES.values():
         frame = make(rng, length=length, real=real).samples
         free = nn.estimate(frame, max_work=1e12, **options)
