@@ -5,9 +5,8 @@ from typing import Generic, TypeVar
 
 from . import status, tuning
 from .algebra.vectors import clear
-from .decide.band import screen_from, screen_roughly, seek_onset
+from .decide.band import hints_at_lead, screen_from, screen_roughly, seek_onset
 from .decide.conclude import conclude
-from .decide.cut import may_have_lead
 from .decide.engine import Engine, forget, recall
 from .decide.loop import explain, salvage
 from .decide.pin import pin_known
@@ -154,7 +153,7 @@ def _fit(pipeline: Pipeline[Engine], raw: Row, origin: int, warm: bool) -> int:
         suspect |= screen.onset > 0
     code = _fit_band(pipeline, raw, warm, suspect and filters and screen_roughly(wide, raw))
     filtered = code == ANALYSED and pipeline.report.zoomed
-    if filtered and screen.active and may_have_lead(pipeline.narrow):
+    if filtered and screen.active and hints_at_lead(pipeline.narrow):
         code = _fit_after_lead(pipeline, raw)
     return status.SQUARED if code != ANALYSED and is_mostly_aside(screen) else code
 

@@ -92,7 +92,7 @@ def test_a_slope_takes_no_slot_in_a_short_frame(real, n_modes):
 
 
 @pytest.mark.parametrize("held", [False, True])
-@mostly(40, lambda held: 0.998 if held else 0.91)
+@mostly(40, 0.995)
 def test_a_band_finds_a_lead_that_is_not_quiet(held, seed):
     rng = np.random.default_rng(seed)
     t = np.arange(6000) - int(rng.integers(300, 2000))

@@ -1,9 +1,12 @@
 """Screening for a band. It is done at the full rate, since the filter would smear each fault."""
 
 from ..machine import kernel
+from ..noise.model import is_white
 from ..screen.mask import Raw, forget_review
 from ..screen.onset import load_from
 from ..select.order import ANALYSED
+from ..select.slots import holds_only_tones
+from .cut import may_have_lead
 from .engine import Engine
 from .loop import explain
 from .onset import run_back
@@ -17,6 +20,13 @@ def screen_roughly(e: Engine, raw: Raw) -> bool:
         return False
     run_back(e, raw, 1)
     return True
+
+
+@kernel
+def hints_at_lead(narrow: Engine) -> bool:
+    """A band's fit seeks no onset, so its noise model may have taken up what a lead leaves."""
+    whitened = not is_white(narrow.order.fit.model.noise) and not holds_only_tones(narrow.order)
+    return whitened or may_have_lead(narrow)
 
 
 @kernel
