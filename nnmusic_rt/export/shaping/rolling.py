@@ -4,7 +4,7 @@ LLVM writes such arithmetic out once for each of the eight lanes. Here each run 
 instructions becomes one scalar loop, and a vector that outlives its run lies in a slot on the
 stack. Each lane sees the same operations as before.
 
-Without this, a Cortex-M4's code is 309 kB and not 219, and a frame takes 20 % fewer instructions.
+Without this, a Cortex-M4's code is 41 % larger, and a frame takes 20 % fewer instructions.
 """
 
 import hashlib
