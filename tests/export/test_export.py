@@ -114,6 +114,9 @@ def test_the_stored_tables_unpack_to_the_workspace_and_are_a_small_part_of_it():
     pool, words = array("POOL"), np.zeros_like(expected.words)
     for at, start, count in array("ESTIMATOR_RUNS").reshape(-1, 3):
         words[at : at + count] = pool[start : start + count]
+    state, constants = map(int, re.search(r" ESTIMATOR = .* (\d+), (\d+)};", source).groups())
+    assert not words[state // 8 :].any()  # the constant tables stay where they are
+    words[state // 8 :] = pool[constants:][: len(words) - state // 8]
     assert np.array_equal(words, expected.words)
     assert np.array_equal(array("ESTIMATOR_POINTERS"), expected.pointers)
     assert pool.nbytes < 0.1 * words.nbytes
