@@ -224,6 +224,12 @@ def _fit_batches(model: Model) -> int:
     return frame.n_live
 
 
+@inline
+def _moments_work(model: Model, times: float) -> float:
+    atoms = float(model.atoms.count)
+    return times * max(atoms * (2.0 if model.frame.real else 1.0), LANES) * (2.0 + 0.35 * atoms)
+
+
 @kernel
 def _masked_moments(model: Model, n: int) -> None:
     """Over channel n's observed samples: the whole frame's less the holes', if those are fewer."""
@@ -246,6 +252,7 @@ def _masked_moments(model: Model, n: int) -> None:
             accurate &= gram[0, p, p].real > _MOSTLY_LOST * model.whole_energy[p]
         if accurate:
             return
+        charge(meter, _moments_work(model, float(observed)))  # `_charge` has counted only the holes
     for moment in range(3):
         for p in range(count):
             clear(gram[moment, p], width)
@@ -264,7 +271,7 @@ def _charge(model: Model) -> None:
     holes = (min(lost, frame.n_observed) if _is_plain(model) else lost) * groups / frame.n_live
     pieces = groups * (model.breaks.count + 1)
     solving = pieces * (200.0 + size * size * (8.0 + size * (0.15 if frame.real else 0.5)))
-    moments = holes * max(size, LANES) * (2.0 + 0.35 * atoms) if model.noise.order == 0 else 0.0
+    moments = _moments_work(model, holes) if model.noise.order == 0 else 0.0
     charge(
         frame.meter,
         solving + moments + ((0.35 * frame.length + 20.0) * frame.n_live + 100.0) * atoms,

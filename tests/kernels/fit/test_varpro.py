@@ -109,3 +109,15 @@ def test_inflation_measures_how_far_atoms_overlap():
     model, a = evaluated(signal(np.random.default_rng(0), s, 2, 50, False, 0.1), s), atoms(s, 50)
     gram = a.conj().T @ a
     assert_close(model.inflation[:3], (np.diag(np.linalg.inv(gram)) * np.diag(gram)).real, 1e-9)
+
+
+@both_kinds
+def test_an_atom_that_lies_in_a_hole_is_charged_for_its_pass_over_all_other_samples(real):
+    """Its energy is no difference of sums, so such a step takes several times as long."""
+    rng, work = np.random.default_rng(0), []
+    s = np.append(exponents(rng, 10, 2000, real), -0.2 + 1j)
+    for hole in (slice(100, 200), slice(0, 100)):
+        y = signal(rng, s, 1, 2000, real, 0.1)
+        y[:, hole] = np.nan
+        work.append(evaluated(y, s).read("work"))
+    assert work[1] > 4 * work[0]
