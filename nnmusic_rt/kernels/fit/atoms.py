@@ -4,13 +4,12 @@ Only the first block of samples of each is stored. A later block is that one tim
 z^block, so the atoms take the same small memory for any frame, and stay in the cache.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ..algebra.rounding import is_single
-from ..algebra.vectors import lifetime, pole, trim, whole, write_atom
+from ..algebra.vectors import lifetime, trim, whole, write_atom
 from ..machine import (
     LANES,
     Space,
@@ -45,7 +44,6 @@ class Atoms(Space):
         block = _BLOCK[real_type() == np.float32]
         self.first = Table(np.complex128, most, whole(min(length, block)), padded=False)
         self.leap = Table(np.complex128, most)  # z^block
-        self.fall = Table(np.float64, most)  # |z|^2 - 1, in floats only
         self.life = Table(np.int32, most)  # samples, after which the atom counts as 0
         self.twice = Table(np.float64, most)  # 2 if its conjugate is in the sum too, or else 1
         self.alive = Table(np.int32, most)  # the atoms that have not died by a block
@@ -59,9 +57,7 @@ def add_atom(atoms: Atoms, s: complex, paired: bool) -> None:
     p, length, block = atoms.count, atoms.length, block_length()
     z, life, leap = write_atom(atoms.first[p], s, min(length, block)), lifetime(s.real, length), 0j
     if life > block:
-        # In floats, the products' errors would add up to a digit for each sample.
-        leap = pole(s * block) if is_single() else atoms.first[p, block - 1] * z
-    atoms.fall[p] = math.expm1(2.0 * s.real) if is_single() else 0.0
+        leap = atoms.first[p, block - 1] * z
     atoms.poles[p], atoms.leap[p], atoms.life[p] = z, leap, life
     atoms.twice[p], atoms.count = 2.0 if paired else 1.0, p + 1
 

@@ -5,11 +5,11 @@
 A real frame also needs A^H T^p conj(A). With P atoms, that follows from column whole(P) on.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..algebra.rounding import is_single
 from ..algebra.vectors import whole
 from ..machine import (
     LANES,
@@ -92,11 +92,11 @@ def power_sums(q: Any, last: Any, like: Table, length: int) -> tuple[Any, Any, A
 
 
 @kernel
-def _own_moments(gram: Table, atoms: Atoms) -> None:
-    """The diagonals again, doubled as in `_doubled` but from q^n - 1. A float q near 1 has too
-    few digits for the energy of a long atom."""
+def own_moments(gram: Table, atoms: Atoms, exponents: Table) -> None:
+    """The diagonals again, doubled as in `_doubled` but from q^n - 1. A float q near 1 has too few
+    digits for the energy of a long atom. This suits only atoms that lie apart."""
     for k in range(atoms.count):
-        fall = less = atoms.fall[k]
+        fall = less = math.expm1(2.0 * exponents[k].real)
         sum0, sum1, sum2, n, bit = 1.0, 0.0, 0.0, 1.0, _top_bit(atoms.length) >> 1
         while bit > 0:
             shifted, power = sum1 + sum0 * n, 1.0 + less
@@ -127,8 +127,6 @@ def full_moments(gram: Table, atoms: Atoms, real: bool) -> None:
             store(gram[0, k], j, sum0)
             store(gram[1, k], j, sum1)
             store(gram[2, k], j, sum2)
-    if is_single():
-        _own_moments(gram, atoms)
 
 
 @kernel

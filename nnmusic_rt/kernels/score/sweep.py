@@ -17,8 +17,8 @@ from .. import tuning
 from ..algebra.cholesky import factor
 from ..algebra.rounding import is_single
 from ..algebra.vectors import clear, pole, set_scaled, whole
-from ..fit.atoms import Atoms, add_atom, project_span
-from ..fit.gram import full_moments
+from ..fit.atoms import Atoms, add_atom, block_length, project_span
+from ..fit.gram import full_moments, own_moments
 from ..fit.model import STALE, ModeList, subtract_model, write_residuals
 from ..load.frame import FULL
 from ..machine import (
@@ -143,6 +143,8 @@ def _write_atoms(w: Sweep, damped: bool) -> None:
         s = w.poles.s[p - 1] if p else 0j
         w.exponent[p] = complex(min(s.real, 0.0) if damped else 0.0, s.imag)
         add_atom(atoms, w.exponent[p], False)
+        if is_single() and atoms.life[p] > block_length():  # as exact as `own_moments` takes it
+            atoms.leap[p] = pole(w.exponent[p] * block_length())
     store(atoms.poles, atoms.count, 0.0)
     for i in range(w.channels):
         clear(w.sums[i, 0], atoms.count)
@@ -226,6 +228,8 @@ def _fit(w: Sweep, length: int, moving: bool) -> tuple[float, int]:
     each = 4 if real else 2
     size = each * w.atoms.count
     full_moments(w.gram, w.atoms, real)
+    if is_single():  # an rss is a difference here, and is not refined
+        own_moments(w.gram, w.atoms, w.exponent)
     if real:
         _arrange_real(w, whole(size))
         _hold(w, moving, each)
