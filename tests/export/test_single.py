@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nnmusic_rt as nn
-from tools import population
+from tools import measured, population
 from tools.single import in_single, right
 
 
@@ -26,6 +26,17 @@ def test_the_end_of_a_drive_is_found_in_long_frames():
     double = right(cases)
     with in_single():
         assert right(cases) >= double - 8
+
+
+def test_the_short_recordings_give_their_lines_as_in_doubles(recordings):
+    def scores():
+        rng, names = np.random.default_rng(0), measured.GROUPS["Short"]
+        each = [measured.score(measured.Recording(x, recordings), 25, rng) for x in names]
+        return np.mean(each, axis=0)  # found, once and stable, in percent
+
+    double = scores()
+    with in_single():
+        assert np.all(scores() > double - [2, 2, 4])
 
 
 def test_without_noise_the_error_bars_hold_the_rounding_and_no_false_mode_stands():
